@@ -1,0 +1,5 @@
+import sys
+
+from interopt.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""What is minimized: formulas, Python files and the catalogue."""

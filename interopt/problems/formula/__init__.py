@@ -1,0 +1,1 @@
+"""Formulas: parsed, expanded to a graph of NumPy operations, and differentiated exactly."""

@@ -1,0 +1,252 @@
+"""The formula syntax. Text becomes postfix instructions, so later passes need no recursion."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, NoReturn
+
+from interopt.errors import UserError, counted, did_you_mean, point_at, shorten
+from interopt.problems import limits
+from interopt.problems.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS, Builder
+from interopt.problems.numbers import UNSIGNED, to_float
+from interopt.problems.textfile import plain_dashes, tidy
+
+NAME = r"[^\W\d²³¹⁰⁴-⁹][^\W²³¹⁰⁴-⁹]*"
+_TOKEN = re.compile(rf"{UNSIGNED}|{NAME}|\*\*|[<>=!]=|\S")
+_is_name = re.compile(NAME).fullmatch
+_is_number = re.compile(UNSIGNED).fullmatch
+_SPELLINGS = {"**": "^", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi"}
+_END = ""
+
+
+class Name(NamedTuple):
+    name: str
+    token: int
+    depth: int
+
+
+class Element(NamedTuple):
+    """`base[...]`, whose subscript is on the stack."""
+
+    base: str
+    token: int
+    depth: int
+
+
+class Call(NamedTuple):
+    build: Builder
+    arguments: int
+
+
+class Sum(NamedTuple):
+    """A sum, whose first and last index are on the stack."""
+
+    term: list[Instruction]
+    counter: str
+    token: int
+
+
+Instruction = float | Name | Element | Call | Sum
+_CALLS = {symbol: Call(build, 1 if symbol == "negate" else 2) for symbol, build in OPERATORS.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    text: str
+    code: list[Instruction]
+    depth: int
+
+    @cached_property
+    def free_names(self) -> frozenset[str]:
+        """The plain names in it, without the counters of its sums."""
+        return frozenset(_free_names(self.code))
+
+    def error(self, cause: str, token: int) -> UserError:
+        return _error(self.text, cause, token)
+
+
+def _free_names(code: list[Instruction]) -> set[str]:
+    names = {step.name for step in code if isinstance(step, Name)}
+    for step in code:
+        if isinstance(step, Sum):
+            names |= _free_names(step.term) - {step.counter}
+    return names
+
+
+def _error(text: str, cause: str, token: int) -> UserError:
+    columns = [match.start() for match in _TOKEN.finditer(text)]
+    return UserError(cause, pointer=point_at(text, columns[token] if token < len(columns) else len(text)))
+
+
+def is_reserved(name: str) -> bool:
+    return name in FUNCTIONS or name in ("sum", "π") or name.lower() == "pi"
+
+
+def parse(text: str) -> Formula:
+    parser = _Parser(text)
+    formula = parser.formula()
+    parser.finish()
+    return formula
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        if len(text.encode(errors="replace")) > limits.FORMULA_BYTES:
+            raise UserError("The formula is over 1 MB, which is the limit.")
+        self.text = plain_dashes(tidy(text)).strip()
+        self.tokens = [_SPELLINGS.get(token, token) for token in _TOKEN.findall(self.text)] + [_END]
+        if len(self.tokens) > limits.VARIABLES:
+            names = set(filter(_is_name, set(self.tokens)))
+            limits.check_variable_count(len(names - {*FUNCTIONS, "sum", "pi"}))
+        self.at = 0
+        self.deepest = 0
+        self.code: list[Instruction] = []
+
+    def formula(self) -> Formula:
+        self.code = []
+        self.expression(0)
+        return Formula(self.text, self.code, self.deepest)
+
+    def finish(self) -> None:
+        if self.tokens[self.at] != _END:
+            self.unexpected("an operator")
+
+    def expression(self, depth: int) -> None:
+        """Terms and their factors are read by loops: one call a level keeps 200 levels within the stack."""
+        adding = None
+        while True:
+            self.factor(depth)
+            while (symbol := self.tokens[self.at]) in ("*", "/"):
+                self.at += 1
+                self.factor(depth)
+                self.code.append(_CALLS[symbol])
+            if adding:
+                self.code.append(_CALLS[adding])
+            if symbol not in ("+", "-"):
+                return
+            adding = symbol
+            self.at += 1
+
+    def factor(self, depth: int) -> None:
+        if depth > limits.FORMULA_DEPTH:
+            self.fail(limits.TOO_DEEP)
+        self.deepest = max(self.deepest, depth)
+        token = self.tokens[self.at]
+        self.at += 1
+        if token in ("+", "-"):
+            self.factor(depth + 1)
+            if token == "-":
+                self.code.append(_CALLS["negate"])
+            return
+        if token == "(":
+            opening = self.at - 1
+            self.expression(depth + 1)
+            self.close(")", opening)
+        elif _is_number(token):
+            self.code.append(to_float(token))
+        elif not _is_name(token):
+            self.at -= 1
+            self.missing_value()
+        elif self.tokens[self.at] == "(":
+            self.call(token, depth + 1)
+        elif self.tokens[self.at] == "[":
+            opening = self.at
+            self.at += 1
+            self.expression(depth + 1)
+            self.close("]", opening)
+            self.code.append(Element(token, opening + 1, depth))
+        elif token.lower() == "pi":
+            self.code.append(math.pi)
+        elif is_reserved(token):
+            self.fail(f"{token} is a function and needs parentheses: {token}(...).", self.at - 1)
+        else:
+            self.code.append(Name(token, self.at - 1, depth))
+        if self.tokens[self.at] == "^":
+            self.at += 1
+            self.factor(depth + 1)
+            self.code.append(_CALLS["^"])
+
+    def call(self, typed: str, depth: int) -> None:
+        name, opening = typed.lower(), self.at
+        self.at += 1
+        if name == "sum":
+            outer, self.code = self.code, []
+            self.expression(depth)
+            term, self.code = self.code, outer
+            self.sum_limits(term, opening, depth)
+            return
+        if name not in FUNCTIONS:
+            hint = did_you_mean(name, [*FUNCTIONS, "sum"]) if len(name) > 1 else ""
+            hint = hint or f" For a product, write {shorten(typed)}*(...)."
+            self.fail(f"There is no function {shorten(typed)}.{hint}", opening - 1)
+        self.expression(depth)
+        if name == "if":
+            comparison = self.tokens[self.at]
+            if comparison not in COMPARISONS:
+                self.fail("if starts with a comparison, as in if(a < b, u, v).")
+            self.at += 1
+            self.expression(depth)
+            self.code.append(_CALLS[comparison])
+        given = 1
+        while self.tokens[self.at] == ",":
+            self.at += 1
+            self.expression(depth)
+            given += 1
+        self.close(")", opening)
+        function = FUNCTIONS[name]
+        if given < function.arguments or (given > function.arguments and not function.takes_more):
+            wanted = counted(function.arguments, "argument") + (" or more" if function.takes_more else "")
+            self.fail(f"{name} takes {wanted}, not {given}.", opening - 1)
+        self.code.append(Call(function.build, given))
+
+    def sum_limits(self, term: list[Instruction], opening: int, depth: int) -> None:
+        self.comma_of_sum()
+        counter = self.tokens[self.at]
+        if not _is_name(counter) or is_reserved(counter):
+            self.fail("The name of the counter belongs here, as in sum(term, k, 1, 10).")
+        self.at += 1
+        for _ in ("first", "last"):
+            self.comma_of_sum()
+            self.expression(depth)
+        self.close(")", opening)
+        self.code.append(Sum(term, counter, opening - 1))
+
+    def comma_of_sum(self) -> None:
+        if self.tokens[self.at] in (")", _END):
+            self.fail("sum takes 4 arguments, as in sum(term, k, 1, 10).")
+        if self.tokens[self.at] != ",":
+            self.unexpected("a comma")
+        self.at += 1
+
+    def close(self, bracket: str, opening: int) -> None:
+        if self.tokens[self.at] == _END:
+            self.fail(f"This {self.tokens[opening]} is never closed.", opening)
+        if self.tokens[self.at] != bracket:
+            self.unexpected(bracket)
+        self.at += 1
+
+    def missing_value(self) -> NoReturn:
+        token = self.tokens[self.at]
+        if token == _END:
+            self.fail("The formula ends too soon: a value is missing." if self.at else "The formula is empty.")
+        self.fail(f"A number, a name or ( belongs here, not {token}.")
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        before, token = shorten(self.tokens[self.at - 1]), shorten(self.tokens[self.at])
+        if _is_name(token) or _is_number(token) or token == "(":
+            self.fail(f"An operator is missing. For a product, write {before}*{token}.")
+        if token in "²³":
+            self.fail(f"Powers are written with ^, as in {before}^{'²³'.index(token) + 2}.")
+        if token in ")]" and wanted == "an operator":
+            self.fail(f"This {token} closes nothing.")
+        if token in COMPARISONS:
+            self.fail(f"{token} has no place here: type the expression alone, or use if(a < b, u, v).")
+        if token == "," and _is_number(before):
+            self.fail("A comma has no place here. Decimals are written with a point, as in 1.5.")
+        self.fail(f"Expected {wanted} here, not {token}.")
+
+    def fail(self, cause: str, token: int | None = None) -> NoReturn:
+        raise _error(self.text, cause, self.at if token is None else token)

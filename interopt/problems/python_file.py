@@ -1,0 +1,117 @@
+"""Problems written in Python: `f`, and optionally `grad`, `hess`, `x0`, `names` and plug-ins."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from interopt.arrays import Vector, all_finite
+from interopt.errors import UserError, counted, did_you_mean, listing, shorten
+from interopt.problems import limits
+from interopt.problems.problem import Problem, numbered_names
+from interopt.problems.textfile import decode, read_bytes
+from interopt.problems.usercode import describe_exception
+
+PLUGINS = ("yoursa", "yoursb", "yoursl")
+
+
+@dataclass(frozen=True, eq=False)
+class PythonObjective:
+    """`problem.names` is empty if nothing tells the number of variables; then the start does."""
+
+    problem: Problem
+    start: Vector | None
+
+    def sized(self, count: int) -> Problem:
+        limits.check_variable_count(count)
+        return self.problem if self.problem.names else replace(self.problem, names=numbered_names(count))
+
+
+def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
+    contents = vars(_run_file(path))
+
+    def function(name: str) -> Callable[..., object] | None:
+        found = contents.get(name)
+        if found is not None and not callable(found):
+            raise UserError(f"{name} in {path.name} must be a function, but is {shorten(repr(found))}.")
+        return found
+
+    objective = function(function_name)
+    if objective is None:
+        others = [name for name, value in contents.items() if getattr(value, "__module__", "") == _name(path)]
+        hint = did_you_mean(function_name, others)
+        if others and not hint:
+            hint = f" It has {listing(others)}; name one as {path.name}:{others[0]}."
+        raise UserError(f"{path.name} has no function {function_name}.{hint}")
+    # In a file with several objectives, grad and hess belong to f.
+    derivatives_apply = contents.get("f", objective) is objective
+    start = None if contents.get("x0") is None else as_start(contents["x0"], f"x0 in {path.name}")
+    problem = Problem(
+        names=_variable_names(contents.get("names"), start, path),
+        objective=objective,
+        gradient=function("grad") if derivatives_apply else None,
+        hessian=function("hess") if derivatives_apply else None,
+        plugins={name: plugin for name in PLUGINS if (plugin := function(name))},
+        statement=(f"MINIMIZE {function_name}(x) of {path.name}",),
+    )
+    return PythonObjective(problem, start)
+
+
+def as_start(values: object, meaning: str) -> Vector:
+    try:
+        if np.iscomplexobj(np.asarray(values)):
+            raise TypeError
+        start = np.atleast_1d(np.array(values, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        raise UserError(f"{meaning} must be a list of real numbers, but is {shorten(repr(values))}.") from None
+    if start.ndim != 1 or not len(start):
+        raise UserError(f"{meaning} must be a flat list of numbers, but has the shape {start.shape}.")
+    if not all_finite(start):
+        raise UserError(f"{meaning} must hold finite numbers only.")
+    limits.check_variable_count(len(start))
+    return start
+
+
+def _variable_names(given: object, start: Vector | None, path: Path) -> tuple[str, ...]:
+    if given is None:
+        return () if start is None else numbered_names(len(start))
+    if isinstance(given, str):
+        given = given.replace(",", " ").split()
+    if not isinstance(given, list | tuple | np.ndarray) or not all(isinstance(name, str) for name in given):
+        raise UserError(f"names in {path.name} must be a list of strings.")
+    names = tuple(str(name) for name in given)
+    limits.check_variable_count(len(names))
+    if len(set(names)) < len(names):
+        raise UserError(f"names in {path.name} holds the same name twice.")
+    if start is not None and len(start) != len(names):
+        raise UserError(f"{path.name} has {counted(len(names), 'name')} but x0 has {counted(len(start), 'value')}.")
+    return names
+
+
+def _name(path: Path) -> str:
+    return f"interopt_model_{path.stem}"
+
+
+def _run_file(path: Path) -> ModuleType:
+    content = read_bytes(path, limits.SCRIPT_BYTES, "Python file")
+    path = path.resolve()
+    try:
+        code = compile(decode(content), str(path), "exec", dont_inherit=True)
+    except SyntaxError as error:
+        raise UserError(f"{type(error).__name__}: {error.msg} ({path.name}, line {error.lineno}).") from None
+    except (ValueError, RecursionError, MemoryError) as error:
+        raise UserError(f"{path.name} cannot be read as Python: {error}.") from None
+    module = ModuleType(_name(path))
+    module.__file__ = str(path)
+    # Dataclasses look their module up by name, and a model may import the files beside it.
+    sys.modules[module.__name__] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        exec(code, vars(module))
+    except (Exception, SystemExit) as error:
+        raise UserError(f"Loading {path.name} raised {describe_exception(error)}.") from None
+    return module

@@ -1,0 +1,55 @@
+"""What the word PROBLEM of the command line and of `LOAD` stands for."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from interopt.errors import UserError, did_you_mean, shorten
+from interopt.problems import catalogue
+from interopt.problems.formula.parser import Formula, parse
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    name: str
+
+
+@dataclass(frozen=True)
+class ScriptFile:
+    path: Path
+
+
+@dataclass(frozen=True)
+class PythonFile:
+    path: Path
+    function: str
+
+
+Source = CatalogueEntry | ScriptFile | PythonFile | Formula
+
+
+def identify(text: str, folder: Path) -> Source:
+    """File names are taken relative to `folder`."""
+    text = text.strip()
+    name = unquote(text)
+    if name.lower().endswith(".opt"):
+        return ScriptFile(resolve(name, folder))
+    if match := re.fullmatch(r"(.+\.py[\"']?)(?::(\w+))?", name, re.IGNORECASE):
+        return PythonFile(resolve(unquote(match[1]), folder), match[2] or "f")
+    if re.fullmatch(r"(?:[^\W_]|-)+", name):
+        if name.lower() in catalogue.names():
+            return CatalogueEntry(name.lower())
+        hint = did_you_mean(name, catalogue.names()) or " HELP CATALOGUE lists them."
+        raise UserError(f"There is no problem called {shorten(name)} in the catalogue.{hint}")
+    if re.search(r"[\w)]\.[A-Za-z]{2,}\w*$", name):
+        raise UserError(f"{shorten(name)} is neither a script (.opt) nor a Python file (.py).")
+    return parse(name)
+
+
+def unquote(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] + text[-1] in ('""', "''", "“”") else text
+
+
+def resolve(name: str, folder: Path) -> Path:
+    path = Path(name)
+    return folder / (Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else path)
