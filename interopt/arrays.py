@@ -37,3 +37,10 @@ def axis(index: int, size: int) -> Vector:
     vector = np.zeros(size)
     vector[index] = 1.0
     return vector
+
+
+def typical_sizes(x: Vector, start: Vector) -> Vector:
+    """A unit for each variable. One that started at 0 and is still tiny borrows that of the others."""
+    sizes = np.maximum(np.abs(x), np.abs(start))
+    borrowed = min(1.0, float(sizes.max())) if np.any(start) else 1.0
+    return np.where(start == 0, np.maximum(sizes, borrowed), sizes)

@@ -2,11 +2,55 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from interopt.arrays import Vector
+import numpy as np
+
+from interopt.arrays import Matrix, Vector
 
 # What a user's function returns is checked by the evaluation gate, so nothing is assumed here.
 UserFunction = Callable[[Vector], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """low <= function(x) <= high. The function may give several values, and the limits broadcast."""
+
+    label: str
+    function: UserFunction
+    jacobian: UserFunction | None
+    low: Vector | float
+    high: Vector | float
+    # Only a formula has one.
+    hessian: Callable[[Vector], Matrix] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def none(cls, size: int) -> "Bounds":
+        return cls(np.full(size, -np.inf), np.full(size, np.inf))
+
+    @cached_property
+    def exist(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    def clip(self, x: Vector) -> Vector:
+        return np.minimum(np.maximum(x, self.lower), self.upper) if self.exist else x
+
+    def contain(self, x: Vector) -> bool:
+        return not self.exist or bool(((self.lower <= x) & (x <= self.upper)).all())
+
+    def room(self, x: Vector, direction: Vector) -> float:
+        """How many times the direction fits between x and the bounds."""
+        if not self.exist:
+            return np.inf
+        moving = direction != 0
+        ahead = np.where(direction > 0, self.upper, self.lower)[moving]
+        return max(float(((ahead - x[moving]) / direction[moving]).min(initial=np.inf)), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +60,8 @@ class Problem:
     gradient: UserFunction | None = None
     hessian: UserFunction | None = None
     maximize: bool = False
+    given_bounds: Bounds | None = None
+    constraints: tuple[Constraint, ...] = ()
     plugins: Mapping[str, Callable[..., object]] = field(default_factory=dict)
     # True for a formula: its derivatives are exact, and it neither fails nor changes its argument.
     from_formula: bool = False
@@ -25,6 +71,14 @@ class Problem:
     @property
     def size(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return self.given_bounds or Bounds.none(self.size)
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.bounds.exist or bool(self.constraints)
 
     @property
     def sign(self) -> float:

@@ -1,4 +1,5 @@
-"""Problems written in Python: `f`, and optionally `grad`, `hess`, `x0`, `names` and plug-ins."""
+"""Problems written in Python: `f`, and optionally `grad`, `hess`, `x0`, `names`, `bounds`,
+`constraints` and plug-ins."""
 
 import sys
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from interopt.arrays import Vector, all_finite
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.problems import limits
 from interopt.problems.problem import Problem, numbered_names
+from interopt.problems.scipy_forms import count_of_bounds, read_bounds, read_constraints
 from interopt.problems.textfile import decode, read_bytes
 from interopt.problems.usercode import describe_exception
 
@@ -24,10 +26,12 @@ class PythonObjective:
 
     problem: Problem
     start: Vector | None
+    bounds: object = None
 
     def sized(self, count: int) -> Problem:
         limits.check_variable_count(count)
-        return self.problem if self.problem.names else replace(self.problem, names=numbered_names(count))
+        names = self.problem.names or numbered_names(count)
+        return replace(self.problem, names=names, given_bounds=read_bounds(self.bounds, len(names)) if names else None)
 
 
 def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
@@ -54,10 +58,14 @@ def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
         objective=objective,
         gradient=function("grad") if derivatives_apply else None,
         hessian=function("hess") if derivatives_apply else None,
+        constraints=read_constraints(contents.get("constraints")),
         plugins={name: plugin for name in PLUGINS if (plugin := function(name))},
         statement=(f"MINIMIZE {function_name}(x) of {path.name}",),
     )
-    return PythonObjective(problem, start)
+    count = count_of_bounds(contents.get("bounds"))
+    if count and not problem.names:
+        problem = replace(problem, names=numbered_names(count))
+    return PythonObjective(problem, start, contents.get("bounds"))
 
 
 def as_start(values: object, meaning: str) -> Vector:

@@ -92,6 +92,30 @@ def parse(text: str) -> Formula:
     return formula
 
 
+@dataclass(frozen=True, eq=False)
+class Relation:
+    """`sides[0] signs[0] sides[1] signs[1] ...`, as in `0 <= x <= 1`."""
+
+    text: str
+    sides: list[Formula]
+    signs: list[str]
+
+
+def parse_relation(text: str) -> Relation:
+    parser = _Parser(text)
+    sides, signs = [parser.formula()], []
+    while (sign := parser.tokens[parser.at]) in COMPARISONS:
+        if sign == "!=":
+            parser.fail("A constraint cannot say !=. Use <=, >= or =.")
+        signs.append({"<": "<=", ">": ">=", "==": "="}.get(sign, sign))
+        parser.at += 1
+        sides.append(parser.formula())
+    parser.finish()
+    if not signs:
+        parser.fail("A constraint needs <=, >= or =.")
+    return Relation(parser.text, sides, signs)
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         if len(text.encode(errors="replace")) > limits.FORMULA_BYTES:

@@ -1,0 +1,199 @@
+"""The command line."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import TextIO
+
+from interopt import __version__
+from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.run import BadStart
+from interopt.errors import UserError
+from interopt.methods.finding import Outcome
+from interopt.render.console import ConsolePort, Printer, pausing_on_interrupt
+from interopt.session import reports
+from interopt.session.commands.manual import help_on
+from interopt.session.commands.running import solve
+from interopt.session.dialogue import ScriptRefused
+from interopt.session.displays import Message, Tone
+from interopt.session.script import Line
+from interopt.session.session import Session
+from interopt.store.results import failed_start_fields, write_json
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+_USAGE = """\
+interopt [--plain] [PROBLEM]     step through a minimization
+       interopt solve PROBLEM           run to the end and print the verdict
+       interopt replay SCRIPT           play a script without a screen
+       interopt list                    show the catalogue and the methods"""
+_EPILOG = """\
+PROBLEM is a catalogue name (wood), a script (x.opt), a Python file (model.py or
+model.py:name), which is run as code, or a formula ("(x-1)^2 + y^2").
+
+Exit status: 0 done; 1 solve found no minimum, or an EXPECT failed; 2 bad input."""
+# The options that take a value, and the verbs that each option goes with; None is the dialogue.
+_WITH_VALUE = ("--start", "--method", "--subject-to")
+_VERBS = ("solve", "replay", "list")
+_GOES_WITH = {"plain": [None], "json": ["solve", "replay"], "method": ["solve"]}
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "interopt",
+        _USAGE,
+        "A debugger for function minimization.",
+        _EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("words", nargs="*", help=argparse.SUPPRESS)
+    parser.add_argument("--start", metavar="VALUES", help="override the start: -1.2,1 or a=1,b=2")
+    parser.add_argument("--subject-to", metavar="TEXT", action="append", default=[], help='add a constraint: "x + y <= 1"')
+    parser.add_argument("--method", metavar="M", help="the method for solve (default: AUTO)")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON alone")
+    parser.add_argument("--plain", action="store_true", help="the dialogue line by line, without a screen")
+    parser.add_argument("--version", action="version", version=f"interopt {__version__}")
+    options = parser.parse_intermixed_args(list(_shielding_minus_signs(argv)))
+    words = [word.strip() for word in options.words]
+    options.verb = words.pop(0) if words and words[0] in _VERBS else None
+    options.target = words[0] if words else None
+    if len(words) > (options.verb != "list"):
+        parser.error(f"too many arguments: {' '.join(words)}. A formula with blanks needs quotes.")
+    if options.verb in ("solve", "replay") and not words:
+        parser.error(f"{options.verb} needs a {'PROBLEM' if options.verb == 'solve' else 'SCRIPT'}")
+    for name, verbs in _GOES_WITH.items():
+        if getattr(options, name) and options.verb not in verbs:
+            parser.error(f"--{name} goes with {' or '.join(verb or 'the dialogue' for verb in verbs)} only")
+    return options
+
+
+def _shielding_minus_signs(argv: Sequence[str]) -> Iterator[str]:
+    """argparse takes `-1.2,1` and `-x^2` for options."""
+    words = iter(argv)
+    for word in words:
+        if word in _WITH_VALUE and (value := next(words, None)) is not None:
+            yield f"{word}={value}"
+        else:
+            yield f" {word}" if re.match(r"-(?!-|[a-z]$)", word) else word
+
+
+def _overrides(options: argparse.Namespace) -> list[tuple[str, str]]:
+    constraints = [("--subject-to", f"SUBJECT TO {text}") for text in options.subject_to]
+    return constraints + ([] if options.start is None else [("--start", f"START {options.start}")])
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr, sys.stdin):
+        if isinstance(stream, io.TextIOWrapper):
+            with suppress(io.UnsupportedOperation):
+                stream.reconfigure(errors="replace")
+    options = _parse(sys.argv[1:] if argv is None else argv)
+    try:
+        if options.verb == "list":
+            return _list()
+        return _converse(options) if options.verb is None else _without_a_user(options)
+    except (UserError, ScriptRefused) as refusal:
+        error = refusal.error if isinstance(refusal, ScriptRefused) else refusal
+        Printer(sys.stderr).show(Message(f"interopt: {error.headline}", Tone.ERROR, error.pointer))
+        return BAD_INPUT
+    except (KeyboardInterrupt, Paused):
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+
+
+def _list() -> int:
+    printer = Printer(sys.stdout)
+    for display in (*help_on("CATALOGUE"), *help_on("METHODS")):
+        printer.show(display)
+    return DONE
+
+
+def _converse(options: argparse.Namespace) -> int:
+    if options.plain or not (sys.stdin.isatty() and sys.stdout.isatty()):
+        port, interrupts = ConsolePort(sys.stdout, sys.stdin, progress=sys.stderr), Interrupts()
+        session = Session(port, is_strict=not sys.stdin.isatty(), interrupts=interrupts)
+        session.open(options.target, _overrides(options))
+        with pausing_on_interrupt(interrupts, port):
+            session.converse()
+    else:
+        from interopt.tui.app import run_on_screen, screen_session
+
+        session = screen_session()
+        session.open(options.target, _overrides(options))
+        run_on_screen(session)
+    if any(run.position.iteration for run in session.bench.runs):
+        Printer(sys.stdout).show(reports.summary(session.bench.runs))
+    return FAILED if session.failed_checks else DONE
+
+
+def _without_a_user(options: argparse.Namespace) -> int:
+    is_replay, failed_start = options.verb == "replay", None
+    port = ConsolePort(sys.stdout if is_replay and not options.json else None, progress=sys.stderr)
+    session = Session(port, is_strict=True)
+    bench = session.bench
+    with _output_reserved(options.json) as output:
+        session.open(options.target, _overrides(options), as_script=is_replay)
+        session.converse()
+        if is_replay:
+            if bench.draft.objective:
+                bench.all_runs()
+        else:
+            try:
+                _solve(session, port, options.method)
+            except BadStart as error:
+                failed_start = failed_start_fields(len(bench.runs) + 1, bench.draft.names, bench.draft.start, bench.settings, error)
+                print(f"interopt: {error}", file=sys.stderr)
+        if options.json:
+            write_json(output, bench.draft.title, bench.runs, failed_start)
+        elif failed_start:
+            print(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}")
+        else:
+            answer = [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
+            for display in answer:
+                Printer(output).show(display)
+    for failure in session.failed_checks:
+        Printer(sys.stderr).show(Message(f"interopt: {failure}", Tone.ERROR))
+    is_unsolved = not is_replay and (failed_start or bench.run().ending.finding.outcome != Outcome.MINIMUM)
+    return FAILED if session.failed_checks or is_unsolved else DONE
+
+
+def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
+    """Ctrl+C ends the run, and the answer so far is still printed."""
+    session.dialogue.line = Line("")
+    with pausing_on_interrupt(session.interrupts, port), suppress(Paused):
+        solve(session, method)
+    port.clear_progress()
+
+
+@contextmanager
+def _output_reserved(is_wanted: bool) -> Iterator[TextIO]:
+    """Yields standard output. If wanted, whatever the user's code prints meanwhile goes to standard error."""
+    output = sys.stdout
+    if not is_wanted:
+        yield output
+        return
+    with ExitStack() as stack:
+        with suppress(io.UnsupportedOperation):
+            if output.fileno() == 1:
+                output = stack.enter_context(open(os.dup(1), "w", encoding="utf-8"))
+                os.dup2(2, 1)
+                stack.callback(_restore_descriptor, output.fileno())
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield output
+
+
+def _restore_descriptor(copy: int) -> None:
+    """C and Fortran keep what they print in buffers of their own, which must not reach the JSON's reader."""
+    import ctypes
+
+    with suppress(OSError, TypeError, AttributeError):
+        ctypes.CDLL(None).fflush(None)
+    os.dup2(copy, 1)

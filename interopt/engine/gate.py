@@ -1,0 +1,198 @@
+"""The one place from which the user's functions are called."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector, all_finite, largest_size
+from interopt.engine.interrupts import Interrupts
+from interopt.engine.rows import Rows, shortfalls
+from interopt.methods.base import FunctionError
+from interopt.methods.point import NO_CONSTRAINTS, Point
+from interopt.methods.returned import as_array, as_number, as_vector
+from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.usercode import describe_exception
+
+# A point that violates no constraint by more than this can be the best one.
+FEASIBLE = 1e-8
+
+
+class Counts(NamedTuple):
+    """The calls that a run is charged with."""
+
+    values: int = 0
+    gradients: int = 0
+    hessians: int = 0
+    constraints: int = 0
+
+
+class _Undefined(Exception):
+    """Python's math module raises where NumPy and formulas give NaN or infinity."""
+
+
+class Gate:
+    """Counts calls, copies x, keeps the best point, and makes undefined values worse than any other.
+
+    Values are those of the function that is minimized, so they are negated for `MAXIMIZE`.
+    """
+
+    def __init__(self, problem: Problem, interrupts: Interrupts) -> None:
+        self.problem = problem
+        self.interrupts = interrupts
+        self.calls = 0
+        self.best: Point | None = None
+        # Only an exterior penalty opens the bounds.
+        self.keeps_bounds = True
+        self.last_undefined = ""
+        self.rows = Rows((), ())
+        self._values = self._gradients = self._hessians = self._constraints = 0
+
+    @property
+    def charged(self) -> Counts:
+        return Counts(self._values, self._gradients, self._hessians, self._constraints)
+
+    @charged.setter
+    def charged(self, counts: Counts) -> None:
+        self._values, self._gradients, self._hessians, self._constraints = counts
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        """Calls made inside leave the run as it was, and so count as extra evaluations."""
+        before = self.charged, self.best
+        try:
+            yield
+        finally:
+            self.charged, self.best = before
+
+    def point(self, x: Vector) -> Point:
+        return self.complete(x, self.constraints(x))
+
+    def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
+        """`wanted` says from x and the constraints whether f is needed there at all."""
+        return [
+            self.complete(x, values) if wanted is None or wanted(x, values) else Point(x, math.inf, math.inf, values)
+            for x, values in zip(xs, [self.constraints(x) for x in xs], strict=True)
+        ]
+
+    def complete(self, x: Vector, constraints: Vector) -> Point:
+        """The point at x, whose constraints have been evaluated already."""
+        value = self.value(x) if not len(constraints) or all_finite(constraints) else math.inf
+        point = Point(x, value, value, constraints)
+        if (self.best is None or value < self.best.f) and self.violation(point) <= FEASIBLE:
+            self.best = point
+        return point
+
+    def value(self, x: Vector) -> float:
+        if not self.admits(x):
+            return math.inf
+        self.interrupts.check()
+        self.calls += 1
+        self._values += 1
+        try:
+            value = as_number(self._call("f", self.problem.objective, x, self.problem.from_formula), "f")
+        except _Undefined:
+            return math.inf
+        if math.isfinite(value):
+            return self.problem.sign * value
+        self.last_undefined = "f is not a number (NaN)" if math.isnan(value) else "f is infinite"
+        return math.inf
+
+    def gradient(self, x: Vector) -> Vector:
+        """The user's own gradient, which may hold NaN."""
+        assert self.problem.gradient is not None
+        self.interrupts.check()
+        self._gradients += 1
+        return self.problem.sign * self._array("grad", self.problem.gradient, x, len(x))
+
+    def hessian(self, x: Vector) -> Matrix:
+        assert self.problem.hessian is not None
+        self.interrupts.check()
+        self._hessians += 1
+        matrix = self._array("hess", self.problem.hessian, x, len(x) ** 2).reshape(len(x), len(x))
+        return self.problem.sign * (matrix + matrix.T) / 2
+
+    def constraints(self, x: Vector) -> Vector:
+        """NaN where a constraint is undefined or x is out of bounds."""
+        constraints = self.problem.constraints
+        if not constraints:
+            return NO_CONSTRAINTS
+        if not self.admits(x):
+            return np.full(len(self.rows.equality), np.nan)
+        self.interrupts.check()
+        self._constraints += 1
+        if not self.rows.sizes:
+            values = [self._array(each.label, each.function, x, None) for each in constraints]
+            self.rows = Rows(constraints, [len(each) for each in values])
+        else:
+            values = [
+                self._array(each.label, each.function, x, size)
+                for each, size in zip(constraints, self.rows.sizes, strict=True)
+            ]
+        return self.rows.values(np.concatenate(values))
+
+    def jacobian(self, x: Vector) -> Matrix:
+        """NaN in the rows of constraints that have no derivatives of their own."""
+        blocks = [
+            np.full((size, len(x)), np.nan)
+            if each.jacobian is None
+            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(size, len(x))
+            for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
+        ]
+        return self.rows.jacobian(np.vstack(blocks))
+
+    def constraint_hessian(self, x: Vector, weights: Vector) -> Matrix:
+        """Of the rows, weighted and added up. NaN unless the constraints are formulas."""
+        total = np.zeros((len(x), len(x)))
+        if weights.any():
+            for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
+                total += np.nan if each.hessian is None else weight * each.hessian(x)
+        return total
+
+    def violation(self, point: Point) -> float:
+        bounds, worst = self.problem.bounds, 0.0
+        if len(point.constraints):
+            worst = largest_size(shortfalls(point.constraints, self.rows.equality))
+        return max(worst, largest_size(point.x - bounds.clip(point.x))) if bounds.exist else worst
+
+    def admits(self, x: Vector) -> bool:
+        # A sum is the quickest test for NaN and infinity.
+        return math.isfinite(x.sum()) and (not self.keeps_bounds or self.problem.bounds.contain(x))
+
+    def call_plugin(self, name: str, *arguments: object) -> object:
+        try:
+            return self.problem.plugins[name](*arguments)
+        except FunctionError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise FunctionError(f"{name} raised {describe_exception(error)}.") from error
+
+    def _array(self, name: str, function: UserFunction, x: Vector, size: int | None) -> Vector:
+        try:
+            returned = self._call(name, function, x, self.problem.from_formula)
+        except _Undefined:
+            return np.full(size or 1, np.nan)
+        return as_array(returned, name).ravel() if size is None else as_vector(returned, name, size)
+
+    def _call(self, name: str, function: Callable[[Vector], object], x: Vector, trusted: bool) -> object:
+        if trusted:
+            return function(x)
+        try:
+            return self.interrupts.call(function, x.copy())
+        except FunctionError:
+            raise
+        except (Exception, SystemExit) as error:
+            cause = f"{name} raised {describe_exception(error)}"
+            if not _means_undefined(error):
+                raise FunctionError(f"{cause}.") from error
+            self.last_undefined = cause
+            raise _Undefined from error
+
+
+def _means_undefined(error: BaseException) -> bool:
+    domain_messages = ("math domain error", "expected a positive input", "expected a nonnegative input")
+    return isinstance(error, OverflowError | FloatingPointError) or (
+        isinstance(error, ValueError) and str(error).startswith(domain_messages)
+    )

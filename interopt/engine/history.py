@@ -1,0 +1,71 @@
+"""The summary table of a run (§2.6), packed so that a million rows stay small."""
+
+from array import array
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Vector
+
+# With more variables than this, x is kept for the first row and the latest few only.
+MOST_VARIABLES_KEPT = 1_000
+_LATEST_KEPT = 10
+
+
+class Row(NamedTuple):
+    """`f` is the user's objective with the user's sign, and `penalized` what the method saw, signed alike."""
+
+    iteration: int
+    sub_iteration: int
+    evaluations: int
+    f: float
+    penalized: float
+    violation: float
+
+
+_WIDTH = len(Row._fields)
+
+
+class History:
+    """Another thread may read while rows are added: every read copies a slice, which is atomic."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._numbers = array("d")
+        self._all_x = array("d")
+        self._some_x: dict[int, Vector] = {}
+
+    def __len__(self) -> int:
+        return len(self._numbers) // _WIDTH
+
+    def __iter__(self) -> Iterator[Row]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: int) -> Row:
+        first = range(len(self))[index] * _WIDTH
+        iteration, sub_iteration, evaluations, *values = self._numbers[first : first + _WIDTH]
+        return Row(int(iteration), int(sub_iteration), int(evaluations), *values)
+
+    def append(self, row: Row, x: Vector) -> None:
+        if self._size <= MOST_VARIABLES_KEPT:
+            self._all_x.frombytes(x.tobytes())
+        else:
+            self._some_x[len(self)] = x
+            if len(self) > _LATEST_KEPT:
+                self._some_x.pop(len(self) - _LATEST_KEPT, None)
+        self._numbers.fromlist(list(row))
+
+    def truncate(self, length: int) -> None:
+        del self._numbers[length * _WIDTH :]
+        del self._all_x[length * self._size :]
+        self._some_x = {index: x for index, x in self._some_x.items() if index < length}
+
+    def x(self, index: int) -> Vector | None:
+        if self._size > MOST_VARIABLES_KEPT:
+            return self._some_x.get(index)
+        return np.array(self._all_x[index * self._size : (index + 1) * self._size])
+
+    def column(self, name: str, first: int = 0, last: int | None = None) -> Vector:
+        end = (len(self) if last is None else last) * _WIDTH
+        return np.array(self._numbers[first * _WIDTH + Row._fields.index(name) : end : _WIDTH])

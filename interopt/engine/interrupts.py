@@ -1,0 +1,26 @@
+"""Pausing a run from outside."""
+
+from collections.abc import Callable
+
+
+class Paused(BaseException):
+    """Drops the current iteration. A plug-in's `except Exception` must not be able to swallow it."""
+
+
+class Interrupts:
+    """The gate looks at `requested` before each call of the user's code, and makes the call through `call`."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        self.inside_user_code = False
+
+    def check(self) -> None:
+        if self.requested:
+            raise Paused
+
+    def call(self, function: Callable[..., object], *arguments: object) -> object:
+        self.inside_user_code = True
+        try:
+            return function(*arguments)
+        finally:
+            self.inside_user_code = False

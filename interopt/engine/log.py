@@ -1,0 +1,32 @@
+"""What a run keeps for the printer report (§2.11)."""
+
+from typing import NamedTuple
+
+from interopt.arrays import Vector
+
+
+class SearchRecord(NamedTuple):
+    number: int
+    direction: Vector
+    step: float
+    f: float
+    evaluations: int
+
+
+class Remark(NamedTuple):
+    """Said after `iteration` iterations."""
+
+    iteration: int
+    text: str
+
+
+class Detail(NamedTuple):
+    """An iteration under OUTPUT 1 or 2. Only the second keeps the searches and the gradient."""
+
+    iteration: int
+    x: Vector
+    searches: tuple[SearchRecord, ...] = ()
+    gradient: Vector | None = None
+
+
+LogEntry = Remark | Detail

@@ -1,0 +1,36 @@
+"""Where a run stands between two iterations. Replacing one position by the next commits an iteration."""
+
+from typing import NamedTuple
+
+from interopt.engine.differences import Differencing
+from interopt.engine.gate import Counts
+from interopt.engine.stops import Ending
+from interopt.methods.base import State
+from interopt.methods.point import Point
+
+FIRST_REACH = 2.0
+
+
+class Searches(NamedTuple):
+    count: int = 0
+    since_display: int = 0
+    # The end of the next first interval of uncertainty.
+    reach: float = FIRST_REACH
+
+
+class Position(NamedTuple):
+    """Plain data throughout. `state` is the method's memory; None makes it start afresh."""
+
+    point: Point
+    counts: Counts
+    best: Point | None = None
+    state: State | None = None
+    # What `state` was built under. If that changes, the method starts afresh.
+    setup: str = ""
+    restart_reason: str = ""
+    iteration: int = 0
+    sub_iteration: int = 0
+    restarts: int = 0
+    searches: Searches = Searches()
+    differencing: Differencing = Differencing()
+    ending: Ending | None = None

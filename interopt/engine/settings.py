@@ -1,0 +1,71 @@
+"""Everything that a user can choose about a run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from interopt.methods import METHODS
+from interopt.methods.base import Method
+from interopt.methods.parameters import ParameterValue
+from interopt.problems.problem import Problem
+
+ANALYTIC = "AG"
+AUTOMATIC = "AUTO"
+DEFAULT_DIFFERENCE_DIGITS = 9
+DEFAULT_SEARCH_DIGITS = 2
+DEFAULT_EXIT_DIGITS = 14
+
+GradientSetting = int | str
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A limit or a period of 0 means none. None leaves the choice to the method."""
+
+    method_name: str = "D-F-P"
+    gradient: GradientSetting | None = None
+    line_search: str | None = None
+    search_digits: int = DEFAULT_SEARCH_DIGITS
+    restart_period: int = 0
+    restart_on_failure: bool = True
+    max_iterations: int = 0
+    max_evaluations: int = 0
+    exit_digits: int = DEFAULT_EXIT_DIGITS
+    output_level: int = 0
+    seed: int = 0
+    penalty_kind: str = "INVERSE"
+    penalty_weight: float = 1.0
+    # By method name, so that each method keeps its own.
+    parameters: Mapping[str, Mapping[str, ParameterValue]] = field(default_factory=dict)
+
+    @property
+    def method(self) -> Method[Any]:
+        return METHODS[self.method_name]
+
+    @property
+    def line_search_name(self) -> str:
+        return self.line_search or self.method.usual_line_search
+
+    @property
+    def method_parameters(self) -> dict[str, ParameterValue]:
+        defaults = {parameter.name: parameter.default for parameter in self.method.parameters}
+        return defaults | dict(self.parameters.get(self.method_name, {}))
+
+    def gradient_for(self, problem: Problem | None) -> GradientSetting:
+        has_gradient = problem is None or problem.gradient is not None
+        if self.gradient is None or (self.gradient == ANALYTIC and not has_gradient):
+            by_differences = AUTOMATIC if self.method.has_own_test else DEFAULT_DIFFERENCE_DIGITS
+            return ANALYTIC if has_gradient else by_differences
+        return self.gradient
+
+    def for_new_run(self) -> Self:
+        """The run conditions carry over; the stopping parameters and the output level do not (§2.5.1)."""
+        return replace(
+            self,
+            restart_period=0,
+            restart_on_failure=True,
+            max_iterations=0,
+            max_evaluations=0,
+            exit_digits=DEFAULT_EXIT_DIGITS,
+            output_level=0,
+        )

@@ -1,0 +1,74 @@
+"""Why a loop ends: the stop codes of §2.10, and each in plain words."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from interopt.arrays import norm
+from interopt.engine.settings import DEFAULT_EXIT_DIGITS, Settings
+from interopt.methods.finding import Finding
+from interopt.methods.point import Point
+
+
+class StopCode(StrEnum):
+    SMALL_GRADIENT = "GR<E"
+    SMALL_CHANGE = "FC<E"
+    ITERATION_LIMIT = "IT=L"
+    EVALUATION_LIMIT = "FE=L"
+    FAILURE = "F$NR"
+    FAILURE_AFTER_RESTART = "F$I1"
+    BY_USER = "STOP"
+
+
+class Stop(NamedTuple):
+    code: StopCode | None
+    words: str
+
+    @property
+    def is_limit(self) -> bool:
+        return self.code in (StopCode.ITERATION_LIMIT, StopCode.EVALUATION_LIMIT)
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    stop: Stop
+    finding: Finding
+
+    @property
+    def message(self) -> str:
+        return " ".join(part for part in (self.finding.reason, self.finding.advice) if part)
+
+
+SETTLED = Stop(None, "The method's own test of convergence is met.")
+RAN_AWAY = Stop(None, "The run keeps moving further out.")
+FAILURE = Stop(StopCode.FAILURE, "An iteration made no progress, and FAIL is STOP.")
+FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")
+
+
+def small_gradient(point: Point, settings: Settings) -> Stop | None:
+    tolerance = 0.01 * 10.0**-settings.exit_digits
+    if point.gradient is None or not _tests_of_1976_apply(settings) or norm(point.gradient) >= tolerance:
+        return None
+    return Stop(StopCode.SMALL_GRADIENT, f"The gradient norm is below {tolerance:g}.")
+
+
+def small_change(before: Point, after: Point, settings: Settings) -> Stop | None:
+    tolerance = 10.0**-settings.exit_digits
+    if not _tests_of_1976_apply(settings) or not 0 <= before.f - after.f < tolerance * abs(before.f):
+        return None
+    return Stop(StopCode.SMALL_CHANGE, f"The relative change of f is below {tolerance:g}.")
+
+
+def limit_reached(iterations: int, evaluations: int, settings: Settings) -> Stop | None:
+    if 0 < settings.max_iterations <= iterations:
+        words = f"The requested number of iterations is complete (MXITER = {settings.max_iterations})."
+        return Stop(StopCode.ITERATION_LIMIT, words)
+    if 0 < settings.max_evaluations <= evaluations:
+        words = f"The requested number of evaluations is complete (MXFE = {settings.max_evaluations})."
+        return Stop(StopCode.EVALUATION_LIMIT, words)
+    return None
+
+
+def _tests_of_1976_apply(settings: Settings) -> bool:
+    """They depend on the scale of f, so a method with a better test gets them only if E$PAR was lowered."""
+    return not settings.method.has_own_test or settings.exit_digits < DEFAULT_EXIT_DIGITS

@@ -1,0 +1,175 @@
+"""The engine's side of `Tools`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from interopt.arrays import Mask, Matrix, Vector, norm, typical_sizes
+from interopt.engine.differences import Derivatives, Differencing
+from interopt.engine.gate import Gate
+from interopt.engine.hessians import hessian
+from interopt.engine.inspection import AsUsual, Choice, Inspector, OpenSearch, Take, Within
+from interopt.engine.log import SearchRecord
+from interopt.engine.penalties import PENALTIES, Landscape
+from interopt.engine.position import Position, Searches
+from interopt.engine.settings import ANALYTIC, Settings
+from interopt.methods.base import Handles, Path, State
+from interopt.methods.frame import Frame
+from interopt.methods.linesearch import LINE_SEARCHES
+from interopt.methods.linesearch.bracket import face_downhill
+from interopt.methods.linesearch.line import Line
+from interopt.methods.point import Point
+from interopt.problems.problem import Problem
+
+
+def runs_on_penalty(problem: Problem, settings: Settings) -> bool:
+    if problem.constraints:
+        return settings.method.handles < Handles.EVERYTHING
+    return settings.method.handles < Handles.BOUNDS and Frame(problem.bounds).bounds.exist
+
+
+class Toolbox:
+    """Serves one method under one set of settings. `begin` makes it ready for an iteration."""
+
+    def __init__(self, gate: Gate, settings: Settings, start: Point, inspector: Inspector | None = None) -> None:
+        self.gate = gate
+        self.settings = settings
+        self.parameters = settings.method_parameters
+        self.frame = Frame(gate.problem.bounds)
+        self.bounds = self.frame.bounds
+        self.landscape = Landscape(gate)
+        self.setup = f"{settings.method_name} on {len(self.bounds.lower)} variables"
+        if runs_on_penalty(gate.problem, settings):
+            self.landscape = PENALTIES[settings.penalty_kind](gate, settings.penalty_weight, start)
+            self.setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
+        self.equality: Mask = np.zeros(0, bool) if self.landscape.is_penalized else gate.rows.equality
+        self._start = start.x
+        self._inspector = inspector
+        self._line_search = LINE_SEARCHES[settings.line_search_name]
+        self._gradient_setting = settings.gradient_for(gate.problem)
+        self._uses_gradient = settings.method.uses_gradient
+        self.begin(Position(start, gate.charged))
+
+    def begin(self, position: Position) -> None:
+        self.searches = position.searches
+        self.records: list[SearchRecord] = []
+        self.notes: list[str] = []
+        # For the printer report alone.
+        self.remarks: list[str] = []
+        self.gradient_at_restart: Vector | None = None
+        self.step_was_chosen = False
+        self.shape: Matrix | None = None
+        self.differencing: Differencing = position.differencing
+
+    @property
+    def trusts_derivatives(self) -> bool:
+        wanted = self._gradient_setting == ANALYTIC or not self.gate.problem.gradient
+        return wanted and not self.differencing.distrusts_gradient
+
+    @property
+    def has_exact_gradient(self) -> bool:
+        return self.trusts_derivatives and self.gate.problem.gradient is not None
+
+    @property
+    def can_sharpen_differences(self) -> bool:
+        automatic = not self.has_exact_gradient and not isinstance(self._gradient_setting, int)
+        return self._uses_gradient and automatic and not self.differencing.central
+
+    @property
+    def derivatives(self) -> Derivatives:
+        differencing, shape = self.differencing, None if self.frame.hides_some else self.shape
+        if isinstance(self._gradient_setting, int):
+            differencing = Differencing(step=10.0**-self._gradient_setting)
+        return Derivatives(self.gate, self._start, differencing, self.trusts_derivatives, shape)
+
+    def is_within_difference_step(self, before: State, after: State) -> bool:
+        """A gradient says nothing about moves shorter than its differences; a run could creep on them for ever."""
+        if not (self._uses_gradient and isinstance(self._gradient_setting, int)):
+            return False
+        return norm(after.point.x - before.point.x) < 10.0**-self._gradient_setting
+
+    def sizes(self, x: Vector) -> Vector:
+        return typical_sizes(x, self.frame.free_part(self._start))
+
+    def at(self, x: Vector) -> Point:
+        return self.at_each([x])[0]
+
+    def at_each(self, xs: Sequence[Vector]) -> list[Point]:
+        frame = self.frame
+        if not frame.hides_some:
+            return self.landscape.at_each(xs)
+        return [frame.for_method(point) for point in self.landscape.at_each([frame.whole_x(x) for x in xs])]
+
+    def with_gradient(self, point: Point) -> Point:
+        if point.gradient is not None:
+            return point
+        return self.frame.for_method(self.landscape.lift(self.derivatives.add_to(self.frame.from_method(point))))
+
+    def hessian(self, point: Point) -> Matrix:
+        whole = self.frame.from_method(point)
+        matrix = hessian(whole, self.landscape, self.derivatives, typical_sizes(whole.x, self._start))
+        return self.frame.free_part(self.frame.free_part(matrix).T)
+
+    def call_plugin(self, name: str, *arguments: object) -> object:
+        return self.gate.call_plugin(name, *arguments)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def search(self, point: Point, direction: Vector, path: Path | None = None) -> Point:
+        length = norm(direction)
+        if not 0 < length < math.inf:
+            return point
+        line = self._line(point, direction / length, length, path)
+        count, since_display, reach = self.searches
+        count, since_display = count + 1, since_display + 1
+        choice: Choice = AsUsual()
+        if self._inspector and 0 < self._inspector.cycle <= since_display:
+            choice, since_display = self._inspector.inspect(OpenSearch(count, line, self.gate)), 0
+        step = self._step(line, choice)
+        self.searches = Searches(count, since_display, 2 * abs(step) or reach)
+        found = line.point(step)
+        if self.settings.output_level == 2:
+            direction = self.frame.whole_move(line.direction)
+            self.records.append(SearchRecord(count, direction, step, found.f, self.gate.charged.values))
+        return found
+
+    def _line(self, point: Point, unit: Vector, length: float, path: Path | None) -> Line:
+        slope = None
+        if path is not None and path.slope is not None:
+            slope = path.slope / length
+        elif self._uses_gradient and point.gradient is not None:
+            slope = float(point.gradient @ unit)
+            if slope > 0:
+                unit, slope = -unit, -slope
+        if path is None:
+            line = Line(point, unit, self.at_each, slope, self.searches.reach)
+        else:
+            evaluate = path.evaluate
+            each = self.at_each if evaluate is None else lambda xs: [evaluate(x) for x in xs]
+            line = Line(point, unit, each, slope, 2 * length, path.limit * length)
+            line.has_natural_step = path.is_scaled
+        if slope is None:
+            face_downhill(line)
+        elif path is None or path.slope is None:
+            line.differentiate = self.with_gradient
+        return line
+
+    def _step(self, line: Line, choice: Choice) -> float:
+        digits = self.settings.search_digits
+        if not isinstance(choice, Within | Take):
+            return self._line_search.search(line, digits, self)
+        charged = self.gate.charged
+        self.gate.charged = charged._replace(values=charged.values + choice.charge)
+        self.step_was_chosen = True
+        if isinstance(choice, Take):
+            step = choice.step
+        else:
+            step = self._line_search.search_within(line, choice.low, choice.high, digits, self)
+        if line(step) == math.inf:
+            self.note("WARNING: f is undefined at that step, so none was taken.")
+            return 0.0
+        if line(step) > line.origin.f:
+            self.note(f"WARNING: that step goes uphill: it makes f worse by {line(step) - line.origin.f:.6g}.")
+        return step

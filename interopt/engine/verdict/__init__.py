@@ -1,0 +1,1 @@
+"""The verdict: what a point is, from evidence."""

@@ -1,0 +1,21 @@
+"""What the run knows when it asks for a verdict."""
+
+from dataclasses import dataclass
+
+from interopt.arrays import Matrix, Vector
+from interopt.engine.gate import Gate
+from interopt.methods.point import Point
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    gate: Gate
+    point: Point
+    # The priming guess. With the point, it gives the only units of x and f that the verdict uses.
+    origin: Point
+    # Whether the problem's own derivatives may be used.
+    exact: bool
+    # See `Method.shape`.
+    shape: Matrix | None = None
+    # Where the run has been heading lately.
+    trend: Vector | None = None

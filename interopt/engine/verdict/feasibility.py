@@ -1,0 +1,41 @@
+"""The verdict on a point that violates its constraints."""
+
+import numpy as np
+
+from interopt.arrays import Vector
+from interopt.engine.differences import Derivatives, Differencing
+from interopt.engine.feasible import nearest_feasible
+from interopt.engine.rows import shortfalls
+from interopt.engine.verdict.ground import Ground
+from interopt.methods.finding import Finding, Outcome
+
+
+def tolerances(steepness: Vector) -> Vector:
+    """A row holds if it is met to 1e-6, x is within 1e-6 of meeting it, or doubles allow no better."""
+    return np.maximum(1e-6 * np.minimum(1.0, np.where(steepness > 0, steepness, 1e-6)), 1e-13 * steepness)
+
+
+def judge_violation(ground: Ground) -> Finding | None:
+    """None if the point is feasible."""
+    gate, point = ground.gate, ground.point
+    missing = shortfalls(point.constraints, gate.rows.equality)
+    violated = missing > tolerances(np.abs(ground.active.jacobian * ground.sizes).max(axis=1, initial=0.0))
+    outside = ground.length(point.x - gate.problem.bounds.clip(point.x))
+    if not violated.any() and outside <= 1e-7:
+        return None
+    worst = gate.rows.labels[int(np.argmax(missing * violated))] if violated.any() else "a bound"
+    violation = f"{worst} is violated by {max(missing[violated], default=gate.violation(point)):.3g}"
+    derivatives = Derivatives(gate, ground.case.origin.x, Differencing(), ground.exact)
+    x = nearest_feasible(derivatives, point.x, ground.sizes)
+    if x is None:
+        return Finding(
+            Outcome.INFEASIBLE,
+            f"No feasible point was found: {violation}, and no move from here meets all the constraints.",
+            "Check whether the constraints contradict each other, or start elsewhere.",
+        )
+    return Finding(
+        Outcome.STALLED,
+        f"The point is not feasible yet: {violation}, though feasible points exist.",
+        "SOLVE goes on from here.",
+        lower=gate.point(x),
+    )

@@ -1,0 +1,156 @@
+"""From evidence to an outcome.
+
+The problem's own gradient gives a cheap survey, which may confirm a minimum or find the way on. Whenever
+the values of f disagree with it, the survey is taken again from values alone.
+"""
+
+from dataclasses import replace
+
+from interopt.arrays import Vector
+from interopt.engine.verdict import probes, wording
+from interopt.engine.verdict.case import Case
+from interopt.engine.verdict.feasibility import judge_violation
+from interopt.engine.verdict.gradient_check import contradicts, wrong_components
+from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.kinks import kink_is_minimum
+from interopt.engine.verdict.models import Unmeasurable
+from interopt.engine.verdict.noise import measure_noise
+from interopt.engine.verdict.probes import Side
+from interopt.engine.verdict.survey import Survey, take_survey
+from interopt.methods.finding import Finding, Outcome
+
+
+def judge(case: Case) -> Finding:
+    ground = Ground(case, case.exact)
+    if finding := judge_violation(ground):
+        return _with_evidence(finding, ground, None)
+    if case.exact:
+        if finding := _by_gradients(ground):
+            return finding
+        ground = Ground(case, exact=False)
+    return _by_values(ground)
+
+
+def _by_gradients(ground: Ground) -> Finding | None:
+    try:
+        survey = take_survey(ground)
+    except Unmeasurable:
+        return None
+    if _is_stationary(ground, survey):
+        if not (probes.values_agree(ground, survey) and probes.presses_as_predicted(ground)):
+            return None
+        finding = _beyond_the_model(ground, survey)
+        # A drop this small may be noise, which only the survey by values measures.
+        doubtful = finding.outcome != Outcome.MINIMUM and ground.deepest.drop < 1e-6 * max(ground.fall, abs(ground.f))
+        if finding.trouble is None and doubtful:
+            return None
+    elif probes.newton_drop(ground, survey) > 0.02 * survey.newton_gain:
+        finding = wording.still_slopes(ground)
+    else:
+        return None
+    return _with_evidence(finding, ground, survey)
+
+
+def _by_values(ground: Ground) -> Finding:
+    ground.noise = measure_noise(ground, _open_direction(ground))
+    try:
+        survey = take_survey(ground)
+    except Unmeasurable:
+        return _with_evidence(_without_a_model(ground), ground, None)
+    if probes.bends_like_a_kink(ground, survey):
+        return _with_evidence(_without_a_model(ground), ground, None)
+    if _is_stationary(ground, survey):
+        if survey.firm:
+            move, _, _ = probes.generic_move(ground, survey)
+            for sign in (1, -1):
+                ground.follow(sign * move, 1e-3)
+        finding = _beyond_the_model(ground, survey)
+    elif probes.newton_drop(ground, survey):
+        finding = wording.still_slopes(ground)
+    else:
+        finding = _without_a_model(ground)
+    return _with_evidence(_blame(finding, ground, survey), ground, survey)
+
+
+def _is_stationary(ground: Ground, survey: Survey) -> bool:
+    return ground.is_negligible(survey.newton_gain, ground.length(survey.newton_step))
+
+
+def _beyond_the_model(ground: Ground, survey: Survey) -> Finding:
+    """The firm directions are at their minimum. Look along the soft ones, and off the weak constraints."""
+    sides = []
+    for way in sorted(survey.soft, key=lambda way: way.curvature):
+        downhill = -way.direction if way.slope > 0 else way.direction
+        for direction in (downhill, -downhill):
+            side, length = probes.climb(ground, direction)
+            if side is Side.FALLS:
+                level = abs(way.slope) <= max(1e-4 * abs(way.curvature), ground.threshold / length)
+                if level and length <= 1e-2:
+                    return wording.saddle(ground, direction)
+                return wording.plateau(ground) if length > 1e-2 else wording.still_slopes(ground)
+            sides.append(side)
+    for release in ground.active.releases():
+        for direction in (release, probes.made_conjugate(ground, survey, release)):
+            if direction.any() and probes.climb(ground, direction)[0] is Side.FALLS:
+                return wording.constraint_lets_go(ground)
+            if not survey.firm:
+                break
+    turns_up = probes.rises_beyond(ground, survey)
+    if not ground.is_negligible(*ground.deepest):
+        return wording.lower_nearby(ground, turns_up)
+    pairs = [set(sides[first : first + 2]) for first in range(0, len(sides), 2)]
+    nothing_rises = not survey.firm and not ground.active.count and Side.RISES not in sides
+    if not turns_up or nothing_rises or {Side.FLAT, Side.RISES} in pairs:
+        return wording.plateau(ground)
+    if ground.met_undefined and Side.BLOCKED in sides:
+        return wording.edge(ground)
+    return wording.minimum(ground, survey, flat=pairs.count({Side.FLAT}))
+
+
+def _without_a_model(ground: Ground) -> Finding:
+    if probes.is_pole(ground):
+        return wording.pole(ground)
+    if kink_is_minimum(ground) and ground.deepest.drop <= max(1e-6 * ground.fall, 1e-9 * abs(ground.f), ground.threshold):
+        if any(probes.climb(ground, release)[0] is Side.FALLS for release in ground.active.releases()):
+            return wording.constraint_lets_go(ground)
+        return wording.kink_minimum(ground)
+    return wording.edge(ground) if ground.met_undefined else wording.kink(ground)
+
+
+def _blame(finding: Finding, ground: Ground, survey: Survey) -> Finding:
+    """Name noise or a wrong gradient, if that is what misled the method."""
+    case = ground.case
+    noisy = ground.noise > 1e-11 * max(abs(ground.f), ground.fall)
+    if finding.outcome == Outcome.MINIMUM or finding.trouble:
+        return finding
+    if case.exact and case.point.objective_gradient is not None and not ground.gate.problem.from_formula:
+        gradient = case.point.objective_gradient
+        if (ground.active.count or contradicts(ground, survey, gradient)) and (
+            wrong := wrong_components(ground, gradient)
+        ):
+            return wording.wrong_gradient(ground, wrong)
+    return wording.noise(ground) if noisy and finding.outcome == Outcome.STALLED else finding
+
+
+def _open_direction(ground: Ground) -> Vector:
+    active = ground.active
+    if active.rows.any():
+        tangents = active.tangents()
+        direction = tangents @ ground.random.uniform(0.5, 1.5, tangents.shape[1])
+    else:
+        direction = ~active.at_bound * ground.sizes * ground.random.uniform(0.5, 1.5, len(ground.x))
+    direction = direction if direction.any() else active.inwards()
+    return ground.unit(direction) if direction.any() else direction
+
+
+def _with_evidence(finding: Finding, ground: Ground, survey: Survey | None) -> Finding:
+    constrained = ground.gate.problem.is_constrained
+    return replace(
+        finding,
+        lower=finding.lower or (ground.lower if ground.deepest.drop > ground.threshold else None),
+        remaining=max(survey.newton_gain if survey else 0.0, ground.deepest.drop),
+        noise=ground.noise,
+        shape=survey.shape(ground) if survey else None,
+        multipliers=ground.active.multipliers if constrained else None,
+        bound_multipliers=ground.active.bound_multipliers if constrained else None,
+    )

@@ -1,0 +1,64 @@
+"""The test at a kink, by gradient sampling (Burke, Lewis and Overton).
+
+A kink is a minimum if the gradients around it surround zero. If they do not, the shortest vector in
+their convex hull points along the ridge, and a probe that way either descends or yields a gradient that
+was missing.
+"""
+
+import math
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector, axis, norm
+from interopt.engine.verdict.ground import Ground
+from interopt.methods.nonnegative import nonnegative_least_squares
+
+_RADIUS = 1e-5
+_MOST_DIRECTIONS = 60
+
+
+def kink_is_minimum(ground: Ground) -> bool:
+    """False also if the budget runs out. A lower point, if one is found, is left in `ground.lower`."""
+    if (~ground.active.at_bound).sum() > _MOST_DIRECTIONS:
+        return False
+    basis = ground.active.tangents()
+    count = basis.shape[1]
+    gradients: list[Vector] = []
+    heading = np.zeros(count)
+    for _ in range(30 + 15 * count if count else 0):
+        jitter = ground.random.standard_normal(count)
+        sample = _gradient_at(ground, basis, _RADIUS * (heading + 0.2 * jitter / norm(jitter)))
+        if sample is None:
+            continue
+        gradients.append(sample)
+        steepest = max(map(norm, gradients))
+        shortest = _shortest_in_hull(np.column_stack(gradients) / (steepest or 1.0))
+        if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= ground.noise:
+            return len(gradients) > 1
+        heading = -shortest / norm(shortest)
+        if ground.rise(_RADIUS * basis @ heading) < -max(ground.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
+            ground.follow(basis @ heading, _RADIUS)
+            return False
+    return not count
+
+
+def _gradient_at(ground: Ground, basis: Matrix, place: Vector) -> Vector | None:
+    """None if the differences straddle a kink, where they would give a gradient that exists nowhere."""
+    centre = basis @ place
+    if ground.gate.problem.from_formula:
+        slope = ground.exact_slope_at(centre)
+        return None if slope is None else basis.T @ slope
+    step, middle = 1e-3 * _RADIUS, ground.rise(centre)
+    ahead = np.array([ground.rise(centre + step * direction) for direction in basis.T])
+    behind = np.array([ground.rise(centre - step * direction) for direction in basis.T])
+    if max(middle, ahead.max(), behind.max()) == math.inf:
+        return None
+    if norm(ahead + behind - 2 * middle) > 0.02 * norm(ahead - behind) + 10 * ground.threshold:
+        return None
+    return np.asarray((ahead - behind) / (2 * step))
+
+
+def _shortest_in_hull(vectors: Matrix) -> Vector:
+    size, count = vectors.shape
+    weights = nonnegative_least_squares(np.vstack([vectors, np.ones(count)]), axis(size, size + 1))
+    return np.asarray(vectors @ weights / weights.sum())

@@ -1,0 +1,149 @@
+"""Values of f that check a model, or stand in where there is none."""
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from interopt.arrays import Vector
+from interopt.engine.verdict import models
+from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.survey import Survey
+
+_RUNGS = (1e-6, 1e-4, 1e-2, 0.1, 1.0, 10.0)
+
+
+class Side(Enum):
+    RISES = auto()
+    FLAT = auto()
+    FALLS = auto()
+    BLOCKED = auto()
+
+
+def climb(ground: Ground, direction: Vector) -> tuple[Side, float]:
+    """Step out by decades until f changes. Returns how it changed, and at which length."""
+    unit, flat_until = ground.unit(direction), 0.0
+    for length in _RUNGS:
+        rise = ground.rise(length * unit)
+        if rise == math.inf and ground.rise(0.7 * length * unit) == math.inf:
+            return (Side.FLAT if flat_until >= 0.1 else Side.BLOCKED), length
+        if rise < -ground.threshold:
+            if not ground.is_negligible(*ground.follow(unit, length)):
+                return Side.FALLS, length
+        elif ground.threshold < rise < math.inf:
+            dips = flat_until >= 1e-2 and _dips_between(ground, unit, flat_until, length)
+            return (Side.FALLS if dips else Side.RISES), length
+        else:
+            flat_until = length
+    return Side.FLAT, length
+
+
+def _dips_between(ground: Ground, unit: Vector, flat: float, higher: float) -> bool:
+    """Where a plateau ends, there is often a hollow before the wall."""
+    for _ in range(10):
+        middle = (flat + higher) / 2
+        rise = ground.rise(middle * unit)
+        if rise < -ground.threshold:
+            return True
+        flat, higher = (flat, middle) if rise > ground.threshold else (middle, higher)
+    return False
+
+
+def generic_move(ground: Ground, survey: Survey) -> tuple[Vector, float, float]:
+    """A move of length 1 to which every firm way adds about equally, with its slope and curvature."""
+    weights = ground.random.uniform(0.6, 1.4, len(survey.firm)) * ground.random.choice((-1, 1), len(survey.firm))
+    move = np.column_stack([way.direction for way in survey.firm]) @ weights
+    weights = weights / ground.length(move)
+    return ground.unit(move), float(weights @ [way.slope for way in survey.firm]), float(weights @ weights)
+
+
+def values_agree(ground: Ground, survey: Survey) -> bool:
+    """Whether f rises on both sides as the gradients say. A wrong gradient, a ripple or a kink fails this."""
+    if not survey.firm:
+        return True
+    move, slope, curvature = generic_move(ground, survey)
+    felt = math.sqrt(100 * ground.threshold / curvature)
+    for length in (1e-3, 3e-5, 1e-6):
+        length = max(length, felt)
+        ahead, behind = ground.rise(length * move), ground.rise(-length * move)
+        if max(ahead, behind) < math.inf:
+            bend, tilt = ahead + behind, (ahead - behind) / 2 - slope * length
+            if bend >= 0.6 * curvature * length**2 and abs(tilt) <= 0.03 * bend:
+                return True
+            if not ground.is_negligible(*ground.deepest):
+                break
+        if length == felt:
+            break
+    return False
+
+
+def presses_as_predicted(ground: Ground) -> bool:
+    """Whether f rises on leaving the active constraints as the multipliers say."""
+    direction, gradient = ground.active.inwards(), ground.point.objective_gradient
+    if gradient is None or not direction.any() or ground.gate.problem.from_formula:
+        return True
+    move = 1e-6 * ground.unit(direction)
+    predicted, rise = float(gradient @ move), ground.rise(move)
+    return rise == math.inf or abs(rise - predicted) <= 0.01 * predicted + ground.threshold or predicted < rise
+
+
+def rises_beyond(ground: Ground, survey: Survey) -> bool:
+    """Whether f turns up past the predicted minimum. On an asymptote it never does."""
+    step, gain = survey.newton_step, survey.newton_gain
+    if ground.length(step) < 1e-7 or gain == 0:
+        return True
+    factor = max(25.0, math.sqrt(100 * ground.threshold / gain))
+    return any(ground.rise(share * factor * step) > ground.threshold for share in (1, 4))
+
+
+def newton_drop(ground: Ground, survey: Survey) -> float:
+    """What the Newton step gains, shortened or lengthened as need be."""
+    for share in (1.0, 0.3, 0.03, 1e-3):
+        drop = ground.follow(survey.newton_step, share).drop
+        if drop > ground.threshold:
+            return drop
+    return 0.0
+
+
+def bends_like_a_kink(ground: Ground, survey: Survey) -> bool:
+    """Over ten times the distance, a smooth bowl rises a hundred times as much and a kink ten times."""
+    for model in survey.measured:
+        for move, slope, bend in zip(model.moves.T, model.slopes, np.diag(model.curvatures), strict=True):
+            if bend > 10 * ground.threshold and ground.length(move) <= 1e-3:
+                ahead = ground.rise(10 * move) - 10 * slope
+                if not 20 * bend <= ahead < math.inf:
+                    behind = ground.rise(-10 * move) + 10 * slope
+                    if (ahead + behind < 40 * bend) or (ahead == math.inf and behind < 20 * bend):
+                        return True
+    return False
+
+
+def made_conjugate(ground: Ground, survey: Survey, direction: Vector) -> Vector:
+    """The direction, with the firm ways following it to their new minimum."""
+    if not survey.firm or (not ground.exact and len(survey.firm) > 12):
+        return direction
+    try:
+        if ground.exact:
+            change = models.gradient_change(ground, direction)
+            return direction - sum(float(change @ way.direction) * way.direction for way in survey.firm)
+        along = models.section(ground, direction)
+        move = along.move
+        for way in survey.firm:
+            across = models.section(ground, way.direction)
+            if across.bend > 0:
+                move = move - models.cross_bend(ground, along, across) / across.bend * across.move
+        return move if along.move @ direction > 0 else -move
+    except models.Unmeasurable:
+        return direction
+
+
+def is_pole(ground: Ground) -> bool:
+    """Whether f sinks into this point without end: each decade closer then gains no less than the last."""
+    gate = ground.gate
+    for direction in (ground.sizes, -ground.sizes, ground.random.uniform(-1, 1, len(ground.x)) * ground.sizes):
+        near, middle, far = (gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6))
+        if far < math.inf and near - ground.f > middle - near > 0 and 0 < far - middle <= 1.05 * (middle - near):
+            return True
+        if far < math.inf and near > ground.f and 0 < abs((far - middle) - (middle - near)) < 0.05 * (far - middle):
+            return True
+    return False

@@ -1,0 +1,107 @@
+"""Sorting the open directions into those that clearly curve upward and the rest."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector, all_finite
+from interopt.engine.verdict import models
+from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.models import Model, Unmeasurable
+
+# Up to these numbers of open directions, all are measured; beyond, a subspace of the second size.
+_BY_GRADIENTS = (30, 20)
+_BY_VALUES = (40, 12)
+_BY_FORMULA_HESSIAN = 300
+
+
+class Way(NamedTuple):
+    """A direction with the slope and the curvature along it."""
+
+    direction: Vector
+    slope: float
+    curvature: float
+
+
+@dataclass
+class Survey:
+    """`firm` ways are conjugate and have curvature 1. `soft` ones have length 1."""
+
+    size: int
+    firm: list[Way] = field(default_factory=list)
+    soft: list[Way] = field(default_factory=list)
+    measured: list[Model] = field(default_factory=list)
+    is_complete: bool = True
+
+    @property
+    def newton_step(self) -> Vector:
+        return -sum((way.slope * way.direction for way in self.firm), np.zeros(self.size))
+
+    @property
+    def newton_gain(self) -> float:
+        return sum(way.slope * way.slope for way in self.firm) / 2
+
+    def shape(self, ground: Ground) -> Matrix | None:
+        if len(self.firm) + len(self.soft) < self.size:
+            return None
+        least = max(1e3 * ground.noise, 1e-10 * abs(ground.f), 1e-30 * ground.fall)
+        soft = [way.direction / np.sqrt(max(abs(way.curvature), abs(way.slope), least)) for way in self.soft]
+        return np.column_stack([way.direction for way in self.firm] + soft)
+
+
+def take_survey(ground: Ground) -> Survey:
+    """Soft directions are measured again on their own, which resolves curvatures many decades apart."""
+    survey = Survey(len(ground.x))
+    model = _first_model(ground, survey)
+    while model is not None:
+        survey.measured.append(model)
+        firm, survey.soft = _split(ground, model)
+        survey.firm += firm
+        model = None
+        if survey.soft and len(survey.measured) < (4 if firm else 2):
+            directions = np.column_stack([way.direction for way in survey.soft])
+            model = (models.by_gradients if ground.exact else models.by_values)(ground, directions)
+    return survey
+
+
+def _first_model(ground: Ground, survey: Survey) -> Model | None:
+    problem, active = ground.gate.problem, ground.active
+    count = active.tangents().shape[1] if active.rows.any() else int((~active.at_bound).sum())
+    if not count:
+        return None
+    if ground.exact and problem.from_formula and not active.rows.any() and problem.size <= _BY_FORMULA_HESSIAN:
+        directions = ground.directions()
+        hessian = ground.gate.hessian(ground.x)
+        if all_finite(hessian):
+            return models.by_gradients(ground, directions, hessian @ directions)
+    most, subspace = _BY_GRADIENTS if ground.exact else _BY_VALUES
+    changes = None
+    if count <= most:
+        directions = ground.directions()
+    else:
+        directions, changes = models.krylov_directions(ground, subspace)
+        survey.is_complete = False
+    return models.by_gradients(ground, directions, changes) if ground.exact else models.by_values(ground, directions)
+
+
+def _split(ground: Ground, model: Model) -> tuple[list[Way], list[Way]]:
+    units = np.sqrt(np.maximum(np.abs(np.diag(model.curvatures)), model.floor))
+    scaled = model.curvatures / units / units[:, None]
+    if not all_finite(scaled) or not all_finite(model.slopes):
+        raise Unmeasurable
+    values, vectors = np.linalg.eigh(scaled)
+    firm, soft = [], []
+    for value, vector in zip(values.tolist(), vectors.T / units, strict=True):
+        direction, slope = model.moves @ vector, float(model.slopes @ vector)
+        length = ground.length(direction)
+        if value > model.doubt and _is_felt(model, value, vector):
+            firm.append(Way(direction / value**0.5, slope / value**0.5, 1.0))
+        elif length > 0:
+            soft.append(Way(direction / length, slope / length, value / length / length))
+    return firm, soft
+
+
+def _is_felt(model: Model, value: float, vector: Vector) -> bool:
+    """Whether the curvature, over a move as long as those measured, stands out from the noise."""
+    return value > 0.02 * model.floor * float(vector @ vector)

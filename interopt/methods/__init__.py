@@ -1,0 +1,26 @@
+"""The minimization methods. Listing one in `METHODS` is all it takes to offer it everywhere."""
+
+from typing import Any
+
+from interopt.methods.base import Method
+from interopt.methods.direct.powell import Powell
+from interopt.methods.direct.sequential import ExtendedSequentialSearch
+from interopt.methods.direct.zangwill import Zangwill
+from interopt.methods.gradient.conjugate import FletcherReeves, PolakRibiere, Sorenson
+from interopt.methods.gradient.dfp import DavidonFletcherPowell
+from interopt.methods.gradient.steepest import SteepestDescent
+from interopt.methods.plugins import YourDirection, YourIteration
+
+_ALL: tuple[Method[Any], ...] = (
+    SteepestDescent(),
+    FletcherReeves(),
+    PolakRibiere(),
+    Sorenson(),
+    DavidonFletcherPowell(),
+    Powell(),
+    Zangwill(),
+    ExtendedSequentialSearch(),
+    YourDirection(),
+    YourIteration(),
+)
+METHODS = {method.name: method for method in _ALL}

@@ -1,0 +1,151 @@
+"""What a method is, and what it may use."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
+
+from interopt.arrays import Mask, Matrix, Vector
+from interopt.methods.finding import Finding
+from interopt.methods.frame import Frame
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+from interopt.problems.problem import Bounds
+
+
+@dataclass(frozen=True)
+class Path:
+    """What a method knows about a search beyond its direction, whose whole length is the step to try first."""
+
+    # Stands in for `Tools.at`, for a method that searches on a merit function or along a bent path.
+    evaluate: Callable[[Vector], Point] | None = None
+    # The slope of that function along the whole direction.
+    slope: float | None = None
+    # The longest useful step, in lengths of the direction.
+    limit: float = math.inf
+    # Whether the length of the direction is more than a guess.
+    is_scaled: bool = True
+
+
+class Tools(Protocol):
+    """The engine's services. They count calls, honour pauses and open the line-search display."""
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The value of each parameter that the method declares."""
+
+    @property
+    def frame(self) -> Frame:
+        """A method sees only the variables that are not fixed."""
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def equality(self) -> Mask:
+        """Which of a point's constraints are equalities, if the method is to treat them; else empty."""
+
+    @property
+    def has_exact_gradient(self) -> bool: ...
+
+    def sizes(self, x: Vector) -> Vector:
+        """A unit for each variable."""
+
+    def at(self, x: Vector) -> Point: ...
+
+    def at_each(self, xs: Sequence[Vector]) -> list[Point]:
+        """Points that do not depend on each other, so that they can be evaluated side by side."""
+
+    def with_gradient(self, point: Point) -> Point: ...
+
+    def hessian(self, point: Point) -> Matrix: ...
+
+    def search(self, point: Point, direction: Vector, path: Path | None = None) -> Point:
+        """The point that the line search picks; `point` itself if it finds nothing lower.
+
+        The direction may have any length, and is turned round if it points uphill.
+        """
+
+    def call_plugin(self, name: str, *arguments: object) -> object: ...
+
+    def note(self, text: str) -> None:
+        """Tell the user something, once the iteration is complete."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that a method remembers: numbers and arrays, none of which is ever changed in place."""
+
+    point: Point
+
+
+class Progress(Enum):
+    MOVED = auto()
+    FAILED = auto()
+    # The method's own test of convergence is met.
+    SETTLED = auto()
+
+
+class Handles(IntEnum):
+    """The constraints that a method treats by itself. For the others it runs on the penalty."""
+
+    NOTHING = auto()
+    BOUNDS = auto()
+    EVERYTHING = auto()
+
+
+S = TypeVar("S", bound=State)
+
+
+class Method(Generic[S]):
+    """A subclass's docstring is its entry in `HELP` and in the manual."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    # If so, the point given to `start` and `step` has its gradient.
+    uses_gradient: ClassVar[bool] = False
+    uses_line_search: ClassVar[bool] = True
+    usual_line_search: ClassVar[str] = "QUADFT"
+    has_memory: ClassVar[bool] = True
+    handles: ClassVar[Handles] = Handles.NOTHING
+    # A method with a convergence test of its own reports SETTLED, and the tests of 1976 stand back.
+    has_own_test: ClassVar[bool] = False
+    keeps_matrix: ClassVar[bool] = False
+    # The function that the problem's Python file must define.
+    plugin: ClassVar[str | None] = None
+
+    def start(self, point: Point, tools: Tools) -> S:
+        raise NotImplementedError
+
+    def step(self, state: S, tools: Tools) -> S:
+        raise NotImplementedError
+
+    def progress(self, before: S, after: S) -> Progress:
+        return Progress.MOVED if after.point.f < before.point.f else Progress.FAILED
+
+    def shape(self, state: S) -> Matrix | None:
+        """Columns that the method believes conjugate and of curvature 1. They guide differences and probes."""
+        return None
+
+    def account(self, state: S) -> str:
+        """What the method chose to do, if it makes choices."""
+        return ""
+
+    def resume(self, state: S, finding: Finding, tools: Tools) -> S | None:
+        """A state to go on from, given the verdict on the point where the method ended."""
+        return None
+
+
+class Memoryless(Method[State]):
+    has_memory = False
+
+    def start(self, point: Point, tools: Tools) -> State:
+        return State(point)
+
+
+class FunctionError(Exception):
+    """The user's code raised an exception, or returned something unusable."""
+
+

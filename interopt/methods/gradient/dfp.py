@@ -1,0 +1,42 @@
+"""In Guirguis 1976, A1.5, `inverse_hessian` is H, `move` is alpha times s, and `change` is y."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interopt.arrays import Matrix, all_finite
+from interopt.methods.base import Method, State, Tools
+from interopt.methods.point import Point
+
+
+@dataclass(frozen=True, eq=False)
+class DavidonState(State):
+    inverse_hessian: Matrix
+
+
+class DavidonFletcherPowell(Method[DavidonState]):
+    """Builds an estimate H of the inverse Hessian from the changes of the gradient, starting from the
+    identity, and searches along -H·g. It finishes a quadratic in n iterations. Guirguis 1976, A1.5, where
+    the last term of the update is misprinted: it is subtracted. Our safeguard: an update that would make H
+    indefinite is skipped.
+    """
+
+    name = "D-F-P"
+    summary = "variable metric, Davidon, Fletcher and Powell"
+    uses_gradient = True
+    keeps_matrix = True
+
+    def start(self, point: Point, tools: Tools) -> DavidonState:
+        return DavidonState(point, np.eye(len(point.x)))
+
+    def step(self, state: DavidonState, tools: Tools) -> DavidonState:
+        old, matrix = state.point, state.inverse_hessian
+        new = tools.with_gradient(tools.search(old, -(matrix @ old.g)))
+        move, change = new.x - old.x, new.g - old.g
+        predicted = matrix @ change
+        if move @ change > 0 and predicted @ change > 0:
+            added = np.outer(move, move / (move @ change))
+            removed = np.outer(predicted, predicted / (predicted @ change))
+            if all_finite(updated := matrix + added - removed):
+                matrix = updated
+        return DavidonState(new, matrix)

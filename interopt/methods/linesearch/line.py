@@ -1,0 +1,89 @@
+"""The function along a line: F(step) of the thesis."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from interopt.arrays import EPSILON, Vector, largest_size
+from interopt.methods.point import Point
+
+# A search that is still descending this many times the size of x away has found no minimum.
+FAR_AWAY = 1e25
+
+
+class Line:
+    """Remembers every value, so that no step is evaluated twice. `direction` has unit length.
+
+    `slope` is known only to gradient methods. `reach` is the end of the first interval of uncertainty, and
+    no search goes beyond `limit`.
+    """
+
+    def __init__(
+        self,
+        origin: Point,
+        direction: Vector,
+        evaluate: Callable[[Sequence[Vector]], list[Point]],
+        slope: float | None,
+        reach: float,
+        limit: float = math.inf,
+    ) -> None:
+        self.origin = origin
+        self.direction = direction
+        self.slope = slope
+        self.limit = limit
+        self._evaluate = evaluate
+        # Set by the engine where the slope at other steps can be had.
+        self.differentiate: Callable[[Point], Point] | None = None
+        # Whether half of `reach` is a step that the method expects to be right.
+        self.has_natural_step = False
+        self._points = {0.0: origin}
+        moving = direction != 0
+        # The shortest step that changes x, and the change of f that rounding alone can cause.
+        self.resolution = max(EPSILON * float(np.abs(origin.x[moving] / direction[moving]).min()), 1e-300)
+        self.rounding = 2 * EPSILON * abs(origin.f)
+        self.size = max(1.0, largest_size(origin.x))
+        self.reach = max(reach, 1e3 * self.resolution)
+
+    def __call__(self, step: float) -> float:
+        return self.point(step).f
+
+    def point(self, step: float) -> Point:
+        point = self._points.get(step)
+        if point is None:
+            point = self._points[step] = self._evaluate([self.x(step)])[0]
+        return point
+
+    def look(self, steps: Sequence[float]) -> list[Point]:
+        """Points for a picture. They are not remembered, so they cannot steer the search."""
+        return self._evaluate([self.x(step) for step in steps])
+
+    def slope_at(self, step: float) -> float:
+        assert self.differentiate is not None
+        point = self._points[step] = self.differentiate(self.point(step))
+        return float(point.g @ self.direction)
+
+    def x(self, step: float) -> Vector:
+        return self.origin.x + step * self.direction
+
+    def lowest(self, low: float = -math.inf, high: float = math.inf) -> float:
+        """The step with the lowest value so far, in a range. Of equals, the one evaluated first."""
+        return min((step for step in self._points if low <= step <= high), key=self)
+
+    def is_level(self, step: float) -> bool:
+        return abs(self(step) - self.origin.f) <= self.rounding
+
+    def turn_round(self) -> None:
+        self.direction = -self.direction
+        self._points = {-step: point for step, point in self._points.items()}
+
+    def vertex(self, first: float, second: float, third: float) -> float | None:
+        """Where the parabola through three steps is lowest; None if it has no lowest point."""
+        if first == second or second == third or first == third:
+            return None
+        slope = (self(second) - self(first)) / (second - first)
+        bend = ((self(third) - self(first)) / (third - first) - slope) / (third - second)
+        if not 0 < bend < math.inf:
+            return None
+        lowest = (first + second - slope / bend) / 2
+        return lowest if math.isfinite(lowest) else None

@@ -1,0 +1,65 @@
+"""Searches that cut the interval down by comparing two points inside it."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+from interopt.methods.base import Tools
+from interopt.methods.linesearch.base import LineSearch
+from interopt.methods.linesearch.bracket import Bracket
+from interopt.methods.linesearch.line import Line
+
+_MOST_CUTS = 70
+
+
+def _cut_down(line: Line, bracket: Bracket, shares: Iterable[float]) -> float:
+    """Keep the given share of the interval at each cut, and finish with one parabola."""
+    low, middle, high = bracket
+    left = right = None
+    for share in shares:
+        left = high - share * (high - low) if left is None else left
+        right = low + share * (high - low) if right is None else right
+        if line(left) == line(right) == math.inf:
+            # Both are on undefined ground, so keep the side on which a value is known.
+            keep_left = middle < right
+        elif abs(line(left) - line(right)) <= 1e-15 * abs(line(left)) < math.inf:
+            break
+        else:
+            keep_left = line(left) < line(right)
+        low, left, right, high = (low, None, left, right) if keep_left else (left, right, None, high)
+    inside = right if left is None else left
+    fit = line.vertex(low, (low + high) / 2 if inside is None else inside, high)
+    if fit is not None and low < fit < high:
+        line(fit)
+    return line.lowest(bracket.low, bracket.high)
+
+
+class FibonacciSearch(LineSearch):
+    """Cuts the interval down to 10^-LS$PAR in the ratios of Fibonacci numbers, at most 70 times, and ends
+    with one quadratic fit. Guirguis 1976, A2.2. Unlike there, the fit uses the inner point that is already
+    known rather than the midpoint, which saves a call.
+    """
+
+    name = "FBNACI"
+    summary = "Fibonacci search"
+
+    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+        numbers = [2, 3]
+        while 2 * (bracket.high - bracket.low) / numbers[-1] > tolerance and len(numbers) <= _MOST_CUTS:
+            numbers.append(numbers[-1] + numbers[-2])
+        shares = [smaller / larger for smaller, larger in itertools.pairwise(numbers)]
+        return _cut_down(line, bracket, reversed(shares))
+
+
+class GoldenSection(LineSearch):
+    """Cuts the interval down to 10^-LS$PAR by the golden ratio, and ends with one quadratic fit, as
+    FBNACI does. Guirguis 1976, A2.3.
+    """
+
+    name = "GOLDEN"
+    summary = "golden-section search"
+
+    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+        share = (math.sqrt(5) - 1) / 2
+        cuts = math.ceil(math.log(tolerance / (bracket.high - bracket.low), share))
+        return _cut_down(line, bracket, [share] * min(max(cuts, 1), _MOST_CUTS))

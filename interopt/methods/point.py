@@ -1,0 +1,33 @@
+"""A place where the problem has been evaluated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector
+
+NO_CONSTRAINTS: Vector = np.zeros(0)
+
+
+class Point(NamedTuple):
+    """`f` is what the method minimizes: infinity on undefined ground, and with the penalty if there is one.
+
+    `objective` is the same without the penalty. Both are negated for `MAXIMIZE`.
+    """
+
+    x: Vector
+    f: float
+    objective: float
+    # Each is wanted at 0 or above, or for an equality at 0.
+    constraints: Vector = NO_CONSTRAINTS
+    gradient: Vector | None = None
+    objective_gradient: Vector | None = None
+    jacobian: Matrix | None = None
+
+    @property
+    def g(self) -> Vector:
+        assert self.gradient is not None, "ask Tools.with_gradient first"
+        return self.gradient
+
+    def without_derivatives(self) -> "Point":
+        return Point(self.x, self.f, self.objective, self.constraints)

@@ -1,0 +1,56 @@
+"""The one adapter to plotext, which only ever sees finite numbers in the unit square.
+
+plotext aborts the process on a NaN, and takes seconds and gigabytes for a point far outside its limits.
+It has one global figure, so only one thread may draw.
+"""
+
+import numpy as np
+
+from interopt.arrays import Vector
+
+BLANK = " "
+
+
+def trace(xs: Vector, ys: Vector, columns: int, rows: int, *, joined: bool = True) -> list[str]:
+    """A curve in Braille dots. It breaks at points that are not finite or lie outside the unit square."""
+    import plotext
+
+    figure = plotext.figure
+    plotext.terminal.limit(False, False)
+    figure.clear()
+    figure.theme("colorless")
+    figure.plot_size(columns, rows)
+    figure.axes(False)
+    for name in "xy":
+        figure.ruler(name).lim(0, 1)
+        figure.ruler(name).frequency(0)
+    for piece_xs, piece_ys in _pieces(xs, ys, 2 * columns, 4 * rows, joined):
+        signal = figure.signal(piece_xs.tolist(), piece_ys.tolist(), marker="braille")
+        figure.draw(signal.lines() if joined else signal)
+    lines = figure.build().string(True).replace("\u2800", BLANK).split("\n")
+    return [line.ljust(columns)[:columns] for line in (lines + [""] * rows)[:rows]]
+
+
+def _pieces(xs: Vector, ys: Vector, width: int, height: int, joined: bool) -> list[tuple[Vector, Vector]]:
+    defined = np.isfinite(xs) & np.isfinite(ys) & (xs >= 0) & (xs <= 1)
+    inside = defined & (ys >= 0) & (ys <= 1)
+    if not joined:
+        dots = np.unique(np.round(xs[inside] * width) * (height + 1) + np.round(ys[inside] * height))
+        return [(dots // (height + 1) / width, dots % (height + 1) / height)] if len(dots) else []
+    # A neighbour that lies outside is kept, on the edge, so that a steep curve is seen to leave the picture.
+    beside = np.concatenate([inside[1:], [False]]) | np.concatenate([[False], inside[:-1]])
+    kept = np.flatnonzero(inside | (defined & beside))
+    stretches = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
+    if len(stretches) > 2 * width:
+        stretches = stretches[:: len(stretches) // width]
+    return [_thinned(xs[each], np.clip(ys[each], 0, 1), width) for each in stretches if len(each)]
+
+
+def _thinned(xs: Vector, ys: Vector, width: int) -> tuple[Vector, Vector]:
+    """At most the first, lowest, highest and last point of each column of dots, which draws the same."""
+    if len(xs) <= 4 * width:
+        return xs, ys
+    firsts = np.concatenate([[0], np.flatnonzero(np.diff(np.floor(xs * width))) + 1])[: 4 * width]
+    lasts = np.concatenate([firsts[1:], [len(xs)]]) - 1
+    heights = [ys[firsts], np.minimum.reduceat(ys, firsts), np.maximum.reduceat(ys, firsts), ys[lasts]]
+    return np.column_stack([xs[firsts]] * 3 + [xs[lasts]]).ravel(), np.column_stack(heights).ravel()

@@ -1,0 +1,82 @@
+"""The convergence plot (§2.7)."""
+
+import numpy as np
+
+from interopt.arrays import Vector
+from interopt.render.axes import Axis
+from interopt.render.chart import Chart
+from interopt.render.spans import MUTED, TextLine, colour_of_run
+from interopt.session.displays import Curve, Plot
+from interopt.store.text import number
+
+
+def _finite_values(plot: Plot) -> Vector:
+    values = np.concatenate([curve.values for curve in plot.curves])
+    return values[np.isfinite(values)]
+
+
+def prefers_logarithm(plot: Plot) -> bool:
+    values = _finite_values(plot)
+    positive = values[values > 0]
+    return bool(len(positive) and values.min() >= 0 and positive.max() / 300 > positive.min())
+
+
+class PlotPicture:
+    def __init__(self, plot: Plot, is_logarithmic: bool, width: int, height: int) -> None:
+        self.plot = plot
+        self.scale = "LOG SCALE" if is_logarithmic else "LINEAR SCALE"
+        heights = self._logarithms() if is_logarithmic else [curve.values for curve in plot.curves]
+        x = Axis.around(np.concatenate([curve.positions for curve in plot.curves]), counts=True)
+        self.chart = Chart(x, Axis.around(np.concatenate(heights), is_logarithmic=is_logarithmic), width, height)
+        for curve, ys in zip(plot.curves, heights, strict=True):
+            self.chart.draw(curve.positions, ys, colour_of_run(curve.run))
+        if len(plot.curves) > 1:
+            self._label_curves(heights)
+
+    @property
+    def title(self) -> str:
+        against = "# OF ITERATIONS" if self.plot.axis == "iterations" else "# OF FUNCTION EVALUATIONS"
+        return f"FUNCTION VALUE / {against}" + " (SUB-TABLE)" * self.plot.is_recent
+
+    def ranges(self) -> str:
+        values, x = _finite_values(self.plot), self.chart.x
+        extremes = f"FUNC. MAX {number(values.max(), 6)}  MIN {number(values.min(), 6)}" if len(values) else ""
+        return f"{extremes}   {self.plot.axis[:4].upper()}. FROM {x.low:.0f} TO {x.high:.0f}"
+
+    def legend(self, cursor: float | None = None) -> list[TextLine]:
+        """A line for each run, with its value at the cursor or else at its end."""
+        width = max(len(curve.conditions) for curve in self.plot.curves)
+        return [
+            [
+                (f"RUN # {curve.run}", f"bold {colour_of_run(curve.run)}"),
+                (f" {curve.conditions:<{width}}  ", MUTED),
+                (self._reading(curve, cursor), ""),
+            ]
+            for curve in self.plot.curves
+        ]
+
+    def _reading(self, curve: Curve, cursor: float | None) -> str:
+        index = -1 if cursor is None else max(int(np.searchsorted(curve.positions, cursor, "right")) - 1, 0)
+        return f"{self.plot.axis[:4].upper()} = {curve.positions[index]:.0f}  FUNC = {number(curve.values[index], 6)}"
+
+    def _logarithms(self) -> list[Vector]:
+        """Of f if it is never negative; otherwise of its distance from the best value."""
+        values, distances = _finite_values(self.plot), [curve.values for curve in self.plot.curves]
+        with np.errstate(all="ignore"):
+            if len(values) and values.min() < 0:
+                best = values.max() if values[-1] > values[0] else values.min()
+                distances = [np.abs(each - best) for each in distances]
+                self.scale = f"LOG SCALE OF |F {'+' if best < 0 else '-'} {number(abs(best), 6)}|"
+            everything = np.concatenate(distances)
+            least = float(everything[everything > 0].min(initial=1.0))
+            # Zero has no logarithm, so it is drawn a decade below everything else.
+            return [np.where(each == 0, np.log10(least) - 1, np.log10(each)) for each in distances]
+
+    def _label_curves(self, heights: list[Vector]) -> None:
+        """Each run's number stands at its end and once along it, so that colour is not needed."""
+        chart = self.chart
+        for place, (curve, ys) in enumerate(zip(self.plot.curves, heights, strict=True), 1):
+            drawable = np.flatnonzero(np.isfinite(ys))
+            for index in drawable[[len(drawable) * place // (len(heights) + 1), -1]] if len(drawable) else []:
+                style = f"bold reverse {colour_of_run(curve.run)}"
+                chart.put(chart.row_of(ys[index]), chart.column_of(curve.positions[index]), str(curve.run), style)

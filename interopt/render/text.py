@@ -1,0 +1,111 @@
+"""Any display as lines of a given width."""
+
+import textwrap
+from collections.abc import Iterator
+from functools import singledispatch
+
+from interopt.render.plots import PlotPicture, prefers_logarithm
+from interopt.render.search import SearchPicture
+from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
+from interopt.session.displays import Cells, Echo, Grid, Message, Plot, Search, Table, Terms, Tone
+from interopt.store.text import aligned, flow, number, printable
+
+PICTURE_HEIGHT = 16
+_HEADING = STYLES[Tone.HEADING]
+
+
+def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    """A line that fits is left exactly as it is."""
+    text = printable(text)
+    if len(text) <= width:
+        return [text]
+    return textwrap.wrap(text, max(width, len(indent) + 8), subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _heading(text: str, width: int) -> list[TextLine]:
+    return [[(line, _HEADING)] for line in wrapped(text, width)] if text else []
+
+
+@singledispatch
+def lines_of(display: object, width: int) -> Iterator[TextLine]:
+    """A display that only a screen can use, such as `Status`, has no lines."""
+    return iter(())
+
+
+@lines_of.register
+def _echo(display: Echo, width: int) -> Iterator[TextLine]:
+    for index, line in enumerate(wrapped(f"{display.prompt} {display.line}", width, "  ")):
+        split = 0 if index else len(display.prompt)
+        yield [(line[:split], MUTED), (line[split:], STYLES[Tone.TYPED])]
+
+
+@lines_of.register
+def _message(display: Message, width: int) -> Iterator[TextLine]:
+    for line in wrapped(display.text, width):
+        yield [(line, STYLES[display.tone])]
+    lines = [printable(line) for line in display.lines]
+    if len(lines) == 2 and lines[1].strip() == "^":
+        # An excerpt is cut to fit, for wrapping would part it from its caret.
+        first = max(len(lines[1]) - width + 12, 0) if len(lines[0]) + 2 > width else 0
+        lines = [line[first : first + width - 2] for line in lines]
+    for line in lines:
+        yield from ([(part, "")] for part in wrapped(f"  {line}", width, "    "))
+
+
+@lines_of.register
+def _cells(display: Cells, width: int) -> Iterator[TextLine]:
+    yield from _heading(display.heading, width)
+    cells = [printable(cell) for cell in display.cells]
+    if display.heading:
+        yield from ([(line, "")] for line in flow(cells, width))
+        return
+    line = ""
+    for cell in cells:
+        if line and len(line) + len(cell) + 3 > width:
+            yield [(line, "")]
+            line = ""
+        line += f"   {cell}" if line else cell
+    yield [(line, "")]
+
+
+@lines_of.register
+def _terms(display: Terms, width: int) -> Iterator[TextLine]:
+    yield from _heading(display.heading, width)
+    column = max((len(term) for term, _ in display.entries), default=0) + 4
+    for term, meaning in display.entries:
+        for index, line in enumerate(wrapped(meaning, max(width - column, 16))):
+            yield [(f"  {'' if index else printable(term)}".ljust(column), ACCENT), (line, "")]
+
+
+@lines_of.register
+def _grid(display: Grid, width: int) -> Iterator[TextLine]:
+    yield from _heading(display.heading, width)
+    rows = [[printable(cell) for cell in row] for row in display.rows]
+    for header, *body in aligned(rows, width, display.text_columns):
+        yield [(header, MUTED)]
+        yield from ([(line, "")] for line in body)
+
+
+@lines_of.register
+def _table(display: Table, width: int) -> Iterator[TextLine]:
+    yield from _heading(display.heading, width)
+    yield [(display.layout.header, MUTED)]
+    for index in range(display.first, display.last):
+        yield [(display.layout.line(display.history[index]), "")]
+
+
+@lines_of.register
+def _plot(display: Plot, width: int) -> Iterator[TextLine]:
+    picture = PlotPicture(display, prefers_logarithm(display), min(width, 100), PICTURE_HEIGHT)
+    yield [(picture.title, _HEADING), (f"   {picture.scale}", MUTED)]
+    yield from picture.chart.lines
+    yield [(picture.ranges(), MUTED)]
+    yield from picture.legend()
+
+
+@lines_of.register
+def _search(display: Search, width: int) -> Iterator[TextLine]:
+    picture = SearchPicture(display, min(width, 100), PICTURE_HEIGHT)
+    yield [(f"LINEAR SRCH # {display.number}", _HEADING), (f"   {picture.ranges()}", MUTED)]
+    yield from picture.chart(display).lines
+    yield [(f"IOU FROM {number(display.low)} TO {number(display.high)}", "")]

@@ -1,0 +1,1 @@
+"""The dialogue. It reaches the user through one port, and knows nothing of screens."""

@@ -1,0 +1,111 @@
+"""Commands that show runs."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+from interopt.engine.run import Run
+from interopt.errors import UserError, counted, shorten
+from interopt.problems.numbers import parse_integer
+from interopt.session import reports
+from interopt.session.displays import Curve, Plot, Table
+from interopt.session.syntax import Group, command
+from interopt.store.text import TableLayout, short_conditions
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+RECENT_ROWS = 30
+
+
+def _split(text: str) -> tuple[str | None, list[str]]:
+    """`/option,a,b` as the option and the list."""
+    option = re.match(r"/\s*([^,\s]*)", text)
+    rest = text[option.end() :] if option else text
+    return option and option[1].upper(), [part.upper() for part in re.split(r"[,\s]+", rest) if part]
+
+
+def _whole_number(text: str) -> int:
+    try:
+        return parse_integer(text, "It", -float("inf"))
+    except UserError:
+        raise UserError(f"'{shorten(text, 30)}' is not a whole number.", code="INVALID NUMBER") from None
+
+
+def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
+    runs = session.bench.all_runs()
+    numbers = [len(runs)] if words in ([], ["SUB"]) else [_whole_number(word) for word in words]
+    for number in numbers:
+        if not 1 <= number <= len(runs):
+            raise UserError(f"There is no run {number}: the job has {counted(len(runs), 'run')}.", code="INVALID RUN#")
+    return [(number, runs[number - 1]) for number in dict.fromkeys(numbers)]
+
+
+@command("ITERATION", Group.LOOKING, "", "show the current point")
+def iteration(session: Session, text: str) -> None:
+    """Shows the counts, x, f and the gradient, and the verdict if the run has ended."""
+    run = session.run()
+    for display in (*reports.status(run, reports.MANY), *(reports.verdict(run) if run.position.ending else ())):
+        session.show(display)
+    session.journal.add("ITERATION")
+
+
+@command(
+    "TABLE", Group.LOOKING, "[/row][,run | ,SUB]", "list a run's iterations", examples=["TABLE", "TABLE/70,2", "TABLE,SUB"]
+)
+def table(session: Session, text: str) -> None:
+    """Lists the iteration, the iteration since the last restart, the evaluations and f, from the given row on.
+    Row 1 is the start. SUB lists the last 30 rows. On a screen the table scrolls.
+    """
+    option, words = _split(text)
+    if len(words) > 1:
+        raise UserError("TABLE shows one run at a time.", code="INVALID RUN#")
+    [(number, run)] = _chosen_runs(session, words)
+    rows = len(run.history)
+    first = max(rows - RECENT_ROWS, 0) if words == ["SUB"] else 0
+    if option is not None:
+        first = max(_whole_number(option) - 1, 0)
+        if first >= rows:
+            raise UserError(f"There is no row {option}.", code=f"TABLE CONTAINS {rows} ROWS ONLY")
+    heading = f"RUN # {number}: {short_conditions(run.settings, run.problem)}" + " (SUB-TABLE)" * (words == ["SUB"])
+    session.show(Table(heading, TableLayout(run), run.history, first, rows))
+    session.journal.add(f"TABLE{' ' * text[:1].isalnum()}{text}")
+
+
+def plot_of(runs: list[tuple[int, Run]], *, by_iteration: bool = False, recent: bool = False) -> Plot:
+    curves = []
+    for number, run in runs:
+        first = max(len(run.history) - RECENT_ROWS, 0) if recent else 0
+        positions = run.history.column("iteration" if by_iteration else "evaluations", first)
+        curves.append(Curve(number, short_conditions(run.settings, run.problem), positions, run.history.column("f", first)))
+    return Plot("iterations" if by_iteration else "evaluations", curves, recent)
+
+
+@command(
+    "PLOT",
+    Group.LOOKING,
+    "[/ITER][,runs | ,SUB]",
+    "plot f against evaluations",
+    examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB"],
+)
+def plot(session: Session, text: str) -> None:
+    """Plots the current run, or overlays the runs named. /ITER plots against iterations, and SUB the last 30
+    only. The scale is logarithmic if f falls by decades; if f is not always positive, the log scale shows the
+    distance from the best value. On a screen, the arrows or the mouse move a cursor that reads each curve, T
+    switches the scale, and Esc returns.
+    """
+    option, words = _split(text)
+    if option is not None and not (len(option) > 0 and "ITERATIONS".startswith(option)):
+        raise UserError("Write PLOT or PLOT/ITER.", code="ERROR, PLOT/?")
+    session.show(plot_of(_chosen_runs(session, words), by_iteration=option is not None, recent=words == ["SUB"]))
+    session.journal.add(f"PLOT{' ' * text[:1].isalnum()}{text}")
+
+
+@command("RUNS", Group.LOOKING, "", "show the job summary")
+def runs(session: Session, text: str) -> None:
+    """Lists every run with its outcome, stop code (HELP CODES), counts and last settings. Restarts are in
+    parentheses after the iterations.
+    """
+    session.show(reports.summary(session.bench.all_runs()))
+    session.journal.add("RUNS")

@@ -1,0 +1,125 @@
+"""HELP. Its text comes from the declarations of the commands and the methods."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+from interopt.engine.penalties import PENALTIES
+from interopt.errors import UserError, did_you_mean, shorten
+from interopt.methods import METHODS
+from interopt.methods.linesearch import LINE_SEARCHES
+from interopt.methods.parameters import as_text
+from interopt.problems import catalogue
+from interopt.problems.formula.functions import FUNCTIONS
+from interopt.session.commands.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
+from interopt.session.displays import Display, Message, Terms, Tone
+from interopt.session.search_display import KEYS
+from interopt.session.syntax import COMMANDS, Command, Group, command
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+STOP_CODES = (
+    ("GR<E", "the gradient norm is below 0.01·10^-E$PAR"),
+    ("FC<E", "the relative change of f is below 10^-E$PAR"),
+    ("IT=L", "MXITER iterations are done"),
+    ("FE=L", "MXFE evaluations are done"),
+    ("F$NR", "an iteration made no progress, and FAIL is STOP"),
+    ("F$I1", "the first iteration after a restart made no progress"),
+    ("STOP", "you started a new run"),
+)
+OUTCOMES = (
+    ("minimum", "a local minimum, shown by slope, curvature and probes"),
+    ("saddle", "level ground from which f falls in some direction"),
+    ("stalled", "the method stopped short: on a slope, a plateau or a kink, or misled by noise or a wrong gradient"),
+    ("unbounded", "f falls without limit"),
+    ("infeasible", "no point was found that meets the constraints"),
+    ("limit", "MXITER or MXFE ended the run first"),
+    ("error", "the function failed"),
+    ("stopped", "you left the run, or it is still open"),
+)
+_FORMULAS = (
+    ("+ - * / ^ **", "-x^2 is -(x^2). A product needs its *."),
+    ("1  .5  1e-3", "Numbers, also 1.D-3 and pi."),
+    ("sqrt(x)", " ".join(name for name in FUNCTIONS if name != "if")),
+    ("if(a < b, u, v)", "u where the comparison holds, else v."),
+    ("sum(t, k, 1, 9)", "t added up for k from 1 to 9. x[k+1] picks a variable: x[3] is x3."),
+    ("other names", "Variables, in natural order: x2 before x10."),
+)
+_PYTHON = (
+    ("f(x)", "The objective; x is a fresh float array. Loading the file runs it."),
+    ("grad(x), hess(x)", "Its derivatives, if you have them."),
+    ("x0, names", "The start and the variables' names."),
+    ("bounds, constraints", "In SciPy's forms."),
+    ("yoursa, yoursb, yoursl", "Your own methods: see HELP YA, HELP YB and HELP YL."),
+)
+
+
+def prose(documented: object) -> str:
+    """A docstring as one paragraph."""
+    return " ".join((inspect.getdoc(documented) or "").split())
+
+
+def _overview() -> list[Display]:
+    groups = [(group.value, ", ".join(each.name for each in COMMANDS if each.group is group)) for group in Group]
+    more = f"HELP GO explains one command, and HELP BFGS one method. Other topics: {', '.join(TOPICS)}."
+    return [Terms("COMMANDS", groups), Message(more, Tone.HINT)]
+
+
+def _methods() -> list[Display]:
+    return [
+        Terms("METHODS", [(each.name, each.summary) for each in METHODS.values()]),
+        Terms("LINE SEARCHES", [(each.name, each.summary) for each in LINE_SEARCHES.values()]),
+    ]
+
+
+TOPICS: dict[str, Callable[[], list[Display]]] = {
+    "COMMANDS": lambda: [Terms("COMMANDS", [(each.name, each.summary) for each in COMMANDS])],
+    "METHODS": _methods,
+    "PENALTIES": lambda: [Terms("PENALTIES", [(name, prose(kind)) for name, kind in PENALTIES.items()])],
+    "CATALOGUE": lambda: [Terms("CATALOGUE", [(name, catalogue.title(name)) for name in catalogue.names()])],
+    "FORMULAS": lambda: [Terms("FORMULAS", _FORMULAS)],
+    "PYTHON": lambda: [Terms("PYTHON FILES", _PYTHON)],
+    "KEYS": lambda: [Terms("KEYS OF THE LINE-SEARCH DISPLAY", list(KEYS.items()))],
+    "CODES": lambda: [Terms("STOP CODES", STOP_CODES)],
+    "OUTCOMES": lambda: [Terms("OUTCOMES", OUTCOMES)],
+}
+
+
+def _topic_names() -> list[str]:
+    return [*TOPICS, *(each.name for each in COMMANDS), *METHODS, *LINE_SEARCHES, *PENALTIES]
+
+
+def _about_command(found: Command) -> list[Display]:
+    displays: list[Display] = [Message(found.usage, Tone.HEADING), Message(prose(found.run))]
+    return displays + [Message("For example:", Tone.HINT, found.examples)] * bool(found.examples)
+
+
+def help_on(topic: str) -> Iterable[Display]:
+    if not topic:
+        return _overview()
+    if name := find_name(topic, TOPICS):
+        return TOPICS[name]()
+    if name := find_name(topic, METHODS):
+        method = METHODS[name]
+        entries = [(f"{each.name} = {as_text(each.default)}", each.meaning) for each in method.parameters]
+        about: list[Display] = [Message(f"{name}: {method.summary}", Tone.HEADING), Message(prose(method))]
+        return about + [Terms("SET changes these defaults", entries)] * bool(entries)
+    if name := find_name(topic, [*LINE_SEARCHES, *PENALTIES]):
+        return [Message(name, Tone.HEADING), Message(prose(LINE_SEARCHES.get(name) or PENALTIES[name]))]
+    for names, owner in ((CONDITION_NAMES, "CONDITION"), (STOPPING_NAMES, "INITIAL")):
+        topic = owner if find_name(topic, names) else topic
+    try:
+        return _about_command(COMMANDS.find(topic)[0])
+    except UserError:
+        hint = did_you_mean(topic, _topic_names()) or " HELP alone lists the topics."
+        raise UserError(f"There is no help on {shorten(topic, 30)}.{hint}") from None
+
+
+@command("HELP", Group.LOOKING, " [topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
+def show_help(session: Session, text: str) -> None:
+    """Alone, lists the commands and the other topics."""
+    for display in help_on(text):
+        session.show(display)

@@ -1,0 +1,205 @@
+"""Commands that state the problem."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from interopt.errors import UserError, counted, listing, shorten
+from interopt.problems import catalogue
+from interopt.problems.draft import Draft, StartValues
+from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, parse_relation
+from interopt.problems.numbers import exact, parse_number
+from interopt.problems.python_file import load_python_file
+from interopt.problems.source import CatalogueEntry, PythonFile, ScriptFile, identify
+from interopt.session.displays import Cells, Message, Tone
+from interopt.session.reports import MANY
+from interopt.session.script import Script
+from interopt.session.syntax import COMMANDS, Group, command
+from interopt.store.text import assignments
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+
+def parse_start(text: str) -> StartValues:
+    """`1, 2`, `1 2`, `(1, 2)` or `a=1, b=2`."""
+    text = text.strip()
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1].strip()
+    if "=" not in text:
+        return [parse_number(part) for part in (text.split(",") if "," in text else text.split() or [""])]
+    values = {}
+    for part in re.split(r"\s*,\s*|\s+", re.sub(r"\s*=\s*", "=", text)):
+        name, equals, value = part.partition("=")
+        if not equals or not name:
+            raise UserError(f"Name every value or none: '{shorten(part)}' is not of the form name=value.")
+        values[re.sub(r"\[([0-9]+)\]$", r"\1", name)] = parse_number(value)
+    return values
+
+
+def start_text(values: StartValues) -> str:
+    if isinstance(values, dict):
+        return ", ".join(f"{name}={exact(value)}" for name, value in values.items())
+    return ", ".join(map(exact, values))
+
+
+def _parse_definition(text: str) -> tuple[str, Formula]:
+    match = re.fullmatch(rf"({NAME})(?:\[([0-9]+)\])?\s*=(.*)", text)
+    if not match:
+        raise UserError("LET takes a name, = and a formula, as in LET r = sqrt(x^2 + y^2).")
+    if is_reserved(match[1]):
+        raise UserError(f"{match[1]} has a meaning already. Choose another name.")
+    return match[1] + (match[2] or ""), parse(match[3])
+
+
+def _edited(draft: Draft, name: str, text: str) -> Draft:
+    """The draft after one problem command."""
+    if name == "TITLE":
+        return draft.with_title(text)
+    if name == "LET":
+        return draft.with_definition(*_parse_definition(text))
+    if name == "START":
+        return draft.with_start(parse_start(text))
+    if name == "SUBJECT TO":
+        return draft.with_relation(parse_relation(text))
+    return draft.with_objective(parse(text), maximize=name == "MAXIMIZE")
+
+
+def _edit(session: Session, name: str, text: str, *, keeps_run: bool = False) -> None:
+    bench = session.bench
+    names_before = bench.draft.names
+    bench.edit(_edited(bench.draft, name, text), keeps_run=keeps_run)
+    session.journal.add(f"{name} {text}")
+    if bench.draft.names != names_before:
+        _tell_variables(session)
+
+
+def _tell_variables(session: Session) -> None:
+    if names := session.bench.draft.names:
+        session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
+
+
+@command("TITLE", Group.PROBLEM, " text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
+def title(session: Session, text: str) -> None:
+    """The title heads the screen, the printer report and the JSON."""
+    _edit(session, "TITLE", text, keeps_run=True)
+
+
+@command("LET", Group.PROBLEM, " name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
+def let(session: Session, text: str) -> None:
+    """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
+    the name, the problem changes and a new run starts.
+    """
+    _edit(session, "LET", text, keeps_run=not session.bench.draft.mentions(_parse_definition(text)[0]))
+
+
+@command("MINIMIZE", Group.PROBLEM, " formula", "set the objective", examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2"])
+def minimize(session: Session, text: str) -> None:
+    """Replaces the objective and starts a new run. LETs and constraints stay, and so do start values, by
+    name. HELP FORMULAS lists the operators and functions.
+    """
+    _edit(session, "MINIMIZE", text)
+    session.bench.label = ""
+
+
+@command("MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
+def maximize(session: Session, text: str) -> None:
+    """As MINIMIZE. Values of f are shown with your sign, and the outcome minimum then stands for a maximum."""
+    _edit(session, "MAXIMIZE", text)
+    session.bench.label = ""
+
+
+@command(
+    "SUBJECT TO",
+    Group.PROBLEM,
+    " a <= b",
+    "add a constraint or a bound",
+    examples=["SUBJECT TO x^2 + y^2 <= 1", "SUBJECT TO 0 <= x <= 1", "SUBJECT TO x + y = 2"],
+)
+def subject_to(session: Session, text: str) -> None:
+    """Takes <=, >= and =, also in chains; < and > mean <= and >=. A limit on one variable is a bound, outside
+    which nothing is evaluated. Starts a new run. LOAD clears the constraints.
+    """
+    _edit(session, "SUBJECT TO", text)
+
+
+@command("START", Group.PROBLEM, " values", "set the priming guess", examples=["START -1.2, 1", "START y=2"])
+def start(session: Session, text: str) -> None:
+    """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
+    each, and a start outside the bounds is moved into them. Starts a new run.
+    """
+    _edit(session, "START", text)
+    # A person who types it has answered the opening question; a script may go on to state its problem.
+    session.is_opening = session.is_opening and (bool(session.dialogue.line.script) or not session.bench.problem)
+
+
+@command(
+    "LOAD",
+    Group.PROBLEM,
+    " problem",
+    "replace the whole problem",
+    is_verbatim=True,
+    words=catalogue.names,
+    examples=["LOAD wood", "LOAD model.py", "LOAD model.py:cost", "LOAD saved.opt"],
+)
+def load(session: Session, text: str) -> None:
+    """Takes a catalogue name (HELP CATALOGUE), a formula, a script, which is played, or a Python file, which
+    is run as code (HELP PYTHON). Starts a new run; earlier runs stay viewable.
+    """
+    if not text:
+        raise UserError("LOAD needs a problem: a catalogue name such as wood, a file or a formula.")
+    load_problem(session, text, session.dialogue.line.folder)
+
+
+def load_problem(session: Session, text: str, folder: Path) -> None:
+    bench, source = session.bench, identify(text, folder)
+    if isinstance(source, ScriptFile):
+        session.dialogue.play(source.path)
+        if session.journal.entries:
+            # The script's lines are noted one by one, so a saved session needs this to forget the old problem.
+            session.journal.add("LOAD 0*x")
+        draft, label = Draft(), source.path.name
+    elif isinstance(source, CatalogueEntry):
+        draft, label = catalogue_draft(source.name), source.name
+        session.journal.add(f"LOAD {source.name}")
+    elif isinstance(source, PythonFile):
+        draft, label = Draft.of_python(load_python_file(source.path, source.function)), source.path.name
+        session.journal.add("LOAD", source.path, "" if source.function == "f" else f":{source.function}")
+    else:
+        draft, label = Draft().with_objective(source), ""
+        session.journal.add(f"LOAD {text}")
+    bench.edit(draft)
+    bench.label = label
+    if draft.objective:
+        _show_statement(session, most=4)
+        _tell_variables(session)
+
+
+def catalogue_draft(name: str) -> Draft:
+    draft, script = Draft(), Script(catalogue.path(name))
+    while line := script.take():
+        found, text = COMMANDS.find(line.text)
+        draft = _edited(draft, found.name, text)
+    return draft
+
+
+def _show_statement(session: Session, most: int) -> None:
+    draft = session.bench.draft
+    if draft.title:
+        session.say(draft.title, Tone.HEADING)
+    lines = draft.problem.statement
+    if len(lines) > most:
+        lines = (*(line for line in lines if not line.startswith(("LET", "SUBJECT"))), "PROBLEM shows the rest.")
+    for line in lines:
+        session.show(Message(shorten(line, 60 * most)))
+
+
+@command("PROBLEM", Group.PROBLEM, "", "show the problem")
+def problem(session: Session, text: str) -> None:
+    """Shows the objective, the LETs, the constraints and the start, without evaluating anything."""
+    draft = session.bench.draft
+    _show_statement(session, most=MANY)
+    if draft.names:
+        session.show(Cells("START", assignments(draft.names, draft.problem.bounds.clip(draft.start), MANY)))

@@ -1,0 +1,125 @@
+"""Commands that iterate."""
+
+from __future__ import annotations
+
+import re
+import time
+from typing import TYPE_CHECKING
+
+from interopt.engine.interrupts import Paused
+from interopt.engine.run import check_usable
+from interopt.errors import UserError, counted
+from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session import reports
+from interopt.session.displays import Tone
+from interopt.session.journal import Entry
+from interopt.session.port import EndJob, Prompt
+from interopt.session.search_display import SearchDisplays
+from interopt.session.syntax import Group, command
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_SECONDS_BETWEEN_STATUSES = 0.1
+
+
+def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
+    """Advance the current run. `line` does the same in a script, once its {} is replaced by the count."""
+    run, entries = session.run(), session.journal.entries
+    check_usable(run.settings, run.problem)
+    first_iteration, first_entry = run.position.iteration, len(entries)
+    session.journal.add(line.format(count))
+    committed_entries, next_status = len(entries), 0.0
+
+    def watch(notes: list[str]) -> None:
+        nonlocal committed_entries, next_status
+        committed_entries = len(entries)
+        for note in notes:
+            session.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
+        if time.monotonic() >= next_status:
+            session.show_status(is_running=True)
+            next_status = time.monotonic() + _SECONDS_BETWEEN_STATUSES
+
+    session.show_status(is_running=True)
+    try:
+        run.advance(count, restart=restart, inspector=SearchDisplays(session) if displays else None, watcher=watch)
+    except (Paused, EndJob) as interruption:
+        # A script cannot pause, so it is given the whole iterations that were done.
+        done = run.position.iteration - first_iteration
+        del entries[committed_entries if done else first_entry :]
+        if done:
+            entries[first_entry] = Entry(line.format(done))
+        if isinstance(interruption, Paused):
+            session.say(f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING)
+        raise
+
+
+def _report(session: Session) -> None:
+    run = session.run()
+    for display in (*reports.status(run), *(reports.verdict(run) if run.position.ending else ())):
+        session.show(display)
+
+
+def _read_cycles(session: Session, text: str) -> None:
+    bench = session.bench
+    parts = [part.strip() for part in re.split(r"\s*,\s*|\s+", text)]
+    if len(parts) > 2:
+        raise UserError("Give at most two cycles, as in 10,0.", code=INADMISSIBLE)
+    control, display = [*parts, ""][:2]
+    bench.control_cycle, bench.display_cycle = (
+        parse_integer(control, "The run control cycle") if control else bench.control_cycle,
+        parse_integer(display, "The display cycle") if display else bench.display_cycle,
+    )
+
+
+def _go(session: Session, name: str, text: str) -> None:
+    bench = session.bench
+    check_usable(bench.settings, session.run().problem)
+    if text:
+        _read_cycles(session, text)
+    else:
+        session.say(f"RUN CONTROL CYCLE = {bench.control_cycle}")
+        session.say(f"LS DISPLAY CYCLE = {bench.display_cycle}")
+        hint = "Enter keeps both. Or 10,1: do 10 iterations, show each line search. 0 = never."
+        session.dialogue.ask(Prompt("CHANGE?", hint), lambda reply: _read_cycles(session, reply))
+    iterate(session, f"{name} {{}},{bench.display_cycle}", bench.control_cycle, restart=name == "RESTART", displays=True)
+    _report(session)
+
+
+@command("GO", Group.RUNNING, " [c1,c2]", "iterate, stopping at line searches", examples=["GO 10,0", "GO 1,1", "GO 0,0"])
+def go(session: Session, text: str) -> None:
+    """Does c1 iterations, and shows every c2-th line search, counted from the last one shown (HELP KEYS). 0
+    means never stop for this, so GO 0,0 runs to the end. Both start at 5 in each run. Ctrl+C or Esc pauses.
+    """
+    _go(session, "GO", text)
+
+
+@command("RESTART", Group.RUNNING, " [c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"])
+def restart(session: Session, text: str) -> None:
+    """As GO, but the method forgets what it has learnt and starts afresh from the current point."""
+    _go(session, "RESTART", text)
+
+
+@command("STEP", Group.RUNNING, " [k]", "do k iterations, without questions", examples=["STEP", "STEP 10"])
+def step(session: Session, text: str) -> None:
+    """One iteration unless k says otherwise. It opens no line-search display."""
+    iterate(session, "STEP {}", parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1))
+    _report(session)
+
+
+def solve(session: Session, method: str | None = None) -> None:
+    """To the end with AUTO, or with the method named."""
+    if method is None:
+        session.bench.configure(method_name="AUTO", line_search=None, gradient=None)
+    else:
+        change_conditions(session, method)
+    try:
+        iterate(session, "SOLVE", 0)
+    except (Paused, EndJob):
+        raise
+
+
+@command("END JOB", Group.RUNNING, "", "leave", aliases=["QUIT", "EXIT"], ends_job=True)
+def end_job(session: Session, text: str) -> None:
+    """Ends the job at once, at any question, and shows the job summary. QUIT and EXIT do the same."""
+    raise EndJob

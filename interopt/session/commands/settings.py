@@ -1,0 +1,216 @@
+"""Commands that choose how a run proceeds."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from interopt.engine.penalties import PENALTIES
+from interopt.engine.run import check_usable
+from interopt.errors import UserError, did_you_mean, shorten
+from interopt.methods import METHODS
+from interopt.methods.linesearch import LINE_SEARCHES
+from interopt.methods.parameters import Parameter, as_text
+from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.commands.conditions import (
+    CONDITION_NAMES,
+    STOPPING_NAMES,
+    Changes,
+    find_name,
+    read_conditions,
+    read_stopping,
+)
+from interopt.session.displays import Message, Terms, Tone
+from interopt.session.port import Prompt
+from interopt.session.syntax import Group, command
+from interopt.store import text as words
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+# By their fields in `Settings`.
+_GENERAL = {
+    "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
+    "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
+}
+_OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
+
+
+def _apply(session: Session, changes: Changes, line: str) -> None:
+    bench = session.bench
+    if bench.problem and changes.fields.keys() & {"method_name", "line_search"}:
+        check_usable(replace(bench.settings, **changes.fields), bench.problem)
+    for warning in changes.warnings:
+        session.say(warning, Tone.WARNING)
+    bench.configure(**changes.fields)
+    session.journal.add(line)
+    if bench.current and bench.current.position.iteration:
+        bench.current.remark(line)
+
+
+def _show_conditions(session: Session) -> None:
+    session.show(Message("RUN CONDITIONS", Tone.HEADING, words.conditions(session.bench.settings, session.bench.problem)))
+
+
+def _change_conditions(session: Session, text: str) -> None:
+    if text:
+        _apply(session, read_conditions(text, session.bench.settings, session.bench.problem), f"CONDITION {text}")
+        _show_conditions(session)
+
+
+def ask_conditions(session: Session) -> None:
+    if not session.dialogue.would_skip():
+        _show_conditions(session)
+    hint = "Enter keeps these. Or a method and a line search: BFGS · POWELL · F-R,GOLDEN/4"
+    session.dialogue.ask(
+        Prompt("CHANGE?", hint, choices=(*METHODS, *LINE_SEARCHES)), lambda text: _change_conditions(session, text)
+    )
+
+
+@command(
+    "CONDITION",
+    Group.SETTINGS,
+    " [m1/a1,m2/a2]",
+    "choose the method and the line search",
+    aliases=["CONDITIONS"],
+    words=lambda: (*METHODS, *LINE_SEARCHES),
+    examples=["CONDITION F-R,/4", "CONDITION GRAD/9", "CONDITION GOLDEN", "CONDITION LSPAR=8"],
+)
+def condition(session: Session, text: str) -> None:
+    """Sets MINTEC/G$PAR,LN$SRH/LS$PAR, any of which may be left out. MINTEC is the method and LN$SRH the line
+    search (HELP METHODS). G$PAR is AG for the exact gradient, AUTO for scaled differences, or a for forward
+    differences with the step 10^-a. LS$PAR m makes line searches accurate to 10^-m. The defaults are
+    D-F-P/AG,QUADFT/2; without an exact gradient G$PAR is 9. Until you choose them, today's methods use AUTO
+    and WOLFE. A change applies from the next iteration, and a changed method starts afresh.
+    """
+    if text:
+        _change_conditions(session, text.removeprefix(",") if re.match(r",\s*[A-Za-z]", text) else text)
+    else:
+        ask_conditions(session)
+
+
+def _show_stopping(session: Session) -> None:
+    meanings = (
+        "restart the method every so many iterations",
+        "after a failed iteration, restart (INIT) or STOP",
+        "most iterations",
+        "most evaluations",
+        "digits asked of the stopping test",
+    )
+    entries = list(zip(words.stopping_parameters(session.bench.settings), meanings, strict=True))
+    session.show(Terms("INITIALIZATION & STOPPING PARAMETERS", entries))
+
+
+def _change_stopping(session: Session, text: str) -> bool:
+    if text:
+        _apply(session, read_stopping(text, session.bench.settings), f"INITIAL {text}")
+    return bool(text)
+
+
+@command(
+    "INITIAL",
+    Group.SETTINGS,
+    " [j,value | name=value ...]",
+    "set restarts, limits and the stopping test",
+    aliases=["INITIALIZATION"],
+    words=lambda: STOPPING_NAMES,
+    examples=["INITIAL 3,20", "INITIAL MXITER=20 RESTRT=5", "INITIAL FAIL=STOP"],
+)
+def initial(session: Session, text: str) -> None:
+    """1 RESTRT restarts the method every so many iterations. 2 FAIL says whether an iteration without progress
+    restarts it (INIT) or ends the run (STOP). 3 MXITER and 4 MXFE limit iterations and evaluations. 0 means
+    none. 5 E$PAR p, from 1 to 14, ends a run when the gradient norm is below 0.01·10^-p or, without a gradient,
+    the relative change of f is below 10^-p. Each new run starts with the defaults.
+    """
+    if not _change_stopping(session, text.removeprefix(",").strip()):
+        _show_stopping(session)
+        prompt = Prompt("CHANGE?", "A number and a value, such as 3,20, or MXITER=20. Enter ends.", choices=STOPPING_NAMES)
+        if not session.dialogue.ask(prompt, lambda reply: _change_stopping(session, reply)):
+            return
+        while session.dialogue.ask(prompt, lambda reply: _change_stopping(session, reply)):
+            pass
+    _show_stopping(session)
+
+
+@command("SET", Group.SETTINGS, " [name=value ...]", "tune the current method", examples=["SET", "SET SEED=7"])
+def set_parameters(session: Session, text: str) -> None:
+    """Alone, shows the parameters of the current method with their meanings. Each method keeps its own.
+    SEED fixes every random choice, and R weighs the penalty. The names of CONDITION and INITIAL work here too.
+    """
+    bench = session.bench
+    settings, changes = bench.settings, Changes()
+    declared = {parameter.name: parameter for parameter in (*settings.method.parameters, *_GENERAL.values())}
+    chosen = dict(settings.parameters.get(settings.method_name, {}))
+    for item in filter(None, re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", text))):
+        word, equals, value = item.partition("=")
+        name = find_name(word, [*declared, *CONDITION_NAMES, *STOPPING_NAMES])
+        if name is None:
+            hint = did_you_mean(word, declared) or f" It has {', '.join(declared)}."
+            raise UserError(f"{settings.method_name} has no parameter {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
+        if not equals:
+            raise UserError(f"{name} needs a value, as in SET {name}=value.", code=INADMISSIBLE)
+        if name not in declared:
+            read = read_stopping(item, settings) if name in STOPPING_NAMES else read_conditions(item, settings, bench.problem)
+            changes = Changes(changes.fields | read.fields, changes.warnings + read.warnings)
+        elif declared[name] in settings.method.parameters:
+            chosen[name] = declared[name].parse(value)
+            changes.fields["parameters"] = {**settings.parameters, settings.method_name: chosen}
+        else:
+            changes.fields |= {key: each.parse(value) for key, each in _GENERAL.items() if each.name == name}
+    if text:
+        _apply(session, changes, f"SET {text}")
+    _show_parameters(session)
+
+
+def _show_parameters(session: Session) -> None:
+    settings = session.bench.settings
+    values = settings.method_parameters
+    entries = [(f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters]
+    entries += [(f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in _GENERAL.items()]
+    session.show(Terms(f"PARAMETERS OF {settings.method_name}", entries))
+
+
+@command("OUTPUT", Group.SETTINGS, "[,0-2]", "choose what the printer report keeps", examples=["OUTPUT,2"])
+def output(session: Session, text: str) -> None:
+    """For each iteration from now on, 0 keeps nothing; 1 keeps f, x and the evaluations; 2 adds the line
+    searches, the gradient and the direction. EXPORT file.txt writes the report. Each new run starts at 0.
+    """
+
+    def choose(reply: str, code: str = INADMISSIBLE) -> None:
+        if reply:
+            try:
+                level = parse_integer(reply, "The option", 0, 2)
+            except UserError:
+                raise UserError(f"The option is 0, 1 or 2, not '{shorten(reply, 30)}'.", code=code) from None
+            _apply(session, Changes({"output_level": level}), f"OUTPUT,{level}")
+            session.say(f"OUTPUT = {level}. EXPORT report.txt writes the printer report.", Tone.HINT)
+
+    if text:
+        choose(text.removeprefix(",").strip() or ",", "ERROR, OUTPUT,?")
+        return
+    options = [f"{level} {meaning}" for level, meaning in enumerate(_OUTPUT_LEVELS)]
+    session.show(Message("PRINTER OUTPUT FOR EACH ITERATION", Tone.HEADING, options))
+    hint = f"0, 1 or 2. Enter keeps {session.bench.settings.output_level}."
+    session.dialogue.ask(Prompt("ENTER THE DESIRED OPTION IDENTIFICATION NUMBER", hint), choose)
+
+
+@command(
+    "PENALTY",
+    Group.CONSTRAINTS,
+    " [kind]",
+    "choose how constraints enter the function",
+    words=lambda: tuple(PENALTIES),
+    examples=["PENALTY LOG"],
+)
+def penalty(session: Session, text: str) -> None:
+    """A method with no treatment of its own for the problem's constraints runs on f plus a penalty, weighted
+    by R. NEW RUN CONTINUE R=0.1 changes R, which starts at 1. HELP PENALTIES describes the kinds.
+    """
+    if text:
+        if not (kind := find_name(text.removeprefix(","), PENALTIES)):
+            hint = did_you_mean(text, PENALTIES) or f" Choose from {', '.join(PENALTIES)}."
+            raise UserError(f"There is no penalty {shorten(text, 30)}.{hint}", code=INADMISSIBLE)
+        _apply(session, Changes({"penalty_kind": kind}), f"PENALTY {kind}")
+    settings = session.bench.settings
+    session.say(f"PENALTY = {settings.penalty_kind} / R = {words.number(settings.penalty_weight)}")

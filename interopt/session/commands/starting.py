@@ -1,0 +1,165 @@
+"""The priming guess (§2.3): the opening questions, and NEW RUN."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+from interopt.engine.run import Run
+from interopt.engine.toolbox import runs_on_penalty
+from interopt.errors import UserError, listing, shorten
+from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
+from interopt.session import reports
+from interopt.session.commands.problem import parse_start, start_text
+from interopt.session.commands.settings import ask_conditions
+from interopt.session.displays import Tone
+from interopt.session.port import Asks, EndJob, Prompt
+from interopt.session.syntax import Group, command
+from interopt.store.text import number
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_WAYS = ("REPEAT", "CONTINUE", "NEW")
+
+
+def announce(session: Session, run: Run) -> None:
+    place = listing((number(value, 6) for value in run.start.x[:100]), 6)
+    session.say(f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
+
+
+def ask_opening_questions(session: Session) -> None:
+    """Problem commands leave these questions open, so that a problem can be typed line by line."""
+    if _ask_weight(session) is not None and _ask_guess(session, "START"):
+        session.is_opening = False
+        if _confirm_guess(session):
+            ask_conditions(session)
+    elif session.dialogue.has_ended:
+        raise EndJob
+
+
+def _weight(text: str) -> float:
+    weight = parse_number(text)
+    if weight <= 0:
+        raise UserError(f"R must be above 0, not {text.strip()}.", code=INADMISSIBLE)
+    return weight
+
+
+def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
+    """R as it is to be; None if a command came instead."""
+    bench = session.bench
+    weight = bench.settings.penalty_weight
+    if not (bench.problem and runs_on_penalty(bench.problem, bench.settings)):
+        return weight
+    hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
+    answer = session.dialogue.ask(Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS), lambda text: _weight(text) if text else weight)
+    if answer not in (None, weight) and not for_new_run:
+        bench.configure(penalty_weight=answer)
+        session.journal.add(f"SET R={exact(answer or weight)}")
+    return answer
+
+
+def _ask_guess(session: Session, command_name: str) -> bool:
+    bench = session.bench
+    names = bench.draft.names
+    default = listing((number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6)
+    hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
+
+    def take(text: str) -> bool:
+        values = parse_start(text) if text else None
+        bench.begin(bench.draft if values is None else bench.draft.with_start(values))
+        if values is not None or command_name != "START":
+            session.journal.add(f"{command_name} {'REPEAT' if values is None else start_text(values)}")
+        return True
+
+    return bool(session.dialogue.ask(Prompt("WHAT IS YOUR PRIMING GUESS?", hint, Asks.NUMBERS), take))
+
+
+def _confirm_guess(session: Session) -> bool:
+    """False if a command came instead."""
+    prompt = Prompt("DO YOU WISH TO RESPECIFY THE PRIMING GUESS?", "Enter or NO goes on; YES asks again.", choices=("NO", "YES"))
+    while True:
+        run = session.bench.run()
+        session.show_status()
+        for display in reports.point("CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f):
+            session.show(display)
+        answer = session.dialogue.ask(prompt, lambda text: _one_of(text, ("NO", "YES")))
+        if answer != "YES":
+            return answer is not None
+        if not _ask_guess(session, "START"):
+            return False
+
+
+def _one_of(text: str, words: tuple[str, ...]) -> str:
+    """An empty reply is the first word."""
+    for word in words:
+        if word.startswith(text.upper()):
+            return word
+    raise UserError(f"Answer {' or '.join(words)}, not '{shorten(text, 30)}'.", code=INADMISSIBLE)
+
+
+@command(
+    "NEW RUN",
+    Group.RUNNING,
+    " [REPEAT | CONTINUE | values] [R=r]",
+    "start another run",
+    words=lambda: _WAYS[:2],
+    examples=["NEW RUN REPEAT", "NEW RUN -1, 2", "NEW RUN CONTINUE R=0.1"],
+)
+def new_run(session: Session, text: str) -> None:
+    """REPEAT starts at the last priming guess, CONTINUE where the last run is, and values at a new guess. R
+    weighs the penalty of a constrained problem; given alone, it means CONTINUE. The run conditions carry over.
+    INITIAL, OUTPUT and the cycles return to their defaults. A run with no iteration yet is replaced.
+    """
+    text, weight = text.removeprefix(",").strip(), None
+    is_variable = "R" in session.bench.draft.names or "r" in session.bench.draft.names
+    match = re.search(r"(?:^|[\s,]+)R\s*=\s*([^\s,]*)$", text, re.IGNORECASE)
+    if match and not (is_variable and (match.start() == 0 or "=" in text[: match.start()])):
+        text, weight = text[: match.start()] or "CONTINUE", _weight(match[1])
+    if text and text.upper() != "NEW":
+        _begin(session, text, weight)
+        announce(session, session.bench.run())
+    else:
+        _ask_new_run(session, text.upper(), weight)
+
+
+def _begin(session: Session, way: str, weight: float | None) -> None:
+    bench = session.bench
+    if way.isalpha():
+        way = _one_of(way, _WAYS[:2])
+        bench.begin(bench.draft, continuing=way == "CONTINUE")
+    else:
+        values = parse_start(way)
+        bench.begin(bench.draft.with_start(values))
+        way = start_text(values)
+    session.journal.add(f"NEW RUN {way}")
+    _reset(session, weight)
+
+
+def _reset(session: Session, weight: float | None) -> None:
+    session.bench.reset_for_new_run()
+    if weight not in (None, session.bench.settings.penalty_weight):
+        session.bench.configure(penalty_weight=weight)
+        session.journal.add(f"SET R={exact(weight or 1)}")
+
+
+def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
+    bench = session.bench
+    names = bench.draft.problem.names
+    weight = weight or _ask_weight(session, for_new_run=True)
+    if not way:
+        if last := bench.current:
+            shown = reports.point("CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective)
+            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.position.point.x, last.history[-1].f):
+                session.show(display)
+        hint = "REPEAT (Enter): the same start · CONTINUE: from here · NEW: another start"
+        prompt = Prompt("REPEAT, CONTINUE OR NEW?", hint, choices=_WAYS)
+        way = session.dialogue.ask(prompt, lambda text: _one_of(text, _WAYS)) or "REPEAT"
+    if way == "NEW" and _ask_guess(session, "NEW RUN"):
+        _reset(session, weight)
+        _confirm_guess(session)
+    else:
+        _begin(session, "REPEAT" if way == "NEW" else way, weight)
+        announce(session, bench.run())
+    session.show_status()
+    ask_conditions(session)

@@ -1,0 +1,126 @@
+"""What the session shows, as data. Values of f carry the user's sign."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum, auto
+
+from interopt.arrays import Vector
+from interopt.engine.history import History
+from interopt.store.text import TableLayout
+
+
+class Tone(StrEnum):
+    PLAIN = auto()
+    HEADING = auto()
+    HINT = auto()
+    GOOD = auto()
+    WARNING = auto()
+    ERROR = auto()
+    TYPED = auto()
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A line as it was entered. A terminal has shown it already unless it came from a script."""
+
+    prompt: str
+    line: str
+    scripted: bool
+
+
+@dataclass(frozen=True)
+class Message:
+    """A paragraph, and beneath it lines that are shown as they are."""
+
+    text: str
+    tone: Tone = Tone.PLAIN
+    lines: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Short items, such as the components of a vector, set in as many columns as fit."""
+
+    heading: str
+    cells: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Terms, each with an explanation that may wrap."""
+
+    heading: str
+    entries: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first row is the header."""
+
+    heading: str
+    rows: Sequence[Sequence[str]]
+    text_columns: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows `first` up to `last` of a summary table, which may be far too long to copy."""
+
+    heading: str
+    layout: TableLayout
+    history: History
+    first: int
+    last: int
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    run: int
+    conditions: str
+    positions: Vector
+    values: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """`axis` names what the positions count."""
+
+    axis: str
+    curves: Sequence[Curve]
+    is_recent: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The line-search display. `values` is NaN where f is undefined or the point infeasible."""
+
+    number: int
+    # Counts the drawings of this search, so that a changed interval is not taken for a new picture.
+    drawing: int
+    steps: Vector
+    values: Vector
+    low: float
+    high: float
+    maximize: bool
+    # The steps that P has read, with their exact values.
+    readings: Sequence[tuple[float, float]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """Where the job stands, for a screen to keep in view. `run` is 0 while the start is not yet evaluated."""
+
+    problem: str
+    conditions: str
+    names: Sequence[str] = ()
+    x: Vector | None = None
+    run: int = 0
+    history: History | None = None
+    iteration: int = 0
+    evaluations: int = 0
+    gradient_norm: float | None = None
+    outcome: str = ""
+    is_running: bool = False
+
+
+Display = Echo | Message | Cells | Terms | Grid | Table | Plot | Search | Status

@@ -1,0 +1,49 @@
+"""The session's one way to the user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+from interopt.session.displays import Display
+
+
+class Asks(Enum):
+    COMMAND = auto()
+    ANSWER = auto()
+    NUMBERS = auto()
+    SEARCH_KEY = auto()
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """`choices` are words that answer it, for completion. They win over a command that they begin."""
+
+    text: str
+    hint: str
+    asks: Asks = Asks.ANSWER
+    choices: Sequence[str] = ()
+
+
+class EndJob(BaseException):
+    """Ends the session at once, even from inside a user's plug-in."""
+
+
+class Port(Protocol):
+    def show(self, display: Display) -> None: ...
+
+    def ask(self, prompt: Prompt) -> str:
+        """Block until there is a line.
+
+        Raises `EOFError` when no more will come, `Paused` to cancel the question, and `EndJob` to quit.
+        """
+
+
+class SilentPort:
+    """For scripts that are played for their results alone."""
+
+    def show(self, display: Display) -> None:
+        pass
+
+    def ask(self, prompt: Prompt) -> str:
+        raise EOFError

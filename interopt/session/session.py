@@ -1,0 +1,146 @@
+"""The session: reads commands until the job ends."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from interopt.arrays import norm
+from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.run import Run
+from interopt.errors import UserError, shorten
+from interopt.methods.finding import Outcome
+from interopt.problems import catalogue
+from interopt.session import commands
+from interopt.session.bench import Bench
+from interopt.session.dialogue import WHAT_NOW, Dialogue
+from interopt.session.displays import Display, Message, Status, Tone
+from interopt.session.journal import Journal
+from interopt.session.port import Asks, EndJob, Port, Prompt
+from interopt.session.script import Line
+from interopt.session.syntax import COMMANDS, Group
+from interopt.store.text import short_conditions
+
+
+class Session:
+    """`is_strict` makes the first refused line of a script raise `ScriptRefused`."""
+
+    def __init__(self, port: Port, *, is_strict: bool = False, interrupts: Interrupts | None = None) -> None:
+        self.port = port
+        self.interrupts = interrupts or Interrupts()
+        self.dialogue = Dialogue(port, COMMANDS, is_strict)
+        self.bench = Bench(self.interrupts)
+        self.journal = Journal()
+        self.failed_checks: list[str] = []
+        # The opening questions stay open while the problem is being typed.
+        self.is_opening = True
+        self._overrides: list[tuple[str, str]] = []
+
+    def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
+        """Load PROBLEM, or queue it if it is a script.
+
+        `overrides` are (flag, command) pairs from the command line. They wait for the script to state its
+        problem, and come before anything else that it does.
+        """
+        self._overrides = list(overrides)
+        if problem is not None and as_script and problem not in catalogue.names():
+            self.dialogue.play(Path(problem))
+        elif problem is not None:
+            commands.load_problem(self, problem, Path())
+            if not self.dialogue.has_scripted_line():
+                self._apply_overrides()
+
+    def converse(self) -> None:
+        try:
+            while True:
+                self._turn()
+        except EndJob:
+            return
+
+    def execute(self, text: str) -> None:
+        """Run one command."""
+        command, arguments = COMMANDS.find(text)
+        if command.group is not Group.PROBLEM and not command.ends_job and self.bench.draft.objective:
+            self._apply_overrides()
+            self.is_opening = False
+        command.run(self, arguments)
+
+    def run(self) -> Run:
+        """The current run. If one is due it begins here, and the user is told where."""
+        if self.bench.current is None:
+            commands.announce(self, self.bench.run())
+        return self.bench.run()
+
+    def show(self, display: Display) -> None:
+        self.port.show(display)
+
+    def say(self, text: str, tone: Tone = Tone.PLAIN) -> None:
+        self.port.show(Message(text, tone))
+
+    def show_status(self, *, is_running: bool = False) -> None:
+        bench, run = self.bench, self.bench.current
+        problem = " · ".join(filter(None, (bench.label, bench.draft.title)))
+        conditions = short_conditions(bench.settings, bench.problem)
+        if run is None:
+            self.show(Status(problem, conditions, bench.draft.names, bench.draft.start))
+            return
+        position = run.position
+        gradient = position.point.gradient if bench.settings.method.uses_gradient else None
+        self.show(
+            Status(
+                problem,
+                conditions,
+                run.problem.names,
+                position.point.x,
+                len(bench.runs),
+                run.history,
+                position.iteration,
+                run.gate.charged.values,
+                None if gradient is None or run.problem.is_constrained else norm(gradient),
+                position.ending.finding.outcome if position.ending and not is_running else "",
+                is_running,
+            )
+        )
+
+    def _turn(self) -> None:
+        self.interrupts.requested = False
+        try:
+            is_playing = self.dialogue.has_scripted_line()
+            if not is_playing and self.bench.draft.objective:
+                self._apply_overrides()
+            if not is_playing:
+                self.show_status()
+            if self.is_opening and self.bench.draft.objective and self.dialogue.held is None:
+                commands.ask_opening_questions(self)
+            elif line := self.dialogue.command(self._what_now()).text:
+                self.execute(line)
+        except UserError as error:
+            self.dialogue.refuse(error)
+        except Paused:
+            self.is_opening = self.is_opening and not self.bench.draft.objective
+            self.dialogue.held = None
+            self.dialogue.stop_playing()
+
+    def _apply_overrides(self) -> None:
+        overrides, self._overrides = self._overrides, []
+        line, was_opening = self.dialogue.line, self.is_opening
+        for flag, text in overrides:
+            try:
+                self.dialogue.line = Line(text)
+                self.execute(text)
+            except UserError as error:
+                error.place = f"{flag} {shorten(text.split(' ', 1)[-1].removeprefix('TO '), 30)}"
+                raise
+            finally:
+                self.dialogue.line, self.is_opening = line, was_opening
+
+    def _what_now(self) -> Prompt:
+        run = self.bench.current
+        ending = run and run.position.ending
+        if self.bench.draft.objective is None:
+            hint = "Type MINIMIZE and a formula, or LOAD wood. HELP lists everything."
+        elif not ending:
+            hint = "STEP: one iteration · GO 1,1: pick the step yourself · SOLVE: to the end · HELP"
+        elif ending.finding.outcome == Outcome.MINIMUM:
+            hint = "NEW RUN: try another way · PLOT · TABLE · SAVE file.opt · END JOB · HELP"
+        else:
+            hint = "SOLVE: go on · CONDITION: change method · NEW RUN · PLOT · HELP"
+        return Prompt(WHAT_NOW, hint, Asks.COMMAND)

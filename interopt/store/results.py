@@ -1,0 +1,113 @@
+"""The JSON object of the contract, and the history as CSV."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TextIO
+
+from interopt.arrays import Vector
+from interopt.engine.run import BadStart, Run
+from interopt.engine.settings import Settings
+from interopt.methods.finding import Outcome
+
+FORMAT = 1
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _numbers(values: Vector | None) -> list[float | None] | None:
+    return None if values is None else [_number(value) for value in values.tolist()]
+
+
+def history_rows(run: Run) -> Iterator[dict[str, Any]]:
+    for index, row in enumerate(run.history):
+        x = _numbers(run.history.x(index))
+        yield {"iteration": row.iteration, "evaluations": row.evaluations, "f": _number(row.f), "x": x}
+
+
+def run_fields(number: int, run: Run) -> dict[str, Any]:
+    """Everything but the history."""
+    position, ending, sign = run.position, run.ending, run.problem.sign
+    fields = {
+        "run": number,
+        "variables": list(run.problem.names),
+        "method": run.settings.method_name,
+        "line_search": run.settings.line_search_name,
+        "stop": ending.stop.code,
+        "outcome": ending.finding.outcome,
+        "message": run.message,
+        "x": _numbers(position.point.x),
+        "f": _number(sign * position.point.objective),
+        "violation": _number(run.gate.violation(position.point)),
+        "iterations": position.iteration,
+        "evaluations": position.counts.values,
+        "gradient_evaluations": position.counts.gradients,
+        "extra_evaluations": run.extra_evaluations,
+    }
+    if run.is_penalized:
+        fields |= {"r": run.settings.penalty_weight, "penalized": _number(sign * position.point.f)}
+    if run.problem.is_constrained:
+        fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": position.counts.constraints}
+    return fields
+
+
+def failed_start_fields(number: int, names: Sequence[str], x: Vector, settings: Settings, error: BadStart) -> dict[str, Any]:
+    """The record of a run that could not begin."""
+    return {
+        "run": number,
+        "variables": list(names),
+        "method": settings.method_name,
+        "line_search": settings.line_search_name,
+        "stop": None,
+        "outcome": Outcome.ERROR,
+        "message": error.cause,
+        "x": _numbers(x),
+        "f": None,
+        "violation": None,
+        "iterations": 0,
+        "evaluations": error.calls,
+        "gradient_evaluations": 0,
+        "extra_evaluations": 0,
+    }
+
+
+def write_json(file: TextIO, title: str, runs: Sequence[Run], failed: dict[str, Any] | None = None) -> None:
+    """Written row by row, so that a long history is never in memory twice."""
+    records = [(run_fields(number, run), history_rows(run)) for number, run in enumerate(runs, 1)]
+    records += [(failed, iter(()))] if failed else []
+    file.write(f'{{"format": {FORMAT}, "title": {json.dumps(title)}, "runs": [')
+    for index, (fields, rows) in enumerate(records):
+        file.write("," * (index > 0) + "\n " + json.dumps(fields, allow_nan=False)[:-1] + ', "history": [')
+        file.writelines("," * (place > 0) + "\n  " + json.dumps(row) for place, row in enumerate(rows))
+        file.write("]}")
+    file.write("]}\n")
+
+
+def write_table(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Every CSV goes through here: a spreadsheet must not run a user's text as a formula."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+    writer = csv.writer(file)
+    writer.writerow(map(as_text, header))
+    writer.writerows(map(as_text, row) for row in rows)
+
+
+def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
+    names = list(dict.fromkeys(name for run in runs for name in run.problem.names))
+    columns = ["iteration", "evaluations", "f"]
+    columns += ["penalized", "violation"] * any(run.problem.is_constrained for run in runs)
+
+    def rows() -> Iterator[list[object]]:
+        for number, run in enumerate(runs, 1):
+            for index, row in enumerate(run.history):
+                x = run.history.x(index)
+                values = {} if x is None else dict(zip(run.problem.names, x.tolist(), strict=True))
+                yield [number, *(getattr(row, column) for column in columns), *map(values.get, names)]
+
+    taken = {"run", *columns}
+    write_table(file, ["run", *columns, *(f"variable {name}" if name in taken else name for name in names)], rows())

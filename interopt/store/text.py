@@ -1,0 +1,137 @@
+"""Runs in words and columns, as the screen and the printer report both show them."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from interopt.arrays import Vector
+from interopt.engine.history import Row
+from interopt.engine.run import Run
+from interopt.engine.settings import Settings
+from interopt.engine.toolbox import runs_on_penalty
+from interopt.methods.parameters import as_text
+from interopt.problems.problem import Problem
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """A user's text must not be able to move the cursor or recolour the terminal."""
+    return _CONTROL.sub("\ufffd", text.replace("\t", " "))
+
+
+def number(value: float, digits: int = 10) -> str:
+    return f"{value + 0.0:.{digits}g}"
+
+
+def assignments(names: Sequence[str], values: Vector, most: int | None = None) -> list[str]:
+    """`name = value` for each variable; of more than `most`, the first ones and the last."""
+    shown = len(names) if most is None or len(names) <= most else most - 2
+    cells = [f"{name} = {number(value, 8)}" for name, value in zip(names[:shown], values[:shown], strict=True)]
+    if shown < len(names):
+        cells += [f"… {len(names) - shown - 1:,} more", f"{names[-1]} = {number(values[-1], 8)}"]
+    return cells
+
+
+def flow(cells: Sequence[str], width: int, indent: str = "  ") -> list[str]:
+    """Cells in even columns, as many to a line as fit."""
+    column = max(map(len, cells), default=0) + 3
+    count = max(1, (width - len(indent) + 3) // column)
+    rows = (cells[first : first + count] for first in range(0, len(cells), count))
+    return [indent + "".join(cell.ljust(column) for cell in row).rstrip() for row in rows]
+
+
+def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[int] = ()) -> list[list[str]]:
+    """A table's lines, in as many blocks as it takes to fit. Each block repeats the first column."""
+    widths, left = [max(map(len, column)) for column in zip(*rows, strict=True)], set(text_columns)
+    blocks = [[0]]
+    for column in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[each] + 2 for each in blocks[-1]) + widths[column] > width:
+            blocks.append([0])
+        blocks[-1].append(column)
+    return [
+        ["  ".join(f"{row[k]:{'<' if k in left else '>'}{widths[k]}}" for k in block).rstrip() for row in rows]
+        for block in blocks
+    ]
+
+
+def conditions(settings: Settings, problem: Problem | None) -> list[str]:
+    method = settings.method
+    gradient = f" / G$PAR = {settings.gradient_for(problem)}" if method.uses_gradient else ""
+    lines = [f"MINTEC = {method.name}{gradient}"]
+    if method.uses_line_search:
+        lines.append(f"LN$SRH = {settings.line_search_name} / LS$PAR = {settings.search_digits}")
+    if problem is not None and runs_on_penalty(problem, settings):
+        lines.append(f"PENALTY = {settings.penalty_kind} / R = {number(settings.penalty_weight)}")
+    return lines
+
+
+def short_conditions(settings: Settings, problem: Problem | None) -> str:
+    """The conditions as `CONDITION` takes them."""
+    method = settings.method
+    text = method.name + (f"/{settings.gradient_for(problem)}" if method.uses_gradient else "")
+    if method.uses_line_search:
+        text += f", {settings.line_search_name}/{settings.search_digits}"
+    if problem is not None and runs_on_penalty(problem, settings):
+        text += f", R = {number(settings.penalty_weight, 3)}"
+    return text
+
+
+def stopping_parameters(settings: Settings) -> list[str]:
+    has_memory = settings.method.has_memory
+    return [
+        f"1 RESTRT = {has_memory and settings.restart_period or 'NOT APPL'}",
+        f"2 FAIL = {'INIT' if has_memory and settings.restart_on_failure else 'STOP'}",
+        f"3 MXITER = {settings.max_iterations or 'NO LIMIT'}",
+        f"4 MXFE = {settings.max_evaluations or 'NO LIMIT'}",
+        f"5 E$PAR = {settings.exit_digits}",
+    ]
+
+
+def method_parameters(settings: Settings) -> list[str]:
+    return [f"{name} = {as_text(value)}" for name, value in settings.method_parameters.items()]
+
+
+class TableLayout:
+    """The summary table's columns have fixed widths, so that any row can be written on its own."""
+
+    def __init__(self, run: Run) -> None:
+        self._penalized = run.is_penalized
+        self._constrained = bool(run.problem.constraints) or run.is_penalized
+        self._digits = 7 if self._constrained else 10
+        last = run.history[-1]
+        self._widths = [max(4, len(str(last.iteration))), 7, max(5, len(str(last.evaluations)))]
+        self._widths += [self._digits + 6] * (1 + self._penalized) + [9] * self._constrained
+
+    @property
+    def header(self) -> str:
+        names = ["ITER", "SUBITER", "#EVAL", "FUNC VALUE"]
+        return self._joined(names + ["PENALIZED"] * self._penalized + ["VIOLATION"] * self._constrained)
+
+    def line(self, row: Row) -> str:
+        cells = [*map(str, row[:3]), number(row.f, self._digits)]
+        cells += [number(row.penalized, self._digits)] * self._penalized
+        return self._joined(cells + [number(row.violation, 2)] * self._constrained)
+
+    def _joined(self, cells: list[str]) -> str:
+        return "  ".join(cell.rjust(width) for cell, width in zip(cells, self._widths, strict=True))
+
+
+SUMMARY_TEXT_COLUMNS = (1, 2, 6, 7)
+
+
+def job_summary(runs: Sequence[Run]) -> list[list[str]]:
+    """The table of §2.10, results first, since a narrow screen splits it."""
+    rows = [["RUN", "MINTEC", "OUTCOME", "F-FINAL", "#ITER", "#EVAL", "TCODE"]]
+    rows[0] += ["LN$SRH", "LS$PAR", "G$PAR", "RESTRT", "E$PAR", "F-INIT"]
+    for index, run in enumerate(runs, 1):
+        settings, position, method = run.settings, run.position, run.settings.method
+        restarts = f" ({position.restarts})" if position.restarts else ""
+        search = [settings.line_search_name, settings.search_digits] if method.uses_line_search else ["NA"] * 2
+        cells = [
+            *(index, method.name, run.ending.finding.outcome, number(run.history[-1].f, 7)),
+            *(f"{position.iteration}{restarts}", position.counts.values, run.ending.stop.code or "-", *search),
+            settings.gradient_for(run.problem) if method.uses_gradient else "NA",
+            *(settings.restart_period or "NA", settings.exit_digits, number(run.history[0].f, 7)),
+        ]
+        rows.append([str(cell) for cell in cells])
+    return rows

@@ -1,0 +1,118 @@
+"""The application: it starts the session's thread, and carries its displays to the screen."""
+
+import sys
+import threading
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from typing import ClassVar
+
+from textual.app import App
+from textual.binding import Binding, BindingType
+from textual.message import Message as Event
+
+from interopt.session.displays import Message, Tone
+from interopt.session.session import Session
+from interopt.tui.bridge import PromptInterrupts, ScreenPort
+from interopt.tui.chatter import Chatter, diverting_descriptors
+from interopt.tui.welcome import Offer, Welcome
+from interopt.tui.workspace import Workspace
+
+
+class _News(Event):
+    pass
+
+
+class _Ended(Event):
+    pass
+
+
+def screen_session() -> Session:
+    return Session(ScreenPort(), interrupts=PromptInterrupts())
+
+
+class Interopt(App[None]):
+    CSS_PATH = "interopt.tcss"
+    ENABLE_COMMAND_PALETTE = False
+    ALLOW_SELECT = False
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("ctrl+c,escape", "escape", priority=True),
+        Binding("ctrl+q", "quit", priority=True),
+    ]
+
+    def __init__(self, session: Session, chatter: Chatter | None = None) -> None:
+        """`session` comes from `screen_session`, with its problem opened if it has one."""
+        super().__init__()
+        assert isinstance(session.port, ScreenPort)
+        self.session = session
+        self.failure: BaseException | None = None
+        self._port = session.port
+        self._chatter = chatter or Chatter()
+        self._thread = threading.Thread(target=self._converse, daemon=True)
+        self._redirections = ExitStack()
+        self._has_news = False
+        has_problem = session.bench.draft.objective or session.dialogue.has_scripted_line()
+        self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
+
+    def _offers(self) -> list[Offer]:
+        return []
+
+    def get_default_screen(self) -> Workspace:
+        return self.workspace
+
+    def on_mount(self) -> None:
+        self._redirections.enter_context(redirect_stdout(self._chatter))
+        self._redirections.enter_context(redirect_stderr(self._chatter))
+        self._port.wake = self._wake
+        self._thread.start()
+        self.set_interval(0.1, self._tick)
+
+    def on_unmount(self) -> None:
+        self._port.close()
+        self.session.interrupts.requested = True
+        self._thread.join(2)
+        self._redirections.close()
+
+    def action_escape(self) -> None:
+        self.workspace.escape()
+
+    def _converse(self) -> None:
+        try:
+            self.session.converse()
+        except BaseException as error:
+            self.failure = error
+        self.post_message(_Ended())
+
+    def _wake(self) -> None:
+        if not self._has_news:
+            self._has_news = True
+            self.post_message(_News())
+
+    def on__news(self) -> None:
+        self._has_news = False
+        self._show_chatter()
+        self.workspace.receive(self._port.take_events())
+
+    def on__ended(self) -> None:
+        self.exit()
+
+    def _tick(self) -> None:
+        self._show_chatter()
+        if self.workspace.question is None:
+            self.workspace.update_bars()
+
+    def _show_chatter(self) -> None:
+        if lines := self._chatter.collect():
+            self.workspace.transcript.add([Message(f"│ {line}", Tone.HINT) for line in lines])
+
+
+def run_on_screen(session: Session) -> None:
+    chatter, interval = Chatter(), sys.getswitchinterval()
+    # Each of the screen's many small waits would otherwise cost 5 ms while a run is busy.
+    sys.setswitchinterval(0.0005)
+    try:
+        with diverting_descriptors(chatter):
+            app = Interopt(session, chatter)
+            app.run()
+    finally:
+        sys.setswitchinterval(interval)
+    if failure := app.failure or app._exception:
+        raise failure
