@@ -10,14 +10,16 @@ from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TextIO
 
 from interopt import __version__
-from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.interrupts import Paused
 from interopt.engine.run import BadStart
+from interopt.engine.solving import iteration_budget, run_to_the_end
 from interopt.errors import UserError
+from interopt.frontends import converse, new_session
 from interopt.methods.finding import Outcome
 from interopt.render.console import ConsolePort, Printer, pausing_on_interrupt
 from interopt.session import reports
 from interopt.session.commands.manual import help_on
-from interopt.session.commands.running import solve
+from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue import ScriptRefused
 from interopt.session.displays import Message, Tone
 from interopt.session.script import Line
@@ -117,18 +119,9 @@ def _list() -> int:
 
 
 def _converse(options: argparse.Namespace) -> int:
-    if options.plain or not (sys.stdin.isatty() and sys.stdout.isatty()):
-        port, interrupts = ConsolePort(sys.stdout, sys.stdin, progress=sys.stderr), Interrupts()
-        session = Session(port, is_strict=not sys.stdin.isatty(), interrupts=interrupts)
-        session.open(options.target, _overrides(options))
-        with pausing_on_interrupt(interrupts, port):
-            session.converse()
-    else:
-        from interopt.tui.app import run_on_screen, screen_session
-
-        session = screen_session()
-        session.open(options.target, _overrides(options))
-        run_on_screen(session)
+    session = new_session(plain=options.plain)
+    session.open(options.target, _overrides(options))
+    converse(session)
     if any(run.position.iteration for run in session.bench.runs):
         Printer(sys.stdout).show(reports.summary(session.bench.runs))
     return FAILED if session.failed_checks else DONE
@@ -168,8 +161,14 @@ def _without_a_user(options: argparse.Namespace) -> int:
 def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
     """Ctrl+C ends the run, and the answer so far is still printed."""
     session.dialogue.line = Line("")
+    bench = session.bench
+    if method is None:
+        choose_auto(session)
+    else:
+        session.execute(f"CONDITION {method}")
+    bench.configure(max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size))
     with pausing_on_interrupt(session.interrupts, port), suppress(Paused):
-        solve(session, method)
+        run_to_the_end(bench.run(), lambda notes: session.show_progress())
     port.clear_progress()
 
 

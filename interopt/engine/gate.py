@@ -9,9 +9,9 @@ import numpy as np
 
 from interopt.arrays import Matrix, Vector, all_finite, largest_size
 from interopt.engine.interrupts import Interrupts
-from interopt.engine.rows import Rows, shortfalls
+from interopt.engine.rows import Rows
 from interopt.methods.base import FunctionError
-from interopt.methods.point import NO_CONSTRAINTS, Point
+from interopt.methods.point import NO_CONSTRAINTS, Point, shortfalls
 from interopt.methods.returned import as_array, as_number, as_vector
 from interopt.problems.problem import Problem, UserFunction
 from interopt.problems.usercode import describe_exception

@@ -34,11 +34,13 @@ class Stepper:
         self._method = tools.settings.method
         self._origin = origin
         self._history = history
+        self._first_iteration = 0
 
     def next(self, position: Position, restart: bool = False) -> Position:
         """After one more iteration, or with an ending if a stopping rule holds already."""
         tools = self._tools
         tools.begin(position)
+        self._first_iteration = position.iteration
         self._gate.keeps_bounds = not tools.landscape.opens_bounds or self._method.handles >= Handles.BOUNDS
         if stop := stops.limit_reached(position.iteration, position.counts.values, self._settings):
             return self._stamped(self._ended(position, stop))
@@ -70,7 +72,7 @@ class Stepper:
         else:
             tools.shape = self._method.shape(state)
         seen = tools.frame.for_method(point)
-        if self._method.uses_gradient and seen.gradient is None:
+        if self._method.needs_gradient(state) if state else self._method.uses_gradient:
             seen = tools.with_gradient(seen)
             point = tools.frame.from_method(seen)
             state = state and replace(state, point=seen)
@@ -119,7 +121,7 @@ class Stepper:
         assert before is not None
         tools.shape = method.shape(before)
         after = method.step(before, tools)
-        if method.uses_gradient and after.point.gradient is None:
+        if method.needs_gradient(after) and after.point.gradient is None:
             after = replace(after, point=tools.with_gradient(after.point))
         moved = position._replace(
             point=tools.frame.from_method(after.point),
@@ -145,13 +147,16 @@ class Stepper:
             small = stops.small_change(before.point, moved.point, settings)
         if progress is Progress.MOVED and not tools.is_within_difference_step(before, after):
             return moved, small
-        if tools.can_sharpen_differences:
+        if method.needs_gradient(after) and tools.can_sharpen_differences:
             tools.differencing = tools.differencing._replace(central=True)
             return moved._replace(point=moved.point.without_derivatives()), None
-        if not method.has_memory:
+        if not method.has_memory and not method.has_own_test:
             return moved, small or stops.FAILURE
         if not settings.restart_on_failure:
             return moved, stops.FAILURE
+        if method.has_own_test:
+            # The verdict comes first: the curvature that it measures makes a better restart than none.
+            return moved, stops.NO_PROGRESS
         if moved.sub_iteration == 1:
             return moved, small or stops.FAILURE_AFTER_RESTART
         return moved._replace(state=None, restart_reason="the last iteration made no progress"), None
@@ -169,8 +174,8 @@ class Stepper:
         """A slow method in a long valley drifts just as on an unbounded function. A fast one can tell which."""
         point, ahead = position.point, Position(position.point, position.counts)
         if not self._method.has_own_test:
-            settings = replace(self._settings.for_new_run(), method_name=SCOUT, line_search=None, gradient=None)
-            scout = Stepper(Toolbox(self._gate, settings, point), self._origin, self._history)
+            settings = replace(self._settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
+            scout = Stepper(Toolbox(self._gate, settings, point, self._origin), self._origin, self._history)
             while ahead.ending is None and ahead.iteration < _SCOUT_ITERATIONS:
                 ahead = scout.next(ahead)
         if ahead.ending:
@@ -182,8 +187,9 @@ class Stepper:
         if stop.is_limit:
             return position._replace(ending=Ending(stop, self._at_limit(position, stop)))
         finding, tools, state = self._judged(position), self._tools, position.state
-        if state is not None and position.iteration > len(self._history) - 1:
-            seen = replace(finding, lower=finding.lower and tools.frame.for_method(tools.landscape.lift(finding.lower)))
+        if state is not None and stop.code is None and not tools.landscape.is_penalized and position.iteration > self._first_iteration:
+            lower = finding.lower and tools.frame.for_method(tools.landscape.lift(finding.lower))
+            seen = replace(finding, lower=lower, shape=None if tools.frame.hides_some else finding.shape)
             onward = self._method.resume(state, seen, tools)
             if onward is not None:
                 return self._resumed(position, onward, finding)
@@ -193,7 +199,7 @@ class Stepper:
         tools, differencing = self._tools, self._tools.differencing
         misled = finding.trouble in (Trouble.NOISE, Trouble.WRONG_GRADIENT)
         tools.differencing = differencing._replace(
-            central=differencing.central or finding.trouble is not Trouble.WRONG_GRADIENT,
+            central=differencing.central or finding.trouble is Trouble.NOISE,
             noise=finding.noise,
             distrusts_gradient=differencing.distrusts_gradient or misled,
         )
@@ -245,6 +251,3 @@ class Stepper:
             shape=self._method.shape(state) if state and is_plain and position.setup == tools.setup else None,
             trend=None if earlier is None else position.point.x - earlier,
         )
-
-
-SCOUT = "D-F-P"

@@ -44,8 +44,3 @@ class Rows:
     def weights_of_values(self, weights: Vector) -> Vector:
         """The weights on the constraints' own values that give the same sum as these on the rows."""
         return np.bincount(self._source, self._sign * weights, sum(self.sizes)).astype(float)
-
-
-def shortfalls(values: Vector, equality: Mask) -> Vector:
-    """By how much each row is violated."""
-    return np.where(equality, np.abs(values), np.maximum(-values, 0.0))

@@ -175,7 +175,7 @@ class Run:
                 break
 
     def _toolbox(self, inspector: Inspector | None = None) -> Toolbox:
-        return Toolbox(self.gate, self.settings, self.start, inspector)
+        return Toolbox(self.gate, self.settings, self.start, self.origin, inspector)
 
     def _commit(self, position: Position, tools: Toolbox) -> None:
         if not self.position.iteration:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from interopt.methods.frame import Frame
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.linesearch.bracket import face_downhill
 from interopt.methods.linesearch.line import Line
+from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.problems.problem import Problem
 
@@ -32,10 +34,12 @@ def runs_on_penalty(problem: Problem, settings: Settings) -> bool:
 class Toolbox:
     """Serves one method under one set of settings. `begin` makes it ready for an iteration."""
 
-    def __init__(self, gate: Gate, settings: Settings, start: Point, inspector: Inspector | None = None) -> None:
+    def __init__(self, gate: Gate, settings: Settings, start: Point, origin: Point, inspector: Inspector | None = None) -> None:
         self.gate = gate
         self.settings = settings
-        self.parameters = settings.method_parameters
+        self._parameters = settings.method_parameters
+        self.first_value = origin.objective
+        self.has_hessian = gate.problem.hessian is not None and not gate.problem.from_formula
         self.frame = Frame(gate.problem.bounds)
         self.bounds = self.frame.bounds
         self.landscape = Landscape(gate)
@@ -44,7 +48,7 @@ class Toolbox:
             self.landscape = PENALTIES[settings.penalty_kind](gate, settings.penalty_weight, start)
             self.setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
         self.equality: Mask = np.zeros(0, bool) if self.landscape.is_penalized else gate.rows.equality
-        self._start = start.x
+        self._start = origin.x
         self._inspector = inspector
         self._line_search = LINE_SEARCHES[settings.line_search_name]
         self._gradient_setting = settings.gradient_for(gate.problem)
@@ -88,6 +92,12 @@ class Toolbox:
         if not (self._uses_gradient and isinstance(self._gradient_setting, int)):
             return False
         return norm(after.point.x - before.point.x) < 10.0**-self._gradient_setting
+
+    def value_of(self, parameter: Parameter) -> Any:
+        return self._parameters.get(parameter.name, parameter.default)
+
+    def constraints(self, x: Vector) -> Vector:
+        return self.gate.constraints(self.frame.whole_x(x))
 
     def sizes(self, x: Vector) -> Vector:
         return typical_sizes(x, self.frame.free_part(self._start))
@@ -150,6 +160,7 @@ class Toolbox:
             each = self.at_each if evaluate is None else lambda xs: [evaluate(x) for x in xs]
             line = Line(point, unit, each, slope, 2 * length, path.limit * length)
             line.has_natural_step = path.is_scaled
+        line.gradient_cost = 1 if self.has_exact_gradient else len(unit)
         if slope is None:
             face_downhill(line)
         elif path is None or path.slope is None:

@@ -2,6 +2,12 @@
 
 from typing import Any
 
+from interopt.methods.auto import Automatic
+from interopt.methods.constrained.sqp import SequentialQuadratic
+from interopt.methods.direct.simplex import Simplex
+from interopt.methods.gradient.bfgs import QuasiNewton
+from interopt.methods.gradient.lbfgs import LimitedMemory
+from interopt.methods.gradient.newton import Newton
 from interopt.methods.base import Method
 from interopt.methods.direct.powell import Powell
 from interopt.methods.direct.sequential import ExtendedSequentialSearch
@@ -20,6 +26,12 @@ _ALL: tuple[Method[Any], ...] = (
     Powell(),
     Zangwill(),
     ExtendedSequentialSearch(),
+    Automatic(),
+    QuasiNewton(),
+    LimitedMemory(),
+    Newton(),
+    Simplex(),
+    SequentialQuadratic(),
     YourDirection(),
     YourIteration(),
 )

@@ -1,7 +1,7 @@
 """What a method is, and what it may use."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
@@ -31,9 +31,16 @@ class Path:
 class Tools(Protocol):
     """The engine's services. They count calls, honour pauses and open the line-search display."""
 
+    def value_of(self, parameter: Parameter) -> Any:
+        """As `SET` left it."""
+
     @property
-    def parameters(self) -> Mapping[str, Any]:
-        """The value of each parameter that the method declares."""
+    def first_value(self) -> float:
+        """The objective at the priming guess."""
+
+    @property
+    def has_hessian(self) -> bool:
+        """Whether the user wrote one, and so wants it used."""
 
     @property
     def frame(self) -> Frame:
@@ -56,6 +63,9 @@ class Tools(Protocol):
 
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
         """Points that do not depend on each other, so that they can be evaluated side by side."""
+
+    def constraints(self, x: Vector) -> Vector:
+        """Without a call of f."""
 
     def with_gradient(self, point: Point) -> Point: ...
 
@@ -124,6 +134,9 @@ class Method(Generic[S]):
 
     def progress(self, before: S, after: S) -> Progress:
         return Progress.MOVED if after.point.f < before.point.f else Progress.FAILED
+
+    def needs_gradient(self, state: S) -> bool:
+        return self.uses_gradient
 
     def shape(self, state: S) -> Matrix | None:
         """Columns that the method believes conjugate and of curvature 1. They guide differences and probes."""

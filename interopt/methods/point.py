@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
+from interopt.arrays import Mask, Matrix, Vector
 
 NO_CONSTRAINTS: Vector = np.zeros(0)
 
@@ -31,3 +31,8 @@ class Point(NamedTuple):
 
     def without_derivatives(self) -> "Point":
         return Point(self.x, self.f, self.objective, self.constraints)
+
+
+def shortfalls(values: Vector, equality: Mask) -> Vector:
+    """By how much each row is violated."""
+    return np.where(equality, np.abs(values), np.maximum(-values, 0.0))

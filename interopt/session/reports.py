@@ -85,5 +85,15 @@ def answer(run: Run) -> Iterator[Display]:
     yield from verdict(run)
 
 
+def ranked(runs: list[Run]) -> list[Run]:
+    """From the best to the worst: feasible first, then by f to eight digits, by outcome and by cost."""
+
+    def rank(run: Run) -> tuple[bool, float, bool, int]:
+        row, is_minimum = run.history[-1], run.ending.finding.outcome == Outcome.MINIMUM
+        return row.violation > 1e-6, float(f"{run.problem.sign * row.f:.8g}"), not is_minimum, run.position.counts.values
+
+    return sorted(runs, key=rank)
+
+
 def summary(runs: list[Run]) -> Grid:
     return Grid("JOB SUMMARY", job_summary(runs), SUMMARY_TEXT_COLUMNS)

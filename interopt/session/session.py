@@ -1,14 +1,19 @@
 """The session: reads commands until the job ends."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from interopt.arrays import norm
 from interopt.engine.interrupts import Interrupts, Paused
 from interopt.engine.run import Run
+from interopt.engine.settings import Settings
 from interopt.errors import UserError, shorten
 from interopt.methods.finding import Outcome
 from interopt.problems import catalogue
+from interopt.problems.draft import Draft
+from interopt.problems.formula.parser import Formula
+from interopt.problems.numbers import exact
 from interopt.session import commands
 from interopt.session.bench import Bench
 from interopt.session.dialogue import WHAT_NOW, Dialogue
@@ -32,6 +37,8 @@ class Session:
         self.failed_checks: list[str] = []
         # The opening questions stay open while the problem is being typed.
         self.is_opening = True
+        self.after_iteration: Callable[[Run], object] = lambda run: None
+        self._next_progress = 0.0
         self._overrides: list[tuple[str, str]] = []
 
     def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
@@ -47,6 +54,16 @@ class Session:
             commands.load_problem(self, problem, Path())
             if not self.dialogue.has_scripted_line():
                 self._apply_overrides()
+
+    def adopt(self, draft: Draft, settings: Settings) -> None:
+        """Take a problem from the Python API. A saved script cannot hold it, so it says what is missing."""
+        self.bench.edit(draft)
+        self.bench.settings = settings
+        problem = draft.problem
+        for line in problem.statement if isinstance(draft.objective, Formula) else ["LOAD the_file_with_your_function.py"]:
+            self.journal.add(line)
+        self.journal.add(f"START {', '.join(map(exact, draft.start))}")
+        self.journal.add(f"CONDITION {short_conditions(settings, problem).partition(', R =')[0]}")
 
     def converse(self) -> None:
         try:
@@ -74,6 +91,12 @@ class Session:
 
     def say(self, text: str, tone: Tone = Tone.PLAIN) -> None:
         self.port.show(Message(text, tone))
+
+    def show_progress(self) -> None:
+        """The status of a run at work, no more often than an eye can follow."""
+        if time.monotonic() >= self._next_progress:
+            self.show_status(is_running=True)
+            self._next_progress = time.monotonic() + 0.1
 
     def show_status(self, *, is_running: bool = False) -> None:
         bench, run = self.bench, self.bench.current

@@ -5,9 +5,9 @@ import numpy as np
 from interopt.arrays import Vector
 from interopt.engine.differences import Derivatives, Differencing
 from interopt.engine.feasible import nearest_feasible
-from interopt.engine.rows import shortfalls
 from interopt.engine.verdict.ground import Ground
 from interopt.methods.finding import Finding, Outcome
+from interopt.methods.point import shortfalls
 
 
 def tolerances(steepness: Vector) -> Vector:

@@ -37,6 +37,8 @@ class Line:
         self.differentiate: Callable[[Point], Point] | None = None
         # Whether half of `reach` is a step that the method expects to be right.
         self.has_natural_step = False
+        # In calls of f.
+        self.gradient_cost = 1
         self._points = {0.0: origin}
         moving = direction != 0
         # The shortest step that changes x, and the change of f that rounding alone can cause.

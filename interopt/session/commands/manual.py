@@ -13,7 +13,7 @@ from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems import catalogue
 from interopt.problems.formula.functions import FUNCTIONS
-from interopt.session.commands.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
+from interopt.session.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
 from interopt.session.displays import Display, Message, Terms, Tone
 from interopt.session.search_display import KEYS
 from interopt.session.syntax import COMMANDS, Command, Group, command

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-import time
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from interopt.engine.interrupts import Paused
@@ -11,6 +11,7 @@ from interopt.engine.run import check_usable
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
 from interopt.session import reports
+from interopt.session.conditions import CHOOSING_AUTO
 from interopt.session.displays import Tone
 from interopt.session.journal import Entry
 from interopt.session.port import EndJob, Prompt
@@ -20,7 +21,6 @@ from interopt.session.syntax import Group, command
 if TYPE_CHECKING:
     from interopt.session.session import Session
 
-_SECONDS_BETWEEN_STATUSES = 0.1
 
 
 def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
@@ -29,16 +29,18 @@ def iterate(session: Session, line: str, count: int, *, restart: bool = False, d
     check_usable(run.settings, run.problem)
     first_iteration, first_entry = run.position.iteration, len(entries)
     session.journal.add(line.format(count))
-    committed_entries, next_status = len(entries), 0.0
+    committed_entries = len(entries)
 
     def watch(notes: list[str]) -> None:
-        nonlocal committed_entries, next_status
+        nonlocal committed_entries
         committed_entries = len(entries)
         for note in notes:
             session.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
-        if time.monotonic() >= next_status:
-            session.show_status(is_running=True)
-            next_status = time.monotonic() + _SECONDS_BETWEEN_STATUSES
+        session.show_progress()
+        try:
+            session.after_iteration(run)
+        except StopIteration:
+            raise Paused from None
 
     session.show_status(is_running=True)
     try:
@@ -107,16 +109,24 @@ def step(session: Session, text: str) -> None:
     _report(session)
 
 
-def solve(session: Session, method: str | None = None) -> None:
-    """To the end with AUTO, or with the method named."""
-    if method is None:
-        session.bench.configure(method_name="AUTO", line_search=None, gradient=None)
-    else:
-        change_conditions(session, method)
-    try:
-        iterate(session, "SOLVE", 0)
-    except (Paused, EndJob):
-        raise
+def choose_auto(session: Session) -> None:
+    session.bench.configure(**CHOOSING_AUTO)
+    session.journal.add("CONDITION AUTO")
+
+
+@command("SOLVE", Group.RUNNING, "", "run AUTO to the end, and give the verdict")
+def solve(session: Session, text: str) -> None:
+    """Goes on in the current run from its current point, as CONDITION AUTO and GO 0,0 would (HELP AUTO).
+    Limits set with INITIAL still hold.
+    """
+    if text:
+        raise UserError("SOLVE takes nothing after it. For another method, use CONDITION and then GO 0,0.")
+    bench, entries = session.bench, session.journal.entries
+    check_usable(replace(bench.settings, **CHOOSING_AUTO), session.run().problem)
+    choose_auto(session)
+    iterate(session, "STEP {}", 0)
+    entries[-2:] = [Entry("SOLVE")]
+    _report(session)
 
 
 @command("END JOB", Group.RUNNING, "", "leave", aliases=["QUIT", "EXIT"], ends_job=True)

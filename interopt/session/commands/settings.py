@@ -11,14 +11,15 @@ from interopt.engine.run import check_usable
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
-from interopt.methods.parameters import Parameter, as_text
+from interopt.methods.parameters import as_text
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
-from interopt.session.commands.conditions import (
-    CONDITION_NAMES,
+from interopt.session.conditions import (
+    GENERAL_PARAMETERS,
     STOPPING_NAMES,
     Changes,
     find_name,
     read_conditions,
+    read_settings,
     read_stopping,
 )
 from interopt.session.displays import Message, Terms, Tone
@@ -29,11 +30,6 @@ from interopt.store import text as words
 if TYPE_CHECKING:
     from interopt.session.session import Session
 
-# By their fields in `Settings`.
-_GENERAL = {
-    "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
-    "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
-}
 _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
 
 
@@ -138,26 +134,18 @@ def set_parameters(session: Session, text: str) -> None:
     """Alone, shows the parameters of the current method with their meanings. Each method keeps its own.
     SEED fixes every random choice, and R weighs the penalty. The names of CONDITION and INITIAL work here too.
     """
-    bench = session.bench
-    settings, changes = bench.settings, Changes()
-    declared = {parameter.name: parameter for parameter in (*settings.method.parameters, *_GENERAL.values())}
-    chosen = dict(settings.parameters.get(settings.method_name, {}))
+    bench, changes = session.bench, Changes()
     for item in filter(None, re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", text))):
-        word, equals, value = item.partition("=")
-        name = find_name(word, [*declared, *CONDITION_NAMES, *STOPPING_NAMES])
-        if name is None:
-            hint = did_you_mean(word, declared) or f" It has {', '.join(declared)}."
+        word, _, value = item.partition("=")
+        settings = replace(bench.settings, **changes.fields)
+        if not value:
+            raise UserError(f"Write a name and a value, as in SET {shorten(word, 30)}=1.", code=INADMISSIBLE)
+        read = read_settings(word, value, settings, bench.problem)
+        if read is None:
+            names = [parameter.name for parameter in (*settings.method.parameters, *GENERAL_PARAMETERS.values())]
+            hint = did_you_mean(word, names) or f" It has {', '.join(names)}."
             raise UserError(f"{settings.method_name} has no parameter {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
-        if not equals:
-            raise UserError(f"{name} needs a value, as in SET {name}=value.", code=INADMISSIBLE)
-        if name not in declared:
-            read = read_stopping(item, settings) if name in STOPPING_NAMES else read_conditions(item, settings, bench.problem)
-            changes = Changes(changes.fields | read.fields, changes.warnings + read.warnings)
-        elif declared[name] in settings.method.parameters:
-            chosen[name] = declared[name].parse(value)
-            changes.fields["parameters"] = {**settings.parameters, settings.method_name: chosen}
-        else:
-            changes.fields |= {key: each.parse(value) for key, each in _GENERAL.items() if each.name == name}
+        changes = Changes(changes.fields | read.fields, changes.warnings + read.warnings)
     if text:
         _apply(session, changes, f"SET {text}")
     _show_parameters(session)
@@ -167,7 +155,7 @@ def _show_parameters(session: Session) -> None:
     settings = session.bench.settings
     values = settings.method_parameters
     entries = [(f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters]
-    entries += [(f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in _GENERAL.items()]
+    entries += [(f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in GENERAL_PARAMETERS.items()]
     session.show(Terms(f"PARAMETERS OF {settings.method_name}", entries))
 
 

@@ -9,12 +9,20 @@ from interopt.engine.settings import ANALYTIC, AUTOMATIC, DEFAULT_EXIT_DIGITS, D
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
+from interopt.methods.parameters import Parameter
 from interopt.problems.numbers import INADMISSIBLE, is_number, parse_integer
 from interopt.problems.problem import Problem
 
 CONDITION_NAMES = ("MINTEC", "G$PAR", "LN$SRH", "LS$PAR")
 STOPPING_NAMES = ("RESTRT", "FAIL", "MXITER", "MXFE", "E$PAR")
 _MOST_DIGITS = 300
+# AUTO also chooses the line search and the kind of gradient.
+CHOOSING_AUTO: dict[str, Any] = {"method_name": "AUTO", "line_search": None, "gradient": None}
+# By their fields in `Settings`.
+GENERAL_PARAMETERS = {
+    "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
+    "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
+}
 
 
 @dataclass
@@ -60,7 +68,8 @@ def read_conditions(text: str, settings: Settings, problem: Problem | None) -> C
             for name, value in _condition_pairs(item, slot):
                 give(name, value)
     if "MINTEC" in given:
-        changes.fields["method_name"] = method_named(given["MINTEC"])
+        name = method_named(given["MINTEC"])
+        changes.fields |= CHOOSING_AUTO if name == "AUTO" else {"method_name": name}
     if "LN$SRH" in given:
         if not (search := _line_search_named(given["LN$SRH"])):
             raise _unknown(given["LN$SRH"], "line search", LINE_SEARCHES)
@@ -109,6 +118,20 @@ def _read_gradient(text: str, settings: Settings, problem: Problem | None, chang
         changes.warnings.append("ANALYTIC GRAD IS NOT AVAILABLE: the Python file defines no grad(x).")
     else:
         changes.fields["gradient"] = value
+
+
+def read_settings(word: str, value: str, settings: Settings, problem: Problem | None) -> Changes | None:
+    """One `name=value` of any kind; None if nothing has that name."""
+    for parameter in settings.method.parameters:
+        if find_name(word, [parameter.name]):
+            chosen = {**settings.parameters.get(settings.method_name, {}), parameter.name: parameter.parse(value)}
+            return Changes({"parameters": {**settings.parameters, settings.method_name: chosen}})
+    for field_name, parameter in GENERAL_PARAMETERS.items():
+        if find_name(word, [parameter.name]):
+            return Changes({field_name: parameter.parse(value)})
+    if find_name(word, STOPPING_NAMES):
+        return read_stopping(f"{word}={value}", settings)
+    return read_conditions(f"{word}={value}", settings, problem) if find_name(word, CONDITION_NAMES) else None
 
 
 def read_stopping(text: str, settings: Settings) -> Changes:

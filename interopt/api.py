@@ -1,0 +1,126 @@
+"""The Python API: `minimize`, `explore` and `replay`."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from interopt.engine.run import BadStart, Run
+from interopt.engine.solving import run_to_the_end
+from interopt.scipy_call import Call, Callback, read_call
+from interopt.result import Result, failed_start, result_of
+
+
+def minimize(
+    fun: Callable[..., Any] | str,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | None = None,
+    jac: Callable[..., Any] | str | bool | None = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    hessp: Callable[..., Any] | None = None,
+) -> Result:
+    """Minimize a function, and judge the point that is reached. It takes what SciPy's `minimize` takes.
+
+    Args:
+        fun: `fun(x, *args)`, or a formula, whose variables are in natural order.
+        x0: The start. It is moved into the bounds.
+        args: Passed on to `fun`, `jac` and `hess`.
+        method: One of ours, or one of SciPy's, which stands for our nearest. None means AUTO.
+        jac: `jac(x, *args)`, or True if `fun` returns the value and the gradient. Otherwise differences.
+        hess: `hess(x, *args)`, for NEWTON.
+        bounds: `(low, high)` pairs with None for no bound, or a `Bounds`.
+        constraints: Dicts, `LinearConstraint`s or `NonlinearConstraint`s; or text such as "x1 + x2 <= 1".
+        tol: The share of f that may be left to gain. The verdict is no laxer for it.
+        callback: `callback(xk)` or `callback(intermediate_result)`, after each iteration. Raising
+            `StopIteration` ends the run with the outcome "stopped".
+        options: `maxiter`, `maxfev`, `disp`, and the names of CONDITION, INITIAL and SET. Any other is
+            ignored with a warning.
+        hessp: Ignored, with a warning.
+
+    Returns:
+        A `Result`. A `fun` that raises, or is undefined at the start, gives the outcome "error".
+
+    Raises:
+        ValueError: If an argument is not understood.
+    """
+    call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp)
+    try:
+        run = Run(call.draft.problem, call.draft.start, call.settings)
+    except BadStart as error:
+        return failed_start(call.draft.start, error)
+    with suppress(StopIteration):
+        run_to_the_end(run, None if callback is None else Callback(callback, run, call.passes_state))
+    return _finished(run, call)
+
+
+def _finished(run: Run, call: Call) -> Result:
+    run.is_closed = True
+    result = result_of(run, call.remark, prefers_best=True)
+    if call.prints_result:
+        print(f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, {result.nfev} evaluations")
+    return result
+
+
+def explore(
+    fun: Callable[..., Any] | str,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | None = None,
+    jac: Callable[..., Any] | str | bool | None = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    *,
+    hessp: Callable[..., Any] | None = None,
+) -> Result:
+    """Open the problem in the terminal application, and return the best run when the user leaves.
+
+    The arguments are those of `minimize`. Without a terminal, the dialogue goes line by line.
+    """
+    from interopt.frontends import converse, new_session
+    from interopt.session.reports import ranked
+
+    call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
+    session = new_session(plain=False)
+    session.adopt(call.draft, call.settings)
+    if callback is not None:
+        session.after_iteration = lambda run: Callback(callback, run, call.passes_state)([])
+    converse(session)
+    try:
+        return _finished(ranked(session.bench.runs or session.bench.all_runs())[0], call)
+    except BadStart as error:
+        return failed_start(call.draft.start, error)
+
+
+def replay(path: str | os.PathLike[str]) -> list[Result]:
+    """Play a script without a screen, and return a result for each of its runs.
+
+    Raises:
+        ValueError: If the script cannot be read or a line of it is refused, with the line and the cause.
+        AssertionError: If an EXPECT fails.
+    """
+    from interopt.session.dialogue import ScriptRefused
+    from interopt.session.port import SilentPort
+    from interopt.session.session import Session
+
+    session = Session(SilentPort(), is_strict=True)
+    try:
+        session.open(os.fspath(path), as_script=True)
+        session.converse()
+    except ScriptRefused as refusal:
+        raise refusal.error from None
+    if session.failed_checks:
+        raise AssertionError("\n".join(session.failed_checks))
+    return [result_of(run) for run in (session.bench.all_runs() if session.bench.draft.objective else [])]

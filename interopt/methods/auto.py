@@ -1,0 +1,129 @@
+"""AUTO: one method at a time, chosen by what the problem offers and by what the verdict finds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from interopt.arrays import Matrix
+from interopt.methods.base import Handles, Method, Progress, State, Tools
+from interopt.methods.constrained.sqp import SequentialQuadratic
+from interopt.methods.direct.simplex import Simplex
+from interopt.methods.finding import Finding, Outcome, Trouble
+from interopt.methods.gradient.bfgs import QuasiNewton
+from interopt.methods.gradient.lbfgs import LimitedMemory
+from interopt.methods.gradient.newton import Newton
+from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
+from interopt.methods.point import Point
+
+_WORKERS: dict[str, Modern[Any]] = {
+    method.name: method for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
+}
+_MOST_FOR_A_MATRIX = 300
+_MOST_FOR_SIMPLEX = 30
+_MOST_FRUITLESS = 3
+_MOST_RESUMPTIONS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class AutoState(State):
+    worker: str
+    inner: ModernState
+    story: tuple[str, ...]
+    # f when progress was last looked at, and the iterations since.
+    marked_value: float
+    since_mark: int = 0
+    # f at the last verdict, and how many verdicts in a row found it no lower.
+    judged_value: float = float("inf")
+    fruitless: int = 0
+    resumptions: int = 0
+
+
+def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
+    if len(point.constraints):
+        return "SQP", "SQP, for the constraints"
+    if len(point.x) > _MOST_FOR_A_MATRIX:
+        return "L-BFGS", "L-BFGS, for the many variables"
+    if tools.has_hessian and tools.has_exact_gradient:
+        return "NEWTON", "NEWTON, with the given Hessian"
+    return "BFGS", f"BFGS, with {'the exact gradient' if tools.has_exact_gradient else 'differences'}"
+
+
+class Automatic(Method[AutoState]):
+    """Picks SQP for constraints, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise BFGS.
+    When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
+    leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a
+    kink or an edge to SIMPLEX. It says what it did, and gives up after three tries that gain nothing.
+    """
+
+    name = "AUTO"
+    summary = "picks, checks and switches; what SOLVE uses"
+    parameters = (TOLERANCE,)
+    usual_line_search = "WOLFE"
+    uses_gradient = True
+    has_own_test = True
+    handles = Handles.EVERYTHING
+
+    def start(self, point: Point, tools: Tools) -> AutoState:
+        worker, words = _first_choice(point, tools)
+        return AutoState(point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point.f)
+
+    def step(self, state: AutoState, tools: Tools) -> AutoState:
+        inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
+        inner = _WORKERS[state.worker].step(inner, tools)
+        point, marked_value, since_mark = inner.point, state.marked_value, state.since_mark + 1
+        if since_mark >= (30 + 5 * min(len(point.x), 100)) * (10 if state.worker == "SIMPLEX" else 1):
+            if abs(marked_value - point.f) <= 1e-7 * abs(point.f):
+                inner = replace(inner, is_settled=True)
+            marked_value, since_mark = point.f, 0
+        return replace(state, point=point, inner=inner, marked_value=marked_value, since_mark=since_mark)
+
+    def progress(self, before: AutoState, after: AutoState) -> Progress:
+        earlier, later = (replace(state.inner, point=state.point) for state in (before, after))
+        return _WORKERS[after.worker].progress(earlier, later)
+
+    def needs_gradient(self, state: AutoState) -> bool:
+        return _WORKERS[state.worker].uses_gradient
+
+    def shape(self, state: AutoState) -> Matrix | None:
+        return _WORKERS[state.worker].shape(state.inner)
+
+    def account(self, state: AutoState) -> str:
+        return f"AUTO {'; '.join(state.story)}."
+
+    def resume(self, state: AutoState, finding: Finding, tools: Tools) -> AutoState | None:
+        value = state.point.f
+        is_done = finding.outcome == Outcome.MINIMUM and (finding.lower is None or is_polished(finding, state.point, tools))
+        has_gained = abs(state.judged_value - value) > max(1e-9 * abs(value), 10 * finding.noise)
+        fruitless = 0 if has_gained else state.fruitless + 1
+        is_hopeless = finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE)
+        if is_done or is_hopeless or fruitless >= _MOST_FRUITLESS or state.resumptions >= _MOST_RESUMPTIONS:
+            return None
+        worker = _next_worker(state, finding, fruitless, tools)
+        if worker is None:
+            return None
+        story = state.story
+        for event in (_what_happened(finding), f"switched to {worker}" * (worker != state.worker)):
+            if event and event not in story:
+                tools.note(f"AUTO {event}.")
+                story += (event,)
+        inner = _WORKERS[worker].start_with(finding.lower or state.point, finding.shape, tools)
+        return AutoState(inner.point, worker, inner, story, inner.point.f, 0, value, fruitless, state.resumptions + 1)
+
+
+def _next_worker(state: AutoState, finding: Finding, fruitless: int, tools: Tools) -> str | None:
+    point = state.point
+    usual = _first_choice(point, tools)[0]
+    usual = "BFGS" if usual == "NEWTON" else usual
+    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or fruitless or finding.lower is None
+    if is_rough and state.worker != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
+        return "SIMPLEX"
+    return usual if finding.lower is not None or (usual == "SQP" and not fruitless) else None
+
+
+def _what_happened(finding: Finding) -> str:
+    if finding.trouble is Trouble.WRONG_GRADIENT:
+        return f"went on with differences, because {finding.reason[0].lower()}{finding.reason[1:-1]}"
+    if finding.trouble is Trouble.NOISE:
+        return "widened its differences against the noise in f"
+    if finding.trouble is Trouble.PLATEAU and finding.lower:
+        return "left a plateau"
+    return "left a saddle" if finding.outcome == Outcome.SADDLE else ""

@@ -1,0 +1,181 @@
+"""After Han and Powell. In Nocedal and Wright's chapter 18, `weights` are the merit function's mu."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
+from interopt.methods.base import Handles, Path, Progress, Tools
+from interopt.methods.gradient import metric
+from interopt.methods.modern import Modern, ModernState, has_converged
+from interopt.methods.point import Point, shortfalls
+from interopt.methods.quadratic_program import Linear, Solution, landing_on_bounds, model_step, nearest_point
+
+# In sizes of the variables: linearizations are not believed beyond this.
+_LONGEST_MOVE = 10.0
+T = {"damp": 0.2, "soc": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class SequentialState(ModernState):
+    factor: Matrix
+    weights: Vector
+    is_informed: bool = False
+
+
+class SequentialQuadratic(Modern[SequentialState]):
+    """Each iteration minimizes a quadratic model of the Lagrangian, learnt as in BFGS, under the linearized
+    constraints; DAQP solves that subproblem. The line search, and its display, are on a merit function: f plus
+    weighted violations. Linearizations that contradict each other are relaxed as little as possible, and the
+    path is bent along curved constraints, so that full steps are not refused near the end (the Maratos effect).
+    Iterates keep the bounds, but may violate other constraints on the way.
+    """
+
+    name = "SQP"
+    summary = "sequential quadratic programming, for constraints"
+    handles = Handles.EVERYTHING
+    keeps_matrix = True
+
+    def start(self, point: Point, tools: Tools) -> SequentialState:
+        return SequentialState(point, metric.first_factor(point, tools), np.zeros(len(point.constraints)))
+
+    def progress(self, before: SequentialState, after: SequentialState) -> Progress:
+        """f may well rise; the merit function has fallen if the point has moved."""
+        if after.is_settled:
+            return Progress.SETTLED
+        return Progress.FAILED if after.point is before.point else Progress.MOVED
+
+    def step(self, state: SequentialState, tools: Tools) -> SequentialState:
+        old = state.point
+        solution = _subproblem(old, old.constraints, state.factor, tools)
+        if solution is None or not solution.move.any():
+            return replace(state, is_settled=solution is not None)
+        weights = _weights(state.weights, old, solution, tools)
+        new = _search(old, solution, state.factor, weights, tools)
+        if new is old:
+            return replace(state, is_settled=False)
+        new = tools.with_gradient(new)
+        change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
+        z = np.linalg.lstsq(state.factor / tools.sizes(old.x)[:, None], (new.x - old.x) / tools.sizes(old.x), rcond=1e-15)[0]
+        factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=T["damp"])
+        is_settled = _is_settled(new, factor, tools) or _is_stuck(old, new, tools)
+        return SequentialState(new, factor, weights, True, is_settled=is_settled, retries=state.retries)
+
+
+def _jacobian(point: Point) -> Matrix:
+    return np.zeros((0, len(point.x))) if point.jacobian is None else point.jacobian
+
+
+def _subproblem(point: Point, values: Vector, factor: Matrix, tools: Tools) -> Solution | None:
+    """The step for the constraints `values + jacobian·move`, relaxed if they cannot be met nearby."""
+    jacobian, sizes = _jacobian(point), tools.sizes(point.x)
+
+    def solve(values: Vector, leeway: Vector | float = 0.0) -> Solution | None:
+        linear = Linear(jacobian, -values - leeway, np.where(tools.equality, leeway - values, np.inf))
+        return model_step(point.x, point.g, factor, tools.bounds, linear)
+
+    solution = solve(values)
+    is_feasible = not shortfalls(values, tools.equality).any()
+    if solution is not None and (is_feasible or largest_size(solution.move / sizes) <= _LONGEST_MOVE):
+        return solution
+    closest = _least_violation(point.x, values, jacobian, tools)
+    if closest is None:
+        return solution
+    reached = values + jacobian @ closest
+    left = np.where(tools.equality, reached, np.minimum(reached, 0.0))
+    relaxed = solve(values - left, 1e-3 * np.abs(left) + 1e-12 * np.abs(jacobian * sizes).max(axis=1))
+    return relaxed or Solution(np.zeros(len(closest)), closest, np.zeros(len(values)))
+
+
+def _least_violation(x: Vector, values: Vector, jacobian: Matrix, tools: Tools) -> Vector | None:
+    """The move, within the variables' own sizes, that leaves the least sum of squared violations."""
+    sizes, bounds, count = tools.sizes(x), tools.bounds, len(values)
+    steepness = np.linalg.norm(jacobian * sizes, axis=1)
+    # A row that is far from met whatever the move must not drown out the others.
+    units = np.maximum(steepness, shortfalls(values, tools.equality) / _LONGEST_MOVE)
+    units[units == 0] = 1.0
+    rows = np.block([[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)]])
+    low = np.concatenate([np.maximum((bounds.lower - x) / sizes, -2.0), -values / units])
+    high = np.concatenate([np.minimum((bounds.upper - x) / sizes, 2.0), np.where(tools.equality, -values / units, np.inf)])
+    found = nearest_point(np.zeros(len(x) + count), rows, low, high)
+    return None if found is None else bounds.clip(x + sizes * found[0][: len(x)]) - x
+
+
+def _relief(point: Point, move: Vector, tools: Tools) -> Vector:
+    """By how much the move lessens each violation, to first order."""
+    after = point.constraints + _jacobian(point) @ move
+    return shortfalls(point.constraints, tools.equality) - shortfalls(after, tools.equality)
+
+
+def _weights(weights: Vector, point: Point, solution: Solution, tools: Tools) -> Vector:
+    """Powell's rule, raised if need be so that the step leads downhill on the merit function."""
+    wanted = 1.1 * np.abs(solution.multipliers)
+    weights = np.maximum(wanted, (weights + wanted) / 2)
+    relief = _relief(point, solution.move, tools)
+    missing = float(point.g @ solution.move + solution.z @ solution.z / 2 - weights @ relief)
+    steepness = np.linalg.norm(_jacobian(point) * tools.sizes(point.x), axis=1)
+    even = (relief > 0) / np.where(steepness > 0, steepness, 1.0)
+    if missing >= 0 and even @ relief > 0:
+        weights = weights + even * (2 * missing + 1e-6 * abs(point.f) + 1e-300) / float(even @ relief)
+    return weights
+
+
+def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, tools: Tools) -> Point:
+    move, length = solution.move, norm(solution.move)
+    bend = _second_order_correction(old, solution, factor, tools)
+    at = landing_on_bounds(old.x, tools.bounds, tools.at)
+
+    def on_merit(point: Point) -> Point:
+        merit = point.objective + float(weights @ shortfalls(point.constraints, tools.equality))
+        return point._replace(f=merit if merit < np.inf else np.inf)
+
+    def evaluate(x: Vector) -> Point:
+        return on_merit(at(x + (norm(x - old.x) / length) ** 2 * bend))
+
+    origin = on_merit(old)
+    slope = float(old.g @ move - weights @ _relief(old, move, tools))
+    found = tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools))) if slope < 0 else origin
+    return old if found is origin else found._replace(f=found.objective)
+
+
+def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
+    """Steps may be stretched up to the next constraint, unless they are there to mend a violation."""
+    rates, values = _jacobian(point) @ solution.move, point.constraints
+    scale = np.abs(_jacobian(point)) @ np.abs(solution.move)
+    if (shortfalls(values, tools.equality) > 1e-9 * scale).any():
+        return 1.0
+    closing = ~tools.equality & (rates < -1e-9 * scale)
+    room = min(tools.bounds.room(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf)))
+    return min(max(room, 1.0), 10.0 if solution.multipliers.any() else np.inf)
+
+
+def _second_order_correction(point: Point, solution: Solution, factor: Matrix, tools: Tools) -> Vector:
+    """What brings the end of the step back to the curved constraints. It costs no call of f."""
+    none, move = np.zeros(len(point.x)), solution.move
+    if not len(point.constraints) or not T["soc"]:
+        return none
+    end = tools.bounds.clip(point.x + move)
+    values, linear = tools.constraints(end), _jacobian(point) @ move
+    error = values - point.constraints - linear
+    if not all_finite(values) or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all():
+        return none
+    corrected, sizes = _subproblem(point, point.constraints + error, factor, tools), tools.sizes(point.x)
+    if corrected is None or norm((corrected.move - move) / sizes) > 0.5 * norm(move / sizes):
+        return none
+    return corrected.move - move
+
+
+def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
+    steepness = np.abs(_jacobian(point) * tools.sizes(point.x)).max(axis=1, initial=0.0)
+    missing = shortfalls(point.constraints, tools.equality)
+    if (missing > np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)).any():
+        return False
+    ahead = _subproblem(point, point.constraints, factor, tools)
+    if ahead is None:
+        return True
+    gain = abs(float(point.g @ ahead.move)) / 2 + float(np.abs(ahead.multipliers) @ missing)
+    return has_converged(gain, ahead.move, point, tools)
+
+
+def _is_stuck(old: Point, new: Point, tools: Tools) -> bool:
+    return largest_size((new.x - old.x) / tools.sizes(new.x)) < 1e-14

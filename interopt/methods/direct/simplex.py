@@ -1,0 +1,83 @@
+"""Nelder and Mead's method, with the coefficients of Gao and Han 2012."""
+
+from bisect import insort
+from dataclasses import dataclass, replace
+from operator import attrgetter
+
+import numpy as np
+
+from interopt.arrays import Vector, axis
+from interopt.methods.base import Progress, Tools
+from interopt.methods.modern import TOLERANCE, Modern, ModernState, has_converged
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+
+FIRST_SIZE = Parameter("SIZE", 0.2, "the first simplex's edges, as a share of each variable's size", 0)
+_BY_VALUE = attrgetter("f")
+
+
+@dataclass(frozen=True, eq=False)
+class SimplexState(ModernState):
+    # From the best to the worst; none before the first iteration.
+    vertices: tuple[Point, ...] = ()
+
+
+class Simplex(Modern[SimplexState]):
+    """Nelder and Mead's method: n + 1 points tumble downhill as the worst is reflected through the others, and
+    stretch and shrink to fit. It needs no derivatives and tolerates kinks and noise, but is slow beyond a dozen
+    variables. Its coefficients adapt to n (Gao and Han 2012). A point outside the bounds is moved onto them.
+    If the simplex collapses short of the minimum, it is rebuilt.
+    """
+
+    name = "SIMPLEX"
+    summary = "adaptive Nelder-Mead, for rough functions"
+    parameters = (TOLERANCE, FIRST_SIZE)
+    uses_gradient = False
+    uses_line_search = False
+    keeps_matrix = True
+
+    def start(self, point: Point, tools: Tools) -> SimplexState:
+        return SimplexState(point)
+
+    def progress(self, before: SimplexState, after: SimplexState) -> Progress:
+        """An iteration that leaves the best point alone has still improved the simplex."""
+        return Progress.SETTLED if after.is_settled else Progress.MOVED
+
+    def step(self, state: SimplexState, tools: Tools) -> SimplexState:
+        vertices = _improved(list(state.vertices) or _first_simplex(state.point, tools), tools)
+        best, worst = vertices[0], vertices[-1]
+        extent = worst.x - best.x
+        is_settled = bool((np.abs(extent) <= 1e-15 * np.abs(best.x)).all())
+        if is_settled or has_converged(100 * (worst.f - best.f), extent, best, tools):
+            extent = np.ptp([vertex.x for vertex in vertices], axis=0)
+            sizes = tools.sizes(best.x)
+            # Equal values at points far apart may be chance, or a plateau with an edge between them.
+            is_settled = bool((extent <= 1e-3 * sizes).all())
+        return replace(state, point=best, vertices=tuple(vertices), is_settled=is_settled)
+
+
+def _first_simplex(point: Point, tools: Tools) -> list[Point]:
+    x, bounds = point.x, tools.bounds
+    edges, above, below = tools.value_of(FIRST_SIZE) * tools.sizes(x), bounds.upper - x, x - bounds.lower
+    edges = np.where((above >= edges) | (above >= below), np.minimum(edges, above), -np.minimum(edges, below))
+    corners = [bounds.clip(x + edges * axis(index, len(x))) for index in range(len(x))]
+    return sorted([point, *tools.at_each(corners)], key=_BY_VALUE)
+
+
+def _improved(vertices: list[Point], tools: Tools) -> list[Point]:
+    worst, count = vertices.pop(), max(len(vertices), 2)
+    expansion, contraction, shrinkage = 1 + 2 / count, 0.75 - 0.5 / count, 1 - 1 / count
+    centre: Vector = np.add.reduce([vertex.x for vertex in vertices]) / len(vertices)
+    away, clip = centre - worst.x, tools.bounds.clip
+    new = tools.at(clip(centre + away))
+    if new.f < vertices[0].f:
+        new = min(new, tools.at(clip(centre + expansion * away)), key=_BY_VALUE)
+    elif new.f >= vertices[-1].f:
+        to_beat = min(new.f, worst.f)
+        new = tools.at(clip(centre + (contraction if new.f < worst.f else -contraction) * away))
+        if not new.f < to_beat:
+            best = vertices[0]
+            shrunk = [clip(best.x + shrinkage * (vertex.x - best.x)) for vertex in (*vertices[1:], worst)]
+            return sorted([best, *tools.at_each(shrunk)], key=_BY_VALUE)
+    insort(vertices, new, key=_BY_VALUE)
+    return vertices

@@ -1,0 +1,64 @@
+from dataclasses import dataclass, replace
+
+from interopt.arrays import Matrix, norm
+from interopt.methods.base import Path, Tools
+from interopt.methods.gradient import metric
+from interopt.methods.modern import Modern, ModernState, has_converged
+from interopt.methods.point import Point
+from interopt.methods.quadratic_program import Solution, landing_on_bounds, model_step
+
+
+@dataclass(frozen=True, eq=False)
+class MetricState(ModernState):
+    factor: Matrix
+    # False until the factor holds some measured curvature.
+    is_informed: bool = False
+
+
+def search_to_bounds(point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True) -> Point:
+    bounds, move = tools.bounds, solution.move
+    if not bounds.exist:
+        return tools.search(point, move, Path(is_scaled=is_scaled))
+    evaluate = landing_on_bounds(point.x, bounds, tools.at)
+    return tools.search(point, move, Path(evaluate, limit=max(bounds.room(point.x, move), 1.0), is_scaled=is_scaled))
+
+
+def expected_gain(point: Point, solution: Solution) -> float:
+    return -float(point.g @ solution.move) - float(solution.z @ solution.z) / 2
+
+
+class QuasiNewton(Modern[MetricState]):
+    """The quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno. Like D-F-P it learns the inverse
+    Hessian from the gradients, but it needs no accurate line searches. Ours starts from the sizes of the
+    variables, scales its estimate up whenever that proves too small, and meets bounds by minimizing its model
+    within them. Without an exact gradient it takes differences along its own conjugate directions.
+    """
+
+    name = "BFGS"
+    summary = "quasi-Newton, with bounds"
+    keeps_matrix = True
+
+    def start(self, point: Point, tools: Tools) -> MetricState:
+        return MetricState(point, metric.first_factor(point, tools))
+
+    def start_with(self, point: Point, shape: Matrix | None, tools: Tools) -> MetricState:
+        return super().start_with(point, None, tools) if shape is None else MetricState(point, shape, True)
+
+    def shape(self, state: MetricState) -> Matrix | None:
+        return state.factor if state.is_informed else None
+
+    def step(self, state: MetricState, tools: Tools) -> MetricState:
+        old, factor = state.point, state.factor
+        solution = model_step(old.x, old.g, factor, tools.bounds)
+        if solution is None or not solution.move.any():
+            return replace(state, is_settled=True)
+        new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed)
+        if new is old:
+            # So near the end, a failed search means that the differences or f itself have run out of digits.
+            return replace(state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f))
+        new = tools.with_gradient(new)
+        z = solution.z * (norm(new.x - old.x) / norm(solution.move))
+        factor = metric.updated(factor, z, new.g - old.g, is_first=not state.is_informed)
+        ahead = model_step(new.x, new.g, factor, tools.bounds)
+        is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
+        return MetricState(new, factor, True, is_settled=is_settled, retries=state.retries)

@@ -1,0 +1,92 @@
+"""In Nocedal and Wright's Algorithm 7.4, `moves` are the vectors s and `changes` the vectors y."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interopt.arrays import Vector, norm
+from interopt.methods.base import Path, Tools
+from interopt.methods.modern import TOLERANCE, Modern, ModernState, first_units, has_converged
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+from interopt.problems.problem import Bounds
+
+MEMORY = Parameter("MEMORY", 10, "how many of the latest steps are remembered", 1, 1000)
+
+
+@dataclass(frozen=True, eq=False)
+class LimitedState(ModernState):
+    # The estimate of the inverse Hessian starts from a multiple of this diagonal.
+    diagonal: Vector
+    moves: tuple[Vector, ...] = ()
+    changes: tuple[Vector, ...] = ()
+    # The next direction, with the gradient that it was worked out for.
+    direction: Vector | None = None
+    gradient: Vector | None = None
+
+
+def _direction(state: LimitedState, bounds: Bounds) -> Vector:
+    x, gradient = state.point.x, state.point.g
+    pairs = list(zip(state.moves, state.changes, strict=True))
+    if bounds.exist:
+        at_lower, at_upper = x <= bounds.lower, x >= bounds.upper
+        free = ~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0)))
+        if not free.all():
+            gradient, pairs = gradient * free, [(move * free, change * free) for move, change in pairs]
+    curved = [(move, change, product) for move, change in pairs if (product := float(move @ change)) > 0]
+    direction, shares = -gradient, []
+    for move, change, product in reversed(curved):
+        shares.append(float(move @ direction) / product)
+        direction -= shares[-1] * change
+    if curved:
+        _, change, product = curved[-1]
+        size = norm(change)
+        direction *= state.diagonal * (product / size / float((change / size) @ (state.diagonal * change)))
+    else:
+        direction *= state.diagonal * (0.3 * math.sqrt(len(x)) / (norm(np.sqrt(state.diagonal) * gradient) or 1.0))
+    for move, change, product in curved:
+        direction += (shares.pop() - float(change @ direction) / product) * move
+    if bounds.exist:
+        direction[(at_lower & (direction < 0)) | (at_upper & (direction > 0))] = 0.0
+    return direction
+
+
+class LimitedMemory(Modern[LimitedState]):
+    """BFGS that keeps only its latest steps and no matrix, so that time and memory grow in proportion to the
+    number of variables. Variables that press on a bound are held there, and the search bends along the others'
+    bounds, so that many can be reached in one iteration.
+    """
+
+    name = "L-BFGS"
+    summary = "limited-memory BFGS, for many variables"
+    parameters = (TOLERANCE, MEMORY)
+
+    def start(self, point: Point, tools: Tools) -> LimitedState:
+        units = first_units(point.x, tools)
+        # Among thousands of starting values, some are tiny by chance.
+        return LimitedState(point, np.maximum(units, np.median(units) / 10 if len(units) > 50 else 0.0) ** 2)
+
+    def step(self, state: LimitedState, tools: Tools) -> LimitedState:
+        old, bounds = state.point, tools.bounds
+        direction = state.direction
+        if direction is None or not np.array_equal(state.gradient, old.g):  # type: ignore[arg-type]
+            direction = _direction(state, bounds)
+        if not direction.any():
+            return replace(state, is_settled=True)
+        path = Path(is_scaled=bool(state.moves))
+        if not bounds.contain(old.x + 4 * direction):
+            path = replace(path, slope=float(old.g @ direction))
+        if bounds.exist:
+            path = replace(path, evaluate=lambda x: tools.at(bounds.clip(x)))
+        new = tools.with_gradient(tools.search(old, direction, path))
+        if new is old:
+            return state
+        move, change, keep = new.x - old.x, new.g - old.g, tools.value_of(MEMORY)
+        state = replace(state, point=new)
+        if move @ change > 1e-12 * norm(move) * norm(change):
+            state = replace(state, moves=(*state.moves, move)[-keep:], changes=(*state.changes, change)[-keep:])
+        direction = _direction(state, bounds)
+        # Its few steps let it underrate what is left, hence the factor.
+        is_settled = has_converged(-5 * float(new.g @ direction), direction, new, tools)
+        return replace(state, direction=direction, gradient=new.g, is_settled=is_settled)

@@ -1,0 +1,51 @@
+"""The BFGS estimate of the inverse Hessian, kept as factor·factorᵀ.
+
+Rounding cannot make that product indefinite, and the factor's columns are conjugate directions, along which
+differences are far more accurate than along the axes (Brodlie, Gourlay and Greenstadt's product form).
+"""
+
+import math
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector, all_finite, norm
+from interopt.methods.base import Tools
+from interopt.methods.modern import first_units
+from interopt.methods.point import Point
+
+T = {"first": 0.3, "up": 1.0, "cap": 10.0, "init": 1.0}
+
+
+def first_factor(point: Point, tools: Tools) -> Matrix:
+    """Such that the first step moves x by a fair share of its size."""
+    units, bounds = first_units(point.x, tools), tools.bounds
+    blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
+    slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
+    return np.diag(units * math.sqrt(T["first"] * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
+
+
+def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, damping: float = 0.0) -> Matrix:
+    """After the move factor·z changed the gradient by `change`.
+
+    BFGS soon corrects an estimate that is too large, but one that is too small only slowly. So whenever the
+    move shows it too small, the whole estimate is scaled up first (Al-Baali's self-scaling).
+    """
+    length = norm(z)
+    if not 0 < length < math.inf:
+        return factor
+    z, seen = z / length, change @ factor / length
+    curvature = float(z @ seen)
+    if curvature > 0 and is_first:
+        scale = (1 / curvature) ** T["init"] * (curvature / float(seen @ seen)) ** (1 - T["init"])
+    else:
+        scale = min(max(curvature / float(seen @ seen), 1.0) ** T["up"], T["cap"]) if curvature > 0 else 1.0
+    seen, curvature = scale * seen, scale * curvature
+    if curvature < damping:
+        # Powell's damping: a Lagrangian may curve downward where the problem does not.
+        share = (1 - damping) / (1 - curvature)
+        seen, curvature = share * seen + (1 - share) * z, damping
+    if not curvature > 1e-12 * norm(seen):
+        return factor
+    factor = math.sqrt(scale) * factor
+    new = factor - np.outer(factor @ z, seen / curvature - z / math.sqrt(curvature))
+    return new if all_finite(new) else factor
