@@ -30,7 +30,7 @@ class OpenSearch:
 
     def __init__(self, number: int, line: Line, gate: Gate) -> None:
         self.number = number
-        self.reach = min(line.reach, 2 * line.limit)
+        self.reach = float(f"{min(line.reach, 2 * line.limit):.2g}")
         self.origin_value = line.origin.f
         self._line = line
         self._gate = gate

@@ -19,8 +19,8 @@ from interopt.session.displays import Display, Echo, Message, Search, Status
 from interopt.session.port import Asks, Prompt
 from interopt.store.text import number, printable
 
-# Nobody has to scroll sideways in a file, and a program that reads it finds each message on one line.
-_WIDTH_OF_A_PIPE = 100
+# For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.
+_WIDTH_OF_A_PIPE = 120
 
 
 class Printer:

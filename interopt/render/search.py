@@ -10,7 +10,7 @@ from interopt.session.displays import Search
 from interopt.store.text import number
 
 # A wall this many times higher than the dip before it is cut off, or the dip would not show.
-_TALLEST_WALL = 6
+_TALLEST_WALL = 12
 
 
 class SearchPicture:

@@ -161,7 +161,7 @@ class Session:
         if self.bench.draft.objective is None:
             hint = "Type MINIMIZE and a formula, or LOAD wood. HELP lists everything."
         elif not ending:
-            hint = "STEP: one iteration · GO 1,1: pick the step yourself · SOLVE: to the end · HELP"
+            hint = "STEP: one iteration · GO 1,1: pick the step · SOLVE: to the end · HELP"
         elif ending.finding.outcome == Outcome.MINIMUM:
             hint = "NEW RUN: try another way · PLOT · TABLE · SAVE file.opt · END JOB · HELP"
         else:

@@ -43,9 +43,12 @@ def flow(cells: Sequence[str], width: int, indent: str = "  ") -> list[str]:
 def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[int] = ()) -> list[list[str]]:
     """A table's lines, in as many blocks as it takes to fit. Each block repeats the first column."""
     widths, left = [max(map(len, column)) for column in zip(*rows, strict=True)], set(text_columns)
-    blocks = [[0]]
+    blocks, total = [[0]], sum(widths) + 2 * len(widths) - 2
+    # Blocks of about equal width read better than a full one and a stub.
+    even = total / -(-total // width)
     for column in range(1, len(widths)):
-        if len(blocks[-1]) > 1 and sum(widths[each] + 2 for each in blocks[-1]) + widths[column] > width:
+        used = sum(widths[each] + 2 for each in blocks[-1])
+        if len(blocks[-1]) > 1 and (used + widths[column] > width or used > even + 4):
             blocks.append([0])
         blocks[-1].append(column)
     return [

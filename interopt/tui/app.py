@@ -2,7 +2,6 @@
 
 import sys
 import threading
-from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import ClassVar
 
 from textual.app import App
@@ -47,7 +46,6 @@ class Interopt(App[None]):
         self._port = session.port
         self._chatter = chatter or Chatter()
         self._thread = threading.Thread(target=self._converse, daemon=True)
-        self._redirections = ExitStack()
         self._has_news = False
         has_problem = session.bench.draft.objective or session.dialogue.has_scripted_line()
         self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
@@ -59,8 +57,8 @@ class Interopt(App[None]):
         return self.workspace
 
     def on_mount(self) -> None:
-        self._redirections.enter_context(redirect_stdout(self._chatter))
-        self._redirections.enter_context(redirect_stderr(self._chatter))
+        # Textual has replaced both streams by now, and puts the real ones back when it ends.
+        sys.stdout = sys.stderr = self._chatter
         self._port.wake = self._wake
         self._thread.start()
         self.set_interval(0.1, self._tick)
@@ -69,7 +67,6 @@ class Interopt(App[None]):
         self._port.close()
         self.session.interrupts.requested = True
         self._thread.join(2)
-        self._redirections.close()
 
     def action_escape(self) -> None:
         self.workspace.escape()

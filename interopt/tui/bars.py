@@ -28,6 +28,8 @@ def status_lines(status: Status, width: int, height: int) -> list[TextLine]:
             tone = Tone.GOOD if status.outcome == "minimum" else Tone.WARNING
             first.insert(0, (f"{status.outcome} ", STYLES[tone]))
             first.insert(1, ("· ", "bold"))
+    if height < 2:
+        return [first]
     lines: list[TextLine] = [[]]
     used = 0
     for name, value in zip(status.names, status.x, strict=True):

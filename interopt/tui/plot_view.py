@@ -18,7 +18,7 @@ _FIRST_STEPS = (
 
 class PlotView(ChartView):
     KEYS = (("← →", "cursor"), ("T", "log scale"), ("Esc", "back"))
-    HINT = "The cursor reads each curve. Move it with ← → or the mouse, or type a command."
+    HINT = "The cursor reads each curve. Move it with ← → or the mouse. Commands work too."
 
     def __init__(self) -> None:
         super().__init__()

@@ -3,18 +3,18 @@
 import math
 
 from interopt.problems.numbers import exact
+from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.search import SearchPicture, best_step
 from interopt.render.spans import CURSOR, MUTED, TextLine
 from interopt.session.displays import Search
 from interopt.session.search_display import KEYS
 from interopt.store.text import number
-from interopt.tui.view import ChartView
+from interopt.tui.view import ChartView, Picked
 
 
 class SearchView(ChartView):
     KEYS = (("M", "take"), ("G", "auto"), ("A B", "ends"), ("R", "search"), ("D", "zoom"), ("E", "extend"), ("P X", "read"), ("Q", "back"))
-    HINT = "Move the cursor with ← → (Shift: coarse), the mouse or a number. M takes it."
 
     def __init__(self) -> None:
         super().__init__()
@@ -24,10 +24,29 @@ class SearchView(ChartView):
 
     def show(self, search: Search) -> None:
         if self.search is None or self.search.steps is not search.steps:
-            self.cursor = float(f"{best_step(search):.12g}")
+            steps = Axis.around(search.steps)
+            self.cursor = min(max(steps.rounded(best_step(search), len(search.steps)), steps.low), steps.high)
         self.search = search
         self.border_title = f"Line search {search.number}: f against the step"
         self.redraw()
+
+    def hint(self) -> str:
+        search = self.search
+        if search and self.cursor == best_step(search) == search.steps[-1]:
+            return "The best step lies further on. → extends the picture; G searches for you."
+        return "Move the cursor with ← → (Shift: coarse), the mouse or a number. M takes it."
+
+    def press(self, key: str) -> bool:
+        """An arrow at the edge of the picture stands for E and D."""
+        chart = self.chart
+        if chart and self.cursor is not None and key in ("left", "right"):
+            end = exact(float(f"{4 * chart.x.high:.2g}")) if key == "right" else "0"
+            if (self.cursor >= chart.x.high) if key == "right" else (0 < self.cursor <= chart.x.low):
+                self.cursor = chart.x.value(0.5)
+                self.post_message(Picked(f"{'B' if key == 'right' else 'A'} {end}"))
+                self.post_message(Picked("D"))
+                return True
+        return super().press(key)
 
     def line_for(self, key: str) -> str | None:
         """What a letter at the cursor is in a script."""

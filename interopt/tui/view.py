@@ -18,7 +18,7 @@ _COARSE = 8
 CURSOR_MOVES = {"left": -1, "right": 1, "shift+left": -_COARSE, "shift+right": _COARSE, "ctrl+left": -_COARSE, "ctrl+right": _COARSE}
 
 
-class Enter(Message):
+class Picked(Message):
     """A key or a click, as the line that a script would hold."""
 
     def __init__(self, line: str) -> None:
@@ -29,6 +29,9 @@ class Enter(Message):
 class View(Widget):
     KEYS: ClassVar[Keys] = ()
     HINT: ClassVar[str] = ""
+
+    def hint(self) -> str:
+        return self.HINT
 
     def press(self, key: str) -> bool:
         """Act on a key pressed at an empty prompt. False leaves it to the prompt."""
@@ -73,7 +76,8 @@ class ChartView(View):
     def move_to_column(self, column: int) -> None:
         if chart := self.chart:
             position = chart.position_at(column)
-            self.move_cursor(round(position) if chart.x.counts else chart.x.rounded(position, chart.columns))
+            rounded = round(position) if chart.x.counts else chart.x.rounded(position, chart.columns)
+            self.move_cursor(rounded if 0 < column < chart.columns - 1 else position)
 
     def press(self, key: str) -> bool:
         chart = self.chart

@@ -12,7 +12,7 @@ from interopt.render.text import lines_of
 from interopt.session.displays import Message
 from interopt.session.syntax import COMMANDS
 from interopt.tui.strips import strip_of
-from interopt.tui.view import Enter, View
+from interopt.tui.view import Picked, View
 
 _FIRST = ("rosenbrock", "wood", "powell", "banana")
 _INTRODUCTION: list[TextLine] = [
@@ -60,7 +60,7 @@ class Welcome(View):
             self._move(move)
         elif key == "enter":
             action = self._offers[self._chosen].action
-            self.post_message(Enter(action)) if isinstance(action, str) else action()
+            self.post_message(Picked(action)) if isinstance(action, str) else action()
         return move is not None or key == "enter"
 
     def on_click(self, event: events.Click) -> None:

@@ -26,7 +26,7 @@ from interopt.tui.search_view import SearchView
 from interopt.tui.strips import Lines
 from interopt.tui.table_view import TableView
 from interopt.tui.transcript import Transcript
-from interopt.tui.view import Enter, Keys, View
+from interopt.tui.view import Keys, Picked, View
 from interopt.tui.welcome import Welcome
 
 _NARROWEST_SIDE_BY_SIDE = 120
@@ -149,7 +149,7 @@ class Workspace(Screen[None]):
             line = self.search.line_for(line.strip()) or line
         self._answer(line)
 
-    def on_enter(self, message: Enter) -> None:
+    def on_picked(self, message: Picked) -> None:
         self.enter(message.line)
 
     def on_input_changed(self) -> None:
@@ -276,7 +276,7 @@ class Workspace(Screen[None]):
         if self._is_reading and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
         is_in_view = self._is_at_search or question.asks is Asks.COMMAND and self.view is not self.search
-        return (is_in_view and self.view.HINT) or question.hint
+        return (is_in_view and self.view.hint()) or question.hint
 
     def _keys(self, is_busy: bool) -> Keys:
         question = self.question or self._last_question

@@ -82,7 +82,7 @@ def _go(session: Session, name: str, text: str) -> None:
     else:
         session.say(f"RUN CONTROL CYCLE = {bench.control_cycle}")
         session.say(f"LS DISPLAY CYCLE = {bench.display_cycle}")
-        hint = "Enter keeps both. Or 10,1: do 10 iterations, show each line search. 0 = never."
+        hint = "Enter keeps both. 10,1 does 10 iterations and shows each search. 0 = never."
         session.dialogue.ask(Prompt("CHANGE?", hint), lambda reply: _read_cycles(session, reply))
     iterate(session, f"{name} {{}},{bench.display_cycle}", bench.control_cycle, restart=name == "RESTART", displays=True)
     _report(session)

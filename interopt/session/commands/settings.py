@@ -58,7 +58,7 @@ def _change_conditions(session: Session, text: str) -> None:
 def ask_conditions(session: Session) -> None:
     if not session.dialogue.would_skip():
         _show_conditions(session)
-    hint = "Enter keeps these. Or a method and a line search: BFGS · POWELL · F-R,GOLDEN/4"
+    hint = "Enter keeps these. Or type a method, such as BFGS, POWELL or F-R,GOLDEN/4."
     session.dialogue.ask(
         Prompt("CHANGE?", hint, choices=(*METHODS, *LINE_SEARCHES)), lambda text: _change_conditions(session, text)
     )
