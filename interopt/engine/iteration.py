@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from interopt.arrays import typical_sizes
 from interopt.engine import runaway, stops
 from interopt.engine.feasible import nearest_feasible
@@ -186,8 +188,15 @@ class Stepper:
     def _ended(self, position: Position, stop: Stop) -> Position:
         if stop.is_limit:
             return position._replace(ending=Ending(stop, self._at_limit(position, stop)))
-        finding, tools, state = self._judged(position), self._tools, position.state
-        if state is not None and stop.code is None and not tools.landscape.is_penalized and position.iteration > self._first_iteration:
+        tools, state = self._tools, position.state
+        is_own_ending = stop.code is None and self._method.has_own_test and position.iteration > self._first_iteration
+        may_go_on = is_own_ending and not tools.landscape.is_penalized
+        finding = self._judged(position, may_polish=may_go_on)
+        if state is not None and may_go_on:
+            if finding.polished:
+                point = tools.landscape.lift(finding.polished)
+                state = replace(state, point=tools.frame.for_method(point))
+                position = position._replace(point=point, state=state)
             lower = finding.lower and tools.frame.for_method(tools.landscape.lift(finding.lower))
             seen = replace(finding, lower=lower, shape=None if tools.frame.hides_some else finding.shape)
             onward = self._method.resume(state, seen, tools)
@@ -208,12 +217,12 @@ class Stepper:
         stop = stops.limit_reached(position.iteration, self._gate.charged.values, self._settings)
         return self._ended(resumed, stop) if stop else resumed
 
-    def _judged(self, position: Position) -> Finding:
+    def _judged(self, position: Position, *, may_polish: bool = False) -> Finding:
         point, gate, landscape = position.point, self._gate, self._tools.landscape
         far = runaway.how_far(point, self._origin)
         if far >= runaway.FAR_AT_THE_END and (finding := runaway.judge_runaway(gate, point, self._origin)):
             return finding
-        finding = judge(self._case(position))
+        finding = judge(replace(self._case(position), may_polish=may_polish))
         if finding.outcome == Outcome.STALLED and isinstance(landscape, Penalty) and not finding.trouble:
             advice = f"The penalty holds it off, with R = {landscape.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
             return replace(finding, advice=advice)
@@ -243,11 +252,15 @@ class Stepper:
         tools, state = self._tools, position.state
         is_plain = not (tools.frame.hides_some or tools.landscape.is_penalized)
         earlier = self._history.x(max(len(self._history) - 9, 0))
+        early = [x for index in range(min(len(self._history), 10)) if (x := self._history.x(index)) is not None]
+        reached = np.abs(early).max(axis=0)
         return Case(
             self._gate,
             position.point,
             self._origin,
             tools.has_exact_gradient,
+            # A start that the first iterations outgrew a millionfold was tiny by accident.
+            start=np.where(reached > 1e6 * np.abs(self._origin.x), 0.0, self._origin.x),
             shape=self._method.shape(state) if state and is_plain and position.setup == tools.setup else None,
             trend=None if earlier is None else position.point.x - earlier,
         )

@@ -76,6 +76,11 @@ class Toolbox:
         return self.trusts_derivatives and self.gate.problem.gradient is not None
 
     @property
+    def verdict_can_polish(self) -> bool:
+        is_first = not self.differencing.noise
+        return is_first and self.has_exact_gradient and not self.landscape.is_penalized and len(self._start) <= 30
+
+    @property
     def can_sharpen_differences(self) -> bool:
         automatic = not self.has_exact_gradient and not isinstance(self._gradient_setting, int)
         return self._uses_gradient and automatic and not self.differencing.central

@@ -20,6 +20,7 @@ _WORKERS: dict[str, Modern[Any]] = {
 _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
 _MOST_FRUITLESS = 3
+_CAUTIOUS_STEP = 0.1
 _MOST_RESUMPTIONS = 50
 
 
@@ -28,6 +29,7 @@ class AutoState(State):
     worker: str
     inner: ModernState
     story: tuple[str, ...]
+    origin: Point
     # f when progress was last looked at, and the iterations since.
     marked_value: float
     since_mark: int = 0
@@ -35,6 +37,8 @@ class AutoState(State):
     judged_value: float = float("inf")
     fruitless: int = 0
     resumptions: int = 0
+    # Where the first approach ended, while a second is being tried.
+    fallback: Point | None = None
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
@@ -51,7 +55,7 @@ class Automatic(Method[AutoState]):
     """Picks SQP for constraints, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise BFGS.
     When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
     leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a
-    kink or an edge to SIMPLEX. It says what it did, and gives up after three tries that gain nothing.
+    kink or an edge to SIMPLEX. Stranded on a plateau, it starts once more with short steps. It says what it did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -64,7 +68,7 @@ class Automatic(Method[AutoState]):
 
     def start(self, point: Point, tools: Tools) -> AutoState:
         worker, words = _first_choice(point, tools)
-        return AutoState(point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point.f)
+        return AutoState(point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point, point.f)
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
@@ -90,30 +94,47 @@ class Automatic(Method[AutoState]):
         return f"AUTO {'; '.join(state.story)}."
 
     def resume(self, state: AutoState, finding: Finding, tools: Tools) -> AutoState | None:
-        value = state.point.f
-        is_done = finding.outcome == Outcome.MINIMUM and (finding.lower is None or is_polished(finding, state.point, tools))
-        has_gained = abs(state.judged_value - value) > max(1e-9 * abs(value), 10 * finding.noise)
+        point = state.point
+        has_gained = abs(state.judged_value - point.f) > max(1e-9 * abs(point.f), 10 * finding.noise)
         fruitless = 0 if has_gained else state.fruitless + 1
-        is_hopeless = finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE)
-        if is_done or is_hopeless or fruitless >= _MOST_FRUITLESS or state.resumptions >= _MOST_RESUMPTIONS:
+        if finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE) or state.resumptions >= _MOST_RESUMPTIONS:
             return None
-        worker = _next_worker(state, finding, fruitless, tools)
-        if worker is None:
-            return None
-        story = state.story
-        for event in (_what_happened(finding), f"switched to {worker}" * (worker != state.worker)):
-            if event and event not in story:
-                tools.note(f"AUTO {event}.")
-                story += (event,)
-        inner = _WORKERS[worker].start_with(finding.lower or state.point, finding.shape, tools)
-        return AutoState(inner.point, worker, inner, story, inner.point.f, 0, value, fruitless, state.resumptions + 1)
+        worker = _next_worker(state, finding, fruitless, tools) if fruitless < _MOST_FRUITLESS else None
+        state = replace(state, judged_value=point.f, fruitless=fruitless, resumptions=state.resumptions + 1)
+        if finding.outcome == Outcome.MINIMUM and (fruitless or not finding.lower or is_polished(finding, point, tools)):
+            worker = None
+        elif worker is None and state.fallback is None and _is_worth_a_second_approach(state, finding):
+            inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
+            return _going_on(replace(state, fallback=point), "BFGS", inner, "started again with short steps", tools)
+        if worker is not None:
+            inner = _WORKERS[worker].start_with(finding.lower or point, finding.shape, tools)
+            return _going_on(state, worker, inner, _what_happened(finding), tools)
+        if state.fallback is not None and state.fallback.f < point.f - 1e-6 * abs(point.f):
+            inner = _WORKERS["BFGS"].start_with(state.fallback, None, tools)
+            return _going_on(replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the better end", tools)
+        return None
+
+
+def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, tools: Tools) -> AutoState:
+    story = state.story
+    for news in (event, f"switched to {worker}" * (worker != state.worker)):
+        if news and news not in story:
+            tools.note(f"AUTO {news}.")
+            story += (news,)
+    return replace(state, point=inner.point, worker=worker, inner=inner, story=story, marked_value=inner.point.f, since_mark=0)
+
+
+def _is_worth_a_second_approach(state: AutoState, finding: Finding) -> bool:
+    """A long early step often lands on a plateau that short ones would have passed by."""
+    is_lost = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and state.point.f < state.origin.f
+    return is_lost and not len(state.point.constraints) and len(state.point.x) <= _MOST_FOR_A_MATRIX
 
 
 def _next_worker(state: AutoState, finding: Finding, fruitless: int, tools: Tools) -> str | None:
     point = state.point
     usual = _first_choice(point, tools)[0]
     usual = "BFGS" if usual == "NEWTON" else usual
-    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or fruitless or finding.lower is None
+    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (fruitless and finding.trouble is not Trouble.PLATEAU)
     if is_rough and state.worker != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
         return "SIMPLEX"
     return usual if finding.lower is not None or (usual == "SQP" and not fruitless) else None

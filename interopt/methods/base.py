@@ -39,6 +39,10 @@ class Tools(Protocol):
         """The objective at the priming guess."""
 
     @property
+    def verdict_can_polish(self) -> bool:
+        """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
+
+    @property
     def has_hessian(self) -> bool:
         """Whether the user wrote one, and so wants it used."""
 

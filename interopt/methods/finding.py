@@ -34,6 +34,8 @@ class Finding:
     reason: str
     advice: str = ""
     trouble: Trouble | None = None
+    # The point that the verdict is about, if the verdict has moved it closer to the minimum.
+    polished: Point | None = None
     # The lowest probe, if it is lower than the point by more than the noise.
     lower: Point | None = None
     # How much further f can fall by the measured curvature, and the noise in its values.

@@ -34,9 +34,13 @@ def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool
     fall = abs(tools.first_value - point.objective)
     if gain <= EPSILON * level:
         return True
-    if gain > tolerance * max(level, fall):
+    if gain > T["early"] * tolerance * max(level, fall):
         return False
     distance = largest_size(move / tools.sizes(point.x))
+    if tools.verdict_can_polish and distance <= T["dist"] * tolerance**0.5 and gain <= T["early"] * tolerance * fall:
+        return True
+    if gain > tolerance * max(level, fall):
+        return False
     if gain <= tolerance * level:
         return bool(distance <= 100 * tolerance**0.5)
     is_small = gain <= 10 * tolerance
@@ -50,15 +54,18 @@ def is_polished(finding: Finding, point: Point, tools: Tools) -> bool:
     return bool(finding.remaining <= allowed)
 
 
-def first_units(x: Vector, tools: Tools) -> Vector:
+def first_units(point: Point, tools: Tools) -> Vector:
     """Units for a first step. Sizes that differ by less than two decades say little, and are evened out."""
-    sizes = tools.sizes(x)
+    sizes = tools.sizes(point.x)
+    # A variable that is tiny and that f cannot feel at that size is tiny by accident.
+    felt = np.abs(point.g) * sizes
+    sizes = np.where((sizes < 1e-8 * sizes.max()) & (felt < 1e-8 * felt.max()), min(sizes.max(), 1.0), sizes)
     usual = float(np.exp(np.log(sizes).mean()))
     spread = np.log(sizes / usual)
     return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - T["dead"], 0.0) * T["pow"]))
 
 
-T = {"dead": 1.15, "pow": 1.0}
+T = {"early": 1e6, "dist": 100, "dead": 1.15, "pow": 1.0}
 
 
 class Modern(Method[M]):

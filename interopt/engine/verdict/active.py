@@ -12,8 +12,9 @@ from interopt.problems.problem import Bounds
 
 # In units of each variable's size: a constraint further away than this is not active.
 _NEAR = 1e-4
+_TOUCHING = 1e-8
 # A multiplier that explains less than this share of the slope may not hold against curvature.
-_WEAK = 1e-4
+_WEAK = 1e-6
 _MOST_RELEASES = 8
 
 
@@ -43,10 +44,10 @@ class ActiveSet:
         self._estimate()
 
         # A constraint that is near but not reached counts only if reaching it would gain nothing.
-        for index in np.flatnonzero(self.at_bound & (bound_gaps > 0))[:1000]:
+        for index in np.flatnonzero(self.at_bound & (bound_gaps > _TOUCHING * sizes))[:1000]:
             gain = abs(self.bound_multipliers[index]) * bound_gaps[index]
             self.at_bound[index] = is_negligible(gain, bound_gaps[index] / sizes[index]) and gain > 0
-        for index in np.flatnonzero(self.rows & ~equality & (point.constraints > 1e-10 * self._steepness)):
+        for index in np.flatnonzero(self.rows & ~equality & (point.constraints > _TOUCHING * self._steepness)):
             gain = self.multipliers[index] * row_gaps[index]
             self.rows[index] = is_negligible(gain, row_gaps[index] / self._steepness[index]) and gain > 0
         self._estimate()
@@ -60,6 +61,9 @@ class ActiveSet:
     @property
     def count(self) -> int:
         return int(self.rows.sum() + self.at_bound.sum())
+
+    def equals(self, other: "ActiveSet") -> bool:
+        return bool((self.rows == other.rows).all() and (self.at_bound == other.at_bound).all())
 
     def _estimate(self) -> None:
         """Multipliers by least squares, with the signs that a minimum needs."""
@@ -101,13 +105,21 @@ class ActiveSet:
             move[~self.at_bound] = self._sizes[~self.at_bound] * (self._normals[0] @ changes[self.rows])
         return move
 
+    @property
+    def has_weak(self) -> bool:
+        return bool(self._weak_rows.any() or self._weak_bounds.any())
+
+    def single_releases(self, most: int = 100) -> list[Vector]:
+        """For each constraint that hardly presses, the way off it that keeps the others."""
+        ways = [self._off_rows(self._only(row, self.rows)) for row in np.flatnonzero(self._weak_rows)[:most]]
+        ways += [self._off_bounds(self._only(index, self.at_bound)) for index in np.flatnonzero(self._weak_bounds)[:most]]
+        return [way for way in ways if way.any()]
+
     def releases(self) -> list[Vector]:
-        """Ways off the constraints that hardly press: down the slope left over, each alone, and together."""
-        singles = [self._off_rows(self._only(row, self.rows)) for row in np.flatnonzero(self._weak_rows)[:_MOST_RELEASES]]
-        bounds = np.flatnonzero(self._weak_bounds)[:_MOST_RELEASES]
-        singles += [self._off_bounds(self._only(index, self.at_bound)) for index in bounds]
-        if not singles:
+        """Ways off the weak constraints: down the slope that is left over, each alone, and together."""
+        if not self.has_weak:
             return []
+        singles = self.single_releases(_MOST_RELEASES)
         together = [self._off_rows(self._weak_rows) + self._off_bounds(self._weak_bounds)] if len(singles) > 1 else []
         pairs = [one + other for k, one in enumerate(singles[:4]) for other in singles[:k] if len(singles) > 2]
         downhill = -self._unexplained * self._sizes**2

@@ -15,6 +15,10 @@ class Case:
     origin: Point
     # Whether the problem's own derivatives may be used.
     exact: bool
+    # Stands in for the origin as the measure of x.
+    start: Vector | None = None
+    # Whether the verdict may use the curvature that it measures to move the point closer.
+    may_polish: bool = False
     # See `Method.shape`.
     shape: Matrix | None = None
     # Where the run has been heading lately.

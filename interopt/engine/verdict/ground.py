@@ -28,7 +28,7 @@ class Ground:
     def __init__(self, case: Case, exact: bool) -> None:
         self.case, self.gate, self.exact = case, case.gate, exact
         self.x, self.f = case.point.x, case.point.objective
-        self.sizes = typical_sizes(self.x, case.origin.x)
+        self.sizes = typical_sizes(self.x, case.origin.x if case.start is None else case.start)
         self.fall = abs(case.origin.objective - self.f)
         self.rounding = self.noise = max(EPSILON * abs(self.f), 1e-300)
         self.random = np.random.default_rng(1976)

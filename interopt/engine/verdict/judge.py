@@ -25,30 +25,49 @@ def judge(case: Case) -> Finding:
     if finding := judge_violation(ground):
         return _with_evidence(finding, ground, None)
     if case.exact:
-        if finding := _by_gradients(ground):
-            return finding
-        ground = Ground(case, exact=False)
-    return _by_values(ground)
+        ground, finding = _by_gradients(ground)
+    finding = finding or _by_values(Ground(ground.case, exact=False) if case.exact else ground)
+    return finding if finding.polished or ground.case is case else replace(finding, polished=ground.point)
 
 
-def _by_gradients(ground: Ground) -> Finding | None:
+def _by_gradients(ground: Ground) -> tuple[Ground, Finding | None]:
     try:
         survey = take_survey(ground)
     except Unmeasurable:
-        return None
+        return ground, None
+    if ground.case.may_polish:
+        ground, survey = _polished(ground, survey)
+    finding = _if_values_confirm(ground, survey)
+    return ground, finding and _with_evidence(finding, ground, survey)
+
+
+def _if_values_confirm(ground: Ground, survey: Survey) -> Finding | None:
     if _is_stationary(ground, survey):
         if not (probes.values_agree(ground, survey) and probes.presses_as_predicted(ground)):
             return None
         finding = _beyond_the_model(ground, survey)
         # A drop this small may be noise, which only the survey by values measures.
-        doubtful = finding.outcome != Outcome.MINIMUM and ground.deepest.drop < 1e-6 * max(ground.fall, abs(ground.f))
-        if finding.trouble is None and doubtful:
-            return None
-    elif probes.newton_drop(ground, survey) > 0.02 * survey.newton_gain:
-        finding = wording.still_slopes(ground)
-    else:
-        return None
-    return _with_evidence(finding, ground, survey)
+        is_doubtful = ground.deepest.drop < max(1e-7 * abs(ground.f), 1e-12 * ground.fall)
+        return None if is_doubtful and finding.outcome != Outcome.MINIMUM and not finding.trouble else finding
+    return wording.still_slopes(ground) if probes.newton_drop(ground, survey) > 0.02 * survey.newton_gain else None
+
+
+def _polished(ground: Ground, survey: Survey) -> tuple[Ground, Survey]:
+    """Newton steps on the measured curvature, for as long as f confirms it. Each gains about six digits, which
+    lets a method stop that much sooner."""
+    for _ in range(4):
+        gain, step = survey.newton_gain, survey.newton_step
+        is_fine = gain <= max(1e-13 * abs(ground.f), 1e-15 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-7
+        if is_fine or gain <= ground.threshold or ground.length(step) > 1e-2:
+            break
+        if not 0.85 < -ground.rise(step) / gain < 1.15 or ground.lower is None:
+            break
+        closer = Ground(replace(ground.case, point=ground.lower), exact=True)
+        slope = closer.slope_at()
+        if slope is None or not closer.active.equals(ground.active):
+            break
+        ground, survey = closer, survey.carried_to(closer, slope)
+    return ground, survey
 
 
 def _by_values(ground: Ground) -> Finding:
@@ -65,11 +84,20 @@ def _by_values(ground: Ground) -> Finding:
             for sign in (1, -1):
                 ground.follow(sign * move, 1e-3)
         finding = _beyond_the_model(ground, survey)
+        if finding.outcome == Outcome.MINIMUM and ground.case.may_polish and survey.newton_gain > ground.threshold:
+            return _with_last_step(finding, ground, survey)
     elif probes.newton_drop(ground, survey):
         finding = wording.still_slopes(ground)
     else:
         finding = _without_a_model(ground)
     return _with_evidence(_blame(finding, ground, survey), ground, survey)
+
+
+def _with_last_step(finding: Finding, ground: Ground, survey: Survey) -> Finding:
+    """One more call takes the small gain that is left, and its shortfall shows how much is left then."""
+    shortfall = abs(ground.rise(survey.newton_step) + survey.newton_gain)
+    finding = _with_evidence(finding, ground, survey)
+    return replace(finding, polished=finding.lower, remaining=min(shortfall, finding.remaining))
 
 
 def _is_stationary(ground: Ground, survey: Survey) -> bool:
@@ -89,7 +117,8 @@ def _beyond_the_model(ground: Ground, survey: Survey) -> Finding:
                     return wording.saddle(ground, direction)
                 return wording.plateau(ground) if length > 1e-2 else wording.still_slopes(ground)
             sides.append(side)
-    for release in ground.active.releases():
+    is_held = not ground.active.has_weak or probes.releases_curve_up(ground, survey)
+    for release in [] if is_held else ground.active.releases():
         for direction in (release, probes.made_conjugate(ground, survey, release)):
             if direction.any() and probes.climb(ground, direction)[0] is Side.FALLS:
                 return wording.constraint_lets_go(ground)

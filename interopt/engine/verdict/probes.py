@@ -5,11 +5,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.arrays import Vector, largest_size, norm
 from interopt.engine.verdict import models
 from interopt.engine.verdict.ground import Ground
 from interopt.engine.verdict.survey import Survey
 
+_MOST_RELEASES = 30
 _RUNGS = (1e-6, 1e-4, 1e-2, 0.1, 1.0, 10.0)
 
 
@@ -23,9 +24,13 @@ class Side(Enum):
 def climb(ground: Ground, direction: Vector) -> tuple[Side, float]:
     """Step out by decades until f changes. Returns how it changed, and at which length."""
     unit, flat_until = ground.unit(direction), 0.0
-    for length in _RUNGS:
+    # A variable whose start was tiny by accident has a size that says nothing.
+    furthest = min(float(ground.sizes.max()), 1.0) / largest_size(unit)
+    for length in (*_RUNGS, *(10.0**power for power in range(4, 40, 3) if 10.0**power < 1e3 * furthest)):
         rise = ground.rise(length * unit)
         if rise == math.inf and ground.rise(0.7 * length * unit) == math.inf:
+            if not flat_until and _falls_to_a_wall(ground, length * unit):
+                return Side.FALLS, length
             return (Side.FLAT if flat_until >= 0.1 else Side.BLOCKED), length
         if rise < -ground.threshold:
             if not ground.is_negligible(*ground.follow(unit, length)):
@@ -36,6 +41,14 @@ def climb(ground: Ground, direction: Vector) -> tuple[Side, float]:
         else:
             flat_until = length
     return Side.FLAT, length
+
+
+def _falls_to_a_wall(ground: Ground, move: Vector) -> bool:
+    """However little it gains, such a fall leads to a constraint along which it may go on."""
+    for share in (0.1, 1e-2, 1e-3, 1e-4):
+        if (rise := ground.rise(share * move)) < math.inf:
+            return rise < -ground.threshold
+    return False
 
 
 def _dips_between(ground: Ground, unit: Vector, flat: float, higher: float) -> bool:
@@ -72,6 +85,11 @@ def values_agree(ground: Ground, survey: Survey) -> bool:
                 return True
             if not ground.is_negligible(*ground.deepest):
                 break
+        elif min(ahead, behind) < math.inf and not ground.met_undefined:
+            # A constraint is in the way on one side.
+            rise, expected = (ahead, slope * length) if ahead < math.inf else (behind, -slope * length)
+            if abs(rise - expected - curvature * length**2 / 2) <= 0.03 * curvature * length**2:
+                return True
         if length == felt:
             break
     return False
@@ -98,7 +116,7 @@ def rises_beyond(ground: Ground, survey: Survey) -> bool:
 
 def newton_drop(ground: Ground, survey: Survey) -> float:
     """What the Newton step gains, shortened or lengthened as need be."""
-    for share in (1.0, 0.3, 0.03, 1e-3):
+    for share in (1.0, 0.3, 0.03, 1e-3, 1e-5, 1e-7):
         drop = ground.follow(survey.newton_step, share).drop
         if drop > ground.threshold:
             return drop
@@ -116,6 +134,31 @@ def bends_like_a_kink(ground: Ground, survey: Survey) -> bool:
                     if (ahead + behind < 40 * bend) or (ahead == math.inf and behind < 20 * bend):
                         return True
     return False
+
+
+def releases_curve_up(ground: Ground, survey: Survey) -> bool:
+    """From one gradient for each: whether no mixture of ways off the weak constraints can descend."""
+    singles = ground.active.single_releases()
+    if not ground.exact or survey.soft or not 0 < len(singles) <= _MOST_RELEASES:
+        return False
+    try:
+        model = models.by_gradients(ground, np.column_stack(singles), changes := np.column_stack(
+            [models.gradient_change(ground, way) for way in singles]
+        ))
+    except models.Unmeasurable:
+        return False
+    firm = np.column_stack([np.zeros(len(ground.x)), *(way.direction for way in survey.firm)])
+    coupling = firm.T @ (changes / [ground.length(way) for way in singles])
+    curvatures, own = model.curvatures - coupling.T @ coupling, np.diag(model.curvatures)
+    if (own <= model.floor).any():
+        return False
+    scaled = curvatures / np.sqrt(np.outer(own, own))
+    # Only mixtures with positive shares are feasible, so positive cross terms can be left out.
+    least = max(np.linalg.eigvalsh(each)[0] for each in (scaled, np.minimum(scaled, np.diag(np.diag(scaled)))))
+    if least < max(model.doubt, 1e-4):
+        return False
+    downhill = norm(np.minimum(model.slopes, 0.0) / np.sqrt(own))
+    return ground.is_negligible(downhill**2 / least / 2, downhill / least / math.sqrt(own.min()))
 
 
 def made_conjugate(ground: Ground, survey: Survey, direction: Vector) -> Vector:
@@ -138,12 +181,12 @@ def made_conjugate(ground: Ground, survey: Survey, direction: Vector) -> Vector:
 
 
 def is_pole(ground: Ground) -> bool:
-    """Whether f sinks into this point without end: each decade closer then gains no less than the last."""
-    gate = ground.gate
+    """Whether f sinks into this point without end, like a logarithm or like a negative power."""
     for direction in (ground.sizes, -ground.sizes, ground.random.uniform(-1, 1, len(ground.x)) * ground.sizes):
-        near, middle, far = (gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6))
-        if far < math.inf and near - ground.f > middle - near > 0 and 0 < far - middle <= 1.05 * (middle - near):
-            return True
-        if far < math.inf and near > ground.f and 0 < abs((far - middle) - (middle - near)) < 0.05 * (far - middle):
-            return True
+        values = np.array([ground.gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6, 1e-4)])
+        rises = np.diff(values)
+        if np.isfinite(values).all() and ground.f < values[0] and (rises > 100 * ground.threshold).all():
+            is_power = values[2] < 0 and (values[:2] < 3 * values[1:3]).all() and (rises[:2] > 3 * rises[1:]).all()
+            if is_power or np.ptp(rises) < 0.05 * rises.min():
+                return True
     return False

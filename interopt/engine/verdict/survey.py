@@ -1,6 +1,6 @@
 """Sorting the open directions into those that clearly curve upward and the rest."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,15 @@ class Survey:
     @property
     def newton_gain(self) -> float:
         return sum(way.slope * way.slope for way in self.firm) / 2
+
+    def carried_to(self, ground: Ground, slope: Vector) -> "Survey":
+        """The same curvature at a point close by, whose gradient is given."""
+
+        def carried(way: Way) -> Way:
+            direction = way.direction - ground.active.correction(ground.active.jacobian @ way.direction)
+            return Way(direction, float(slope @ direction), way.curvature)
+
+        return replace(self, firm=[carried(way) for way in self.firm], soft=[carried(way) for way in self.soft])
 
     def shape(self, ground: Ground) -> Matrix | None:
         if len(self.firm) + len(self.soft) < self.size:

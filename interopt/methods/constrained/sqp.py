@@ -21,6 +21,8 @@ class SequentialState(ModernState):
     factor: Matrix
     weights: Vector
     is_informed: bool = False
+    # How many line searches in a row have kept almost nothing of the model's step.
+    short_steps: int = 0
 
 
 class SequentialQuadratic(Modern[SequentialState]):
@@ -56,10 +58,11 @@ class SequentialQuadratic(Modern[SequentialState]):
             return replace(state, is_settled=False)
         new = tools.with_gradient(new)
         change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
-        z = np.linalg.lstsq(state.factor / tools.sizes(old.x)[:, None], (new.x - old.x) / tools.sizes(old.x), rcond=1e-15)[0]
+        z = metric.coordinates(state.factor, new.x - old.x)
         factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=T["damp"])
-        is_settled = _is_settled(new, factor, tools) or _is_stuck(old, new, tools)
-        return SequentialState(new, factor, weights, True, is_settled=is_settled, retries=state.retries)
+        short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
+        is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
+        return SequentialState(new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries)
 
 
 def _jacobian(point: Point) -> Matrix:
@@ -168,11 +171,14 @@ def _second_order_correction(point: Point, solution: Solution, factor: Matrix, t
 def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
     steepness = np.abs(_jacobian(point) * tools.sizes(point.x)).max(axis=1, initial=0.0)
     missing = shortfalls(point.constraints, tools.equality)
-    if (missing > np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)).any():
+    allowed = np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
+    if (missing > allowed).any():
         return False
     ahead = _subproblem(point, point.constraints, factor, tools)
     if ahead is None:
         return True
+    if (np.abs(point.constraints) > allowed)[ahead.multipliers != 0].any():
+        return False
     gain = abs(float(point.g @ ahead.move)) / 2 + float(np.abs(ahead.multipliers) @ missing)
     return has_converged(gain, ahead.move, point, tools)
 

@@ -1,6 +1,9 @@
+import math
 from dataclasses import dataclass, replace
 
-from interopt.arrays import Matrix, norm
+import numpy as np
+
+from interopt.arrays import Matrix, largest_size, norm
 from interopt.methods.base import Path, Tools
 from interopt.methods.gradient import metric
 from interopt.methods.modern import Modern, ModernState, has_converged
@@ -13,14 +16,18 @@ class MetricState(ModernState):
     factor: Matrix
     # False until the factor holds some measured curvature.
     is_informed: bool = False
+    # In sizes of the variables.
+    longest_step: float = math.inf
 
 
-def search_to_bounds(point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True) -> Point:
+def search_to_bounds(point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True, limit: float = math.inf) -> Point:
     bounds, move = tools.bounds, solution.move
     if not bounds.exist:
-        return tools.search(point, move, Path(is_scaled=is_scaled))
+        return tools.search(point, move, Path(limit=limit, is_scaled=is_scaled))
     evaluate = landing_on_bounds(point.x, bounds, tools.at)
-    return tools.search(point, move, Path(evaluate, limit=max(bounds.room(point.x, move), 1.0), is_scaled=is_scaled))
+    # Beyond the model's step the path bends along the bounds, up to where nothing moves any more.
+    ahead = (np.where(move > 0, bounds.upper, bounds.lower) - point.x)[move != 0] / move[move != 0]
+    return tools.search(point, move, Path(evaluate, limit=min(float(ahead.max(initial=1.0)), limit), is_scaled=is_scaled))
 
 
 def expected_gain(point: Point, solution: Solution) -> float:
@@ -52,13 +59,16 @@ class QuasiNewton(Modern[MetricState]):
         solution = model_step(old.x, old.g, factor, tools.bounds)
         if solution is None or not solution.move.any():
             return replace(state, is_settled=True)
-        new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed)
+        limit = state.longest_step / largest_size(solution.move / tools.sizes(old.x)) if state.longest_step < math.inf else math.inf
+        new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed, limit=limit)
         if new is old:
             # So near the end, a failed search means that the differences or f itself have run out of digits.
             return replace(state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f))
         new = tools.with_gradient(new)
         z = solution.z * (norm(new.x - old.x) / norm(solution.move))
+        if tools.bounds.exist and norm(factor @ z - (new.x - old.x)) > 1e-6 * norm(new.x - old.x):
+            z = metric.coordinates(factor, new.x - old.x)
         factor = metric.updated(factor, z, new.g - old.g, is_first=not state.is_informed)
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
-        return MetricState(new, factor, True, is_settled=is_settled, retries=state.retries)
+        return replace(state, point=new, factor=factor, is_informed=True, is_settled=is_settled)

@@ -63,7 +63,7 @@ class LimitedMemory(Modern[LimitedState]):
     parameters = (TOLERANCE, MEMORY)
 
     def start(self, point: Point, tools: Tools) -> LimitedState:
-        units = first_units(point.x, tools)
+        units = first_units(point, tools)
         # Among thousands of starting values, some are tiny by chance.
         return LimitedState(point, np.maximum(units, np.median(units) / 10 if len(units) > 50 else 0.0) ** 2)
 

@@ -18,10 +18,19 @@ T = {"first": 0.3, "up": 1.0, "cap": 10.0, "init": 1.0}
 
 def first_factor(point: Point, tools: Tools) -> Matrix:
     """Such that the first step moves x by a fair share of its size."""
-    units, bounds = first_units(point.x, tools), tools.bounds
+    units, bounds = first_units(point, tools), tools.bounds
     blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
     slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
     return np.diag(units * math.sqrt(T["first"] * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
+
+
+def coordinates(factor: Matrix, move: Vector) -> Vector:
+    """The z with factor·z = move."""
+    rows = np.abs(factor).max(axis=1)
+    try:
+        return np.asarray(np.linalg.solve(factor / rows[:, None], move / rows), dtype=float)
+    except np.linalg.LinAlgError:
+        return np.zeros(len(move))
 
 
 def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, damping: float = 0.0) -> Matrix:
