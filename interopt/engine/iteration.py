@@ -19,6 +19,7 @@ from interopt.methods.base import Handles, Progress, State
 from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.point import Point
 
+_MOST_RECENT = 30
 _SCOUT_ITERATIONS = 500
 _DRIFT_PATIENCE = 8192
 
@@ -125,11 +126,13 @@ class Stepper:
         after = method.step(before, tools)
         if method.needs_gradient(after) and after.point.gradient is None:
             after = replace(after, point=tools.with_gradient(after.point))
+        keeps_recent = tools.has_exact_gradient and len(position.point.x) <= _MOST_RECENT
         moved = position._replace(
             point=tools.frame.from_method(after.point),
             state=after,
             iteration=position.iteration + 1,
             sub_iteration=position.sub_iteration + 1,
+            recent=(*position.recent, position.point)[-_MOST_RECENT:] if keeps_recent else (),
         )
         if ending := self._runaway(moved):
             return moved._replace(ending=ending)
@@ -262,5 +265,6 @@ class Stepper:
             # A start that the first iterations outgrew a millionfold was tiny by accident.
             start=np.where(reached > 1e6 * np.abs(self._origin.x), 0.0, self._origin.x),
             shape=self._method.shape(state) if state and is_plain and position.setup == tools.setup else None,
+            recent=position.recent,
             trend=None if earlier is None else position.point.x - earlier,
         )

@@ -33,4 +33,6 @@ class Position(NamedTuple):
     restarts: int = 0
     searches: Searches = Searches()
     differencing: Differencing = Differencing()
+    # The latest iterates before `point` that have a gradient, for the verdict to reuse.
+    recent: tuple[Point, ...] = ()
     ending: Ending | None = None

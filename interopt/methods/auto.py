@@ -103,7 +103,7 @@ class Automatic(Method[AutoState]):
         state = replace(state, judged_value=point.f, fruitless=fruitless, resumptions=state.resumptions + 1)
         if finding.outcome == Outcome.MINIMUM and (fruitless or not finding.lower or is_polished(finding, point, tools)):
             worker = None
-        elif worker is None and state.fallback is None and _is_worth_a_second_approach(state, finding):
+        if worker is None and state.fallback is None and _is_worth_a_second_approach(state, finding):
             inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
             return _going_on(replace(state, fallback=point), "BFGS", inner, "started again with short steps", tools)
         if worker is not None:

@@ -21,5 +21,7 @@ class Case:
     may_polish: bool = False
     # See `Method.shape`.
     shape: Matrix | None = None
+    # The latest iterates, with their gradients.
+    recent: tuple[Point, ...] = ()
     # Where the run has been heading lately.
     trend: Vector | None = None

@@ -50,6 +50,10 @@ class Ground:
     def threshold(self) -> float:
         return SIGNIFICANT * self.noise
 
+    def threshold_at(self, length: float) -> float:
+        """Far off, the terms of f are larger than here, and so is their rounding."""
+        return self.threshold + SIGNIFICANT * 1e3 * self.rounding * length
+
     def length(self, move: Vector) -> float:
         return largest_size(move / self.sizes)
 
@@ -92,7 +96,7 @@ class Ground:
         probe = self.gate.complete(x, values)
         self.met_undefined |= probe.f == math.inf
         rise = probe.f - self.f - drift
-        if -rise > self.deepest.drop:
+        if -rise > self.deepest.drop and -rise > self.threshold_at(self.length(move)) - self.threshold:
             self.lower, self.deepest = probe, Descent(-rise, self.length(move))
         return rise
 
@@ -106,15 +110,15 @@ class Ground:
             point = self._derivatives.only_at(x)
         elif point.objective_gradient is None:
             point = self.point = self._derivatives.add_to(point)
-        return self._lagrangian_slope(point)
+        return self.lagrangian_slope(point)
 
     def exact_slope_at(self, move: Vector) -> Vector | None:
         """As `slope_at`, from the problem's own derivatives even if the probes otherwise do without them."""
         x = self._inside_bounds(self.x + move)
         exact = Derivatives(self.gate, self.case.origin.x, Differencing(), exact=True)
-        return None if x is None else self._lagrangian_slope(exact.only_at(x))
+        return None if x is None else self.lagrangian_slope(exact.only_at(x))
 
-    def _lagrangian_slope(self, point: Point) -> Vector | None:
+    def lagrangian_slope(self, point: Point) -> Vector | None:
         slope = point.objective_gradient
         if slope is not None and point.jacobian is not None:
             slope = slope - point.jacobian.T @ self.active.multipliers

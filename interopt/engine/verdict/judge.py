@@ -4,6 +4,7 @@ The problem's own gradient gives a cheap survey, which may confirm a minimum or 
 the values of f disagree with it, the survey is taken again from values alone.
 """
 
+import math
 from dataclasses import replace
 
 from interopt.arrays import Vector
@@ -47,9 +48,11 @@ def _if_values_confirm(ground: Ground, survey: Survey) -> Finding | None:
             return None
         finding = _beyond_the_model(ground, survey)
         # A drop this small may be noise, which only the survey by values measures.
-        is_doubtful = ground.deepest.drop < max(1e-7 * abs(ground.f), 1e-12 * ground.fall)
+        is_doubtful = ground.deepest.drop < max(1e-11 * abs(ground.f), 1e-14 * ground.fall)
         return None if is_doubtful and finding.outcome != Outcome.MINIMUM and not finding.trouble else finding
-    return wording.still_slopes(ground) if probes.newton_drop(ground, survey) > 0.02 * survey.newton_gain else None
+    # A method that will go on needs only a way down; a last word needs to know why the model was wrong.
+    enough = min(0.02 * survey.newton_gain, 1e-4 * abs(ground.f) if ground.case.may_polish else math.inf)
+    return wording.still_slopes(ground) if probes.newton_drop(ground, survey) > enough else None
 
 
 def _polished(ground: Ground, survey: Survey) -> tuple[Ground, Survey]:
@@ -57,7 +60,7 @@ def _polished(ground: Ground, survey: Survey) -> tuple[Ground, Survey]:
     lets a method stop that much sooner."""
     for _ in range(4):
         gain, step = survey.newton_gain, survey.newton_step
-        is_fine = gain <= max(1e-13 * abs(ground.f), 1e-15 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-7
+        is_fine = gain <= max(1e-11 * abs(ground.f), 1e-13 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-6
         if is_fine or gain <= ground.threshold or ground.length(step) > 1e-2:
             break
         if not 0.85 < -ground.rise(step) / gain < 1.15 or ground.lower is None:

@@ -8,6 +8,7 @@ import numpy as np
 from interopt.arrays import Matrix, Vector, all_finite, norm
 from interopt.engine.verdict.ground import Ground
 
+MOST_DOUBT = 0.5
 _GRADIENT_STEP = 1e-7
 _SHORTEST, _LONGEST = 1e-11, 0.1
 
@@ -63,7 +64,7 @@ def by_gradients(ground: Ground, directions: Matrix, changes: Matrix | None = No
     units = np.sqrt(np.maximum(np.abs(np.diag(curvatures)), floor))
     # A true Hessian is symmetric, so the asymmetry measures the error.
     error = float(np.abs((curvatures - curvatures.T) / units / units[:, None]).max())
-    return Model(moves, moves.T @ slope, (curvatures + curvatures.T) / 2, floor, min(max(1e-6, 3 * error), 0.5))
+    return Model(moves, moves.T @ slope, (curvatures + curvatures.T) / 2, floor, min(max(1e-6, 3 * error), MOST_DOUBT))
 
 
 def by_values(ground: Ground, directions: Matrix) -> Model:

@@ -32,10 +32,10 @@ def climb(ground: Ground, direction: Vector) -> tuple[Side, float]:
             if not flat_until and _falls_to_a_wall(ground, length * unit):
                 return Side.FALLS, length
             return (Side.FLAT if flat_until >= 0.1 else Side.BLOCKED), length
-        if rise < -ground.threshold:
+        if rise < -ground.threshold_at(length):
             if not ground.is_negligible(*ground.follow(unit, length)):
                 return Side.FALLS, length
-        elif ground.threshold < rise < math.inf:
+        elif ground.threshold_at(length) + (length >= 1) * 1e-8 * abs(ground.f) < rise < math.inf:
             dips = flat_until >= 1e-2 and _dips_between(ground, unit, flat_until, length)
             return (Side.FALLS if dips else Side.RISES), length
         else:
@@ -56,9 +56,9 @@ def _dips_between(ground: Ground, unit: Vector, flat: float, higher: float) -> b
     for _ in range(10):
         middle = (flat + higher) / 2
         rise = ground.rise(middle * unit)
-        if rise < -ground.threshold:
+        if rise < -ground.threshold_at(middle):
             return True
-        flat, higher = (flat, middle) if rise > ground.threshold else (middle, higher)
+        flat, higher = (flat, middle) if rise > ground.threshold_at(middle) else (middle, higher)
     return False
 
 
@@ -72,7 +72,7 @@ def generic_move(ground: Ground, survey: Survey) -> tuple[Vector, float, float]:
 
 def values_agree(ground: Ground, survey: Survey) -> bool:
     """Whether f rises on both sides as the gradients say. A wrong gradient, a ripple or a kink fails this."""
-    if not survey.firm:
+    if not survey.firm or (survey.is_backed_by_values and not survey.soft):
         return True
     move, slope, curvature = generic_move(ground, survey)
     felt = math.sqrt(100 * ground.threshold / curvature)
@@ -108,7 +108,7 @@ def presses_as_predicted(ground: Ground) -> bool:
 def rises_beyond(ground: Ground, survey: Survey) -> bool:
     """Whether f turns up past the predicted minimum. On an asymptote it never does."""
     step, gain = survey.newton_step, survey.newton_gain
-    if ground.length(step) < 1e-7 or gain == 0:
+    if ground.length(step) < 1e-6 or gain == 0:
         return True
     factor = max(25.0, math.sqrt(100 * ground.threshold / gain))
     return any(ground.rise(share * factor * step) > ground.threshold for share in (1, 4))

@@ -9,6 +9,7 @@ from interopt.arrays import Matrix, Vector, all_finite
 from interopt.engine.verdict import models
 from interopt.engine.verdict.ground import Ground
 from interopt.engine.verdict.models import Model, Unmeasurable
+from interopt.engine.verdict.secants import known_curvature
 
 # Up to these numbers of open directions, all are measured; beyond, a subspace of the second size.
 _BY_GRADIENTS = (30, 20)
@@ -33,6 +34,8 @@ class Survey:
     soft: list[Way] = field(default_factory=list)
     measured: list[Model] = field(default_factory=list)
     is_complete: bool = True
+    # Whether the run's own values of f have confirmed the gradient in every direction, beyond any ripple.
+    is_backed_by_values: bool = False
 
     @property
     def newton_step(self) -> Vector:
@@ -66,6 +69,11 @@ def take_survey(ground: Ground) -> Survey:
     while model is not None:
         survey.measured.append(model)
         firm, survey.soft = _split(ground, model)
+        if len(survey.measured) > 1 and model.doubt >= models.MOST_DOUBT:
+            # What little curvature is left is the rounding in the gradients.
+            lengths = [ground.length(way.direction) for way in firm]
+            survey.soft += [Way(way.direction / each, way.slope / each, 0.0) for way, each in zip(firm, lengths, strict=True)]
+            break
         survey.firm += firm
         model = None
         if survey.soft and len(survey.measured) < (4 if firm else 2):
@@ -88,10 +96,22 @@ def _first_model(ground: Ground, survey: Survey) -> Model | None:
     changes = None
     if count <= most:
         directions = ground.directions()
+        if ground.exact:
+            directions, changes = _completed(ground, directions, survey)
     else:
         directions, changes = models.krylov_directions(ground, subspace)
         survey.is_complete = False
     return models.by_gradients(ground, directions, changes) if ground.exact else models.by_values(ground, directions)
+
+
+def _completed(ground: Ground, directions: Matrix, survey: Survey) -> tuple[Matrix, Matrix]:
+    """What the run knows already, and new gradients for the directions that it has not explored."""
+    known, changes, reach = known_curvature(ground, directions.shape[1])
+    if known.size:
+        survey.is_backed_by_values = known.shape == directions.shape and reach > 1e-4
+        directions = directions @ np.linalg.svd(changes.T @ directions)[2][known.shape[1] :].T
+    measured = [models.gradient_change(ground, direction) for direction in directions.T]
+    return np.hstack([known, directions]), np.column_stack([changes, *measured])
 
 
 def _split(ground: Ground, model: Model) -> tuple[list[Way], list[Way]]:

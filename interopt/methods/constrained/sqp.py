@@ -13,7 +13,7 @@ from interopt.methods.quadratic_program import Linear, Solution, landing_on_boun
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
-T = {"damp": 0.2, "soc": 1}
+T = {"funnel": 2.0, "damp": 0.2, "soc": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +128,20 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
     bend = _second_order_correction(old, solution, factor, tools)
     at = landing_on_bounds(old.x, tools.bounds, tools.at)
 
+    missing = shortfalls(old.constraints, tools.equality)
+    reach = np.abs(old.constraints) + np.abs(_jacobian(old)) @ tools.sizes(old.x)
+    reach[reach == 0] = np.inf
+
     def on_merit(point: Point) -> Point:
         merit = point.objective + float(weights @ shortfalls(point.constraints, tools.equality))
         return point._replace(f=merit if merit < np.inf else np.inf)
 
     def evaluate(x: Vector) -> Point:
-        return on_merit(at(x + (norm(x - old.x) / length) ** 2 * bend))
+        share = norm(x - old.x) / length
+        point = at(x + share**2 * bend)
+        # The merit function is blind to constraints that have had no multiplier yet.
+        allowed = missing + reach * (T["funnel"] if share < 1.01 else 1e-3)
+        return point._replace(f=np.inf) if (shortfalls(point.constraints, tools.equality) > allowed).any() else on_merit(point)
 
     origin = on_merit(old)
     slope = float(old.g @ move - weights @ _relief(old, move, tools))

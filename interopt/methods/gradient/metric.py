@@ -13,7 +13,7 @@ from interopt.methods.base import Tools
 from interopt.methods.modern import first_units
 from interopt.methods.point import Point
 
-T = {"first": 0.3, "up": 1.0, "cap": 10.0, "init": 1.0}
+T = {"first": 0.1, "fb": 1.0, "up": 1.0, "cap": 10.0, "init": 1.0}
 
 
 def first_factor(point: Point, tools: Tools) -> Matrix:
@@ -21,7 +21,7 @@ def first_factor(point: Point, tools: Tools) -> Matrix:
     units, bounds = first_units(point, tools), tools.bounds
     blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
     slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
-    return np.diag(units * math.sqrt(T["first"] * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
+    return np.diag(units * math.sqrt((T["fb"] if bounds.exist or len(point.constraints) else T["first"]) * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
 
 
 def coordinates(factor: Matrix, move: Vector) -> Vector:

@@ -6,7 +6,7 @@ from interopt.methods.linesearch.quadratic import QuadraticFit
 
 _SUFFICIENT = 1e-4
 _MOST_TRIALS = 40
-T = {"ext": 3.0, "lo": 0.0, "extfd": 1.5, "lofd": 0.7}
+T = {"ext": 4.0, "lo": 0.0, "extfd": 1.5, "lofd": 0.7}
 
 
 class WolfeSearch(QuadraticFit):
