@@ -44,3 +44,9 @@ def typical_sizes(x: Vector, start: Vector) -> Vector:
     sizes = np.maximum(np.abs(x), np.abs(start))
     borrowed = min(1.0, float(sizes.max())) if np.any(start) else 1.0
     return np.where(start == 0, np.maximum(sizes, borrowed), sizes)
+
+
+def principal_axes(shape: Matrix, sizes: Vector) -> Matrix:
+    """Columns as conjugate as those of `shape`, but at right angles in units of `sizes`, so that none is lost."""
+    directions, lengths, _ = np.linalg.svd(shape / sizes[:, None], full_matrices=False)
+    return np.asarray(sizes[:, None] * directions * np.maximum(lengths, 1e-14 * lengths[0] or 1.0))

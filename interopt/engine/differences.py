@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Indices, Matrix, Vector, all_finite, axis, typical_sizes
+from interopt.arrays import EPSILON, Indices, Matrix, Vector, all_finite, axis, principal_axes, typical_sizes
 from interopt.engine.gate import Gate
 from interopt.methods.point import NO_CONSTRAINTS, Point
 
 # Beyond this many variables, differences along a method's own directions cost too much algebra.
-_MOST_FOR_SHAPE = 200
+_MOST_FOR_SHAPE = 100
 
 
 class Differencing(NamedTuple):
@@ -132,8 +132,9 @@ class Derivatives:
         if self._shape is None:
             relative = (differencing.noise / max(abs(point.objective), differencing.noise)) ** 0.5
             return sizes * min(max(relative, 1e-6), 1e-2)
-        widths = 1 / np.linalg.norm(np.linalg.pinv(self._shape), axis=0)
-        return np.asarray(sizes * self._relative_steps(point, widths / sizes))
+        axes = principal_axes(self._shape, sizes) / sizes[:, None]
+        widths = 1 / np.linalg.norm(axes / (axes**2).sum(axis=0), axis=1)
+        return np.asarray(sizes * self._relative_steps(point, widths))
 
     def _relative_steps(self, point: Point, widths: Vector) -> Vector:
         """Steps that balance noise against curvature; `widths` are the relative lengths of curvature 1."""
@@ -149,6 +150,7 @@ class Derivatives:
         if shape is None or self._differencing.step is not None or len(x) > _MOST_FOR_SHAPE:
             return None
         sizes = typical_sizes(x, self._start)
+        shape = principal_axes(shape, sizes)
         widths = np.abs(shape / sizes[:, None]).max(axis=0)
         moves = (shape * (self._relative_steps(point, widths) / widths)).T
         sides = [x + moves, x - moves] if self._differencing.central else [x + moves]

@@ -14,7 +14,7 @@ from interopt.engine.position import FIRST_REACH, Position
 from interopt.engine.stops import Ending, Stop
 from interopt.engine.toolbox import Toolbox
 from interopt.engine.verdict.case import Case
-from interopt.engine.verdict.judge import judge
+from interopt.engine.verdict.judge import judge, judge_pole
 from interopt.methods.base import Handles, Progress, State
 from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.point import Point
@@ -171,6 +171,8 @@ class Stepper:
         finding = None
         if runaway.how_far(point, self._origin) >= runaway.FAR_WHILE_RUNNING:
             finding = runaway.judge_runaway(gate, point, self._origin)
+        elif position.iteration % 64 == 0 and runaway.may_be_near_pole(point, self._origin):
+            finding = judge_pole(self._case(position))
         elif runaway.is_drifting(self._history, position.iteration):
             finding = self._scouted(position)
         return finding and Ending(stops.RAN_AWAY, finding)

@@ -201,7 +201,7 @@ class Run:
     def _after_error(self, error: FunctionError, tools: Toolbox) -> Position:
         """The calls of the broken iteration are kept, and so is the best point that they found."""
         position, best = self.position, self.gate.best
-        if best is not None and best is not position.best and not tools.landscape.is_penalized:
+        if best is not None and best.f < position.point.objective and not tools.landscape.is_penalized:
             position = position._replace(
                 point=best, state=None, iteration=position.iteration + 1, sub_iteration=position.sub_iteration + 1
             )

@@ -21,6 +21,11 @@ def how_far(point: Point, start: Point) -> float:
     return largest_size(point.x) / max(1.0, largest_size(start.x))
 
 
+def may_be_near_pole(point: Point, start: Point) -> bool:
+    gradient = point.objective_gradient
+    return gradient is not None and largest_size(gradient * start.x) > 1e20 * abs(start.objective - point.objective)
+
+
 def judge_runaway(gate: Gate, point: Point, start: Point) -> Finding | None:
     """None if f turns up again further along the ray from the start, so that a minimum may be near."""
     if gate.violation(point) > 1e-6 * max(1.0, largest_size(point.x)):

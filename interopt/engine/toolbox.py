@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector, norm, typical_sizes
+from interopt.arrays import Mask, Matrix, Vector, all_finite, norm, typical_sizes
 from interopt.engine.differences import Derivatives, Differencing
 from interopt.engine.gate import Gate
 from interopt.engine.hessians import hessian
@@ -19,7 +19,7 @@ from interopt.methods.base import Handles, Path, State
 from interopt.methods.frame import Frame
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.linesearch.bracket import face_downhill
-from interopt.methods.linesearch.line import Line
+from interopt.methods.linesearch.line import Line, Trial
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.problems.problem import Problem
@@ -87,7 +87,9 @@ class Toolbox:
 
     @property
     def derivatives(self) -> Derivatives:
-        differencing, shape = self.differencing, None if self.frame.hides_some else self.shape
+        differencing, shape = self.differencing, self.shape
+        if shape is not None and (self.frame.hides_some or not all_finite(shape)):
+            shape = None
         if isinstance(self._gradient_setting, int):
             differencing = Differencing(step=10.0**-self._gradient_setting)
         return Derivatives(self.gate, self._start, differencing, self.trusts_derivatives, shape)
@@ -164,7 +166,7 @@ class Toolbox:
             evaluate = path.evaluate
             each = self.at_each if evaluate is None else lambda xs: [evaluate(x) for x in xs]
             line = Line(point, unit, each, slope, 2 * length, path.limit * length)
-            line.has_natural_step = path.is_scaled
+            line.trial = Trial.NATURAL if path.is_scaled else Trial.ROUGH
         line.gradient_cost = 1 if self.has_exact_gradient else len(unit)
         if slope is None:
             face_downhill(line)

@@ -1,5 +1,6 @@
 """What today's methods share: a test of convergence, and going on when the verdict finds more to gain."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, TypeVar
 
@@ -13,6 +14,8 @@ from interopt.methods.point import Point
 
 TOLERANCE = Parameter("TOL", 1e-12, "ask for a verdict when f can gain only this share of itself", 0, 1)
 _MOST_RETRIES = 10
+# A verdict that measures the Hessian gains the last six digits more cheaply than the method would.
+_EARLY = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +37,10 @@ def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool
     fall = abs(tools.first_value - point.objective)
     if gain <= EPSILON * level:
         return True
-    if gain > T["early"] * tolerance * max(level, fall):
+    if gain > _EARLY * tolerance * max(level, fall):
         return False
     distance = largest_size(move / tools.sizes(point.x))
-    if tools.verdict_can_polish and distance <= T["dist"] * tolerance**0.5 and gain <= T["early"] * tolerance * fall:
+    if tools.verdict_can_polish and distance <= 100 * tolerance**0.5 and gain <= _EARLY * tolerance * fall:
         return True
     if gain > tolerance * max(level, fall):
         return False
@@ -55,17 +58,14 @@ def is_polished(finding: Finding, point: Point, tools: Tools) -> bool:
 
 
 def first_units(point: Point, tools: Tools) -> Vector:
-    """Units for a first step. Sizes that differ by less than two decades say little, and are evened out."""
+    """Units for a first step. Sizes that lie within a decade say little, and are evened out."""
     sizes = tools.sizes(point.x)
     # A variable that is tiny and that f cannot feel at that size is tiny by accident.
     felt = np.abs(point.g) * sizes
     sizes = np.where((sizes < 1e-8 * sizes.max()) & (felt < 1e-8 * felt.max()), min(sizes.max(), 1.0), sizes)
     usual = float(np.exp(np.log(sizes).mean()))
     spread = np.log(sizes / usual)
-    return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - T["dead"], 0.0) * T["pow"]))
-
-
-T = {"early": 1e6, "dist": 100, "dead": 1.15, "pow": 1.0}
+    return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - math.log(10) / 2, 0.0)))
 
 
 class Modern(Method[M]):

@@ -44,16 +44,17 @@ class ActiveSet:
         self._estimate()
 
         # A constraint that is near but not reached counts only if reaching it would gain nothing.
-        for index in np.flatnonzero(self.at_bound & (bound_gaps > _TOUCHING * sizes))[:1000]:
-            gain = abs(self.bound_multipliers[index]) * bound_gaps[index]
-            self.at_bound[index] = is_negligible(gain, bound_gaps[index] / sizes[index]) and gain > 0
+        slopes = np.abs(self._unexplained + self.bound_multipliers)
+        for index in np.flatnonzero(self.at_bound & (bound_gaps > 0))[:1000]:
+            distance = bound_gaps[index] / sizes[index]
+            is_pressed = self.bound_multipliers[index] != 0 or distance <= _TOUCHING
+            self.at_bound[index] = is_pressed and is_negligible(slopes[index] * bound_gaps[index], distance)
         for index in np.flatnonzero(self.rows & ~equality & (point.constraints > _TOUCHING * self._steepness)):
             gain = self.multipliers[index] * row_gaps[index]
-            self.rows[index] = is_negligible(gain, row_gaps[index] / self._steepness[index]) and gain > 0
+            self.rows[index] = gain > 0 and is_negligible(gain, row_gaps[index] / self._steepness[index])
         self._estimate()
 
         held = self.at_bound
-        self.gap = float(np.abs(self.multipliers) @ row_gaps + np.abs(self.bound_multipliers[held]) @ bound_gaps[held])
         weak = _WEAK * max(largest_size(self._gradient * sizes), slope_unit)
         self._weak_rows = self.rows & ~equality & (self.multipliers * self._steepness <= weak)
         self._weak_bounds = held & ~self._pinned & (np.abs(self.bound_multipliers) * sizes <= weak)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, typical_sizes
+from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, principal_axes, typical_sizes
 from interopt.engine.differences import Derivatives, Differencing
 from interopt.engine.verdict.active import ActiveSet
 from interopt.engine.verdict.case import Case
@@ -52,7 +52,7 @@ class Ground:
 
     def threshold_at(self, length: float) -> float:
         """Far off, the terms of f are larger than here, and so is their rounding."""
-        return self.threshold + SIGNIFICANT * 1e3 * self.rounding * length
+        return self.threshold + SIGNIFICANT * 1e3 * self.rounding * min(length, 10.0)
 
     def length(self, move: Vector) -> float:
         return largest_size(move / self.sizes)
@@ -66,7 +66,10 @@ class Ground:
         Only ratios appear, so no scaling of f or of x changes the answer.
         """
         level, fall = abs(self.f), self.fall
-        if gain <= self.threshold or distance <= 1e-13:
+        if gain <= self.threshold:
+            return True
+        if distance <= 1e-13 and self.length(self.x - self.case.origin.x) <= 1e-3:
+            # The run began at the minimum, so its fall is no measure of anything.
             return True
         if gain <= 1e-10 * level:
             return distance <= 1e-3
@@ -75,10 +78,12 @@ class Ground:
         if gain <= 1e-6 * level:
             return distance <= 1e-3
         # What is left has a minimum near f = 0, where f has no digits to count.
-        if distance <= 1e-9:
-            return True
-        vanishing = gain >= 0.01 * level
-        return vanishing and (distance <= 1e-5 or (gain <= 1e-11 * fall and distance <= 1e-2))
+        # Either the model says that the rest of f will go, or f has as good as gone already.
+        is_vanishing = 0.4 * level <= gain <= 1.2 * level
+        if distance <= 1e-5:
+            return is_vanishing or max(gain, level) <= 1e-12 * fall or (distance <= 1e-9 and gain <= 1e-14 * fall)
+        # At a singular minimum x closes in slowly, long after f has.
+        return distance <= 1e-2 and max(gain, level) <= (1e-12 if is_vanishing else 1e-15) * fall
 
     def rise(self, move: Vector) -> float:
         """How much higher it is after the move; infinity if that is infeasible or undefined."""
@@ -127,17 +132,14 @@ class Ground:
     def directions(self) -> Matrix:
         """Columns that span the open directions: the method's conjugate ones where they can be used."""
         shape = self.case.shape
-        if shape is None or self.active.count or not all_finite(shape) or not shape.any(axis=0).all():
+        if shape is None or self.active.count or not all_finite(shape):
             return self.active.tangents()
-        # A method that has lost a direction must not hide it from the verdict.
-        scaled = shape / self.sizes[:, None]
-        spans = np.linalg.svd(scaled / np.abs(scaled).max(axis=0), compute_uv=False)
-        return shape if spans[-1] > 1e-9 * spans[0] else self.active.tangents()
+        return principal_axes(shape, self.sizes)
 
     def follow(self, direction: Vector, step: float) -> Descent:
         """Go on along a direction for as long as it descends."""
         drop = -self.rise(step * direction)
-        while drop > 0 and step * self.length(direction) < 100:
+        while drop > 0 and step * self.length(direction) < max(100, 1 / largest_size(self.unit(direction))):
             further = -self.rise(4 * step * direction)
             if further <= drop:
                 break

@@ -7,7 +7,9 @@ the values of f disagree with it, the survey is taken again from values alone.
 import math
 from dataclasses import replace
 
-from interopt.arrays import Vector
+import numpy as np
+
+from interopt.arrays import Vector, typical_sizes
 from interopt.engine.verdict import probes, wording
 from interopt.engine.verdict.case import Case
 from interopt.engine.verdict.feasibility import judge_violation
@@ -17,11 +19,28 @@ from interopt.engine.verdict.kinks import kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.noise import measure_noise
 from interopt.engine.verdict.probes import Side
-from interopt.engine.verdict.survey import Survey, take_survey
+from interopt.engine.verdict.survey import Survey, Way, take_survey
 from interopt.methods.finding import Finding, Outcome
 
 
 def judge(case: Case) -> Finding:
+    finding, x = _judged(case), case.point.x
+    shrunk = (x != 0) & (np.abs(x) < 1e-5 * typical_sizes(x, case.origin.x))
+    if finding.outcome == Outcome.STALLED and shrunk.any() and np.abs(x[shrunk]).min() < 1e-30 and (pole := judge_pole(case)):
+        return pole
+    if finding.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and finding.lower is None and shrunk.any():
+        # Seen from the size of its start, a minimum at a far smaller size looks like a kink or an edge.
+        closer = _judged(replace(case, start=np.where(shrunk, x, case.origin.x)))
+        return closer if closer.outcome == Outcome.MINIMUM else finding
+    return finding
+
+
+def judge_pole(case: Case) -> Finding | None:
+    ground = Ground(case, case.exact)
+    return wording.pole(ground) if probes.is_pole(ground) else None
+
+
+def _judged(case: Case) -> Finding:
     ground = Ground(case, case.exact)
     if finding := judge_violation(ground):
         return _with_evidence(finding, ground, None)
@@ -34,11 +53,11 @@ def judge(case: Case) -> Finding:
 def _by_gradients(ground: Ground) -> tuple[Ground, Finding | None]:
     try:
         survey = take_survey(ground)
+        if ground.case.may_polish:
+            ground, survey = _polished(ground, survey)
+        finding = _if_values_confirm(ground, survey)
     except Unmeasurable:
         return ground, None
-    if ground.case.may_polish:
-        ground, survey = _polished(ground, survey)
-    finding = _if_values_confirm(ground, survey)
     return ground, finding and _with_evidence(finding, ground, survey)
 
 
@@ -115,11 +134,15 @@ def _beyond_the_model(ground: Ground, survey: Survey) -> Finding:
         for direction in (downhill, -downhill):
             side, length = probes.climb(ground, direction)
             if side is Side.FALLS:
+                if ground.exact and not _falls_as_predicted(ground, way, length * direction):
+                    raise Unmeasurable
                 level = abs(way.slope) <= max(1e-4 * abs(way.curvature), ground.threshold / length)
                 if level and length <= 1e-2:
                     return wording.saddle(ground, direction)
                 return wording.plateau(ground) if length > 1e-2 else wording.still_slopes(ground)
             sides.append(side)
+    if survey.soft and any(probes.climb(ground, way)[0] is Side.FALLS for way in probes.tiny_axes(ground)):
+        return wording.still_slopes(ground)
     is_held = not ground.active.has_weak or probes.releases_curve_up(ground, survey)
     for release in [] if is_held else ground.active.releases():
         for direction in (release, probes.made_conjugate(ground, survey, release)):
@@ -128,15 +151,22 @@ def _beyond_the_model(ground: Ground, survey: Survey) -> Finding:
             if not survey.firm:
                 break
     turns_up = probes.rises_beyond(ground, survey)
-    if not ground.is_negligible(*ground.deepest):
+    if ground.deepest.drop > 3 * survey.newton_gain and not ground.is_negligible(*ground.deepest):
         return wording.lower_nearby(ground, turns_up)
     pairs = [set(sides[first : first + 2]) for first in range(0, len(sides), 2)]
     nothing_rises = not survey.firm and not ground.active.count and Side.RISES not in sides
     if not turns_up or nothing_rises or {Side.FLAT, Side.RISES} in pairs:
+        probes.lower_far_off(ground)
         return wording.plateau(ground)
     if ground.met_undefined and Side.BLOCKED in sides:
-        return wording.edge(ground)
+        return wording.pole(ground) if probes.is_pole(ground) else wording.edge(ground)
     return wording.minimum(ground, survey, flat=pairs.count({Side.FLAT}))
+
+
+def _falls_as_predicted(ground: Ground, way: Way, move: Vector) -> bool:
+    step = math.copysign(ground.length(move), float(move @ way.direction))
+    predicted = step * way.slope + step**2 * way.curvature / 2
+    return ground.gate.problem.from_formula or 3 * predicted < ground.rise(move) < predicted / 3
 
 
 def _without_a_model(ground: Ground) -> Finding:

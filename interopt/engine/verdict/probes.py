@@ -5,10 +5,11 @@ from enum import Enum, auto
 
 import numpy as np
 
-from interopt.arrays import Vector, largest_size, norm
+from interopt.arrays import Vector, axis, largest_size, norm, typical_sizes
 from interopt.engine.verdict import models
 from interopt.engine.verdict.ground import Ground
 from interopt.engine.verdict.survey import Survey
+from interopt.methods.point import Point
 
 _MOST_RELEASES = 30
 _RUNGS = (1e-6, 1e-4, 1e-2, 0.1, 1.0, 10.0)
@@ -25,7 +26,7 @@ def climb(ground: Ground, direction: Vector) -> tuple[Side, float]:
     """Step out by decades until f changes. Returns how it changed, and at which length."""
     unit, flat_until = ground.unit(direction), 0.0
     # A variable whose start was tiny by accident has a size that says nothing.
-    furthest = min(float(ground.sizes.max()), 1.0) / largest_size(unit)
+    furthest = 1 / largest_size(unit)
     for length in (*_RUNGS, *(10.0**power for power in range(4, 40, 3) if 10.0**power < 1e3 * furthest)):
         rise = ground.rise(length * unit)
         if rise == math.inf and ground.rise(0.7 * length * unit) == math.inf:
@@ -60,6 +61,18 @@ def _dips_between(ground: Ground, unit: Vector, flat: float, higher: float) -> b
             return True
         flat, higher = (flat, middle) if rise > ground.threshold_at(middle) else (middle, higher)
     return False
+
+
+def lower_far_off(ground: Ground) -> None:
+    """From a plateau, the likeliest place for something lower is towards zero."""
+    for share in (0.5, 0.8, 1.0):
+        ground.rise(-share * ground.x)
+
+
+def tiny_axes(ground: Ground) -> list[Vector]:
+    """A direction of the survey may mix such a variable with others, whose rise hides its fall."""
+    tiny = np.flatnonzero((ground.sizes < 1e-6 * min(ground.sizes.max(), 1.0)) & ~ground.active.at_bound)
+    return [sign * axis(index, len(ground.x)) for index in tiny[:10] for sign in (1, -1)]
 
 
 def generic_move(ground: Ground, survey: Survey) -> tuple[Vector, float, float]:
@@ -100,9 +113,21 @@ def presses_as_predicted(ground: Ground) -> bool:
     direction, gradient = ground.active.inwards(), ground.point.objective_gradient
     if gradient is None or not direction.any() or ground.gate.problem.from_formula:
         return True
+    if any(_confirms_pressure(ground, point) for point in ground.case.recent[-2:]):
+        return True
     move = 1e-6 * ground.unit(direction)
     predicted, rise = float(gradient @ move), ground.rise(move)
     return rise == math.inf or abs(rise - predicted) <= 0.01 * predicted + ground.threshold or predicted < rise
+
+
+def _confirms_pressure(ground: Ground, earlier: Point) -> bool:
+    """Whether the run came down onto all its active bounds by just what the gradients say."""
+    move, here, there = earlier.x - ground.x, ground.point.objective_gradient, earlier.objective_gradient
+    if here is None or there is None or ground.active.rows.any():
+        return False
+    pressing = ground.active.bound_multipliers != 0
+    least = np.abs(here * move)[pressing].min(initial=math.inf)
+    return bool(abs(earlier.objective - ground.f - float(move @ (here + there)) / 2) < 0.01 * least)
 
 
 def rises_beyond(ground: Ground, survey: Survey) -> bool:
@@ -182,10 +207,11 @@ def made_conjugate(ground: Ground, survey: Survey, direction: Vector) -> Vector:
 
 def is_pole(ground: Ground) -> bool:
     """Whether f sinks into this point without end, like a logarithm or like a negative power."""
-    for direction in (ground.sizes, -ground.sizes, ground.random.uniform(-1, 1, len(ground.x)) * ground.sizes):
+    sizes = typical_sizes(ground.x, ground.case.origin.x)
+    for direction in (sizes, -sizes, ground.random.uniform(-1, 1, len(sizes)) * sizes):
         values = np.array([ground.gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6, 1e-4)])
         rises = np.diff(values)
-        if np.isfinite(values).all() and ground.f < values[0] and (rises > 100 * ground.threshold).all():
+        if np.isfinite(values).all() and ground.f < values[0] and (rises > 1e-10 * np.abs(values[1:])).all():
             is_power = values[2] < 0 and (values[:2] < 3 * values[1:3]).all() and (rises[:2] > 3 * rises[1:]).all()
             if is_power or np.ptp(rises) < 0.05 * rises.min():
                 return True

@@ -77,7 +77,8 @@ def take_survey(ground: Ground) -> Survey:
         survey.firm += firm
         model = None
         if survey.soft and len(survey.measured) < (4 if firm else 2):
-            directions = np.column_stack([way.direction for way in survey.soft])
+            soft = np.column_stack([way.direction for way in survey.soft]) / ground.sizes[:, None]
+            directions = np.linalg.qr(soft)[0] * ground.sizes[:, None]
             model = (models.by_gradients if ground.exact else models.by_values)(ground, directions)
     return survey
 

@@ -13,7 +13,6 @@ from interopt.methods.quadratic_program import Linear, Solution, landing_on_boun
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
-T = {"funnel": 2.0, "damp": 0.2, "soc": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class SequentialQuadratic(Modern[SequentialState]):
         new = tools.with_gradient(new)
         change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
         z = metric.coordinates(state.factor, new.x - old.x)
-        factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=T["damp"])
+        factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
         return SequentialState(new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries)
@@ -140,7 +139,7 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
         share = norm(x - old.x) / length
         point = at(x + share**2 * bend)
         # The merit function is blind to constraints that have had no multiplier yet.
-        allowed = missing + reach * (T["funnel"] if share < 1.01 else 1e-3)
+        allowed = missing + reach * (2.0 if share < 1.01 else 1e-3)
         return point._replace(f=np.inf) if (shortfalls(point.constraints, tools.equality) > allowed).any() else on_merit(point)
 
     origin = on_merit(old)
@@ -163,7 +162,7 @@ def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
 def _second_order_correction(point: Point, solution: Solution, factor: Matrix, tools: Tools) -> Vector:
     """What brings the end of the step back to the curved constraints. It costs no call of f."""
     none, move = np.zeros(len(point.x)), solution.move
-    if not len(point.constraints) or not T["soc"]:
+    if not len(point.constraints):
         return none
     end = tools.bounds.clip(point.x + move)
     values, linear = tools.constraints(end), _jacobian(point) @ move

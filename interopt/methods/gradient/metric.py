@@ -13,15 +13,14 @@ from interopt.methods.base import Tools
 from interopt.methods.modern import first_units
 from interopt.methods.point import Point
 
-T = {"first": 0.1, "fb": 1.0, "up": 1.0, "cap": 10.0, "init": 1.0}
-
 
 def first_factor(point: Point, tools: Tools) -> Matrix:
-    """Such that the first step moves x by a fair share of its size."""
+    """Such that the first step moves x by a share of its size: a small one, unless constraints will catch it."""
     units, bounds = first_units(point, tools), tools.bounds
     blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
     slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
-    return np.diag(units * math.sqrt((T["fb"] if bounds.exist or len(point.constraints) else T["first"]) * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
+    share = 1.0 if bounds.exist or len(point.constraints) else 0.1
+    return np.diag(units * math.sqrt(share * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
 
 
 def coordinates(factor: Matrix, move: Vector) -> Vector:
@@ -45,9 +44,9 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
     z, seen = z / length, change @ factor / length
     curvature = float(z @ seen)
     if curvature > 0 and is_first:
-        scale = (1 / curvature) ** T["init"] * (curvature / float(seen @ seen)) ** (1 - T["init"])
+        scale = 1 / curvature
     else:
-        scale = min(max(curvature / float(seen @ seen), 1.0) ** T["up"], T["cap"]) if curvature > 0 else 1.0
+        scale = min(max(curvature / float(seen @ seen), 1.0), 10.0) if curvature > 0 else 1.0
     seen, curvature = scale * seen, scale * curvature
     if curvature < damping:
         # Powell's damping: a Lagrangian may curve downward where the problem does not.

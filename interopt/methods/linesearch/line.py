@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from interopt.methods.point import Point
 
 # A search that is still descending this many times the size of x away has found no minimum.
 FAR_AWAY = 1e25
+
+
+class Trial(Enum):
+    """What half of a line's `reach` is."""
+
+    # The length of the search before: the method knows no better, and relies on accurate searches.
+    LAST_STEP = auto()
+    # A quasi-Newton method's first guess.
+    ROUGH = auto()
+    # The step to the minimum of the method's model.
+    NATURAL = auto()
 
 
 class Line:
@@ -35,8 +47,7 @@ class Line:
         self._evaluate = evaluate
         # Set by the engine where the slope at other steps can be had.
         self.differentiate: Callable[[Point], Point] | None = None
-        # Whether half of `reach` is a step that the method expects to be right.
-        self.has_natural_step = False
+        self.trial = Trial.LAST_STEP
         # In calls of f.
         self.gradient_cost = 1
         self._points = {0.0: origin}

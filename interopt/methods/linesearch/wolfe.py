@@ -1,12 +1,11 @@
 import math
 
 from interopt.methods.base import Tools
-from interopt.methods.linesearch.line import FAR_AWAY, Line
+from interopt.methods.linesearch.line import FAR_AWAY, Line, Trial
 from interopt.methods.linesearch.quadratic import QuadraticFit
 
 _SUFFICIENT = 1e-4
 _MOST_TRIALS = 40
-T = {"ext": 4.0, "lo": 0.0, "extfd": 1.5, "lofd": 0.7}
 
 
 class WolfeSearch(QuadraticFit):
@@ -24,7 +23,7 @@ class WolfeSearch(QuadraticFit):
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        flatness = 0.9 if line.has_natural_step else min(max(10.0 ** (1 - digits), 1e-6), 0.4)
+        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(max(10.0 ** (1 - digits), 1e-6), 0.4)
         step = _first_good_step(line, line.slope, flatness)
         if step and line.differentiate is not None:
             step = _flat_enough(line, line.slope, step, flatness)
@@ -42,7 +41,7 @@ def _first_good_step(line: Line, slope: float, flatness: float) -> float:
     for attempt in range(_MOST_TRIALS):
         if line(step) < line.origin.f + min(_SUFFICIENT * slope * step, 0.0):
             return _improved(line, slope, step, too_long, flatness)
-        if line.is_level(step) and not line.has_natural_step and step < min(line.size, line.limit, too_long / 200):
+        if line.is_level(step) and line.trial is not Trial.NATURAL and step < min(line.size, line.limit, too_long / 200):
             step = min(100 * step, line.limit)
             continue
         guess = _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
@@ -54,7 +53,7 @@ def _first_good_step(line: Line, slope: float, flatness: float) -> float:
 
 def _improved(line: Line, slope: float, step: float, too_long: float, flatness: float) -> float:
     """Follow the parabolas while they promise more than another gradient would."""
-    shortest, longest = (T["lo"], T["ext"]) if line.gradient_cost == 1 else (T["lofd"], T["extfd"])
+    shortest, longest = (0.0, 4.0) if line.gradient_cost == 1 else (0.7, 1.5)
     if flatness < 0.9:
         shortest, longest = 1 - max(flatness, 0.01), 1 + max(flatness, 0.01)
     before, growth = 0.0, 4.0
@@ -76,7 +75,7 @@ def _flat_enough(line: Line, slope: float, step: float, flatness: float) -> floa
     low, low_slope, high = 0.0, slope, math.inf
     for _ in range(6):
         here = line.slope_at(step)
-        if here >= flatness * slope and (here <= -flatness * slope or line.has_natural_step):
+        if here >= flatness * slope and (here <= -flatness * slope or line.trial is Trial.NATURAL):
             break
         guess = step - here * (step - low) / (here - low_slope) if here > low_slope else math.inf
         if here < 0:
