@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from interopt.engine.run import BadStart, Run
 from interopt.engine.solving import run_to_the_end
-from interopt.scipy_call import Call, Callback, read_call
 from interopt.result import Result, failed_start, result_of
+from interopt.scipy_call import Call, Callback, read_call
 
 
 def minimize(
@@ -66,7 +66,9 @@ def _finished(run: Run, call: Call) -> Result:
     run.is_closed = True
     result = result_of(run, call.remark, prefers_best=True)
     if call.prints_result:
-        print(f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, {result.nfev} evaluations")
+        print(
+            f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, {result.nfev} evaluations"
+        )
     return result
 
 
@@ -92,7 +94,9 @@ def explore(
     from interopt.frontends import converse, new_session
     from interopt.session.reports import ranked
 
-    call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
+    call = read_call(
+        fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True
+    )
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)
     if callback is not None:

@@ -55,7 +55,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("words", nargs="*", help=argparse.SUPPRESS)
     parser.add_argument("--start", metavar="VALUES", help="override the start: -1.2,1 or a=1,b=2")
-    parser.add_argument("--subject-to", metavar="TEXT", action="append", default=[], help='add a constraint: "x + y <= 1"')
+    parser.add_argument(
+        "--subject-to", metavar="TEXT", action="append", default=[], help='add a constraint: "x + y <= 1"'
+    )
     parser.add_argument("--method", metavar="M", help="the method for solve (default: AUTO)")
     parser.add_argument("--json", action="store_true", help="print the results as JSON alone")
     parser.add_argument("--plain", action="store_true", help="the dialogue line by line, without a screen")
@@ -142,14 +144,18 @@ def _without_a_user(options: argparse.Namespace) -> int:
             try:
                 _solve(session, port, options.method)
             except BadStart as error:
-                failed_start = failed_start_fields(len(bench.runs) + 1, bench.draft.names, bench.draft.start, bench.settings, error)
+                failed_start = failed_start_fields(
+                    len(bench.runs) + 1, bench.draft.names, bench.draft.start, bench.settings, error
+                )
                 print(f"interopt: {error}", file=sys.stderr)
         if options.json:
             write_json(output, bench.draft.title, bench.runs, failed_start)
         elif failed_start:
             print(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}")
         else:
-            answer = [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
+            answer = (
+                [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
+            )
             for display in answer:
                 Printer(output).show(display)
     for failure in session.failed_checks:
@@ -166,7 +172,9 @@ def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
         choose_auto(session)
     else:
         session.execute(f"CONDITION {method}")
-    bench.configure(max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size))
+    bench.configure(
+        max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size)
+    )
     with pausing_on_interrupt(session.interrupts, port), suppress(Paused):
         run_to_the_end(bench.run(), lambda notes: session.show_progress())
     port.clear_progress()

@@ -45,7 +45,9 @@ class HistoryRows(Sequence[Fields]):
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         row = self._history[index]
-        return Fields(iteration=row.iteration, evaluations=row.evaluations, f=row.f, x=self._history.x(row.iteration))
+        return Fields(
+            iteration=row.iteration, evaluations=row.evaluations, f=row.f, x=self._history.x(row.iteration)
+        )
 
     def __repr__(self) -> str:
         return f"<{len(self)} rows>"
@@ -81,7 +83,12 @@ class Result(Fields):
 
 def _result(x: Vector, value: float, outcome: Outcome, message: str, **more: object) -> Result:
     status = {Outcome.MINIMUM: 0, Outcome.LIMIT: 1, Outcome.STOPPED: 99}.get(outcome, 2)
-    verdict = {"message": message, "outcome": outcome.value, "success": outcome == Outcome.MINIMUM, "status": status}
+    verdict = {
+        "message": message,
+        "outcome": outcome.value,
+        "success": outcome == Outcome.MINIMUM,
+        "status": status,
+    }
     return Result(**verdict, fun=value, x=x.copy(), **more)
 
 
@@ -111,4 +118,6 @@ def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Resu
 
 
 def failed_start(x: Vector, error: BadStart) -> Result:
-    return _result(x, math.nan, Outcome.ERROR, error.cause, nit=0, nfev=error.calls, njev=0, nhev=0, jac=None, history=[])
+    return _result(
+        x, math.nan, Outcome.ERROR, error.cause, nit=0, nfev=error.calls, njev=0, nhev=0, jac=None, history=[]
+    )

@@ -75,7 +75,9 @@ def read_call(
     *,
     is_interactive: bool = False,
 ) -> Call:
-    draft = _draft(fun, as_start(x0, "x0"), args if isinstance(args, tuple) else (args,), jac, hess, bounds, constraints)
+    draft = _draft(
+        fun, as_start(x0, "x0"), args if isinstance(args, tuple) else (args,), jac, hess, bounds, constraints
+    )
     name, remark = _method(method, draft.problem)
     budget = 0 if is_interactive else iteration_budget(draft.problem.size)
     settings = Settings(name, None if draft.problem.gradient else AUTOMATIC, max_iterations=budget)
@@ -90,8 +92,16 @@ def read_call(
     return Call(draft, settings, remark, prints_result, str(method).lower() == "trust-constr")
 
 
-def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any) -> Draft:
-    given = list(constraints) if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
+def _draft(
+    fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any
+) -> Draft:
+    given = (
+        list(constraints)
+        if isinstance(constraints, list | tuple)
+        else []
+        if constraints is None
+        else [constraints]
+    )
     relations = tuple(parse_relation(each) for each in given if isinstance(each, str))
     others = read_constraints([each for each in given if not isinstance(each, str)])
     if isinstance(fun, str):
@@ -100,22 +110,39 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
         if bounds is None and not others:
             return Draft(relations=relations).with_objective(parse(fun)).with_start(start.tolist())
         stated = Draft(relations=relations).with_objective(parse(fun)).problem
-        problem = replace(stated, constraints=others, given_bounds=None, from_formula=not others, statement=(f"MINIMIZE {fun}",))
+        problem = replace(
+            stated,
+            constraints=others,
+            given_bounds=None,
+            from_formula=not others,
+            statement=(f"MINIMIZE {fun}",),
+        )
     elif callable(fun):
         objective, gradient = with_arguments(fun, args), with_arguments(jac, args) if callable(jac) else None
+        has_gradient_at = None
         if jac is True:
-            objective, gradient = _split(objective)
+            objective, gradient, has_gradient_at = _split(objective)
         elif not (callable(jac) or jac in (None, False, "2-point", "3-point", "cs")):
             raise UserError(f"jac must be a function, True or None, not {shorten(repr(jac))}.")
         hessian = with_arguments(hess, args) if callable(hess) else None
         statement = (f"MINIMIZE {getattr(fun, '__name__', 'fun')}(x), a Python function",)
-        problem = Problem((), objective, gradient, hessian, constraints=others, statement=statement)
+        problem = Problem(
+            (),
+            objective,
+            gradient,
+            hessian,
+            constraints=others,
+            has_gradient_at=has_gradient_at,
+            statement=statement,
+        )
     else:
         raise UserError(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
-    return Draft(objective=PythonObjective(problem, None, bounds), relations=relations).with_start(start.tolist())
+    return Draft(objective=PythonObjective(problem, None, bounds), relations=relations).with_start(
+        start.tolist()
+    )
 
 
-def _split(both: UserFunction) -> tuple[UserFunction, UserFunction]:
+def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Vector], bool]]:
     """For `jac=True`. The gradient is nearly always wanted at one of the latest points, so those are kept."""
     latest: dict[bytes, object] = {}
 
@@ -134,7 +161,7 @@ def _split(both: UserFunction) -> tuple[UserFunction, UserFunction]:
             objective(x)
         return latest[key]
 
-    return objective, gradient
+    return objective, gradient, lambda x: x.tobytes() in latest
 
 
 def _method(given: Any, problem: Problem) -> tuple[str, str]:
@@ -157,7 +184,9 @@ def _with_tolerance(settings: Settings, tol: float | None) -> Settings:
     if not 0 <= tol < math.inf:
         raise UserError(f"tol must be a number of 0 or more, not {tol!r}.")
     if settings.method.has_own_test:
-        return replace(settings, parameters={settings.method_name: {TOLERANCE.name: min(max(tol**2, 1e-20), 1e-8)}})
+        return replace(
+            settings, parameters={settings.method_name: {TOLERANCE.name: min(max(tol**2, 1e-20), 1e-8)}}
+        )
     return settings
 
 

@@ -29,7 +29,9 @@ def test_first_five_iterations_with_exact_searches(method, search):
 def test_conjugate_directions_finish_a_quadratic_in_n_iterations(method, search, size):
     rng = np.random.default_rng(size)
     rows, centre = rng.normal(size=(size + 2, size)), rng.normal(size=size)
-    terms = ["(" + " + ".join(f"{a}*(x{k + 1} - {centre[k]})" for k, a in enumerate(row)) + ")^2" for row in rows]
+    terms = [
+        "(" + " + ".join(f"{a}*(x{k + 1} - {centre[k]})" for k, a in enumerate(row)) + ")^2" for row in rows
+    ]
     run = last_run(f"MINIMIZE {' + '.join(terms)}; CONDITION {method},{search}; GO {size},0")
     assert run["x"] == pytest.approx(centre, abs=1e-6)
 
@@ -59,7 +61,10 @@ def test_stop_codes_are_also_said_in_words(script, code, words):
 
 def test_a_run_left_for_another_has_the_code_stop():
     first, second = runs("LOAD wood; STEP; NEW RUN REPEAT; STEP")
-    assert [(run["stop"], run["outcome"]) for run in (first, second)] == [("STOP", "stopped"), (None, "stopped")]
+    assert [(run["stop"], run["outcome"]) for run in (first, second)] == [
+        ("STOP", "stopped"),
+        (None, "stopped"),
+    ]
 
 
 def test_the_evaluation_limit_is_checked_after_each_iteration():
@@ -74,7 +79,9 @@ def values(script):
 def test_a_restart_every_iteration_makes_steepest_descent():
     steepest = values("LOAD powell; CONDITION GRAD,/8; GO 4,0")
     assert values("LOAD powell; CONDITION ,/8; INITIAL RESTRT=1; GO 4,0") == pytest.approx(steepest)
-    assert values("LOAD powell; CONDITION ,/8; STEP; RESTART 1,0; RESTART 1,0; RESTART 1,0") == pytest.approx(steepest)
+    assert values("LOAD powell; CONDITION ,/8; STEP; RESTART 1,0; RESTART 1,0; RESTART 1,0") == pytest.approx(
+        steepest
+    )
 
 
 def test_a_changed_method_starts_afresh_but_a_changed_search_does_not():
@@ -92,8 +99,21 @@ def test_a_difference_gradient_does_not_let_a_run_creep_on():
     assert last_run("LOAD rosenbrock; CONDITION /9; INITIAL MXITER=500; GO 0,0")["stop"] == "F$I1"
 
 
-@pytest.mark.parametrize("method", ["GRAD", "F-R", "D-F-P", "POWELL", "ZANG", "ESQ", "BFGS", "L-BFGS", "NEWTON", "SIMPLEX", "AUTO"])
-@pytest.mark.parametrize("formula", ["x + 2*y", "-x^2 - y^2", "x^2 - y", "-exp(x) + y^2", "x^3 + y^3 - 9*x^2", "-log(x) + y^2", "(x - y)^2 - x"])
+@pytest.mark.parametrize(
+    "method", ["GRAD", "F-R", "D-F-P", "POWELL", "ZANG", "ESQ", "BFGS", "L-BFGS", "NEWTON", "SIMPLEX", "AUTO"]
+)
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "x + 2*y",
+        "-x^2 - y^2",
+        "x^2 - y",
+        "-exp(x) + y^2",
+        "x^3 + y^3 - 9*x^2",
+        "-log(x) + y^2",
+        "(x - y)^2 - x",
+    ],
+)
 def test_an_unbounded_function_ends_and_says_so(method, formula):
     start = "START -1, -2" if "x^3" in formula else "START 1, 2"
     run = last_run(f"MINIMIZE {formula}; {start}; CONDITION {method}; INITIAL MXITER=9000; GO 0,0")
@@ -122,11 +142,16 @@ def test_plugins_reproduce_the_built_in_methods():
     own = "def yoursa(x, g): return -g\ndef yoursb(x, scan):\n    a, _ = scan(x, [1, 0])\n    b, _ = scan(a, [0, 5])\n    return scan(b, b - x)[0]"
     write("model.py", ROSENBROCK + GRADIENT + own)
     for plugin, built_in in (("YA", "GRAD"), ("YB", "ESQ")):
-        assert values(f"LOAD model.py; CONDITION {plugin}; STEP 4") == values(f"LOAD model.py; CONDITION {built_in}; STEP 4")
+        assert values(f"LOAD model.py; CONDITION {plugin}; STEP 4") == values(
+            f"LOAD model.py; CONDITION {built_in}; STEP 4"
+        )
 
 
 def test_a_plugin_line_search_gets_an_interval_with_the_minimum_and_decides_the_step():
-    write("model.py", "x0 = [0]\ndef f(x): return (x[0] - 7)**2\ndef yoursl(F, a, b):\n    assert a < 7 < b and F(7) < 1e-9\n    return 6")
+    write(
+        "model.py",
+        "x0 = [0]\ndef f(x): return (x[0] - 7)**2\ndef yoursl(F, a, b):\n    assert a < 7 < b and F(7) < 1e-9\n    return 6",
+    )
     assert last_run("LOAD model.py; CONDITION YL; STEP")["x"] == [6]
 
 

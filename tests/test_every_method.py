@@ -2,14 +2,26 @@
 
 import numpy as np
 import pytest
-from support import BUILT_IN, GRADIENT, PLUGINS, ROSENBROCK, last_run, loaded_model, runs, without_extras, write
+from support import (
+    BUILT_IN,
+    GRADIENT,
+    PLUGINS,
+    ROSENBROCK,
+    last_run,
+    loaded_model,
+    runs,
+    without_extras,
+    write,
+)
 
 import interopt
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 
 SEARCHING = [name for name, method in METHODS.items() if method.uses_line_search]
-PAIRS = [(name, search) for name in METHODS for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])]
+PAIRS = [
+    (name, search) for name in METHODS for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])
+]
 
 
 @pytest.mark.parametrize(("method", "search"), PAIRS)
@@ -71,7 +83,9 @@ def test_faults_lose_nothing_and_fake_nothing(method, fault, seed):
     def slope(x):
         return [-40 * x[0] * (x[1] - x[0] ** 2) - 2 * (1 - x[0]), 20 * (x[1] - x[0] ** 2)]
 
-    result = interopt.minimize(faulty, [-1.2, 1], method=method, jac=slope if seed % 2 else None, options={"maxiter": 300})
+    result = interopt.minimize(
+        faulty, [-1.2, 1], method=method, jac=slope if seed % 2 else None, options={"maxiter": 300}
+    )
     assert result.nfev == len(seen)
     assert result.fun == valley(result.x) <= min(seen) + 1e-9
     assert not result.success or result.fun < 1e-7
@@ -91,7 +105,12 @@ def test_nothing_is_evaluated_outside_the_bounds(method, with_constraint):
 
     constraints = [{"type": "ineq", "fun": lambda x: 9 - inside(x)[0] - x[1]}] * with_constraint
     result = interopt.minimize(
-        lambda x: bowl(inside(x)) + x[2], [9, 3, 0], method=method, bounds=list(zip(low, high, strict=True)), constraints=constraints, options={"maxiter": 3000}
+        lambda x: bowl(inside(x)) + x[2],
+        [9, 3, 0],
+        method=method,
+        bounds=list(zip(low, high, strict=True)),
+        constraints=constraints,
+        options={"maxiter": 3000},
     )
     assert result.outcome != "error", result.message
     assert not result.success or result.fun == pytest.approx(9.75, abs=1e-4)

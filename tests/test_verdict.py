@@ -16,7 +16,9 @@ def test_solve_reaches_the_published_minimum(name):
 
 
 def solved(formula, start, *constraints):
-    return solve(formula, "--start", start, *(word for text in constraints for word in ("--subject-to", text)))
+    return solve(
+        formula, "--start", start, *(word for text in constraints for word in ("--subject-to", text))
+    )
 
 
 @pytest.mark.parametrize(
@@ -58,7 +60,9 @@ def solved(formula, start, *constraints):
 @pytest.mark.parametrize("gradient", ["AG", "AUTO"])
 def test_hard_cases_reach_their_minimum(formula, start, constraints, x, gradient):
     limits = "".join(f"SUBJECT TO {text}; " for text in constraints)
-    run = last_run(f"MINIMIZE {formula}; {limits}START {start}; CONDITION AUTO/{gradient}; INITIAL MXITER=5000; GO 0,0")
+    run = last_run(
+        f"MINIMIZE {formula}; {limits}START {start}; CONDITION AUTO/{gradient}; INITIAL MXITER=5000; GO 0,0"
+    )
     assert run["outcome"] == "minimum", run["message"]
     assert run["x"] == pytest.approx(x, abs=1e-13 if x == [1e-9] else 1e-3 if "1e9" in formula else 3e-5)
 
@@ -103,7 +107,10 @@ def test_the_verdict_ignores_the_scale_of_f_and_of_x(size_of_f, units, gradient)
         return run["outcome"], pytest.approx(np.abs(run["x"]) / units, abs=1e-4)
 
     assert ending("100*(v - u^2)^2 + (1 - u)^2", -1.2, 1, "AUTO") == ("minimum", [1, 1])
-    assert ending("(u - 1)^2 - (v - 1)^2 + (v - 1)^4/2 + 3", 1, 1, "BFGS")[0] in ("saddle", "minimum" * (gradient != "AG"))
+    assert ending("(u - 1)^2 - (v - 1)^2 + (v - 1)^4/2 + 3", 1, 1, "BFGS")[0] in (
+        "saddle",
+        "minimum" * (gradient != "AG"),
+    )
     assert ending("abs(u - 2) + 3*abs(v - 1)", 1, 3, "AUTO") == ("minimum", [2, 1])
 
 
@@ -130,22 +137,31 @@ def test_noise_is_named_and_overcome():
 @pytest.mark.parametrize("noise", [1e-10, 1e-7, 1e-4])
 def test_random_noise(seed, noise):
     rng = np.random.default_rng(seed)
-    result = minimize(lambda x: (x[0] - 2) ** 2 + 5 * (x[1] + x[0]) ** 2 + 1 + noise * rng.normal(), [0.5, 0.5])
+    result = minimize(
+        lambda x: (x[0] - 2) ** 2 + 5 * (x[1] + x[0]) ** 2 + 1 + noise * rng.normal(), [0.5, 0.5]
+    )
     assert result.success and "noise" in result.message, result.message
     assert result.x == pytest.approx([2, -2], abs=15 * noise**0.5)
 
 
 def test_a_function_in_single_precision():
-    result = minimize(lambda x: np.float32(1 + (np.float32(x[0]) - 2) ** 2 + 5 * (np.float32(x[1]) + 1) ** 2), [0.5, 0.5])
+    result = minimize(
+        lambda x: np.float32(1 + (np.float32(x[0]) - 2) ** 2 + 5 * (np.float32(x[1]) + 1) ** 2), [0.5, 0.5]
+    )
     assert result.success and result.x == pytest.approx([2, -1], abs=5e-3)
 
 
 @pytest.mark.parametrize("mistake", ["6*(x[1] + 2)", "-6*(x[1] - 2)", "0", "6*(x[1] - 2.01)"])
 @pytest.mark.parametrize("bounds", ["None", "[(0, 5), (0, 5)]"])
 def test_a_wrong_gradient_is_named_and_overcome(mistake, bounds):
-    write("model.py", f"x0 = [4, 4]\nbounds = {bounds}\ndef f(x): return (x[0] - 1)**2 + 3*(x[1] - 2)**2\ndef grad(x): return [2*(x[0] - 1), {mistake}]")
+    write(
+        "model.py",
+        f"x0 = [4, 4]\nbounds = {bounds}\ndef f(x): return (x[0] - 1)**2 + 3*(x[1] - 2)**2\ndef grad(x): return [2*(x[0] - 1), {mistake}]",
+    )
     alone, automatic = solve("model.py", "--method", "BFGS"), solve("model.py")
-    assert alone["f"] < 1e-9 or (alone["outcome"] == "stalled" and "wrong in x2:" in alone["message"]), alone["message"]
+    assert alone["f"] < 1e-9 or (alone["outcome"] == "stalled" and "wrong in x2:" in alone["message"]), alone[
+        "message"
+    ]
     assert automatic["outcome"] == "minimum" and automatic["x"] == pytest.approx([1, 2], abs=1e-5)
 
 
@@ -155,7 +171,9 @@ def test_multipliers_match_the_closed_form():
 
 
 def test_many_variables_need_few_probes():
-    run = last_run("MINIMIZE sum(100*(x[2*k] - x[2*k-1]^2)^2 + (1 - x[2*k-1])^2, k, 1, 2500) + sum((x[k] - 1)^2*k/5000, k, 1, 5000); START x1=-1, x7=3; SOLVE")
+    run = last_run(
+        "MINIMIZE sum(100*(x[2*k] - x[2*k-1]^2)^2 + (1 - x[2*k-1])^2, k, 1, 2500) + sum((x[k] - 1)^2*k/5000, k, 1, 5000); START x1=-1, x7=3; SOLVE"
+    )
     assert (run["outcome"], "L-BFGS" in run["message"]) == ("minimum", True)
     assert run["f"] < 1e-9 and run["gradient_evaluations"] < run["iterations"] + 100
     assert run["history"][1]["x"] is None and run["history"][-1]["x"] == run["x"]
@@ -172,6 +190,12 @@ def test_quadratics_in_a_box_meet_their_optimality_conditions(method, seed):
     rng = np.random.default_rng(seed)
     rows, linear = rng.normal(size=(15, 12)), 5 * rng.normal(size=12)
     matrix = rows.T @ rows
-    result = minimize(lambda x: x @ matrix @ x / 2 + linear @ x, rng.normal(size=12), jac=lambda x: matrix @ x + linear, method=method, bounds=[(-0.3, 0.5)] * 12)
+    result = minimize(
+        lambda x: x @ matrix @ x / 2 + linear @ x,
+        rng.normal(size=12),
+        jac=lambda x: matrix @ x + linear,
+        method=method,
+        bounds=[(-0.3, 0.5)] * 12,
+    )
     assert result.success, result.message
     assert np.clip(result.x - (matrix @ result.x + linear), -0.3, 0.5) == pytest.approx(result.x, abs=1e-4)

@@ -70,10 +70,14 @@ class Gate:
     def point(self, x: Vector) -> Point:
         return self.complete(x, self.constraints(x))
 
-    def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
+    def points(
+        self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None
+    ) -> list[Point]:
         """`wanted` says from x and the constraints whether f is needed there at all."""
         return [
-            self.complete(x, values) if wanted is None or wanted(x, values) else Point(x, math.inf, math.inf, values)
+            self.complete(x, values)
+            if wanted is None or wanted(x, values)
+            else Point(x, math.inf, math.inf, values)
             for x, values in zip(xs, [self.constraints(x) for x in xs], strict=True)
         ]
 
@@ -105,6 +109,9 @@ class Gate:
         assert self.problem.gradient is not None
         self.interrupts.check()
         self._gradients += 1
+        if self.problem.has_gradient_at and not self.problem.has_gradient_at(x):
+            self.calls += 1
+            self._values += 1
         return self.problem.sign * self._array("grad", self.problem.gradient, x, len(x))
 
     def hessian(self, x: Vector) -> Matrix:
@@ -138,7 +145,9 @@ class Gate:
         blocks = [
             np.full((size, len(x)), np.nan)
             if each.jacobian is None
-            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(size, len(x))
+            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(
+                size, len(x)
+            )
             for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
         ]
         return self.rows.jacobian(np.vstack(blocks))
@@ -147,7 +156,9 @@ class Gate:
         """Of the rows, weighted and added up. NaN unless the constraints are formulas."""
         total = np.zeros((len(x), len(x)))
         if weights.any():
-            for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
+            for each, weight in zip(
+                self.problem.constraints, self.rows.weights_of_values(weights), strict=False
+            ):
                 total += np.nan if each.hessian is None else weight * each.hessian(x)
         return total
 

@@ -3,17 +3,17 @@
 from typing import Any
 
 from interopt.methods.auto import Automatic
-from interopt.methods.constrained.sqp import SequentialQuadratic
-from interopt.methods.direct.simplex import Simplex
-from interopt.methods.gradient.bfgs import QuasiNewton
-from interopt.methods.gradient.lbfgs import LimitedMemory
-from interopt.methods.gradient.newton import Newton
 from interopt.methods.base import Method
+from interopt.methods.constrained.sqp import SequentialQuadratic
 from interopt.methods.direct.powell import Powell
 from interopt.methods.direct.sequential import ExtendedSequentialSearch
+from interopt.methods.direct.simplex import Simplex
 from interopt.methods.direct.zangwill import Zangwill
+from interopt.methods.gradient.bfgs import QuasiNewton
 from interopt.methods.gradient.conjugate import FletcherReeves, PolakRibiere, Sorenson
 from interopt.methods.gradient.dfp import DavidonFletcherPowell
+from interopt.methods.gradient.lbfgs import LimitedMemory
+from interopt.methods.gradient.newton import Newton
 from interopt.methods.gradient.steepest import SteepestDescent
 from interopt.methods.plugins import YourDirection, YourIteration
 

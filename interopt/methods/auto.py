@@ -1,5 +1,6 @@
 """AUTO: one method at a time, chosen by what the problem offers and by what the verdict finds."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
 from interopt.methods.point import Point
 
 _WORKERS: dict[str, Modern[Any]] = {
-    method.name: method for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
+    method.name: method
+    for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
 }
 _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
@@ -34,11 +36,11 @@ class AutoState(State):
     marked_value: float
     since_mark: int = 0
     # f at the last verdict, and how many verdicts in a row found it no lower.
-    judged_value: float = float("inf")
+    judged_value: float = math.inf
     fruitless: int = 0
     resumptions: int = 0
     # Where the first approach ended, while a second is being tried.
-    fallback: Point | None = None
+    first_ending: Point | None = None
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
@@ -68,7 +70,9 @@ class Automatic(Method[AutoState]):
 
     def start(self, point: Point, tools: Tools) -> AutoState:
         worker, words = _first_choice(point, tools)
-        return AutoState(point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point, point.f)
+        return AutoState(
+            point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point, point.f
+        )
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
@@ -97,22 +101,38 @@ class Automatic(Method[AutoState]):
         point = state.point
         has_gained = abs(state.judged_value - point.f) > max(1e-9 * abs(point.f), 10 * finding.noise)
         fruitless = 0 if has_gained else state.fruitless + 1
-        if finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE) or state.resumptions >= _MOST_RESUMPTIONS:
+        if (
+            finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE)
+            or state.resumptions >= _MOST_RESUMPTIONS
+        ):
             return None
         worker = _next_worker(state, finding, fruitless, tools) if fruitless < _MOST_FRUITLESS else None
         state = replace(state, judged_value=point.f, fruitless=fruitless, resumptions=state.resumptions + 1)
-        if finding.outcome == Outcome.MINIMUM and (fruitless or not finding.lower or is_polished(finding, point, tools)):
+        if finding.outcome == Outcome.MINIMUM and (
+            fruitless or not finding.lower or is_polished(finding, point, tools)
+        ):
             worker = None
-        if worker is None and state.fallback is None and _is_worth_a_second_approach(state, finding):
-            inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
-            return _going_on(replace(state, fallback=point), "BFGS", inner, "started again with short steps", tools)
-        if worker is not None:
-            inner = _WORKERS[worker].start_with(finding.lower or point, finding.shape, tools)
-            return _going_on(state, worker, inner, _what_happened(finding), tools)
-        if state.fallback is not None and state.fallback.f < point.f - 1e-6 * abs(point.f):
-            inner = _WORKERS["BFGS"].start_with(state.fallback, None, tools)
-            return _going_on(replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the better end", tools)
-        return None
+        if worker is None:
+            return _after_an_ending(state, finding, tools)
+        inner = _WORKERS[worker].start_with(finding.lower or point, finding.shape, tools)
+        return _going_on(state, worker, inner, _what_happened(finding), tools)
+
+
+def _after_an_ending(state: AutoState, finding: Finding, tools: Tools) -> AutoState | None:
+    """A long early step often lands on a plateau that short ones would have passed by."""
+    point, first = state.point, state.first_ending
+    is_stranded = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and point.f < state.origin.f
+    if first is None and is_stranded and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
+        inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
+        return _going_on(
+            replace(state, first_ending=point), "BFGS", inner, "started again with short steps", tools
+        )
+    if first is not None and first.f < point.f - 1e-6 * abs(point.f):
+        inner = _WORKERS["BFGS"].start_with(first, None, tools)
+        return _going_on(
+            replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the lower end", tools
+        )
+    return None
 
 
 def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, tools: Tools) -> AutoState:
@@ -121,20 +141,24 @@ def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, too
         if news and news not in story:
             tools.note(f"AUTO {news}.")
             story += (news,)
-    return replace(state, point=inner.point, worker=worker, inner=inner, story=story, marked_value=inner.point.f, since_mark=0)
-
-
-def _is_worth_a_second_approach(state: AutoState, finding: Finding) -> bool:
-    """A long early step often lands on a plateau that short ones would have passed by."""
-    is_lost = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and state.point.f < state.origin.f
-    return is_lost and not len(state.point.constraints) and len(state.point.x) <= _MOST_FOR_A_MATRIX
+    return replace(
+        state,
+        point=inner.point,
+        worker=worker,
+        inner=inner,
+        story=story,
+        marked_value=inner.point.f,
+        since_mark=0,
+    )
 
 
 def _next_worker(state: AutoState, finding: Finding, fruitless: int, tools: Tools) -> str | None:
     point = state.point
     usual = _first_choice(point, tools)[0]
     usual = "BFGS" if usual == "NEWTON" else usual
-    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (fruitless and finding.trouble is not Trouble.PLATEAU)
+    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (
+        fruitless and finding.trouble is not Trouble.PLATEAU
+    )
     if is_rough and state.worker != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
         return "SIMPLEX"
     return usual if finding.lower is not None or (usual == "SQP" and not fruitless) else None

@@ -164,5 +164,3 @@ class Memoryless(Method[State]):
 
 class FunctionError(Exception):
     """The user's code raised an exception, or returned something unusable."""
-
-

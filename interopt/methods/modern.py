@@ -40,14 +40,20 @@ def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool
     if gain > _EARLY * tolerance * max(level, fall):
         return False
     distance = largest_size(move / tools.sizes(point.x))
-    if tools.verdict_can_polish and distance <= 100 * tolerance**0.5 and gain <= _EARLY * tolerance * fall:
+    is_near = (
+        gain <= _EARLY * tolerance * min(level, fall) or 0.2 * level <= gain <= _EARLY * tolerance * fall
+    )
+    if tools.verdict_can_polish and is_near and distance <= 100 * tolerance**0.5:
         return True
     if gain > tolerance * max(level, fall):
         return False
     if gain <= tolerance * level:
         return bool(distance <= 100 * tolerance**0.5)
     is_small = gain <= 10 * tolerance
-    return bool(is_small and (distance <= 0.1 * tolerance**0.5 or (gain <= 1e-4 * tolerance * fall and distance <= 1e-3)))
+    return bool(
+        is_small
+        and (distance <= 0.1 * tolerance**0.5 or (gain <= 1e-4 * tolerance * fall and distance <= 1e-3))
+    )
 
 
 def is_polished(finding: Finding, point: Point, tools: Tools) -> bool:

@@ -63,7 +63,9 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
     return None
 
 
-def model_step(x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: Linear | None = None) -> Solution | None:
+def model_step(
+    x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: Linear | None = None
+) -> Solution | None:
     z = -(gradient @ factor)
     move = factor @ z
     if linear is None and bounds.contain(x + move):
@@ -81,11 +83,17 @@ def model_step(x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, line
     return Solution(z, move, multipliers[len(x) :])
 
 
-def landing_on_bounds(origin: Vector, bounds: Bounds, at: Callable[[Vector], Point]) -> Callable[[Vector], Point]:
+def landing_on_bounds(
+    origin: Vector, bounds: Bounds, at: Callable[[Vector], Point]
+) -> Callable[[Vector], Point]:
     """`at`, for points that rounding has left a hair inside or outside a bound that they were aimed at."""
 
     def evaluate(x: Vector) -> Point:
         hair = 8 * EPSILON * np.abs(x - origin) + 2 * EPSILON * np.abs(x) * (x != origin)
-        return at(np.where(x - bounds.lower <= hair, bounds.lower, np.where(bounds.upper - x <= hair, bounds.upper, x)))
+        return at(
+            np.where(
+                x - bounds.lower <= hair, bounds.lower, np.where(bounds.upper - x <= hair, bounds.upper, x)
+            )
+        )
 
     return evaluate

@@ -63,6 +63,8 @@ class Problem:
     given_bounds: Bounds | None = None
     constraints: tuple[Constraint, ...] = ()
     plugins: Mapping[str, Callable[..., object]] = field(default_factory=dict)
+    # Set if f and its gradient come from one call: says whether the gradient at x is at hand already.
+    has_gradient_at: Callable[[Vector], bool] | None = None
     # True for a formula: its derivatives are exact, and it neither fails nor changes its argument.
     from_formula: bool = False
     # The problem in the user's words, a line for each part.

@@ -57,7 +57,9 @@ def _for_any_background(style: str) -> str:
 class ConsolePort:
     """Without `source`, nobody answers. `progress` gets a line that is rewritten while a long run goes on."""
 
-    def __init__(self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None) -> None:
+    def __init__(
+        self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None
+    ) -> None:
         self.printer = output and Printer(output)
         self.is_waiting = False
         self._source = source
@@ -78,12 +80,19 @@ class ConsolePort:
             return
         self.clear_progress()
         if isinstance(display, Search):
-            is_same, self._drawing = self._drawing == (display.number, display.drawing), (display.number, display.drawing)
+            is_same, self._drawing = (
+                self._drawing == (display.number, display.drawing),
+                (display.number, display.drawing),
+            )
             if is_same:
                 return
         is_on_screen = isinstance(display, Echo) and not display.scripted and self._is_typed
         if self.printer and not is_on_screen:
-            self.printer.show(display if not isinstance(display, Echo) or display.scripted else Echo("", display.line, False))
+            self.printer.show(
+                display
+                if not isinstance(display, Echo) or display.scripted
+                else Echo("", display.line, False)
+            )
 
     def ask(self, prompt: Prompt) -> str:
         self.clear_progress()
@@ -113,7 +122,12 @@ class ConsolePort:
         if self._progress and status.history and self._running_since and now - self._running_since > 1:
             counts = f"iteration {status.iteration} · {status.evaluations} evaluations"
             line = printable(f"{counts} · f = {number(status.history[-1].f)} · {status.conditions}")
-            print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=self._progress, flush=True)
+            print(
+                f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K",
+                end="",
+                file=self._progress,
+                flush=True,
+            )
             self._has_progress_line = True
 
 

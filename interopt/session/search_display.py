@@ -88,7 +88,9 @@ class _Display:
             if key == "E" and step is None and (step := self._ask_extension()) is None:
                 continue
             if step is not None and step < 0:
-                self._warn("NEG VALUES ARE NOT ADMISSIBLE", "A step is a distance along the downhill direction.")
+                self._warn(
+                    "NEG VALUES ARE NOT ADMISSIBLE", "A step is a distance along the downhill direction."
+                )
             elif key and (choice := self._act(key, step)) is not None:
                 return choice
         return None
@@ -111,7 +113,9 @@ class _Display:
         return key, self._cursor
 
     def _ask_extension(self) -> float | None:
-        prompt = Prompt("EXTENSION, ENTER A OR B", f"A step beyond {self._high:.6g}, or one before {self._low:.6g}.")
+        prompt = Prompt(
+            "EXTENSION, ENTER A OR B", f"A step beyond {self._high:.6g}, or one before {self._low:.6g}."
+        )
         return self._session.dialogue.ask(prompt, lambda text: parse_number(text) if text else None)
 
     def _act(self, key: str, step: float | None) -> Choice | None:
@@ -126,7 +130,9 @@ class _Display:
         if key == "P":
             value = self._signed(self._search.values([step]))[0]
             self._readings.append((step, value))
-            self._session.say(f"ALPHA = {number(step)}   F(ALPHA) = {'undefined' if math.isnan(value) else number(value)}")
+            self._session.say(
+                f"ALPHA = {number(step)}   F(ALPHA) = {'undefined' if math.isnan(value) else number(value)}"
+            )
         elif key == "X":
             self._session.say(f"ALPHA = {number(step)}")
         elif key == "E" and min(self._low, self._high) <= step <= max(self._low, self._high):
@@ -164,7 +170,10 @@ class _Display:
                 break
             between = steps[:-1] / 2 + steps[1:] / 2
             places = np.arange(1, len(steps))
-            steps, values = np.insert(steps, places, between), np.insert(values, places, self._search.values(between.tolist()))
+            steps, values = (
+                np.insert(steps, places, between),
+                np.insert(values, places, self._search.values(between.tolist())),
+            )
         self._steps, self._values = steps, np.array(self._signed(values.tolist()))
         self._drawings += 1
         self._session.show_status(is_running=True)

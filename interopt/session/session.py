@@ -41,7 +41,9 @@ class Session:
         self._next_progress = 0.0
         self._overrides: list[tuple[str, str]] = []
 
-    def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
+    def open(
+        self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False
+    ) -> None:
         """Load PROBLEM, or queue it if it is a script.
 
         `overrides` are (flag, command) pairs from the command line. They wait for the script to state its
@@ -60,7 +62,11 @@ class Session:
         self.bench.edit(draft)
         self.bench.settings = settings
         problem = draft.problem
-        for line in problem.statement if isinstance(draft.objective, Formula) else ["LOAD the_file_with_your_function.py"]:
+        for line in (
+            problem.statement
+            if isinstance(draft.objective, Formula)
+            else ["LOAD the_file_with_your_function.py"]
+        ):
             self.journal.add(line)
         self.journal.add(f"START {', '.join(map(exact, draft.start))}")
         self.journal.add(f"CONDITION {short_conditions(settings, problem).partition(', R =')[0]}")

@@ -62,7 +62,9 @@ class CommandTable:
     def __iter__(self) -> Iterator[Command]:
         return iter(sorted(self._commands, key=lambda command: list(Group).index(command.group)))
 
-    def declare(self, name: str, group: Group, syntax: str, summary: str, **details: Any) -> Callable[[Handler], Handler]:
+    def declare(
+        self, name: str, group: Group, syntax: str, summary: str, **details: Any
+    ) -> Callable[[Handler], Handler]:
         def register(run: Handler) -> Handler:
             command = Command(name, group, syntax, summary, run, **details)
             self._commands.append(command)
@@ -100,7 +102,9 @@ class CommandTable:
             return [], "", text
         word, second = opening[1].upper(), (opening[2] or "").strip().upper()
         exact = self._by_spelling.get(word)
-        found = [exact] if exact else [each for name, each in self._by_spelling.items() if name.startswith(word)]
+        found = (
+            [exact] if exact else [each for name, each in self._by_spelling.items() if name.startswith(word)]
+        )
         matches = list({command.name: command for command in found}.values())
         end = opening.end(1)
         if len(matches) == 1 and " " in matches[0].name:

@@ -21,7 +21,10 @@ def completions(text: str, prompt: Prompt | None) -> list[str]:
     head = text[: len(text) - len(word)]
     try:
         command = COMMANDS.find(head)[0]
-        choices = [*command.words(), *(_files(word) if command.is_verbatim and command.name != "TITLE" else ())]
+        choices = [
+            *command.words(),
+            *(_files(word) if command.is_verbatim and command.name != "TITLE" else ()),
+        ]
     except UserError:
         pass
     return [head + each for each in choices if head and _begins(each, word)]

@@ -14,7 +14,16 @@ from interopt.tui.view import ChartView, Picked
 
 
 class SearchView(ChartView):
-    KEYS = (("M", "take"), ("G", "auto"), ("A B", "ends"), ("R", "search"), ("D", "zoom"), ("E", "extend"), ("P X", "read"), ("Q", "back"))
+    KEYS = (
+        ("M", "take"),
+        ("G", "auto"),
+        ("A B", "ends"),
+        ("R", "search"),
+        ("D", "zoom"),
+        ("E", "extend"),
+        ("P X", "read"),
+        ("Q", "back"),
+    )
 
     def __init__(self) -> None:
         super().__init__()
@@ -53,7 +62,9 @@ class SearchView(ChartView):
         key = key.upper()
         if key not in KEYS or self.search is None or self.cursor is None:
             return None
-        is_inside = min(self.search.low, self.search.high) <= self.cursor <= max(self.search.low, self.search.high)
+        is_inside = (
+            min(self.search.low, self.search.high) <= self.cursor <= max(self.search.low, self.search.high)
+        )
         return key if key in "DRGQ" or (key == "E" and is_inside) else f"{key} {exact(self.cursor)}"
 
     def draw(self) -> Chart | None:
@@ -61,7 +72,10 @@ class SearchView(ChartView):
             return None
         wanted = (self.search.steps.tobytes(), self.search.values.tobytes(), self.size)
         if self._picture is None or wanted != self._drawn_for:
-            self._picture, self._drawn_for = SearchPicture(self.search, self.size.width, self.size.height - 1), wanted
+            self._picture, self._drawn_for = (
+                SearchPicture(self.search, self.size.width, self.size.height - 1),
+                wanted,
+            )
         return self._picture.chart(self.search)
 
     def caption(self) -> list[TextLine]:
@@ -73,7 +87,18 @@ class SearchView(ChartView):
         if not math.isnan(value):
             reading = f"F ≈ {number(value, 6)}" if read is None else f"F = {number(value)}"
         else:
-            reading = "F is undefined" if read is not None or search.steps[0] <= cursor <= search.steps[-1] else "off the picture"
+            reading = (
+                "F is undefined"
+                if read is not None or search.steps[0] <= cursor <= search.steps[-1]
+                else "off the picture"
+            )
         interval = f"A {number(search.low, 6)}  B {number(search.high, 6)}"
         is_drawn = (search.low, search.high) == (search.steps[0], search.steps[-1])
-        return [[(f" step {number(cursor)}", CURSOR), (f"   {reading}   ", "bold"), (interval, ""), ("" if is_drawn else "  D redraws", MUTED)]]
+        return [
+            [
+                (f" step {number(cursor)}", CURSOR),
+                (f"   {reading}   ", "bold"),
+                (interval, ""),
+                ("" if is_drawn else "  D redraws", MUTED),
+            ]
+        ]

@@ -15,7 +15,14 @@ from interopt.tui.strips import strip_of
 
 Keys = Sequence[tuple[str, str]]
 _COARSE = 8
-CURSOR_MOVES = {"left": -1, "right": 1, "shift+left": -_COARSE, "shift+right": _COARSE, "ctrl+left": -_COARSE, "ctrl+right": _COARSE}
+CURSOR_MOVES = {
+    "left": -1,
+    "right": 1,
+    "shift+left": -_COARSE,
+    "shift+right": _COARSE,
+    "ctrl+left": -_COARSE,
+    "ctrl+right": _COARSE,
+}
 
 
 class Picked(Message):
@@ -69,7 +76,9 @@ class ChartView(View):
         before, self.cursor = self.cursor, position
         if chart := self.chart:
             self._caption = self.caption()
-            columns = [chart.margin + chart.column_of(each) for each in (before, position) if each is not None]
+            columns = [
+                chart.margin + chart.column_of(each) for each in (before, position) if each is not None
+            ]
             caption = Region(0, len(self._strips), self.size.width, len(self._caption))
             self.refresh(caption, *(Region(column, 0, 1, chart.rows + 1) for column in columns))
 

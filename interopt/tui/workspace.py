@@ -31,7 +31,13 @@ from interopt.tui.welcome import Welcome
 
 _NARROWEST_SIDE_BY_SIDE = 120
 _SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"
-_SHORTCUTS = {"f2": ("STEP", "step"), "f3": ("GO 1,1", "pick a step"), "f4": ("SOLVE", "solve"), "f5": ("PLOT", "plot"), "f6": ("TABLE", "table")}
+_SHORTCUTS = {
+    "f2": ("STEP", "step"),
+    "f3": ("GO 1,1", "pick a step"),
+    "f4": ("SOLVE", "solve"),
+    "f5": ("PLOT", "plot"),
+    "f6": ("TABLE", "table"),
+}
 _QUIT = ("^Q", "quit")
 
 
@@ -42,7 +48,12 @@ class Workspace(Screen[None]):
         self._interrupts = interrupts
         self._welcome = welcome
         self.transcript = Transcript()
-        self.progress, self.search, self.plot, self.table = ProgressView(), SearchView(), PlotView(), TableView()
+        self.progress, self.search, self.plot, self.table = (
+            ProgressView(),
+            SearchView(),
+            PlotView(),
+            TableView(),
+        )
         self.view: View = welcome or self.progress
         self.line = PromptLine(self._on_key_first, self.enter)
         self.status: Status | None = None
@@ -87,7 +98,9 @@ class Workspace(Screen[None]):
                 view = self.progress if view is self.search and event.asks is Asks.COMMAND else view
             elif isinstance(event, Status):
                 latest = event
-                is_stale = event.is_running or (self.status is not None and event.history is not self.status.history)
+                is_stale = event.is_running or (
+                    self.status is not None and event.history is not self.status.history
+                )
                 view = self.progress if is_stale or (view is self._welcome and event.names) else view
                 self._is_reading &= not event.is_running
             elif isinstance(event, Search | Plot | Table):
@@ -109,7 +122,9 @@ class Workspace(Screen[None]):
         self.update_bars()
 
     def _show_in_view(self, display: Search | Plot | Table) -> View:
-        view: SearchView | PlotView | TableView = {Search: self.search, Plot: self.plot, Table: self.table}[type(display)]  # type: ignore[assignment]
+        view: SearchView | PlotView | TableView = {Search: self.search, Plot: self.plot, Table: self.table}[
+            type(display)
+        ]  # type: ignore[assignment]
         view.show(display)  # type: ignore[arg-type]
         return view
 
@@ -133,7 +148,15 @@ class Workspace(Screen[None]):
             if each.display != (each is view):
                 each.display = each is view
         is_small = view is self.progress
-        layout = "welcome" if view is self._welcome else "text" if self._is_reading or (is_small and self.progress.is_empty) else "small" if is_small else "large"
+        layout = (
+            "welcome"
+            if view is self._welcome
+            else "text"
+            if self._is_reading or (is_small and self.progress.is_empty)
+            else "small"
+            if is_small
+            else "large"
+        )
         if not self.has_class(layout):
             self.set_classes([layout, *["wide"] * self.has_class("wide")])
             self.call_after_refresh(self.update_bars)
@@ -233,7 +256,9 @@ class Workspace(Screen[None]):
             self.receive([Echo("", "HELP", False), *help_on("KEYS" if self._is_at_search else "")])
         elif key in _SHORTCUTS and self.question and self.view is not self._welcome:
             line, runs = _SHORTCUTS[key][0], self.status.run if self.status else 0
-            self.enter(",".join([line, *map(str, range(max(runs - 7, 1), runs + 1))]) if line == "PLOT" else line)
+            self.enter(
+                ",".join([line, *map(str, range(max(runs - 7, 1), runs + 1))]) if line == "PLOT" else line
+            )
         else:
             return False
         return True
@@ -260,11 +285,18 @@ class Workspace(Screen[None]):
         question, typed = self.question or self._last_question, self.line.value
         if is_busy:
             seconds = f"{time.monotonic() - self._busy_since:.0f} s"
-            return "Pausing…" if self._interrupts.requested else f"Working, {seconds}. Esc or Ctrl+C pauses, and loses nothing."
+            return (
+                "Pausing…"
+                if self._interrupts.requested
+                else f"Working, {seconds}. Esc or Ctrl+C pauses, and loses nothing."
+            )
         if self._notice or question is None:
             return self._notice
         if re.match(r"\s*[A-Za-z]", typed) and self.view is not self._welcome:
-            candidates = [each.split(",")[-1].removeprefix(typed.rpartition(" ")[0]).strip() for each in completions(typed, question)]
+            candidates = [
+                each.split(",")[-1].removeprefix(typed.rpartition(" ")[0]).strip()
+                for each in completions(typed, question)
+            ]
             try:
                 command = COMMANDS.find(typed)[0]
                 if len(candidates) < 2 and (question.asks is Asks.COMMAND or COMMANDS.interrupting(typed)):
@@ -275,7 +307,7 @@ class Workspace(Screen[None]):
                 return "Tab completes: " + "  ".join(candidates)
         if self._is_reading and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
-        is_in_view = self._is_at_search or question.asks is Asks.COMMAND and self.view is not self.search
+        is_in_view = self._is_at_search or (question.asks is Asks.COMMAND and self.view is not self.search)
         return (is_in_view and self.view.hint()) or question.hint
 
     def _keys(self, is_busy: bool) -> Keys:
@@ -287,7 +319,11 @@ class Workspace(Screen[None]):
         shortcuts = [(key.upper(), label) for key, (_, label) in _SHORTCUTS.items()]
         if question.asks is not Asks.COMMAND:
             return (("Enter", "accept"), ("Esc", "cancel"), ("F1", "help"), *shortcuts[:3], _QUIT)
-        return (*self.view.KEYS, _QUIT) if self.view.KEYS else (("F1", "help"), *shortcuts, ("Tab", "complete"), ("↑", "history"), _QUIT)
+        return (
+            (*self.view.KEYS, _QUIT)
+            if self.view.KEYS
+            else (("F1", "help"), *shortcuts, ("Tab", "complete"), ("↑", "history"), _QUIT)
+        )
 
 
 def _is_page(display: Terms | Grid | Message) -> bool:

@@ -97,7 +97,11 @@ def default(method):
 
 # The first peer is the one that cost is measured against.
 SUITES = {
-    "gradient": ("unconstrained", True, tight("BFGS") | default("BFGS") | tight("L-BFGS-B") | {"MIGRAD": migrad}),
+    "gradient": (
+        "unconstrained",
+        True,
+        tight("BFGS") | default("BFGS") | tight("L-BFGS-B") | {"MIGRAD": migrad},
+    ),
     "values": ("unconstrained", False, tight("BFGS") | {"MIGRAD": migrad}),
     "constrained": ("constrained", True, tight("SLSQP") | default("SLSQP")),
     "bounds": ("bounds", True, tight("L-BFGS-B") | tight("SLSQP")),
@@ -119,7 +123,9 @@ def trial(solver, group, with_gradient, name):
     counted = Counted(problem)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        x, claims, says = solver(counted.fun, problem.x0, jac=counted.grad if with_gradient else None, **limits_of(problem))
+        x, claims, says = solver(
+            counted.fun, problem.x0, jac=counted.grad if with_gradient else None, **limits_of(problem)
+        )
         f, is_feasible = problem.fun(x), problem.maxcv(x) <= 1e-6
         solved = is_feasible and f <= best + 1e-6 * max(1, abs(best))
         is_false = claims and not solved and (not is_feasible or polish_gains(problem, x, f))
@@ -127,7 +133,11 @@ def trial(solver, group, with_gradient, name):
 
 
 def cost_ratio(trials, reference):
-    logs = [math.log(one.cost / other.cost) for one, other in zip(trials, reference, strict=True) if one.solved and other.solved]
+    logs = [
+        math.log(one.cost / other.cost)
+        for one, other in zip(trials, reference, strict=True)
+        if one.solved and other.solved
+    ]
     return math.exp(sum(logs) / len(logs))
 
 
@@ -146,8 +156,14 @@ def main():
             }
             print(f"\n{suite}: {len(names)} problems\n{'':16}solved  false claims  cost")
             for label, trials in results.items():
-                solved, false_claims = sum(each.solved for each in trials), sum(each.false_claim for each in trials)
-                print(f"{label:16}{solved:6}{false_claims:14}{cost_ratio(trials, results[next(iter(peers))]):6.2f}", flush=True)
+                solved, false_claims = (
+                    sum(each.solved for each in trials),
+                    sum(each.false_claim for each in trials),
+                )
+                print(
+                    f"{label:16}{solved:6}{false_claims:14}{cost_ratio(trials, results[next(iter(peers))]):6.2f}",
+                    flush=True,
+                )
             for name, each in zip(names, results["interopt"], strict=True):
                 if options.verbose and not each.solved:
                     print(f"  {name}: f = {each.f:.8g}, best {BEST[group][name]:.8g}. {each.says}")

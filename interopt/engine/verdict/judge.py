@@ -26,7 +26,12 @@ from interopt.methods.finding import Finding, Outcome
 def judge(case: Case) -> Finding:
     finding, x = _judged(case), case.point.x
     shrunk = (x != 0) & (np.abs(x) < 1e-5 * typical_sizes(x, case.origin.x))
-    if finding.outcome == Outcome.STALLED and shrunk.any() and np.abs(x[shrunk]).min() < 1e-30 and (pole := judge_pole(case)):
+    if (
+        finding.outcome == Outcome.STALLED
+        and shrunk.any()
+        and np.abs(x[shrunk]).min() < 1e-30
+        and (pole := judge_pole(case))
+    ):
         return pole
     if finding.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and finding.lower is None and shrunk.any():
         # Seen from the size of its start, a minimum at a far smaller size looks like a kink or an edge.
@@ -79,7 +84,9 @@ def _polished(ground: Ground, survey: Survey) -> tuple[Ground, Survey]:
     lets a method stop that much sooner."""
     for _ in range(4):
         gain, step = survey.newton_gain, survey.newton_step
-        is_fine = gain <= max(1e-11 * abs(ground.f), 1e-13 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-6
+        is_fine = (
+            gain <= max(1e-11 * abs(ground.f), 1e-13 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-6
+        )
         if is_fine or gain <= ground.threshold or ground.length(step) > 1e-2:
             break
         if not 0.85 < -ground.rise(step) / gain < 1.15 or ground.lower is None:
@@ -106,10 +113,17 @@ def _by_values(ground: Ground) -> Finding:
             for sign in (1, -1):
                 ground.follow(sign * move, 1e-3)
         finding = _beyond_the_model(ground, survey)
-        if finding.outcome == Outcome.MINIMUM and ground.case.may_polish and survey.newton_gain > ground.threshold:
+        if (
+            finding.outcome == Outcome.MINIMUM
+            and ground.case.may_polish
+            and survey.newton_gain > ground.threshold
+        ):
             return _with_last_step(finding, ground, survey)
     elif probes.newton_drop(ground, survey):
         finding = wording.still_slopes(ground)
+    elif survey.newton_gain < 30 * ground.threshold:
+        # The gain that the model promised was its own error.
+        finding = _beyond_the_model(ground, survey)
     else:
         finding = _without_a_model(ground)
     return _with_evidence(_blame(finding, ground, survey), ground, survey)
@@ -172,7 +186,9 @@ def _falls_as_predicted(ground: Ground, way: Way, move: Vector) -> bool:
 def _without_a_model(ground: Ground) -> Finding:
     if probes.is_pole(ground):
         return wording.pole(ground)
-    if kink_is_minimum(ground) and ground.deepest.drop <= max(1e-6 * ground.fall, 1e-9 * abs(ground.f), ground.threshold):
+    if kink_is_minimum(ground) and ground.deepest.drop <= max(
+        1e-6 * ground.fall, 1e-9 * abs(ground.f), ground.threshold
+    ):
         if any(probes.climb(ground, release)[0] is Side.FALLS for release in ground.active.releases()):
             return wording.constraint_lets_go(ground)
         return wording.kink_minimum(ground)

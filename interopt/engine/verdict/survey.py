@@ -52,7 +52,9 @@ class Survey:
             direction = way.direction - ground.active.correction(ground.active.jacobian @ way.direction)
             return Way(direction, float(slope @ direction), way.curvature)
 
-        return replace(self, firm=[carried(way) for way in self.firm], soft=[carried(way) for way in self.soft])
+        return replace(
+            self, firm=[carried(way) for way in self.firm], soft=[carried(way) for way in self.soft]
+        )
 
     def shape(self, ground: Ground) -> Matrix | None:
         if len(self.firm) + len(self.soft) < self.size:
@@ -72,7 +74,10 @@ def take_survey(ground: Ground) -> Survey:
         if len(survey.measured) > 1 and model.doubt >= models.MOST_DOUBT:
             # What little curvature is left is the rounding in the gradients.
             lengths = [ground.length(way.direction) for way in firm]
-            survey.soft += [Way(way.direction / each, way.slope / each, 0.0) for way, each in zip(firm, lengths, strict=True)]
+            survey.soft += [
+                Way(way.direction / each, way.slope / each, 0.0)
+                for way, each in zip(firm, lengths, strict=True)
+            ]
             break
         survey.firm += firm
         model = None
@@ -88,7 +93,12 @@ def _first_model(ground: Ground, survey: Survey) -> Model | None:
     count = active.tangents().shape[1] if active.rows.any() else int((~active.at_bound).sum())
     if not count:
         return None
-    if ground.exact and problem.from_formula and not active.rows.any() and problem.size <= _BY_FORMULA_HESSIAN:
+    if (
+        ground.exact
+        and problem.from_formula
+        and not active.rows.any()
+        and problem.size <= _BY_FORMULA_HESSIAN
+    ):
         directions = ground.directions()
         hessian = ground.gate.hessian(ground.x)
         if all_finite(hessian):
@@ -102,7 +112,11 @@ def _first_model(ground: Ground, survey: Survey) -> Model | None:
     else:
         directions, changes = models.krylov_directions(ground, subspace)
         survey.is_complete = False
-    return models.by_gradients(ground, directions, changes) if ground.exact else models.by_values(ground, directions)
+    return (
+        models.by_gradients(ground, directions, changes)
+        if ground.exact
+        else models.by_values(ground, directions)
+    )
 
 
 def _completed(ground: Ground, directions: Matrix, survey: Survey) -> tuple[Matrix, Matrix]:

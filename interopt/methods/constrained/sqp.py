@@ -61,7 +61,9 @@ class SequentialQuadratic(Modern[SequentialState]):
         factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
-        return SequentialState(new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries)
+        return SequentialState(
+            new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries
+        )
 
 
 def _jacobian(point: Point) -> Matrix:
@@ -96,9 +98,16 @@ def _least_violation(x: Vector, values: Vector, jacobian: Matrix, tools: Tools) 
     # A row that is far from met whatever the move must not drown out the others.
     units = np.maximum(steepness, shortfalls(values, tools.equality) / _LONGEST_MOVE)
     units[units == 0] = 1.0
-    rows = np.block([[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)]])
+    rows = np.block(
+        [
+            [np.eye(len(x)), np.zeros((len(x), count))],
+            [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)],
+        ]
+    )
     low = np.concatenate([np.maximum((bounds.lower - x) / sizes, -2.0), -values / units])
-    high = np.concatenate([np.minimum((bounds.upper - x) / sizes, 2.0), np.where(tools.equality, -values / units, np.inf)])
+    high = np.concatenate(
+        [np.minimum((bounds.upper - x) / sizes, 2.0), np.where(tools.equality, -values / units, np.inf)]
+    )
     found = nearest_point(np.zeros(len(x) + count), rows, low, high)
     return None if found is None else bounds.clip(x + sizes * found[0][: len(x)]) - x
 
@@ -140,11 +149,19 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
         point = at(x + share**2 * bend)
         # The merit function is blind to constraints that have had no multiplier yet.
         allowed = missing + reach * (2.0 if share < 1.01 else 1e-3)
-        return point._replace(f=np.inf) if (shortfalls(point.constraints, tools.equality) > allowed).any() else on_merit(point)
+        return (
+            point._replace(f=np.inf)
+            if (shortfalls(point.constraints, tools.equality) > allowed).any()
+            else on_merit(point)
+        )
 
     origin = on_merit(old)
     slope = float(old.g @ move - weights @ _relief(old, move, tools))
-    found = tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools))) if slope < 0 else origin
+    found = (
+        tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools)))
+        if slope < 0
+        else origin
+    )
     return old if found is origin else found._replace(f=found.objective)
 
 
@@ -155,7 +172,10 @@ def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
     if (shortfalls(values, tools.equality) > 1e-9 * scale).any():
         return 1.0
     closing = ~tools.equality & (rates < -1e-9 * scale)
-    room = min(tools.bounds.room(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf)))
+    room = min(
+        tools.bounds.room(point.x, solution.move),
+        float((values[closing] / -rates[closing]).min(initial=np.inf)),
+    )
     return min(max(room, 1.0), 10.0 if solution.multipliers.any() else np.inf)
 
 
@@ -167,7 +187,10 @@ def _second_order_correction(point: Point, solution: Solution, factor: Matrix, t
     end = tools.bounds.clip(point.x + move)
     values, linear = tools.constraints(end), _jacobian(point) @ move
     error = values - point.constraints - linear
-    if not all_finite(values) or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all():
+    if (
+        not all_finite(values)
+        or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all()
+    ):
         return none
     corrected, sizes = _subproblem(point, point.constraints + error, factor, tools), tools.sizes(point.x)
     if corrected is None or norm((corrected.move - move) / sizes) > 0.5 * norm(move / sizes):

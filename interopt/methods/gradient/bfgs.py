@@ -20,14 +20,18 @@ class MetricState(ModernState):
     longest_step: float = math.inf
 
 
-def search_to_bounds(point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True, limit: float = math.inf) -> Point:
+def search_to_bounds(
+    point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True, limit: float = math.inf
+) -> Point:
     bounds, move = tools.bounds, solution.move
     if not bounds.exist:
         return tools.search(point, move, Path(limit=limit, is_scaled=is_scaled))
     evaluate = landing_on_bounds(point.x, bounds, tools.at)
     # Beyond the model's step the path bends along the bounds, up to where nothing moves any more.
     ahead = (np.where(move > 0, bounds.upper, bounds.lower) - point.x)[move != 0] / move[move != 0]
-    return tools.search(point, move, Path(evaluate, limit=min(float(ahead.max(initial=1.0)), limit), is_scaled=is_scaled))
+    return tools.search(
+        point, move, Path(evaluate, limit=min(float(ahead.max(initial=1.0)), limit), is_scaled=is_scaled)
+    )
 
 
 def expected_gain(point: Point, solution: Solution) -> float:
@@ -59,11 +63,17 @@ class QuasiNewton(Modern[MetricState]):
         solution = model_step(old.x, old.g, factor, tools.bounds)
         if solution is None or not solution.move.any():
             return replace(state, is_settled=True)
-        limit = state.longest_step / largest_size(solution.move / tools.sizes(old.x)) if state.longest_step < math.inf else math.inf
+        limit = (
+            state.longest_step / largest_size(solution.move / tools.sizes(old.x))
+            if state.longest_step < math.inf
+            else math.inf
+        )
         new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed, limit=limit)
         if new is old:
             # So near the end, a failed search means that the differences or f itself have run out of digits.
-            return replace(state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f))
+            return replace(
+                state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f)
+            )
         new = tools.with_gradient(new)
         z = solution.z * (norm(new.x - old.x) / norm(solution.move))
         if tools.bounds.exist and norm(factor @ z - (new.x - old.x)) > 1e-6 * norm(new.x - old.x):

@@ -70,7 +70,9 @@ def _modified(hessian: Matrix, point: Point, tools: Tools) -> tuple[Matrix, Vect
     # Where there is no curvature, this much makes a step of the variable's own size.
     least = np.abs(point.g) / sizes + 1e-300
     diagonal = np.abs(np.diag(hessian))
-    units = 1 / np.sqrt(np.maximum(diagonal, np.maximum(1e-8 * np.abs(hessian * sizes).max(axis=1) / sizes, least / 1e3)))
+    units = 1 / np.sqrt(
+        np.maximum(diagonal, np.maximum(1e-8 * np.abs(hessian * sizes).max(axis=1) / sizes, least / 1e3))
+    )
     values, vectors = np.linalg.eigh(hessian * units * units[:, None])
     directions = vectors * units[:, None]
     enough = np.abs(point.g @ directions) * np.abs(directions / sizes[:, None]).max(axis=0) / 1e3

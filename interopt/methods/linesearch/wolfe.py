@@ -23,7 +23,9 @@ class WolfeSearch(QuadraticFit):
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(max(10.0 ** (1 - digits), 1e-6), 0.4)
+        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(
+            max(10.0 ** (1 - digits), 1e-6), 0.4
+        )
         step = _first_good_step(line, line.slope, flatness)
         if step and line.differentiate is not None:
             step = _flat_enough(line, line.slope, step, flatness)
@@ -41,10 +43,16 @@ def _first_good_step(line: Line, slope: float, flatness: float) -> float:
     for attempt in range(_MOST_TRIALS):
         if line(step) < line.origin.f + min(_SUFFICIENT * slope * step, 0.0):
             return _improved(line, slope, step, too_long, flatness)
-        if line.is_level(step) and line.trial is not Trial.NATURAL and step < min(line.size, line.limit, too_long / 200):
+        if (
+            line.is_level(step)
+            and line.trial is not Trial.NATURAL
+            and step < min(line.size, line.limit, too_long / 200)
+        ):
             step = min(100 * step, line.limit)
             continue
-        guess = _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
+        guess = (
+            _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
+        )
         step, too_long = min(max(guess, step * 0.1 ** (1 + attempt // 2)), step / 2), step
         if step < line.resolution or -slope * step < line.rounding:
             break

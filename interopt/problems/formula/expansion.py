@@ -144,7 +144,9 @@ class Expansion:
         distinct, which = np.unique(values, return_inverse=True)
         limits.check_variable_count(len(distinct))
         names = [f"{step.base}{value}" for value in distinct.tolist()]
-        numbers = np.array([-1 if name in self._definitions else self._number(name) for name in names], np.intp)
+        numbers = np.array(
+            [-1 if name in self._definitions else self._number(name) for name in names], np.intp
+        )
         node = constant(0)
         if (numbers >= 0).any():
             node = Node(subscript.scope, numbers=np.where(numbers < 0, numbers.max(), numbers)[which])

@@ -44,14 +44,19 @@ def _measure(run: Run, name: str) -> float:
         return quantities[name.upper()]
     if alike := [index for index, each in enumerate(names) if each.casefold() == variable.casefold()]:
         return float(run.position.point.x[alike[0]])
-    hint = did_you_mean(name, [*quantities, *_WORDS, *names]) or f" It knows {', '.join(quantities)}, OUTCOME, STOP and the variables."
+    hint = (
+        did_you_mean(name, [*quantities, *_WORDS, *names])
+        or f" It knows {', '.join(quantities)}, OUTCOME, STOP and the variables."
+    )
     raise UserError(f"EXPECT cannot measure {shorten(name, 30)}.{hint}", code=INADMISSIBLE)
 
 
 def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]:
     words = _WORDS[name]
     if sign not in ("=", "==", "!=") or wanted.upper() not in [word.upper() for word in words]:
-        raise UserError(f"Write {name} = and one of {', '.join(words)}.{did_you_mean(wanted, words)}", code=INADMISSIBLE)
+        raise UserError(
+            f"Write {name} = and one of {', '.join(words)}.{did_you_mean(wanted, words)}", code=INADMISSIBLE
+        )
     actual = str(run.ending.finding.outcome if name == "OUTCOME" else run.ending.stop.code or "none")
     return (actual.upper() == wanted.upper()) == (sign != "!="), actual
 
@@ -62,7 +67,12 @@ def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]
     " quantity < value",
     "check a result",
     words=lambda: ("EVALUATIONS", "ITERATIONS", "OUTCOME", "VIOLATION"),
-    examples=["EXPECT F < 1e-10", "EXPECT x1 = 1 +- 1e-5", "EXPECT EVALUATIONS <= 300", "EXPECT OUTCOME = minimum"],
+    examples=[
+        "EXPECT F < 1e-10",
+        "EXPECT x1 = 1 +- 1e-5",
+        "EXPECT EVALUATIONS <= 300",
+        "EXPECT OUTCOME = minimum",
+    ],
 )
 def expect(session: Session, text: str) -> None:
     """Checks F, a variable, EVALUATIONS, ITERATIONS, VIOLATION, PENALIZED, OUTCOME or STOP in the current run,
@@ -71,7 +81,9 @@ def expect(session: Session, text: str) -> None:
     """
     match = _FORM.fullmatch(text)
     if not match:
-        raise UserError("Write a quantity, a comparison and a value, as in EXPECT F < 1e-10.", code=INADMISSIBLE)
+        raise UserError(
+            "Write a quantity, a comparison and a value, as in EXPECT F < 1e-10.", code=INADMISSIBLE
+        )
     name, sign, wanted, tolerance = match.groups()
     run = session.run()
     if name.upper() in _WORDS and name not in run.problem.names:
@@ -87,6 +99,8 @@ def expect(session: Session, text: str) -> None:
         session.say(f"As expected: {name} is {actual}.", Tone.GOOD)
         session.journal.add(f"EXPECT {text}")
     else:
-        failure = ": ".join(filter(None, (session.dialogue.line.place, f"EXPECT {text} failed: {name} is {actual}.")))
+        failure = ": ".join(
+            filter(None, (session.dialogue.line.place, f"EXPECT {text} failed: {name} is {actual}."))
+        )
         session.say(failure, Tone.ERROR)
         session.failed_checks.append(failure)

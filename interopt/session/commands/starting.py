@@ -25,7 +25,9 @@ _WAYS = ("REPEAT", "CONTINUE", "NEW")
 
 def announce(session: Session, run: Run) -> None:
     place = listing((number(value, 6) for value in run.start.x[:100]), 6)
-    session.say(f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
+    session.say(
+        f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT
+    )
 
 
 def ask_opening_questions(session: Session) -> None:
@@ -52,7 +54,10 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
     if not (bench.problem and runs_on_penalty(bench.problem, bench.settings)):
         return weight
     hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
-    answer = session.dialogue.ask(Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS), lambda text: _weight(text) if text else weight)
+    answer = session.dialogue.ask(
+        Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS),
+        lambda text: _weight(text) if text else weight,
+    )
     if answer not in (None, weight) and not for_new_run:
         bench.configure(penalty_weight=answer)
         session.journal.add(f"SET R={exact(answer or weight)}")
@@ -62,8 +67,12 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
 def _ask_guess(session: Session, command_name: str) -> bool:
     bench = session.bench
     names = bench.draft.names
-    default = listing((number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6)
-    hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
+    default = listing(
+        (number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6
+    )
+    hint = (
+        f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
+    )
 
     def take(text: str) -> bool:
         values = parse_start(text) if text else None
@@ -77,11 +86,17 @@ def _ask_guess(session: Session, command_name: str) -> bool:
 
 def _confirm_guess(session: Session) -> bool:
     """False if a command came instead."""
-    prompt = Prompt("DO YOU WISH TO RESPECIFY THE PRIMING GUESS?", "Enter or NO goes on; YES asks again.", choices=("NO", "YES"))
+    prompt = Prompt(
+        "DO YOU WISH TO RESPECIFY THE PRIMING GUESS?",
+        "Enter or NO goes on; YES asks again.",
+        choices=("NO", "YES"),
+    )
     while True:
         run = session.bench.run()
         session.show_status()
-        for display in reports.point("CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f):
+        for display in reports.point(
+            "CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f
+        ):
             session.show(display)
         answer = session.dialogue.ask(prompt, lambda text: _one_of(text, ("NO", "YES")))
         if answer != "YES":
@@ -149,8 +164,12 @@ def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
     weight = weight or _ask_weight(session, for_new_run=True)
     if not way:
         if last := bench.current:
-            shown = reports.point("CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective)
-            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.position.point.x, last.history[-1].f):
+            shown = reports.point(
+                "CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective
+            )
+            for display in shown + reports.point(
+                "CURRENT ARGUMENT IS", names, last.position.point.x, last.history[-1].f
+            ):
                 session.show(display)
         hint = "REPEAT (Enter): the same start · CONTINUE: from here · NEW: another start"
         prompt = Prompt("REPEAT, CONTINUE OR NEW?", hint, choices=_WAYS)
