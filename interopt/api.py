@@ -67,7 +67,8 @@ def _finished(run: Run, call: Call) -> Result:
     result = result_of(run, call.remark, prefers_best=True)
     if call.prints_result:
         print(
-            f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, {result.nfev} evaluations"
+            f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, "
+            f"{result.nfev} evaluations"
         )
     return result
 
@@ -94,9 +95,7 @@ def explore(
     from interopt.frontends import converse, new_session
     from interopt.session.reports import ranked
 
-    call = read_call(
-        fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True
-    )
+    call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)
     if callback is not None:

@@ -41,7 +41,7 @@ Exit status: 0 done; 1 solve found no minimum, or an EXPECT failed; 2 bad input.
 # The options that take a value, and the verbs that each option goes with; None is the dialogue.
 _WITH_VALUE = ("--start", "--method", "--subject-to")
 _VERBS = ("solve", "replay", "list")
-_GOES_WITH = {"plain": [None], "json": ["solve", "replay"], "method": ["solve"]}
+_GOES_WITH: dict[str, list[str | None]] = {"plain": [None], "json": ["solve", "replay"], "method": ["solve"]}
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -153,9 +153,7 @@ def _without_a_user(options: argparse.Namespace) -> int:
         elif failed_start:
             print(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}")
         else:
-            answer = (
-                [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
-            )
+            answer = [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
             for display in answer:
                 Printer(output).show(display)
     for failure in session.failed_checks:
@@ -172,9 +170,7 @@ def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
         choose_auto(session)
     else:
         session.execute(f"CONDITION {method}")
-    bench.configure(
-        max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size)
-    )
+    bench.configure(max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size))
     with pausing_on_interrupt(session.interrupts, port), suppress(Paused):
         run_to_the_end(bench.run(), lambda notes: session.show_progress())
     port.clear_progress()

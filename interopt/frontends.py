@@ -8,9 +8,7 @@ from interopt.session.session import Session
 
 def new_session(*, plain: bool) -> Session:
     if plain or not (sys.stdin.isatty() and sys.stdout.isatty()):
-        return Session(
-            ConsolePort(sys.stdout, sys.stdin, progress=sys.stderr), is_strict=not sys.stdin.isatty()
-        )
+        return Session(ConsolePort(sys.stdout, sys.stdin, progress=sys.stderr), is_strict=not sys.stdin.isatty())
     from interopt.tui.app import screen_session
 
     return screen_session()

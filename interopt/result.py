@@ -45,9 +45,7 @@ class HistoryRows(Sequence[Fields]):
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         row = self._history[index]
-        return Fields(
-            iteration=row.iteration, evaluations=row.evaluations, f=row.f, x=self._history.x(row.iteration)
-        )
+        return Fields(iteration=row.iteration, evaluations=row.evaluations, f=row.f, x=self._history.x(row.iteration))
 
     def __repr__(self) -> str:
         return f"<{len(self)} rows>"
@@ -83,12 +81,7 @@ class Result(Fields):
 
 def _result(x: Vector, value: float, outcome: Outcome, message: str, **more: object) -> Result:
     status = {Outcome.MINIMUM: 0, Outcome.LIMIT: 1, Outcome.STOPPED: 99}.get(outcome, 2)
-    verdict = {
-        "message": message,
-        "outcome": outcome.value,
-        "success": outcome == Outcome.MINIMUM,
-        "status": status,
-    }
+    verdict = {"message": message, "outcome": outcome.value, "success": outcome == Outcome.MINIMUM, "status": status}
     return Result(**verdict, fun=value, x=x.copy(), **more)
 
 

@@ -92,16 +92,8 @@ def read_call(
     return Call(draft, settings, remark, prints_result, str(method).lower() == "trust-constr")
 
 
-def _draft(
-    fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any
-) -> Draft:
-    given = (
-        list(constraints)
-        if isinstance(constraints, list | tuple)
-        else []
-        if constraints is None
-        else [constraints]
-    )
+def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any) -> Draft:
+    given = list(constraints) if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
     relations = tuple(parse_relation(each) for each in given if isinstance(each, str))
     others = read_constraints([each for each in given if not isinstance(each, str)])
     if isinstance(fun, str):
@@ -111,11 +103,7 @@ def _draft(
             return Draft(relations=relations).with_objective(parse(fun)).with_start(start.tolist())
         stated = Draft(relations=relations).with_objective(parse(fun)).problem
         problem = replace(
-            stated,
-            constraints=others,
-            given_bounds=None,
-            from_formula=not others,
-            statement=(f"MINIMIZE {fun}",),
+            stated, constraints=others, given_bounds=None, from_formula=not others, statement=(f"MINIMIZE {fun}",)
         )
     elif callable(fun):
         objective, gradient = with_arguments(fun, args), with_arguments(jac, args) if callable(jac) else None
@@ -127,19 +115,11 @@ def _draft(
         hessian = with_arguments(hess, args) if callable(hess) else None
         statement = (f"MINIMIZE {getattr(fun, '__name__', 'fun')}(x), a Python function",)
         problem = Problem(
-            (),
-            objective,
-            gradient,
-            hessian,
-            constraints=others,
-            has_gradient_at=has_gradient_at,
-            statement=statement,
+            (), objective, gradient, hessian, constraints=others, has_gradient_at=has_gradient_at, statement=statement
         )
     else:
         raise UserError(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
-    return Draft(objective=PythonObjective(problem, None, bounds), relations=relations).with_start(
-        start.tolist()
-    )
+    return Draft(objective=PythonObjective(problem, None, bounds), relations=relations).with_start(start.tolist())
 
 
 def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Vector], bool]]:
@@ -184,9 +164,7 @@ def _with_tolerance(settings: Settings, tol: float | None) -> Settings:
     if not 0 <= tol < math.inf:
         raise UserError(f"tol must be a number of 0 or more, not {tol!r}.")
     if settings.method.has_own_test:
-        return replace(
-            settings, parameters={settings.method_name: {TOLERANCE.name: min(max(tol**2, 1e-20), 1e-8)}}
-        )
+        return replace(settings, parameters={settings.method_name: {TOLERANCE.name: min(max(tol**2, 1e-20), 1e-8)}})
     return settings
 
 

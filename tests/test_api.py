@@ -27,14 +27,10 @@ def rosen_hessian(x, a=100):
 def test_the_result_reads_both_ways_and_no_file_is_written():
     start = np.array([-1, 2])
     result = minimize(rosen, start)
-    assert (
-        result.x is result["x"] and result.x == pytest.approx([1, 1], abs=1e-5) and type(result.fun) is float
-    )
+    assert result.x is result["x"] and result.x == pytest.approx([1, 1], abs=1e-5) and type(result.fun) is float
     assert (result.success, result.outcome, result.status, result.njev) == (True, "minimum", 0, 0)
     assert (
-        len(result.history) == result.nit + 1
-        and result.history[0]["f"] == 104
-        and result.history[-1].f == result.fun
+        len(result.history) == result.nit + 1 and result.history[0]["f"] == 104 and result.history[-1].f == result.fun
     )
     assert result.hess_inv == pytest.approx(np.linalg.inv(rosen_hessian([1, 1])), rel=1e-2)
     assert pickle.loads(pickle.dumps(result)).nfev == copy.deepcopy(result).nfev == result.nfev
@@ -48,11 +44,7 @@ def test_counts_equal_a_recount_with_args():
         return lambda x, a: (calls.update({name: calls[name] + 1}), function(x, a))[1]
 
     result = minimize(
-        counting("f", rosen),
-        [-1.2, 1],
-        5,
-        jac=counting("g", rosen_gradient),
-        hess=counting("h", rosen_hessian),
+        counting("f", rosen), [-1.2, 1], 5, jac=counting("g", rosen_gradient), hess=counting("h", rosen_hessian)
     )
     assert result.success and "NEWTON" in result.message
     assert (result.nfev, result.njev, result.nhev) == tuple(calls.values())
@@ -96,11 +88,7 @@ LINEAR = SimpleNamespace(A=[[1, -2], [-1, -2], [-1, 2]], lb=[-2, -6, -2], ub=np.
 def test_scipys_forms_of_constraints(constraints, bounds):
     """Nocedal and Wright's example 16.4."""
     result = minimize(
-        lambda x: (x[0] - 1) ** 2 + (x[1] - 2.5) ** 2,
-        (2, 0),
-        method="SLSQP",
-        bounds=bounds,
-        constraints=constraints,
+        lambda x: (x[0] - 1) ** 2 + (x[1] - 2.5) ** 2, (2, 0), method="SLSQP", bounds=bounds, constraints=constraints
     )
     assert (
         result.success
@@ -138,15 +126,11 @@ def test_both_callback_forms_and_stop_iteration():
             raise StopIteration
 
     stopped = minimize(rosen, [-1.2, 1], callback=watch)
-    assert (stopped.outcome, stopped.success) == ("stopped", False) and stopped.history[
-        -2
-    ].f >= 1 > stopped.fun
+    assert (stopped.outcome, stopped.success) == ("stopped", False) and stopped.history[-2].f >= 1 > stopped.fun
 
 
 def test_limits_and_options():
-    assert (
-        limited := minimize(rosen, [-1.2, 1], options={"maxiter": 3})
-    ).nit == 3 and limited.outcome == "limit"
+    assert (limited := minimize(rosen, [-1.2, 1], options={"maxiter": 3})).nit == 3 and limited.outcome == "limit"
     assert 30 <= minimize(rosen, [-1.2, 1], options={"maxfev": 30}).nfev < 40
     assert (
         minimize(rosen, [-1.2, 1], method="SIMPLEX", tol=1e-3).nfev
@@ -176,11 +160,7 @@ def test_bad_arguments_raise_value_errors(arguments, cause):
 
 def test_a_start_that_cannot_be_evaluated_is_an_error_outcome():
     result = minimize(lambda x: x, [1, 2, 3])
-    assert (result.outcome, result.success, result.nfev) == (
-        "error",
-        False,
-        1,
-    ) and "3 values" in result.message
+    assert (result.outcome, result.success, result.nfev) == ("error", False, 1) and "3 values" in result.message
 
 
 def test_replay():

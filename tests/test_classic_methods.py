@@ -29,9 +29,7 @@ def test_first_five_iterations_with_exact_searches(method, search):
 def test_conjugate_directions_finish_a_quadratic_in_n_iterations(method, search, size):
     rng = np.random.default_rng(size)
     rows, centre = rng.normal(size=(size + 2, size)), rng.normal(size=size)
-    terms = [
-        "(" + " + ".join(f"{a}*(x{k + 1} - {centre[k]})" for k, a in enumerate(row)) + ")^2" for row in rows
-    ]
+    terms = ["(" + " + ".join(f"{a}*(x{k + 1} - {centre[k]})" for k, a in enumerate(row)) + ")^2" for row in rows]
     run = last_run(f"MINIMIZE {' + '.join(terms)}; CONDITION {method},{search}; GO {size},0")
     assert run["x"] == pytest.approx(centre, abs=1e-6)
 
@@ -61,10 +59,7 @@ def test_stop_codes_are_also_said_in_words(script, code, words):
 
 def test_a_run_left_for_another_has_the_code_stop():
     first, second = runs("LOAD wood; STEP; NEW RUN REPEAT; STEP")
-    assert [(run["stop"], run["outcome"]) for run in (first, second)] == [
-        ("STOP", "stopped"),
-        (None, "stopped"),
-    ]
+    assert [(run["stop"], run["outcome"]) for run in (first, second)] == [("STOP", "stopped"), (None, "stopped")]
 
 
 def test_the_evaluation_limit_is_checked_after_each_iteration():
@@ -79,9 +74,7 @@ def values(script):
 def test_a_restart_every_iteration_makes_steepest_descent():
     steepest = values("LOAD powell; CONDITION GRAD,/8; GO 4,0")
     assert values("LOAD powell; CONDITION ,/8; INITIAL RESTRT=1; GO 4,0") == pytest.approx(steepest)
-    assert values("LOAD powell; CONDITION ,/8; STEP; RESTART 1,0; RESTART 1,0; RESTART 1,0") == pytest.approx(
-        steepest
-    )
+    assert values("LOAD powell; CONDITION ,/8; STEP; RESTART 1,0; RESTART 1,0; RESTART 1,0") == pytest.approx(steepest)
 
 
 def test_a_changed_method_starts_afresh_but_a_changed_search_does_not():
@@ -104,15 +97,7 @@ def test_a_difference_gradient_does_not_let_a_run_creep_on():
 )
 @pytest.mark.parametrize(
     "formula",
-    [
-        "x + 2*y",
-        "-x^2 - y^2",
-        "x^2 - y",
-        "-exp(x) + y^2",
-        "x^3 + y^3 - 9*x^2",
-        "-log(x) + y^2",
-        "(x - y)^2 - x",
-    ],
+    ["x + 2*y", "-x^2 - y^2", "x^2 - y", "-exp(x) + y^2", "x^3 + y^3 - 9*x^2", "-log(x) + y^2", "(x - y)^2 - x"],
 )
 def test_an_unbounded_function_ends_and_says_so(method, formula):
     start = "START -1, -2" if "x^3" in formula else "START 1, 2"
@@ -139,7 +124,10 @@ def test_maximize_keeps_the_users_sign():
 
 
 def test_plugins_reproduce_the_built_in_methods():
-    own = "def yoursa(x, g): return -g\ndef yoursb(x, scan):\n    a, _ = scan(x, [1, 0])\n    b, _ = scan(a, [0, 5])\n    return scan(b, b - x)[0]"
+    own = (
+        "def yoursa(x, g): return -g\ndef yoursb(x, scan):\n    a, _ = scan(x, [1, 0])\n    b, _ = scan(a, [0, 5])\n"
+        "    return scan(b, b - x)[0]"
+    )
     write("model.py", ROSENBROCK + GRADIENT + own)
     for plugin, built_in in (("YA", "GRAD"), ("YB", "ESQ")):
         assert values(f"LOAD model.py; CONDITION {plugin}; STEP 4") == values(
@@ -150,7 +138,8 @@ def test_plugins_reproduce_the_built_in_methods():
 def test_a_plugin_line_search_gets_an_interval_with_the_minimum_and_decides_the_step():
     write(
         "model.py",
-        "x0 = [0]\ndef f(x): return (x[0] - 7)**2\ndef yoursl(F, a, b):\n    assert a < 7 < b and F(7) < 1e-9\n    return 6",
+        "x0 = [0]\ndef f(x): return (x[0] - 7)**2\ndef yoursl(F, a, b):\n    assert a < 7 < b and F(7) < 1e-9\n"
+        "    return 6",
     )
     assert last_run("LOAD model.py; CONDITION YL; STEP")["x"] == [6]
 

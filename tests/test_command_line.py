@@ -74,9 +74,7 @@ def test_a_bad_function_is_refused_with_its_cause_and_earlier_runs_stay(body, ca
 def test_a_function_that_fails_mid_run_keeps_the_run():
     write("model.py", ROSENBROCK.replace("calls.append(1)", "calls.append(1); assert len(calls) < 50"))
     run = last_run("LOAD model.py; GO 0,0")
-    assert (
-        (run["outcome"], run["evaluations"]) == ("error", 50) and run["f"] < 4 and "line 5" in run["message"]
-    )
+    assert (run["outcome"], run["evaluations"]) == ("error", 50) and run["f"] < 4 and "line 5" in run["message"]
 
 
 def test_the_math_module_may_raise_on_undefined_ground_and_f_may_change_its_argument():
@@ -93,8 +91,7 @@ def test_a_file_without_a_start_takes_its_size_from_the_guess():
 def test_json_stands_alone_whatever_f_prints():
     write(
         "model.py",
-        ROSENBROCK.replace("calls.append(1)", "print('chat'); __import__('os').write(1, b'raw')")
-        + "print('hello')",
+        ROSENBROCK.replace("calls.append(1)", "print('chat'); __import__('os').write(1, b'raw')") + "print('hello')",
     )
     finished = subprocess.run(
         [sys.executable, "-m", "interopt", "solve", "model.py", "--json"], capture_output=True, text=True
@@ -104,7 +101,10 @@ def test_json_stands_alone_whatever_f_prints():
 
 
 def test_solve_imports_no_screen_library():
-    code = "import sys; from interopt.cli import main; main(['solve', 'wood']); assert not {'textual', 'rich', 'plotext'} & set(sys.modules)"
+    code = (
+        "import sys; from interopt.cli import main; main(['solve', 'wood']); assert not {'textual', 'rich', "
+        "'plotext'} & set(sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
@@ -128,9 +128,7 @@ class Terminal:
     def wait_for(self, text):
         deadline = time.monotonic() + 60
         while text.encode() not in self._unread:
-            assert select.select([self._end], [], [], max(deadline - time.monotonic(), 0))[0], self._unread[
-                -2000:
-            ]
+            assert select.select([self._end], [], [], max(deadline - time.monotonic(), 0))[0], self._unread[-2000:]
             chunk = os.read(self._end, 65536)
             self._unread, self.everything = self._unread + chunk, self.everything + chunk
         self._unread = self._unread.partition(text.encode())[2]
@@ -149,10 +147,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-termi
 
 @posix_only
 def test_the_installed_command_in_a_terminal():
-    write(
-        "model.py",
-        ROSENBROCK.replace("calls.append(1)", "__import__('os').write(2, b'\\x1b[9;9;9Znoise\\n')"),
-    )
+    write("model.py", ROSENBROCK.replace("calls.append(1)", "__import__('os').write(2, b'\\x1b[9;9;9Znoise\\n')"))
     with Terminal("model.py") as terminal:
         terminal.wait_for("PRIMING GUESS?")
         terminal.type("GO 1,1\r")
@@ -173,8 +168,7 @@ def test_ctrl_c_in_the_plain_dialogue_pauses_a_slow_function():
     write(
         "model.py",
         ROSENBROCK.replace(
-            "calls.append(1)",
-            "calls.append(1); len(calls) == 30 and (print('asleep'), __import__('time').sleep(600))",
+            "calls.append(1)", "calls.append(1); len(calls) == 30 and (print('asleep'), __import__('time').sleep(600))"
         ),
     )
     with Terminal("--plain", "model.py") as terminal:

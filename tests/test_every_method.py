@@ -2,26 +2,14 @@
 
 import numpy as np
 import pytest
-from support import (
-    BUILT_IN,
-    GRADIENT,
-    PLUGINS,
-    ROSENBROCK,
-    last_run,
-    loaded_model,
-    runs,
-    without_extras,
-    write,
-)
+from support import BUILT_IN, GRADIENT, PLUGINS, ROSENBROCK, last_run, loaded_model, runs, without_extras, write
 
 import interopt
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 
 SEARCHING = [name for name, method in METHODS.items() if method.uses_line_search]
-PAIRS = [
-    (name, search) for name in METHODS for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])
-]
+PAIRS = [(name, search) for name in METHODS for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])]
 
 
 @pytest.mark.parametrize(("method", "search"), PAIRS)

@@ -43,9 +43,7 @@ def test_values(text, x, expected):
     assert value(text, *x) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    "text", ["sqrt(x)^2", "0*log(x)", "max(sqrt(x), 1)", "if(log(x) < 1, 1, 2)", "x^0.5"]
-)
+@pytest.mark.parametrize("text", ["sqrt(x)^2", "0*log(x)", "max(sqrt(x), 1)", "if(log(x) < 1, 1, 2)", "x^0.5"])
 def test_undefined_ground_is_not_simplified_away(text):
     assert math.isnan(value(text, -1))
 
@@ -74,11 +72,7 @@ def random_formula(rng, depth, counter=False):
         leaves = [(f"x{index + 1}", lambda x, k: x[index])] * 3 + [(str(number), lambda x, k: number)]
         return rng.choice(leaves + [("x[k]", lambda x, k: x[k - 1]), ("k", lambda x, k: k)] * counter)
     (a, f), (b, g) = (random_formula(rng, rng.randrange(depth), counter) for _ in range(2))
-    smooth, positive, arc = (
-        rng.choice(SMOOTH),
-        rng.choice(list(ON_POSITIVES)),
-        rng.choice(["asin", "acos", "tan"]),
-    )
+    smooth, positive, arc = (rng.choice(SMOOTH), rng.choice(list(ON_POSITIVES)), rng.choice(["asin", "acos", "tan"]))
     term, h = random_formula(rng, depth - 1, counter=True)
     return rng.choice(
         [
@@ -107,13 +101,8 @@ def test_random_formulas_against_python_and_differences(seed):
         compiled = problem(f"{text} + x1*x2*x3")
         x = np.array([rng.uniform(-1.5, 1.5) for _ in range(3)])
         assert compiled.objective(x) == pytest.approx(reference(x, 0) + x.prod(), rel=1e-11, abs=1e-11), text
-        for derivative, function in (
-            (compiled.gradient, compiled.objective),
-            (compiled.hessian, compiled.gradient),
-        ):
-            differences = [
-                (function(x + move) - function(x - move)) / (2 * step) for move in step * np.eye(3)
-            ]
+        for derivative, function in ((compiled.gradient, compiled.objective), (compiled.hessian, compiled.gradient)):
+            differences = [(function(x + move) - function(x - move)) / (2 * step) for move in step * np.eye(3)]
             np.testing.assert_allclose(derivative(x), differences, rtol=1e-4, atol=1e-5, err_msg=text)
 
 

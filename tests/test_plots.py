@@ -16,9 +16,7 @@ def odd_values(rng, count):
     if kind == 0:
         return rng.choice(rng.choice(ODD, rng.integers(1, 5)), count)
     values = (
-        rng.normal()
-        * 10.0 ** rng.integers(-300, 300)
-        * (1 + 10.0 ** rng.integers(-17, 1) * rng.normal(size=count))
+        rng.normal() * 10.0 ** rng.integers(-300, 300) * (1 + 10.0 ** rng.integers(-17, 1) * rng.normal(size=count))
     )
     return np.where(rng.random(count) < 0.1 * (kind - 1), rng.choice(ODD, count), values)
 
@@ -27,26 +25,13 @@ def odd_values(rng, count):
 def test_any_data_gives_a_picture_of_the_size_asked_for(seed):
     rng = np.random.default_rng(seed)
     for _ in range(25):
-        count, width, height = (
-            rng.choice([1, 2, 30, 2000]),
-            int(rng.integers(40, 120)),
-            int(rng.integers(4, 20)),
-        )
+        count, width, height = (rng.choice([1, 2, 30, 2000]), int(rng.integers(40, 120)), int(rng.integers(4, 20)))
         curves = [Curve(run, "", np.arange(count, dtype=float), odd_values(rng, count)) for run in (1, 2)]
         steps = np.linspace(0, 10.0 ** rng.integers(-300, 300), 41)
         search = Search(
-            1,
-            1,
-            steps,
-            odd_values(rng, 41),
-            steps[3],
-            steps[-1] * 2,
-            bool(seed % 2),
-            [(steps[4], rng.choice(ODD))],
+            1, 1, steps, odd_values(rng, 41), steps[3], steps[-1] * 2, bool(seed % 2), [(steps[4], rng.choice(ODD))]
         )
-        pictures = [
-            PlotPicture(Plot("iterations", curves), is_log, width, height).chart for is_log in (False, True)
-        ]
+        pictures = [PlotPicture(Plot("iterations", curves), is_log, width, height).chart for is_log in (False, True)]
         for chart in (*pictures, SearchPicture(search, width, height).chart(search)):
             assert len(chart.lines) == height and max(len(plain(line)) for line in chart.lines) <= width
 

@@ -16,9 +16,7 @@ def test_solve_reaches_the_published_minimum(name):
 
 
 def solved(formula, start, *constraints):
-    return solve(
-        formula, "--start", start, *(word for text in constraints for word in ("--subject-to", text))
-    )
+    return solve(formula, "--start", start, *(word for text in constraints for word in ("--subject-to", text)))
 
 
 @pytest.mark.parametrize(
@@ -60,9 +58,7 @@ def solved(formula, start, *constraints):
 @pytest.mark.parametrize("gradient", ["AG", "AUTO"])
 def test_hard_cases_reach_their_minimum(formula, start, constraints, x, gradient):
     limits = "".join(f"SUBJECT TO {text}; " for text in constraints)
-    run = last_run(
-        f"MINIMIZE {formula}; {limits}START {start}; CONDITION AUTO/{gradient}; INITIAL MXITER=5000; GO 0,0"
-    )
+    run = last_run(f"MINIMIZE {formula}; {limits}START {start}; CONDITION AUTO/{gradient}; INITIAL MXITER=5000; GO 0,0")
     assert run["outcome"] == "minimum", run["message"]
     assert run["x"] == pytest.approx(x, abs=1e-13 if x == [1e-9] else 1e-3 if "1e9" in formula else 3e-5)
 
@@ -102,7 +98,9 @@ def test_the_verdict_ignores_the_scale_of_f_and_of_x(size_of_f, units, gradient)
     setup = f"LET u = x/{a}; LET v = y/{b}; "
 
     def ending(formula, u, v, method):
-        script = f"{setup}MINIMIZE {size_of_f}*({formula}); START {u * a}, {v * b}; CONDITION {method}/{gradient}; GO 0,0"
+        script = (
+            f"{setup}MINIMIZE {size_of_f}*({formula}); START {u * a}, {v * b}; CONDITION {method}/{gradient}; GO 0,0"
+        )
         run = last_run(script)
         return run["outcome"], pytest.approx(np.abs(run["x"]) / units, abs=1e-4)
 
@@ -137,9 +135,7 @@ def test_noise_is_named_and_overcome():
 @pytest.mark.parametrize("noise", [1e-10, 1e-7, 1e-4])
 def test_random_noise(seed, noise):
     rng = np.random.default_rng(seed)
-    result = minimize(
-        lambda x: (x[0] - 2) ** 2 + 5 * (x[1] + x[0]) ** 2 + 1 + noise * rng.normal(), [0.5, 0.5]
-    )
+    result = minimize(lambda x: (x[0] - 2) ** 2 + 5 * (x[1] + x[0]) ** 2 + 1 + noise * rng.normal(), [0.5, 0.5])
     assert result.success and "noise" in result.message, result.message
     assert result.x == pytest.approx([2, -2], abs=15 * noise**0.5)
 
@@ -156,12 +152,11 @@ def test_a_function_in_single_precision():
 def test_a_wrong_gradient_is_named_and_overcome(mistake, bounds):
     write(
         "model.py",
-        f"x0 = [4, 4]\nbounds = {bounds}\ndef f(x): return (x[0] - 1)**2 + 3*(x[1] - 2)**2\ndef grad(x): return [2*(x[0] - 1), {mistake}]",
+        f"x0 = [4, 4]\nbounds = {bounds}\ndef f(x): return (x[0] - 1)**2 + 3*(x[1] - 2)**2\ndef grad(x): return "
+        f"[2*(x[0] - 1), {mistake}]",
     )
     alone, automatic = solve("model.py", "--method", "BFGS"), solve("model.py")
-    assert alone["f"] < 1e-9 or (alone["outcome"] == "stalled" and "wrong in x2:" in alone["message"]), alone[
-        "message"
-    ]
+    assert alone["f"] < 1e-9 or (alone["outcome"] == "stalled" and "wrong in x2:" in alone["message"]), alone["message"]
     assert automatic["outcome"] == "minimum" and automatic["x"] == pytest.approx([1, 2], abs=1e-5)
 
 
@@ -172,7 +167,8 @@ def test_multipliers_match_the_closed_form():
 
 def test_many_variables_need_few_probes():
     run = last_run(
-        "MINIMIZE sum(100*(x[2*k] - x[2*k-1]^2)^2 + (1 - x[2*k-1])^2, k, 1, 2500) + sum((x[k] - 1)^2*k/5000, k, 1, 5000); START x1=-1, x7=3; SOLVE"
+        "MINIMIZE sum(100*(x[2*k] - x[2*k-1]^2)^2 + (1 - x[2*k-1])^2, k, 1, 2500) + sum((x[k] - 1)^2*k/5000, k, "
+        "1, 5000); START x1=-1, x7=3; SOLVE"
     )
     assert (run["outcome"], "L-BFGS" in run["message"]) == ("minimum", True)
     assert run["f"] < 1e-9 and run["gradient_evaluations"] < run["iterations"] + 100

@@ -41,11 +41,7 @@ class Derivatives:
         gate, x = self.gate, point.x
         gradient = gate.gradient(x) if self.exact and gate.problem.gradient else None
         jacobian = gate.jacobian(x) if self.exact and gate.problem.constraints else None
-        if (
-            gradient is not None
-            and all_finite(gradient)
-            and (not gate.problem.constraints or _usable(jacobian))
-        ):
+        if gradient is not None and all_finite(gradient) and (not gate.problem.constraints or _usable(jacobian)):
             return point._replace(objective_gradient=gradient, jacobian=jacobian)
         return self._filled_in(point, gradient, jacobian)
 
@@ -83,9 +79,7 @@ class Derivatives:
         steps = self._axis_steps(point)
         if self.gate.keeps_bounds and bounds.exist:
             above, below = bounds.upper - x, x - bounds.lower
-            steps = np.where(
-                (above >= steps) | (above >= below), np.minimum(steps, above), -np.minimum(steps, below)
-            )
+            steps = np.where((above >= steps) | (above >= below), np.minimum(steps, above), -np.minimum(steps, below))
         here = np.concatenate([[point.objective], point.constraints])
         table = np.zeros((len(here), len(x)))
         waiting = np.flatnonzero(steps)
@@ -103,14 +97,7 @@ class Derivatives:
         return table
 
     def _with_second_point(
-        self,
-        x: Vector,
-        which: Indices,
-        steps: Vector,
-        with_f: bool,
-        here: Vector,
-        slopes: Matrix,
-        taken: Vector,
+        self, x: Vector, which: Indices, steps: Vector, with_f: bool, here: Vector, slopes: Matrix, taken: Vector
     ) -> Matrix:
         """The slope of the parabola through a second point: behind x, or half-way if a bound is there."""
         behind = x - steps

@@ -8,9 +8,7 @@ from interopt.engine.differences import Derivatives
 _TRIES = 12
 
 
-def nearest_feasible(
-    derivatives: Derivatives, x: Vector, sizes: Vector, margin: float = 0.0
-) -> Vector | None:
+def nearest_feasible(derivatives: Derivatives, x: Vector, sizes: Vector, margin: float = 0.0) -> Vector | None:
     """Damped Gauss-Newton steps on the violations, from x and then from seeded points ever further off.
 
     With a `margin`, inequalities and bounds are met with that much relative room, and equalities ignored.

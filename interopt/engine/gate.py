@@ -70,14 +70,10 @@ class Gate:
     def point(self, x: Vector) -> Point:
         return self.complete(x, self.constraints(x))
 
-    def points(
-        self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None
-    ) -> list[Point]:
+    def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
         """`wanted` says from x and the constraints whether f is needed there at all."""
         return [
-            self.complete(x, values)
-            if wanted is None or wanted(x, values)
-            else Point(x, math.inf, math.inf, values)
+            self.complete(x, values) if wanted is None or wanted(x, values) else Point(x, math.inf, math.inf, values)
             for x, values in zip(xs, [self.constraints(x) for x in xs], strict=True)
         ]
 
@@ -145,9 +141,7 @@ class Gate:
         blocks = [
             np.full((size, len(x)), np.nan)
             if each.jacobian is None
-            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(
-                size, len(x)
-            )
+            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(size, len(x))
             for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
         ]
         return self.rows.jacobian(np.vstack(blocks))
@@ -156,9 +150,7 @@ class Gate:
         """Of the rows, weighted and added up. NaN unless the constraints are formulas."""
         total = np.zeros((len(x), len(x)))
         if weights.any():
-            for each, weight in zip(
-                self.problem.constraints, self.rows.weights_of_values(weights), strict=False
-            ):
+            for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
                 total += np.nan if each.hessian is None else weight * each.hessian(x)
         return total
 

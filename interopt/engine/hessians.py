@@ -15,10 +15,7 @@ def hessian(point: Point, landscape: Landscape, derivatives: Derivatives, sizes:
     gate, size = derivatives.gate, len(point.x)
     weights, walls = np.zeros(len(point.constraints)), np.zeros((size, size))
     if isinstance(landscape, Penalty):
-        terms, jacobian = (
-            landscape.terms(landscape.rows(point.x, point.constraints)),
-            landscape.row_jacobian(point),
-        )
+        terms, jacobian = (landscape.terms(landscape.rows(point.x, point.constraints)), landscape.row_jacobian(point))
         weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.bends) @ jacobian
 
     def slope(at: Point) -> Vector | None:

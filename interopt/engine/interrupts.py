@@ -7,6 +7,10 @@ class Paused(BaseException):
     """Drops the current iteration. A plug-in's `except Exception` must not be able to swallow it."""
 
 
+class Dropped(Paused):
+    """A pause that was asked for in the dialogue, after which a script goes on."""
+
+
 class Interrupts:
     """The gate looks at `requested` before each call of the user's code, and makes the call through `call`."""
 

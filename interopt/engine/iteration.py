@@ -51,9 +51,7 @@ class Stepper:
             return self._stamped(self._ended(position, Stop(None, "Every variable is fixed.")))
         position = self._readied(position, restart)
         if position.ending is None:
-            stop = (
-                stops.small_gradient(position.point, self._settings) if self._method.uses_gradient else None
-            )
+            stop = stops.small_gradient(position.point, self._settings) if self._method.uses_gradient else None
             position = self._ended(position, stop) if stop else self._stepped(position)
         return self._stamped(position)
 
@@ -102,9 +100,7 @@ class Stepper:
         if position.setup != self._tools.setup:
             return "the method or its function changed"
         period = self._settings.restart_period
-        return (
-            f"RESTRT = {period}" if self._method.has_memory and 0 < period <= position.sub_iteration else ""
-        )
+        return f"RESTRT = {period}" if self._method.has_memory and 0 < period <= position.sub_iteration else ""
 
     def _inside_barrier(self, point: Point) -> Point:
         tools = self._tools
@@ -112,9 +108,7 @@ class Stepper:
         for margin in (1e-2, 1e-4, 1e-7):
             x = nearest_feasible(tools.derivatives, point.x, sizes, margin)
             if x is not None and (inside := tools.landscape.at_each([x])[0]).f < math.inf:
-                tools.note(
-                    "The barrier needs a point strictly inside the constraints, so the run moved to one."
-                )
+                tools.note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
                 return inside
         return point
 
@@ -181,34 +175,26 @@ class Stepper:
             finding = judge_pole(self._case(position))
         elif runaway.is_drifting(self._history, position.iteration):
             finding = self._scouted(position)
-        return finding and Ending(stops.RAN_AWAY, finding)
+        return Ending(stops.RAN_AWAY, finding) if finding else None
 
     def _scouted(self, position: Position) -> Finding | None:
         """A slow method in a long valley drifts just as on an unbounded function. A fast one can tell which."""
         point, ahead = position.point, Position(position.point, position.counts)
         if not self._method.has_own_test:
-            settings = replace(
-                self._settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None
-            )
+            settings = replace(self._settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
             scout = Stepper(Toolbox(self._gate, settings, point, self._origin), self._origin, self._history)
             while ahead.ending is None and ahead.iteration < _SCOUT_ITERATIONS:
                 ahead = scout.next(ahead)
         if ahead.ending:
             is_unbounded = ahead.ending.finding.outcome == Outcome.UNBOUNDED
             return runaway.unbounded(self._gate, point) if is_unbounded else None
-        return (
-            runaway.unbounded(self._gate, point, certain=False)
-            if position.iteration >= _DRIFT_PATIENCE
-            else None
-        )
+        return runaway.unbounded(self._gate, point, certain=False) if position.iteration >= _DRIFT_PATIENCE else None
 
     def _ended(self, position: Position, stop: Stop) -> Position:
         if stop.is_limit:
             return position._replace(ending=Ending(stop, self._at_limit(position, stop)))
         tools, state = self._tools, position.state
-        is_own_ending = (
-            stop.code is None and self._method.has_own_test and position.iteration > self._first_iteration
-        )
+        is_own_ending = stop.code is None and self._method.has_own_test and position.iteration > self._first_iteration
         may_go_on = is_own_ending and not tools.landscape.is_penalized
         finding = self._judged(position, may_polish=may_go_on)
         if state is not None and may_go_on:
@@ -243,7 +229,9 @@ class Stepper:
             return finding
         finding = judge(replace(self._case(position), may_polish=may_polish))
         if finding.outcome == Outcome.STALLED and isinstance(landscape, Penalty) and not finding.trouble:
-            advice = f"The penalty holds it off, with R = {landscape.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
+            advice = (
+                f"The penalty holds it off, with R = {landscape.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
+            )
             return replace(finding, advice=advice)
         fell_far = point.objective < self._origin.objective - 1e8 * max(1.0, abs(self._origin.objective))
         if finding.outcome == Outcome.STALLED and far >= runaway.FAR_AT_THE_END and fell_far:
@@ -271,9 +259,7 @@ class Stepper:
         tools, state = self._tools, position.state
         is_plain = not (tools.frame.hides_some or tools.landscape.is_penalized)
         earlier = self._history.x(max(len(self._history) - 9, 0))
-        early = [
-            x for index in range(min(len(self._history), 10)) if (x := self._history.x(index)) is not None
-        ]
+        early = [x for index in range(min(len(self._history), 10)) if (x := self._history.x(index)) is not None]
         reached = np.abs(early).max(axis=0)
         return Case(
             self._gate,

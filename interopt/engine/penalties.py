@@ -65,9 +65,7 @@ class Penalty(Landscape):
         self.r = r
         self._lower = np.flatnonzero(np.isfinite(bounds.lower) & (bounds.lower != bounds.upper))
         self._upper = np.flatnonzero(np.isfinite(bounds.upper) & (bounds.lower != bounds.upper))
-        self.equality = np.concatenate(
-            [gate.rows.equality, np.zeros(len(self._lower) + len(self._upper), bool)]
-        )
+        self.equality = np.concatenate([gate.rows.equality, np.zeros(len(self._lower) + len(self._upper), bool)])
         self.barred = self._barred(self.rows(start.x, start.constraints)) & ~self.equality
 
     def _barred(self, at_start: Vector) -> Mask:
@@ -100,9 +98,7 @@ class Penalty(Landscape):
         terms = self.terms(self.rows(point.x, point.constraints))
         gradient = point.objective_gradient
         if gradient is not None:
-            general, lower, upper = np.split(
-                terms.slopes, np.cumsum([len(point.constraints), len(self._lower)])
-            )
+            general, lower, upper = np.split(terms.slopes, np.cumsum([len(point.constraints), len(self._lower)]))
             gradient = gradient.copy() if point.jacobian is None else gradient + point.jacobian.T @ general
             gradient[self._lower] += lower
             gradient[self._upper] -= upper
@@ -160,6 +156,4 @@ class Mixed(Penalty):
         return _where(self.equality, _square(rows, 1 / self.r), inequality)
 
 
-PENALTIES: dict[str, type[Penalty]] = {
-    kind.name: kind for kind in (InverseBarrier, LogBarrier, Exterior, Mixed)
-}
+PENALTIES: dict[str, type[Penalty]] = {kind.name: kind for kind in (InverseBarrier, LogBarrier, Exterior, Mixed)}

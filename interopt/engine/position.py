@@ -12,7 +12,7 @@ FIRST_REACH = 2.0
 
 
 class Searches(NamedTuple):
-    count: int = 0
+    done: int = 0
     since_display: int = 0
     # The end of the next first interval of uncertainty.
     reach: float = FIRST_REACH

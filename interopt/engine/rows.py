@@ -25,9 +25,7 @@ class Rows:
             for index, (low, high) in enumerate(zip(lows, highs, strict=True)):
                 label = constraint.label + (f"[{index}]" if size > 1 else "")
                 two_sided = low != high and np.isfinite(low) and np.isfinite(high)
-                for sign, limit, side in ((1.0, low, "lower"), (-1.0, high, "upper"))[
-                    : 1 if low == high else 2
-                ]:
+                for sign, limit, side in ((1.0, low, "lower"), (-1.0, high, "upper"))[: 1 if low == high else 2]:
                     if np.isfinite(limit):
                         rows.append((first + index, sign, limit, low == high))
                         self.labels.append(f"{label}, {side} limit" if two_sided else label)

@@ -89,10 +89,7 @@ class Run:
         if self.position.ending:
             return self.position.ending
         if self.is_closed:
-            stop, reason = (
-                Stop(StopCode.BY_USER, "The user ended the run."),
-                "The run was left before it ended.",
-            )
+            stop, reason = (Stop(StopCode.BY_USER, "The user ended the run."), "The run was left before it ended.")
         else:
             stop, reason = Stop(None, "The run is open."), "The run is still open."
         return Ending(stop, Finding(Outcome.STOPPED, reason, "SOLVE, or GO 0,0, takes a run to its end."))
@@ -101,11 +98,7 @@ class Run:
     def account(self) -> str:
         """What the method chose to do, if it makes choices."""
         state = self.position.state
-        return (
-            self.settings.method.account(state)
-            if state and self.position.setup == self._toolbox().setup
-            else ""
-        )
+        return self.settings.method.account(state) if state and self.position.setup == self._toolbox().setup else ""
 
     @property
     def message(self) -> str:
@@ -118,9 +111,7 @@ class Run:
         landscape = self._toolbox().landscape
         if measured is None and isinstance(landscape, Penalty) and point.f < math.inf:
             with np.errstate(all="ignore"):
-                return -landscape.terms(landscape.rows(point.x, point.constraints)).slopes[
-                    : len(point.constraints)
-                ]
+                return -landscape.terms(landscape.rows(point.x, point.constraints)).slopes[: len(point.constraints)]
         return measured
 
     def gradient(self) -> Vector | None:
@@ -128,12 +119,7 @@ class Run:
         point, tools = self.position.point, self._toolbox()
         if not self.settings.method.uses_gradient:
             return None
-        if (
-            point.gradient is None
-            and tools.has_exact_gradient
-            and self.problem.from_formula
-            and point.f < math.inf
-        ):
+        if point.gradient is None and tools.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
             with self.gate.looking(), np.errstate(all="ignore"):
                 point = tools.landscape.lift(tools.derivatives.add_to(point))
         return point.gradient
@@ -210,35 +196,26 @@ class Run:
     def _add_row(self, position: Position) -> None:
         point, sign = position.point, self.problem.sign
         counts = (position.iteration, position.sub_iteration, position.counts.values)
-        self.history.append(
-            Row(*counts, sign * point.objective, sign * point.f, self.gate.violation(point)), point.x
-        )
+        self.history.append(Row(*counts, sign * point.objective, sign * point.f, self.gate.violation(point)), point.x)
 
     def _after_error(self, error: FunctionError, tools: Toolbox) -> Position:
         """The calls of the broken iteration are kept, and so is the best point that they found."""
         position, best = self.position, self.gate.best
         if best is not None and best.f < position.point.objective and not tools.landscape.is_penalized:
             position = position._replace(
-                point=best,
-                state=None,
-                iteration=position.iteration + 1,
-                sub_iteration=position.sub_iteration + 1,
+                point=best, state=None, iteration=position.iteration + 1, sub_iteration=position.sub_iteration + 1
             )
         finding = Finding(
             Outcome.ERROR, str(error), "The best point so far is kept. Mend the function and LOAD it again."
         )
         ending = Ending(Stop(None, "The function failed."), finding)
-        return position._replace(
-            counts=self.gate.charged, best=best, restart_reason="after an error", ending=ending
-        )
+        return position._replace(counts=self.gate.charged, best=best, restart_reason="after an error", ending=ending)
 
     def _evaluate_start(self, start: Vector) -> Point:
         gate, problem, bounds = self.gate, self.problem, self.problem.bounds
         for index in np.flatnonzero(bounds.lower > bounds.upper):
             name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
-            raise BadStart(
-                f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}."
-            )
+            raise BadStart(f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}.")
         x = bounds.clip(start)
         try:
             with np.errstate(all="ignore"):

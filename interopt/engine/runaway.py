@@ -1,6 +1,7 @@
 """Noticing that a run will never end, because f falls for ever as x moves out."""
 
 import math
+from itertools import pairwise
 
 from interopt.arrays import largest_size
 from interopt.engine.gate import Gate
@@ -23,9 +24,7 @@ def how_far(point: Point, start: Point) -> float:
 
 def may_be_near_pole(point: Point, start: Point) -> bool:
     gradient = point.objective_gradient
-    return gradient is not None and largest_size(gradient * start.x) > 1e20 * abs(
-        start.objective - point.objective
-    )
+    return gradient is not None and largest_size(gradient * start.x) > 1e20 * abs(start.objective - point.objective)
 
 
 def judge_runaway(gate: Gate, point: Point, start: Point) -> Finding | None:
@@ -66,11 +65,7 @@ def is_drifting(history: History, iteration: int) -> bool:
     if iteration < _FIRST_DRIFT_CHECK or iteration & (iteration - 1):
         return False
     marks = [iteration // 8, iteration // 4, iteration // 2, iteration - 1]
-    gains = [
-        abs(history[later].f - history[earlier].f) for earlier, later in zip(marks, marks[1:], strict=False)
-    ]
+    gains = [abs(history[later].f - history[earlier].f) for earlier, later in pairwise(marks)]
     sizes = [largest_size(x) for mark in marks if (x := history.x(mark)) is not None]
     keeps_gaining = gains[2] >= 0.95 * gains[1] >= 0.9 * gains[0] > 0
-    return (
-        keeps_gaining and len(sizes) == 4 and all(b > 1.1 * a for a, b in zip(sizes, sizes[1:], strict=False))
-    )
+    return keeps_gaining and len(sizes) == 4 and all(b > 1.1 * a for a, b in pairwise(sizes))

@@ -17,11 +17,7 @@ def iteration_budget(size: int) -> int:
 def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
     """A method that runs on a penalty goes on with ever smaller R, until the verdict is content."""
     run.advance(watcher=watcher)
-    while (
-        run.is_penalized
-        and run.ending.finding.outcome == Outcome.STALLED
-        and run.ending.finding.trouble is None
-    ):
+    while run.is_penalized and run.ending.finding.outcome == Outcome.STALLED and run.ending.finding.trouble is None:
         weight = run.settings.penalty_weight * _WEIGHT_FACTOR
         if weight < _LEAST_WEIGHT:
             break

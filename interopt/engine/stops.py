@@ -43,9 +43,7 @@ SETTLED = Stop(None, "The method's own test of convergence is met.")
 NO_PROGRESS = Stop(None, "The method makes no more progress.")
 RAN_AWAY = Stop(None, "The run keeps moving further out.")
 FAILURE = Stop(StopCode.FAILURE, "An iteration made no progress, and FAIL is STOP.")
-FAILURE_AFTER_RESTART = Stop(
-    StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress."
-)
+FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")
 
 
 def small_gradient(point: Point, settings: Settings) -> Stop | None:

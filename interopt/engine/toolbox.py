@@ -80,12 +80,7 @@ class Toolbox:
     @property
     def verdict_can_polish(self) -> bool:
         is_first = not self.differencing.noise
-        return (
-            is_first
-            and self.has_exact_gradient
-            and not self.landscape.is_penalized
-            and len(self._start) <= 30
-        )
+        return is_first and self.has_exact_gradient and not self.landscape.is_penalized and len(self._start) <= 30
 
     @property
     def can_sharpen_differences(self) -> bool:
@@ -128,9 +123,7 @@ class Toolbox:
     def with_gradient(self, point: Point) -> Point:
         if point.gradient is not None:
             return point
-        return self.frame.for_method(
-            self.landscape.lift(self.derivatives.add_to(self.frame.from_method(point)))
-        )
+        return self.frame.for_method(self.landscape.lift(self.derivatives.add_to(self.frame.from_method(point))))
 
     def hessian(self, point: Point) -> Matrix:
         whole = self.frame.from_method(point)
@@ -198,7 +191,5 @@ class Toolbox:
             self.note("WARNING: f is undefined at that step, so none was taken.")
             return 0.0
         if line(step) > line.origin.f:
-            self.note(
-                f"WARNING: that step goes uphill: it makes f worse by {line(step) - line.origin.f:.6g}."
-            )
+            self.note(f"WARNING: that step goes uphill: it makes f worse by {line(step) - line.origin.f:.6g}.")
         return step

@@ -16,8 +16,7 @@ from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
 from interopt.methods.point import Point
 
 _WORKERS: dict[str, Modern[Any]] = {
-    method.name: method
-    for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
+    method.name: method for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
 }
 _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
@@ -54,10 +53,11 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
 
 
 class Automatic(Method[AutoState]):
-    """Picks SQP for constraints, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise BFGS.
-    When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
-    leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a
-    kink or an edge to SIMPLEX. Stranded on a plateau, it starts once more with short steps. It says what it did, and gives up after three tries that gain nothing.
+    """Picks SQP for constraints, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise BFGS. When
+    that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature, leaves a
+    saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a kink or an edge to
+    SIMPLEX. Stranded on a plateau, it starts once more with short steps. It says what it did, and gives up after three
+    tries that gain nothing.
     """
 
     name = "AUTO"
@@ -70,9 +70,7 @@ class Automatic(Method[AutoState]):
 
     def start(self, point: Point, tools: Tools) -> AutoState:
         worker, words = _first_choice(point, tools)
-        return AutoState(
-            point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point, point.f
-        )
+        return AutoState(point, worker, _WORKERS[worker].start(point, tools), (f"used {words}",), point, point.f)
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
@@ -101,10 +99,7 @@ class Automatic(Method[AutoState]):
         point = state.point
         has_gained = abs(state.judged_value - point.f) > max(1e-9 * abs(point.f), 10 * finding.noise)
         fruitless = 0 if has_gained else state.fruitless + 1
-        if (
-            finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE)
-            or state.resumptions >= _MOST_RESUMPTIONS
-        ):
+        if finding.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE) or state.resumptions >= _MOST_RESUMPTIONS:
             return None
         worker = _next_worker(state, finding, fruitless, tools) if fruitless < _MOST_FRUITLESS else None
         state = replace(state, judged_value=point.f, fruitless=fruitless, resumptions=state.resumptions + 1)
@@ -124,9 +119,7 @@ def _after_an_ending(state: AutoState, finding: Finding, tools: Tools) -> AutoSt
     is_stranded = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and point.f < state.origin.f
     if first is None and is_stranded and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
         inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
-        return _going_on(
-            replace(state, first_ending=point), "BFGS", inner, "started again with short steps", tools
-        )
+        return _going_on(replace(state, first_ending=point), "BFGS", inner, "started again with short steps", tools)
     if first is not None and first.f < point.f - 1e-6 * abs(point.f):
         inner = _WORKERS["BFGS"].start_with(first, None, tools)
         return _going_on(
@@ -142,13 +135,7 @@ def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, too
             tools.note(f"AUTO {news}.")
             story += (news,)
     return replace(
-        state,
-        point=inner.point,
-        worker=worker,
-        inner=inner,
-        story=story,
-        marked_value=inner.point.f,
-        since_mark=0,
+        state, point=inner.point, worker=worker, inner=inner, story=story, marked_value=inner.point.f, since_mark=0
     )
 
 
@@ -156,9 +143,7 @@ def _next_worker(state: AutoState, finding: Finding, fruitless: int, tools: Tool
     point = state.point
     usual = _first_choice(point, tools)[0]
     usual = "BFGS" if usual == "NEWTON" else usual
-    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (
-        fruitless and finding.trouble is not Trouble.PLATEAU
-    )
+    is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (fruitless and finding.trouble is not Trouble.PLATEAU)
     if is_rough and state.worker != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
         return "SIMPLEX"
     return usual if finding.lower is not None or (usual == "SQP" and not fruitless) else None

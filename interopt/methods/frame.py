@@ -15,9 +15,7 @@ class Frame:
         self._free = bounds.lower != bounds.upper
         self._values = bounds.lower
         self.hides_some = not self._free.all()
-        self.bounds = (
-            Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.hides_some else bounds
-        )
+        self.bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.hides_some else bounds
 
     def free_part(self, array: Vector) -> Vector:
         """The entries, or the columns, of the free variables."""

@@ -40,9 +40,7 @@ def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool
     if gain > _EARLY * tolerance * max(level, fall):
         return False
     distance = largest_size(move / tools.sizes(point.x))
-    is_near = (
-        gain <= _EARLY * tolerance * min(level, fall) or 0.2 * level <= gain <= _EARLY * tolerance * fall
-    )
+    is_near = gain <= _EARLY * tolerance * min(level, fall) or 0.2 * level <= gain <= _EARLY * tolerance * fall
     if tools.verdict_can_polish and is_near and distance <= 100 * tolerance**0.5:
         return True
     if gain > tolerance * max(level, fall):
@@ -51,8 +49,7 @@ def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool
         return bool(distance <= 100 * tolerance**0.5)
     is_small = gain <= 10 * tolerance
     return bool(
-        is_small
-        and (distance <= 0.1 * tolerance**0.5 or (gain <= 1e-4 * tolerance * fall and distance <= 1e-3))
+        is_small and (distance <= 0.1 * tolerance**0.5 or (gain <= 1e-4 * tolerance * fall and distance <= 1e-3))
     )
 
 

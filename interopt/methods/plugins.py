@@ -35,9 +35,7 @@ class YourDirection(_Plugin):
 
     def step(self, state: State, tools: Tools) -> State:
         point, frame = state.point, tools.frame
-        direction = tools.call_plugin(
-            "yoursa", frame.whole_x(point.x).copy(), frame.whole_move(point.g).copy()
-        )
+        direction = tools.call_plugin("yoursa", frame.whole_x(point.x).copy(), frame.whole_move(point.g).copy())
         return State(tools.search(point, _finite_vector(direction, "yoursa", frame)))
 
 

@@ -83,17 +83,11 @@ def model_step(
     return Solution(z, move, multipliers[len(x) :])
 
 
-def landing_on_bounds(
-    origin: Vector, bounds: Bounds, at: Callable[[Vector], Point]
-) -> Callable[[Vector], Point]:
+def landing_on_bounds(origin: Vector, bounds: Bounds, at: Callable[[Vector], Point]) -> Callable[[Vector], Point]:
     """`at`, for points that rounding has left a hair inside or outside a bound that they were aimed at."""
 
     def evaluate(x: Vector) -> Point:
         hair = 8 * EPSILON * np.abs(x - origin) + 2 * EPSILON * np.abs(x) * (x != origin)
-        return at(
-            np.where(
-                x - bounds.lower <= hair, bounds.lower, np.where(bounds.upper - x <= hair, bounds.upper, x)
-            )
-        )
+        return at(np.where(x - bounds.lower <= hair, bounds.lower, np.where(bounds.upper - x <= hair, bounds.upper, x)))
 
     return evaluate

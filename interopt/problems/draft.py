@@ -57,9 +57,7 @@ class Draft:
     @cached_property
     def problem(self) -> Problem:
         if self.objective is None:
-            raise UserError(
-                "There is no problem yet. Type MINIMIZE and a formula, or LOAD wood for an example."
-            )
+            raise UserError("There is no problem yet. Type MINIMIZE and a formula, or LOAD wood for an example.")
         if isinstance(self.objective, PythonObjective):
             return self._python_problem(self.objective.sized(len(self.start_by_name)))
         root = self._expansion.expand(self.objective)
@@ -124,9 +122,7 @@ class Draft:
             return replace(self, unplaced_start=tuple(values))
         if not self.names and isinstance(self.objective, PythonObjective):
             if isinstance(values, dict):
-                raise UserError(
-                    "The file gives neither x0 nor names, so the start must be a list of numbers."
-                )
+                raise UserError("The file gives neither x0 nor names, so the start must be a list of numbers.")
             names = self.objective.sized(len(values)).names
             return replace(self, start_by_name=dict(zip(names, values, strict=True)))._checked()
         return self._with_same_problem(start_by_name={**self.start_by_name, **self._by_name(values)})

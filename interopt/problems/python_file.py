@@ -31,9 +31,7 @@ class PythonObjective:
     def sized(self, count: int) -> Problem:
         limits.check_variable_count(count)
         names = self.problem.names or numbered_names(count)
-        return replace(
-            self.problem, names=names, given_bounds=read_bounds(self.bounds, len(names)) if names else None
-        )
+        return replace(self.problem, names=names, given_bounds=read_bounds(self.bounds, len(names)) if names else None)
 
 
 def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
@@ -76,9 +74,7 @@ def as_start(values: object, meaning: str) -> Vector:
             raise TypeError
         start = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError, OverflowError):
-        raise UserError(
-            f"{meaning} must be a list of real numbers, but is {shorten(repr(values))}."
-        ) from None
+        raise UserError(f"{meaning} must be a list of real numbers, but is {shorten(repr(values))}.") from None
     if start.ndim != 1 or not len(start):
         raise UserError(f"{meaning} must be a flat list of numbers, but has the shape {start.shape}.")
     if not all_finite(start):
@@ -99,9 +95,7 @@ def _variable_names(given: object, start: Vector | None, path: Path) -> tuple[st
     if len(set(names)) < len(names):
         raise UserError(f"names in {path.name} holds the same name twice.")
     if start is not None and len(start) != len(names):
-        raise UserError(
-            f"{path.name} has {counted(len(names), 'name')} but x0 has {counted(len(start), 'value')}."
-        )
+        raise UserError(f"{path.name} has {counted(len(names), 'name')} but x0 has {counted(len(start), 'value')}.")
     return names
 
 

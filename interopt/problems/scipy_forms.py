@@ -28,18 +28,11 @@ def read_bounds(given: Any, size: int) -> Bounds | None:
             pairs = [(low, high) for low, high in given]
             if not pairs:
                 return None
-            lower, upper = (
-                _ends([low for low, _ in pairs], -math.inf),
-                _ends([high for _, high in pairs], math.inf),
-            )
+            lower, upper = (_ends([low for low, _ in pairs], -math.inf), _ends([high for _, high in pairs], math.inf))
     except (TypeError, ValueError):
-        raise UserError(
-            f"bounds must be (low, high) pairs or a Bounds, not {shorten(repr(given))}."
-        ) from None
+        raise UserError(f"bounds must be (low, high) pairs or a Bounds, not {shorten(repr(given))}.") from None
     if {len(lower), len(upper)} - {1, size}:
-        raise UserError(
-            f"There are bounds for {counted(max(len(lower), len(upper)), 'variable')}, not for {size}."
-        )
+        raise UserError(f"There are bounds for {counted(max(len(lower), len(upper)), 'variable')}, not for {size}.")
     return Bounds(np.broadcast_to(lower, size).copy(), np.broadcast_to(upper, size).copy())
 
 
@@ -63,9 +56,7 @@ def _constraint(given: Any, label: str) -> Constraint:
     if isinstance(given, Mapping):
         kind, arguments = str(given.get("type")).lower(), given.get("args", ())
         if kind not in ("eq", "ineq"):
-            raise UserError(
-                f"The type of {label} must be 'eq' or 'ineq', not {shorten(repr(given.get('type')))}."
-            )
+            raise UserError(f"The type of {label} must be 'eq' or 'ineq', not {shorten(repr(given.get('type')))}.")
         if not callable(given.get("fun")):
             raise UserError(f"{label} needs a function under 'fun'.")
         jacobian = with_arguments(given["jac"], tuple(arguments)) if callable(given.get("jac")) else None
@@ -76,9 +67,7 @@ def _constraint(given: Any, label: str) -> Constraint:
         raise UserError(f"{label} must be {kinds}, not {shorten(repr(given))}.")
     low, high = _ends(given.lb, -math.inf), _ends(given.ub, math.inf)
     if hasattr(given, "A"):
-        matrix = np.atleast_2d(
-            np.asarray(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float)
-        )
+        matrix = np.atleast_2d(np.asarray(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float))
         return Constraint(label, lambda x: matrix @ x, lambda x: matrix, low, high)
     own_jacobian = getattr(given, "jac", None)
     return Constraint(label, given.fun, own_jacobian if callable(own_jacobian) else None, low, high)

@@ -23,11 +23,7 @@ class Axis:
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
         if high / 2 - low / 2 <= 1e-305:
             margin = 1.0 if counts or is_logarithmic or abs(low) < 1e-290 else abs(low) / 1000
-            low, high = (
-                (low, low + margin)
-                if counts
-                else (max(low - margin, -1.79e308), min(high + margin, 1.79e308))
-            )
+            low, high = (low, low + margin) if counts else (max(low - margin, -1.79e308), min(high + margin, 1.79e308))
         return cls(low, high, is_logarithmic, counts)
 
     @property

@@ -17,9 +17,7 @@ class Chart:
         """The last two of the `height` lines are the horizontal axis and its labels."""
         self.x, self.y = x, y
         self.rows = max(height - 2, 2)
-        self._y_labels = {
-            self.row_of(value): label for value, label in y.ticks(max(2, min(self.rows // 2, 8)))
-        }
+        self._y_labels = {self.row_of(value): label for value, label in y.ticks(max(2, min(self.rows // 2, 8)))}
         self.margin = max(6, *map(len, self._y_labels.values())) + 1
         self.columns = max(width - self.margin - 1, 4)
         self._cells = [[(braille.BLANK, "")] * self.columns for _ in range(self.rows)]
@@ -91,7 +89,4 @@ class Chart:
 
 
 def _merged(cells: list[tuple[str, str]]) -> TextLine:
-    return [
-        ("".join(text for text, _ in run), style)
-        for style, run in itertools.groupby(cells, lambda cell: cell[1])
-    ]
+    return [("".join(text for text, _ in run), style) for style, run in itertools.groupby(cells, lambda cell: cell[1])]

@@ -57,10 +57,8 @@ def _for_any_background(style: str) -> str:
 class ConsolePort:
     """Without `source`, nobody answers. `progress` gets a line that is rewritten while a long run goes on."""
 
-    def __init__(
-        self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None
-    ) -> None:
-        self.printer = output and Printer(output)
+    def __init__(self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None) -> None:
+        self.printer = Printer(output) if output else None
         self.is_waiting = False
         self._source = source
         self._is_typed = bool(source and source.isatty() and output and output.isatty())
@@ -89,9 +87,7 @@ class ConsolePort:
         is_on_screen = isinstance(display, Echo) and not display.scripted and self._is_typed
         if self.printer and not is_on_screen:
             self.printer.show(
-                display
-                if not isinstance(display, Echo) or display.scripted
-                else Echo("", display.line, False)
+                display if not isinstance(display, Echo) or display.scripted else Echo("", display.line, False)
             )
 
     def ask(self, prompt: Prompt) -> str:
@@ -122,12 +118,7 @@ class ConsolePort:
         if self._progress and status.history and self._running_since and now - self._running_since > 1:
             counts = f"iteration {status.iteration} · {status.evaluations} evaluations"
             line = printable(f"{counts} · f = {number(status.history[-1].f)} · {status.conditions}")
-            print(
-                f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K",
-                end="",
-                file=self._progress,
-                flush=True,
-            )
+            print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=self._progress, flush=True)
             self._has_progress_line = True
 
 

@@ -11,7 +11,7 @@ from interopt.store.text import number
 
 
 def _finite_values(plot: Plot) -> Vector:
-    values = np.concatenate([curve.values for curve in plot.curves])
+    values: Vector = np.concatenate([curve.values for curve in plot.curves])
     return values[np.isfinite(values)]
 
 
@@ -27,9 +27,7 @@ class PlotPicture:
         self.scale = "LOG SCALE" if is_logarithmic else "LINEAR SCALE"
         heights = self._logarithms() if is_logarithmic else [curve.values for curve in plot.curves]
         x = Axis.around(np.concatenate([curve.positions for curve in plot.curves]), counts=True)
-        self.chart = Chart(
-            x, Axis.around(np.concatenate(heights), is_logarithmic=is_logarithmic), width, height
-        )
+        self.chart = Chart(x, Axis.around(np.concatenate(heights), is_logarithmic=is_logarithmic), width, height)
         for curve, ys in zip(plot.curves, heights, strict=True):
             self.chart.draw(curve.positions, ys, colour_of_run(curve.run))
         if len(plot.curves) > 1:
@@ -42,9 +40,7 @@ class PlotPicture:
 
     def ranges(self) -> str:
         values, x = _finite_values(self.plot), self.chart.x
-        extremes = (
-            f"FUNC. MAX {number(values.max(), 6)}  MIN {number(values.min(), 6)}" if len(values) else ""
-        )
+        extremes = f"FUNC. MAX {number(values.max(), 6)}  MIN {number(values.min(), 6)}" if len(values) else ""
         return f"{extremes}   {self.plot.axis[:4].upper()}. FROM {x.low:.0f} TO {x.high:.0f}"
 
     def legend(self, cursor: float | None = None) -> list[TextLine]:
@@ -83,6 +79,4 @@ class PlotPicture:
             drawable = np.flatnonzero(np.isfinite(ys))
             for index in drawable[[len(drawable) * place // (len(heights) + 1), -1]] if len(drawable) else []:
                 style = f"bold reverse {colour_of_run(curve.run)}"
-                chart.put(
-                    chart.row_of(ys[index]), chart.column_of(curve.positions[index]), str(curve.run), style
-                )
+                chart.put(chart.row_of(ys[index]), chart.column_of(curve.positions[index]), str(curve.run), style)

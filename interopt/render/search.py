@@ -21,9 +21,7 @@ class SearchPicture:
         y = Axis.around(sign * _range_worth_showing(sign * self._defined))
         self._curve = chart = Chart(Axis.around(search.steps), y, width, height)
         chart.draw(search.steps, search.values, ACCENT)
-        chart.hatch(
-            column for column in range(chart.columns) if np.isnan(self._nearest(chart.position_at(column)))
-        )
+        chart.hatch(column for column in range(chart.columns) if np.isnan(self._nearest(chart.position_at(column))))
 
     def chart(self, search: Search) -> Chart:
         """The curve, with the interval and the readings as they are now."""

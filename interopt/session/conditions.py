@@ -60,9 +60,7 @@ def read_conditions(text: str, settings: Settings, problem: Problem | None) -> C
 
     def give(name: str, value: str) -> None:
         if name in given:
-            changes.warnings.append(
-                f"SECOND CHANGE IS IGNORED: {name} was given twice, and stays {given[name]}."
-            )
+            changes.warnings.append(f"SECOND CHANGE IS IGNORED: {name} was given twice, and stays {given[name]}.")
         given.setdefault(name, value)
 
     for slot, part in enumerate(re.sub(r"\s*([-/=])\s*", r"\1", text.upper()).split(",")):
@@ -113,9 +111,7 @@ def _digits(text: str, name: str, changes: Changes) -> int | None:
 
 
 def _read_gradient(text: str, settings: Settings, problem: Problem | None, changes: Changes) -> None:
-    value = {"AG": ANALYTIC, "AGRAD": ANALYTIC, "AUTO": AUTOMATIC}.get(text) or _digits(
-        text, "G$PAR", changes
-    )
+    value = {"AG": ANALYTIC, "AGRAD": ANALYTIC, "AUTO": AUTOMATIC}.get(text) or _digits(text, "G$PAR", changes)
     if not settings.method.uses_gradient:
         changes.warnings.append(f"GRADIENT INFO. IS NOT REQUIRED: {settings.method_name} uses no gradient.")
     elif value == ANALYTIC and problem is not None and problem.gradient is None:
@@ -128,10 +124,7 @@ def read_settings(word: str, value: str, settings: Settings, problem: Problem | 
     """One `name=value` of any kind; None if nothing has that name."""
     for parameter in settings.method.parameters:
         if find_name(word, [parameter.name]):
-            chosen = {
-                **settings.parameters.get(settings.method_name, {}),
-                parameter.name: parameter.parse(value),
-            }
+            chosen = {**settings.parameters.get(settings.method_name, {}), parameter.name: parameter.parse(value)}
             return Changes({"parameters": {**settings.parameters, settings.method_name: chosen}})
     for field_name, parameter in GENERAL_PARAMETERS.items():
         if find_name(word, [parameter.name]):
@@ -146,13 +139,9 @@ def read_stopping(text: str, settings: Settings) -> Changes:
     changes = Changes()
     text = re.sub(r"NO\s*LIMIT|NOT\s*APPL", "0", text.upper())
     if text[:1].isalpha():
-        for item in filter(
-            None, re.split(r"[\s,]+", re.sub(r"\s*=\s*|(?<=[A-Z])[\s,]+(?=[-0-9])", "=", text))
-        ):
+        for item in filter(None, re.split(r"[\s,]+", re.sub(r"\s*=\s*|(?<=[A-Z])[\s,]+(?=[-0-9])", "=", text))):
             word, _, value = item.partition("=")
-            if not (
-                name := find_name({"MAXITER": "MXITER", "MAXFE": "MXFE"}.get(word, word), STOPPING_NAMES)
-            ):
+            if not (name := find_name({"MAXITER": "MXITER", "MAXFE": "MXFE"}.get(word, word), STOPPING_NAMES)):
                 raise _unknown(word, "parameter", STOPPING_NAMES)
             _read_parameter(name, value, settings, changes)
     else:
@@ -167,10 +156,7 @@ def _read_parameter(name: str, text: str, settings: Settings, changes: Changes) 
     if name == "FAIL":
         if text not in ("", "INIT", "STOP"):
             raise UserError(f"FAIL is INIT or STOP, not {shorten(text, 30)}.", code=INADMISSIBLE)
-        field_name, value = (
-            "restart_on_failure",
-            int(text == "INIT" if text else not settings.restart_on_failure),
-        )
+        field_name, value = ("restart_on_failure", int(text == "INIT" if text else not settings.restart_on_failure))
     elif name == "E$PAR":
         field_name, value = (
             "exit_digits",
@@ -180,8 +166,6 @@ def _read_parameter(name: str, text: str, settings: Settings, changes: Changes) 
         field_name = {"RESTRT": "restart_period", "MXITER": "max_iterations", "MXFE": "max_evaluations"}[name]
         value = parse_integer(text or "0", name)
     if name in ("RESTRT", "FAIL") and not settings.method.has_memory:
-        changes.warnings.append(
-            f"NOT INIT IN CASE OF GRAD/ESQ: {settings.method_name} has no memory to restart."
-        )
+        changes.warnings.append(f"NOT INIT IN CASE OF GRAD/ESQ: {settings.method_name} has no memory to restart.")
     else:
         changes.fields[field_name] = bool(value) if name == "FAIL" else value

@@ -90,9 +90,7 @@ class Dialogue:
             try:
                 return understand(plain_dashes(line.text))
             except UserError as error:
-                self.refuse(
-                    self._as_mistyped_command(line.text, error) if prompt.asks is Asks.NUMBERS else error
-                )
+                self.refuse(self._as_mistyped_command(line.text, error) if prompt.asks is Asks.NUMBERS else error)
         return None
 
     def _as_mistyped_command(self, text: str, error: UserError) -> UserError:

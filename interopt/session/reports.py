@@ -23,9 +23,7 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
     """The display of §2.8."""
     position, problem, row = run.position, run.problem, run.history[-1]
     counts = [f"# OF ITERATIONS = {position.iteration}"]
-    counts += (
-        [f"# OF SUB-ITER. = {position.sub_iteration} ({position.restarts})"] if position.restarts else []
-    )
+    counts += [f"# OF SUB-ITER. = {position.sub_iteration} ({position.restarts})"] if position.restarts else []
     counts += [f"# OF FUNC EVAL. = {position.counts.values}"]
     counts += [f"# OF CONSTRAINT EVAL. = {position.counts.constraints}"] if problem.constraints else []
     yield Cells("", counts)
@@ -53,9 +51,7 @@ def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
             rows.append([label, number(value, 3), "" if multiplier is None else number(multiplier, 6)])
     for side, bound in ((">=", problem.bounds.lower), ("<=", problem.bounds.upper)):
         for index in np.flatnonzero(np.abs(here.x - bound) <= 1e-9 * np.abs(here.x))[: most + 1]:
-            pressure = (
-                "" if finding.bound_multipliers is None else number(abs(finding.bound_multipliers[index]), 6)
-            )
+            pressure = "" if finding.bound_multipliers is None else number(abs(finding.bound_multipliers[index]), 6)
             is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
             if not (is_fixed and side == "<="):
                 label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
@@ -85,9 +81,7 @@ def answer(run: Run) -> Iterator[Display]:
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
     calls = f"{counted(position.counts.values, 'evaluation')} of f and {position.counts.gradients:,} of the gradient"
-    yield Message(
-        f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT
-    )
+    yield Message(f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT)
     yield from verdict(run)
 
 

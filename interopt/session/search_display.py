@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from interopt.engine.inspection import AsUsual, Choice, OpenSearch, Take, Within
-from interopt.engine.interrupts import Paused
+from interopt.engine.interrupts import Dropped
 from interopt.errors import UserError, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, is_number, parse_integer, parse_number
 from interopt.session.displays import Search, Tone
@@ -88,9 +88,7 @@ class _Display:
             if key == "E" and step is None and (step := self._ask_extension()) is None:
                 continue
             if step is not None and step < 0:
-                self._warn(
-                    "NEG VALUES ARE NOT ADMISSIBLE", "A step is a distance along the downhill direction."
-                )
+                self._warn("NEG VALUES ARE NOT ADMISSIBLE", "A step is a distance along the downhill direction.")
             elif key and (choice := self._act(key, step)) is not None:
                 return choice
         return None
@@ -113,14 +111,12 @@ class _Display:
         return key, self._cursor
 
     def _ask_extension(self) -> float | None:
-        prompt = Prompt(
-            "EXTENSION, ENTER A OR B", f"A step beyond {self._high:.6g}, or one before {self._low:.6g}."
-        )
+        prompt = Prompt("EXTENSION, ENTER A OR B", f"A step beyond {self._high:.6g}, or one before {self._low:.6g}.")
         return self._session.dialogue.ask(prompt, lambda text: parse_number(text) if text else None)
 
     def _act(self, key: str, step: float | None) -> Choice | None:
         if key == "Q":
-            raise Paused
+            raise Dropped
         self._session.journal.add(key if step is None else f"{key} {exact(step)}")
         if step is None:
             return AsUsual() if key == "G" else self._use_interval(key)

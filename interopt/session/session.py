@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from interopt.arrays import norm
-from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.interrupts import Dropped, Interrupts, Paused
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.errors import UserError, shorten
@@ -41,9 +41,7 @@ class Session:
         self._next_progress = 0.0
         self._overrides: list[tuple[str, str]] = []
 
-    def open(
-        self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False
-    ) -> None:
+    def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
         """Load PROBLEM, or queue it if it is a script.
 
         `overrides` are (flag, command) pairs from the command line. They wait for the script to state its
@@ -63,9 +61,7 @@ class Session:
         self.bench.settings = settings
         problem = draft.problem
         for line in (
-            problem.statement
-            if isinstance(draft.objective, Formula)
-            else ["LOAD the_file_with_your_function.py"]
+            problem.statement if isinstance(draft.objective, Formula) else ["LOAD the_file_with_your_function.py"]
         ):
             self.journal.add(line)
         self.journal.add(f"START {', '.join(map(exact, draft.start))}")
@@ -143,6 +139,8 @@ class Session:
                 self.execute(line)
         except UserError as error:
             self.dialogue.refuse(error)
+        except Dropped:
+            pass
         except Paused:
             self.is_opening = self.is_opening and not self.bench.draft.objective
             self.dialogue.held = None

@@ -102,9 +102,7 @@ class CommandTable:
             return [], "", text
         word, second = opening[1].upper(), (opening[2] or "").strip().upper()
         exact = self._by_spelling.get(word)
-        found = (
-            [exact] if exact else [each for name, each in self._by_spelling.items() if name.startswith(word)]
-        )
+        found = [exact] if exact else [each for name, each in self._by_spelling.items() if name.startswith(word)]
         matches = list({command.name: command for command in found}.values())
         end = opening.end(1)
         if len(matches) == 1 and " " in matches[0].name:

@@ -33,9 +33,7 @@ def _job(title: str, runs: Sequence[Run]) -> Iterator[str]:
 def _run(run: Run) -> Iterator[str]:
     settings, sign = run.first_settings, run.problem.sign
     yield "RUN CONDITIONS"
-    yield from (
-        f"  {line}" for line in text.conditions(settings, run.problem) + text.method_parameters(settings)
-    )
+    yield from (f"  {line}" for line in text.conditions(settings, run.problem) + text.method_parameters(settings))
     yield "INITIALIZATION & STOPPING PARAMETERS"
     yield from (f"  {line}" for line in text.stopping_parameters(settings))
     yield from _vector("PRIMING GUESS", run, run.start.x)

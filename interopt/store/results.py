@@ -50,10 +50,7 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
     if run.is_penalized:
         fields |= {"r": run.settings.penalty_weight, "penalized": _number(sign * position.point.f)}
     if run.problem.is_constrained:
-        fields |= {
-            "multipliers": _numbers(run.multipliers),
-            "constraint_evaluations": position.counts.constraints,
-        }
+        fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": position.counts.constraints}
     return fields
 
 
@@ -95,9 +92,7 @@ def write_table(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[obj
     """Every CSV goes through here: a spreadsheet must not run a user's text as a formula."""
 
     def as_text(cell: object) -> object:
-        return (
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-        )
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
     writer = csv.writer(file)
     writer.writerow(map(as_text, header))
@@ -117,6 +112,4 @@ def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
                 yield [number, *(getattr(row, column) for column in columns), *map(values.get, names)]
 
     taken = {"run", *columns}
-    write_table(
-        file, ["run", *columns, *(f"variable {name}" if name in taken else name for name in names)], rows()
-    )
+    write_table(file, ["run", *columns, *(f"variable {name}" if name in taken else name for name in names)], rows())

@@ -26,9 +26,7 @@ def number(value: float, digits: int = 10) -> str:
 def assignments(names: Sequence[str], values: Vector, most: int | None = None) -> list[str]:
     """`name = value` for each variable; of more than `most`, the first ones and the last."""
     shown = len(names) if most is None or len(names) <= most else most - 2
-    cells = [
-        f"{name} = {number(value, 8)}" for name, value in zip(names[:shown], values[:shown], strict=True)
-    ]
+    cells = [f"{name} = {number(value, 8)}" for name, value in zip(names[:shown], values[:shown], strict=True)]
     if shown < len(names):
         cells += [f"… {len(names) - shown - 1:,} more", f"{names[-1]} = {number(values[-1], 8)}"]
     return cells
@@ -54,10 +52,7 @@ def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[in
             blocks.append([0])
         blocks[-1].append(column)
     return [
-        [
-            "  ".join(f"{row[k]:{'<' if k in left else '>'}{widths[k]}}" for k in block).rstrip()
-            for row in rows
-        ]
+        ["  ".join(f"{row[k]:{'<' if k in left else '>'}{widths[k]}}" for k in block).rstrip() for row in rows]
         for block in blocks
     ]
 
@@ -134,17 +129,10 @@ def job_summary(runs: Sequence[Run]) -> list[list[str]]:
     for index, run in enumerate(runs, 1):
         settings, position, method = run.settings, run.position, run.settings.method
         restarts = f" ({position.restarts})" if position.restarts else ""
-        search = (
-            [settings.line_search_name, settings.search_digits] if method.uses_line_search else ["NA"] * 2
-        )
+        search = [settings.line_search_name, settings.search_digits] if method.uses_line_search else ["NA"] * 2
         cells = [
             *(index, method.name, run.ending.finding.outcome, number(run.history[-1].f, 7)),
-            *(
-                f"{position.iteration}{restarts}",
-                position.counts.values,
-                run.ending.stop.code or "-",
-                *search,
-            ),
+            *(f"{position.iteration}{restarts}", position.counts.values, run.ending.stop.code or "-", *search),
             settings.gradient_for(run.problem) if method.uses_gradient else "NA",
             *(settings.restart_period or "NA", settings.exit_digits, number(run.history[0].f, 7)),
         ]

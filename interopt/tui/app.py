@@ -48,9 +48,7 @@ class Interopt(App[None]):
         self._thread = threading.Thread(target=self._converse, daemon=True)
         self._has_news = False
         has_problem = session.bench.draft.objective or session.dialogue.has_scripted_line()
-        self.workspace = Workspace(
-            self._port, session.interrupts, None if has_problem else Welcome(self._offers())
-        )
+        self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
 
     def _offers(self) -> list[Offer]:
         return []

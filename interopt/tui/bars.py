@@ -8,11 +8,7 @@ from interopt.tui.view import Keys
 
 
 def title_line(status: Status | None, width: int) -> TextLine:
-    right = (
-        ""
-        if status is None or not status.names
-        else f"run {status.run} · " * bool(status.run) + status.conditions
-    )
+    right = "" if status is None or not status.names else f"run {status.run} · " * bool(status.run) + status.conditions
     room = max(width - len(right) - 13, 1)
     problem = shorten(printable(status.problem), room) if status else ""
     return [(" interopt ", f"bold {ACCENT}"), (f" {problem:<{room}} ", "bold"), (right, "")]
@@ -24,11 +20,7 @@ def status_lines(status: Status, width: int, height: int) -> list[TextLine]:
     first: TextLine = [("not started", MUTED)]
     if status.history is not None and len(status.history):
         row = status.history[min(status.iteration, len(status.history) - 1)]
-        facts = [
-            f"iteration {status.iteration}",
-            counted(status.evaluations, "evaluation"),
-            f"f {number(row.f, 8)}",
-        ]
+        facts = [f"iteration {status.iteration}", counted(status.evaluations, "evaluation"), f"f {number(row.f, 8)}"]
         facts += [] if status.gradient_norm is None else [f"|g| {number(status.gradient_norm, 2)}"]
         facts += [f"violation {number(row.violation, 2)}"] * (row.violation > 0)
         first = [(" · ".join(facts), "bold")]

@@ -64,11 +64,7 @@ class PromptInterrupts(Interrupts):
             self._wait_for(self._abandoned)
         began = time.monotonic()
         try:
-            return (
-                self._call_aside(function, arguments)
-                if self._quick_calls < _QUICK_CALLS
-                else function(*arguments)
-            )
+            return self._call_aside(function, arguments) if self._quick_calls < _QUICK_CALLS else function(*arguments)
         finally:
             self._quick_calls = 0 if time.monotonic() - began > _SLOW_SECONDS else self._quick_calls + 1
 

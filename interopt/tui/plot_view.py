@@ -42,9 +42,7 @@ class PlotView(ChartView):
         if self._plot is None:
             return None
         legend = min(len(self._plot.curves), self.size.height // 2)
-        self._picture = PlotPicture(
-            self._plot, self.is_logarithmic, self.size.width, self.size.height - legend
-        )
+        self._picture = PlotPicture(self._plot, self.is_logarithmic, self.size.width, self.size.height - legend)
         self.border_title = (
             f"f against {self._plot.axis}{', last 30' * self._plot.is_recent} · {self._picture.scale.lower()}"
         )
@@ -74,9 +72,7 @@ class ProgressView(ChartView):
             self.border_title = "What to type"
             return None
         values = status.history.column("f", 0, status.iteration + 1)
-        plot = Plot(
-            "iterations", [Curve(status.run, "", status.history.column("iteration", 0, len(values)), values)]
-        )
+        plot = Plot("iterations", [Curve(status.run, "", status.history.column("iteration", 0, len(values)), values)])
         picture = PlotPicture(plot, prefers_logarithm(plot), self.size.width, self.size.height)
         self.border_title = f"Run {status.run}: f against iterations · {picture.scale.lower()}"
         return picture.chart

@@ -21,10 +21,7 @@ def completions(text: str, prompt: Prompt | None) -> list[str]:
     head = text[: len(text) - len(word)]
     try:
         command = COMMANDS.find(head)[0]
-        choices = [
-            *command.words(),
-            *(_files(word) if command.is_verbatim and command.name != "TITLE" else ()),
-        ]
+        choices = [*command.words(), *(_files(word) if command.is_verbatim and command.name != "TITLE" else ())]
     except UserError:
         pass
     return [head + each for each in choices if head and _begins(each, word)]
@@ -72,7 +69,7 @@ class PromptLine(Input):
 
     def complete(self, prompt: Prompt | None) -> None:
         candidates = completions(self.value, prompt)
-        shared = os.path.commonprefix(candidates)
+        shared = os.path.commonprefix(candidates)  # noqa: RUF071  (these are words, not paths)
         if len(shared) >= len(self.value):
             self.put(shared + " " * (len(candidates) == 1 and not shared.endswith("/")))
 

@@ -62,9 +62,7 @@ class SearchView(ChartView):
         key = key.upper()
         if key not in KEYS or self.search is None or self.cursor is None:
             return None
-        is_inside = (
-            min(self.search.low, self.search.high) <= self.cursor <= max(self.search.low, self.search.high)
-        )
+        is_inside = min(self.search.low, self.search.high) <= self.cursor <= max(self.search.low, self.search.high)
         return key if key in "DRGQ" or (key == "E" and is_inside) else f"{key} {exact(self.cursor)}"
 
     def draw(self) -> Chart | None:
@@ -72,10 +70,7 @@ class SearchView(ChartView):
             return None
         wanted = (self.search.steps.tobytes(), self.search.values.tobytes(), self.size)
         if self._picture is None or wanted != self._drawn_for:
-            self._picture, self._drawn_for = (
-                SearchPicture(self.search, self.size.width, self.size.height - 1),
-                wanted,
-            )
+            self._picture, self._drawn_for = (SearchPicture(self.search, self.size.width, self.size.height - 1), wanted)
         return self._picture.chart(self.search)
 
     def caption(self) -> list[TextLine]:

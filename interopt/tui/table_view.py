@@ -26,14 +26,7 @@ class TableView(View):
 
     def press(self, key: str) -> bool:
         page, everything = max(self.size.height - 2, 1), self.table.last if self.table else 0
-        move = {
-            "up": -1,
-            "down": 1,
-            "pageup": -page,
-            "pagedown": page,
-            "home": -everything,
-            "end": everything,
-        }.get(key)
+        move = {"up": -1, "down": 1, "pageup": -page, "pagedown": page, "home": -everything, "end": everything}.get(key)
         if move is not None:
             self._scroll(move)
         return move is not None
@@ -52,15 +45,12 @@ class TableView(View):
         if table is None or index >= min(table.last, len(table.history)):
             return strip_of([], self)
         return strip_of(
-            [(table.layout.line(table.history[index]), "") if y else (table.layout.header, f"bold {MUTED}")],
-            self,
+            [(table.layout.line(table.history[index]), "") if y else (table.layout.header, f"bold {MUTED}")], self
         )
 
     def _scroll(self, rows: int) -> None:
         if table := self.table:
             page = max(self.size.height - 1, 1)
             self._top = max(min(self._top + rows, max(table.last - page, self._top)), 0)
-            self.border_subtitle = (
-                f"rows {self._top + 1} to {min(self._top + page, table.last)} of {table.last}"
-            )
+            self.border_subtitle = f"rows {self._top + 1} to {min(self._top + page, table.last)} of {table.last}"
             self.refresh()

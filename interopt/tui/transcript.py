@@ -62,9 +62,6 @@ class Transcript(ScrollView, can_focus=False):
         self.virtual_size = Size(0, len(self.lines))
         top = max(len(self.lines) - self.size.height, 0)
         self.scroll_to(
-            y=min(top, self._latest_command) if self._reads_from_top else top,
-            animate=False,
-            immediate=True,
-            force=True,
+            y=min(top, self._latest_command) if self._reads_from_top else top, animate=False, immediate=True, force=True
         )
         self.refresh()

@@ -76,9 +76,7 @@ class ChartView(View):
         before, self.cursor = self.cursor, position
         if chart := self.chart:
             self._caption = self.caption()
-            columns = [
-                chart.margin + chart.column_of(each) for each in (before, position) if each is not None
-            ]
+            columns = [chart.margin + chart.column_of(each) for each in (before, position) if each is not None]
             caption = Region(0, len(self._strips), self.size.width, len(self._caption))
             self.refresh(caption, *(Region(column, 0, 1, chart.rows + 1) for column in columns))
 

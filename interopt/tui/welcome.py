@@ -47,9 +47,7 @@ class Welcome(View):
     def line_for(text: str) -> str:
         """Whatever is not a command is a problem to load."""
         words = text.upper().split()
-        is_command = any(
-            words[0] == name.split()[0] for each in COMMANDS for name in (each.name, *each.aliases)
-        )
+        is_command = any(words[0] == name.split()[0] for each in COMMANDS for name in (each.name, *each.aliases))
         return text if is_command else f"LOAD {text}"
 
     def complain(self, message: Message) -> None:
@@ -67,9 +65,7 @@ class Welcome(View):
 
     def on_click(self, event: events.Click) -> None:
         place = event.get_content_offset(self)
-        if place and 0 <= (row := place.y - len(_INTRODUCTION)) < min(
-            self._page, len(self._offers) - self._top
-        ):
+        if place and 0 <= (row := place.y - len(_INTRODUCTION)) < min(self._page, len(self._offers) - self._top):
             self._move(self._top + row - self._chosen)
             self.press("enter")
 

@@ -48,12 +48,7 @@ class Workspace(Screen[None]):
         self._interrupts = interrupts
         self._welcome = welcome
         self.transcript = Transcript()
-        self.progress, self.search, self.plot, self.table = (
-            ProgressView(),
-            SearchView(),
-            PlotView(),
-            TableView(),
-        )
+        self.progress, self.search, self.plot, self.table = (ProgressView(), SearchView(), PlotView(), TableView())
         self.view: View = welcome or self.progress
         self.line = PromptLine(self._on_key_first, self.enter)
         self.status: Status | None = None
@@ -98,9 +93,7 @@ class Workspace(Screen[None]):
                 view = self.progress if view is self.search and event.asks is Asks.COMMAND else view
             elif isinstance(event, Status):
                 latest = event
-                is_stale = event.is_running or (
-                    self.status is not None and event.history is not self.status.history
-                )
+                is_stale = event.is_running or (self.status is not None and event.history is not self.status.history)
                 view = self.progress if is_stale or (view is self._welcome and event.names) else view
                 self._is_reading &= not event.is_running
             elif isinstance(event, Search | Plot | Table):
@@ -256,9 +249,7 @@ class Workspace(Screen[None]):
             self.receive([Echo("", "HELP", False), *help_on("KEYS" if self._is_at_search else "")])
         elif key in _SHORTCUTS and self.question and self.view is not self._welcome:
             line, runs = _SHORTCUTS[key][0], self.status.run if self.status else 0
-            self.enter(
-                ",".join([line, *map(str, range(max(runs - 7, 1), runs + 1))]) if line == "PLOT" else line
-            )
+            self.enter(",".join([line, *map(str, range(max(runs - 7, 1), runs + 1))]) if line == "PLOT" else line)
         else:
             return False
         return True

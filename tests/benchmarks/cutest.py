@@ -97,11 +97,7 @@ def default(method):
 
 # The first peer is the one that cost is measured against.
 SUITES = {
-    "gradient": (
-        "unconstrained",
-        True,
-        tight("BFGS") | default("BFGS") | tight("L-BFGS-B") | {"MIGRAD": migrad},
-    ),
+    "gradient": ("unconstrained", True, tight("BFGS") | default("BFGS") | tight("L-BFGS-B") | {"MIGRAD": migrad}),
     "values": ("unconstrained", False, tight("BFGS") | {"MIGRAD": migrad}),
     "constrained": ("constrained", True, tight("SLSQP") | default("SLSQP")),
     "bounds": ("bounds", True, tight("L-BFGS-B") | tight("SLSQP")),
@@ -156,10 +152,7 @@ def main():
             }
             print(f"\n{suite}: {len(names)} problems\n{'':16}solved  false claims  cost")
             for label, trials in results.items():
-                solved, false_claims = (
-                    sum(each.solved for each in trials),
-                    sum(each.false_claim for each in trials),
-                )
+                solved, false_claims = (sum(each.solved for each in trials), sum(each.false_claim for each in trials))
                 print(
                     f"{label:16}{solved:6}{false_claims:14}{cost_ratio(trials, results[next(iter(peers))]):6.2f}",
                     flush=True,

@@ -49,9 +49,7 @@ class ActiveSet:
             distance = bound_gaps[index] / sizes[index]
             is_pressed = self.bound_multipliers[index] != 0 or distance <= _TOUCHING
             self.at_bound[index] = is_pressed and is_negligible(slopes[index] * bound_gaps[index], distance)
-        for index in np.flatnonzero(
-            self.rows & ~equality & (point.constraints > _TOUCHING * self._steepness)
-        ):
+        for index in np.flatnonzero(self.rows & ~equality & (point.constraints > _TOUCHING * self._steepness)):
             gain = self.multipliers[index] * row_gaps[index]
             self.rows[index] = gain > 0 and is_negligible(gain, row_gaps[index] / self._steepness[index])
         self._estimate()
@@ -116,8 +114,7 @@ class ActiveSet:
         """For each constraint that hardly presses, the way off it that keeps the others."""
         ways = [self._off_rows(self._only(row, self.rows)) for row in np.flatnonzero(self._weak_rows)[:most]]
         ways += [
-            self._off_bounds(self._only(index, self.at_bound))
-            for index in np.flatnonzero(self._weak_bounds)[:most]
+            self._off_bounds(self._only(index, self.at_bound)) for index in np.flatnonzero(self._weak_bounds)[:most]
         ]
         return [way for way in ways if way.any()]
 
@@ -126,14 +123,8 @@ class ActiveSet:
         if not self.has_weak:
             return []
         singles = self.single_releases(_MOST_RELEASES)
-        together = (
-            [self._off_rows(self._weak_rows) + self._off_bounds(self._weak_bounds)]
-            if len(singles) > 1
-            else []
-        )
-        pairs = [
-            one + other for k, one in enumerate(singles[:4]) for other in singles[:k] if len(singles) > 2
-        ]
+        together = [self._off_rows(self._weak_rows) + self._off_bounds(self._weak_bounds)] if len(singles) > 1 else []
+        pairs = [one + other for k, one in enumerate(singles[:4]) for other in singles[:k] if len(singles) > 2]
         downhill = -self._unexplained * self._sizes**2
         return [way for way in (downhill, *singles, *together, *pairs) if way.any()]
 
@@ -150,4 +141,4 @@ class ActiveSet:
 
     @staticmethod
     def _only(index: int, like: Mask) -> Mask:
-        return np.arange(len(like)) == index
+        return np.asarray(np.arange(len(like)) == index)

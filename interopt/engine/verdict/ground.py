@@ -81,11 +81,7 @@ class Ground:
         # Either the model says that the rest of f will go, or f has as good as gone already.
         is_vanishing = 0.4 * level <= gain <= 1.2 * level
         if distance <= 1e-5:
-            return (
-                is_vanishing
-                or max(gain, level) <= 1e-12 * fall
-                or (distance <= 1e-9 and gain <= 1e-14 * fall)
-            )
+            return is_vanishing or max(gain, level) <= 1e-12 * fall or (distance <= 1e-9 and gain <= 1e-14 * fall)
         # At a singular minimum x closes in slowly, long after f has.
         return distance <= 1e-2 and max(gain, level) <= (1e-12 if is_vanishing else 1e-15) * fall
 
@@ -154,9 +150,7 @@ class Ground:
         clipped = self.gate.problem.bounds.clip(x)
         return clipped if clipped is x or self.length(clipped - x) <= 1e-15 else None
 
-    def _back_onto_constraints(
-        self, x: Vector, values: Vector, wanted: Vector
-    ) -> tuple[Vector | None, Vector]:
+    def _back_onto_constraints(self, x: Vector, values: Vector, wanted: Vector) -> tuple[Vector | None, Vector]:
         active, distance = self.active, self.length(x - self.x)
         for _ in range(12):
             if not all_finite(values):

@@ -84,9 +84,7 @@ def _polished(ground: Ground, survey: Survey) -> tuple[Ground, Survey]:
     lets a method stop that much sooner."""
     for _ in range(4):
         gain, step = survey.newton_gain, survey.newton_step
-        is_fine = (
-            gain <= max(1e-11 * abs(ground.f), 1e-13 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-6
-        )
+        is_fine = gain <= max(1e-11 * abs(ground.f), 1e-13 * min(ground.fall, 1.0)) and ground.length(step) <= 1e-6
         if is_fine or gain <= ground.threshold or ground.length(step) > 1e-2:
             break
         if not 0.85 < -ground.rise(step) / gain < 1.15 or ground.lower is None:
@@ -113,11 +111,7 @@ def _by_values(ground: Ground) -> Finding:
             for sign in (1, -1):
                 ground.follow(sign * move, 1e-3)
         finding = _beyond_the_model(ground, survey)
-        if (
-            finding.outcome == Outcome.MINIMUM
-            and ground.case.may_polish
-            and survey.newton_gain > ground.threshold
-        ):
+        if finding.outcome == Outcome.MINIMUM and ground.case.may_polish and survey.newton_gain > ground.threshold:
             return _with_last_step(finding, ground, survey)
     elif probes.newton_drop(ground, survey):
         finding = wording.still_slopes(ground)

@@ -27,7 +27,7 @@ def kink_is_minimum(ground: Ground) -> bool:
     heading = np.zeros(count)
     per_direction = 15 if ground.gate.problem.from_formula or count < 8 else 5
     for _ in range(30 + per_direction * count if count else 0):
-        jitter = ground.random.standard_normal(count)
+        jitter = ground.random.standard_normal((count,))
         sample = _gradient_at(ground, basis, _RADIUS * (heading + 0.2 * jitter / norm(jitter)))
         if sample is None:
             continue
@@ -37,9 +37,7 @@ def kink_is_minimum(ground: Ground) -> bool:
         if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= ground.noise:
             return len(gradients) > 1
         heading = -shortest / norm(shortest)
-        if ground.rise(_RADIUS * basis @ heading) < -max(
-            ground.threshold, 0.1 * _RADIUS * steepest * norm(shortest)
-        ):
+        if ground.rise(_RADIUS * basis @ heading) < -max(ground.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
             ground.follow(basis @ heading, _RADIUS)
             return False
     return not count

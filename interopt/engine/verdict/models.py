@@ -64,9 +64,7 @@ def by_gradients(ground: Ground, directions: Matrix, changes: Matrix | None = No
     units = np.sqrt(np.maximum(np.abs(np.diag(curvatures)), floor))
     # A true Hessian is symmetric, so the asymmetry measures the error.
     error = float(np.abs((curvatures - curvatures.T) / units / units[:, None]).max())
-    return Model(
-        moves, moves.T @ slope, (curvatures + curvatures.T) / 2, floor, min(max(1e-6, 3 * error), MOST_DOUBT)
-    )
+    return Model(moves, moves.T @ slope, (curvatures + curvatures.T) / 2, floor, min(max(1e-6, 3 * error), MOST_DOUBT))
 
 
 def by_values(ground: Ground, directions: Matrix) -> Model:
@@ -137,9 +135,7 @@ def krylov_directions(ground: Ground, count: int) -> tuple[Matrix, Matrix]:
     free = ~ground.active.at_bound
     basis = ground.directions() if ground.case.shape is not None or ground.active.rows.any() else None
     # Units that differ widely are better than none; units that differ by chance only spoil the spectrum.
-    sizes = free * np.where(
-        ground.sizes.max() > 100 * np.median(ground.sizes), ground.sizes, np.median(ground.sizes)
-    )
+    sizes = free * np.where(ground.sizes.max() > 100 * np.median(ground.sizes), ground.sizes, np.median(ground.sizes))
 
     def reduced(slope: Vector) -> Vector:
         return slope * sizes if basis is None else basis.T @ slope

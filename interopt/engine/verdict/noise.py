@@ -21,9 +21,7 @@ def measure_noise(ground: Ground, direction: Vector) -> float:
             direction = -direction
         elif len(set(rises)) <= 3 and ground.f:
             # Too few distinct values: f has fewer digits than a double, or is flat here.
-            if spacing > 1e-3 or (
-                np.ptp(rises[defined]) > 0 and np.ptp(rises[defined]) < 100 * ground.rounding
-            ):
+            if spacing > 1e-3 or (np.ptp(rises[defined]) > 0 and np.ptp(rises[defined]) < 100 * ground.rounding):
                 break
             spacing *= 30
         else:

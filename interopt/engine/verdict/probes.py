@@ -77,9 +77,7 @@ def tiny_axes(ground: Ground) -> list[Vector]:
 
 def generic_move(ground: Ground, survey: Survey) -> tuple[Vector, float, float]:
     """A move of length 1 to which every firm way adds about equally, with its slope and curvature."""
-    weights = ground.random.uniform(0.6, 1.4, len(survey.firm)) * ground.random.choice(
-        (-1, 1), len(survey.firm)
-    )
+    weights = ground.random.uniform(0.6, 1.4, len(survey.firm)) * ground.random.choice((-1, 1), len(survey.firm))
     move = np.column_stack([way.direction for way in survey.firm]) @ weights
     weights = weights / ground.length(move)
     return ground.unit(move), float(weights @ [way.slope for way in survey.firm]), float(weights @ weights)
@@ -119,9 +117,7 @@ def presses_as_predicted(ground: Ground) -> bool:
         return True
     move = 1e-6 * ground.unit(direction)
     predicted, rise = float(gradient @ move), ground.rise(move)
-    return (
-        rise == math.inf or abs(rise - predicted) <= 0.01 * predicted + ground.threshold or predicted < rise
-    )
+    return rise == math.inf or abs(rise - predicted) <= 0.01 * predicted + ground.threshold or predicted < rise
 
 
 def _confirms_pressure(ground: Ground, earlier: Point) -> bool:
@@ -185,9 +181,7 @@ def releases_curve_up(ground: Ground, survey: Survey) -> bool:
         return False
     scaled = curvatures / np.sqrt(np.outer(own, own))
     # Only mixtures with positive shares are feasible, so positive cross terms can be left out.
-    least = max(
-        np.linalg.eigvalsh(each)[0] for each in (scaled, np.minimum(scaled, np.diag(np.diag(scaled))))
-    )
+    least = max(np.linalg.eigvalsh(each)[0] for each in (scaled, np.minimum(scaled, np.diag(np.diag(scaled)))))
     if least < max(model.doubt, 1e-4):
         return False
     downhill = norm(np.minimum(model.slopes, 0.0) / np.sqrt(own))
@@ -217,14 +211,10 @@ def is_pole(ground: Ground) -> bool:
     """Whether f sinks into this point without end, like a logarithm or like a negative power."""
     sizes = typical_sizes(ground.x, ground.case.origin.x)
     for direction in (sizes, -sizes, ground.random.uniform(-1, 1, len(sizes)) * sizes):
-        values = np.array(
-            [ground.gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6, 1e-4)]
-        )
+        values = np.array([ground.gate.point(ground.x + length * direction).f for length in (1e-10, 1e-8, 1e-6, 1e-4)])
         rises = np.diff(values)
         if np.isfinite(values).all() and ground.f < values[0] and (rises > 1e-10 * np.abs(values[1:])).all():
-            is_power = (
-                values[2] < 0 and (values[:2] < 3 * values[1:3]).all() and (rises[:2] > 3 * rises[1:]).all()
-            )
+            is_power = values[2] < 0 and (values[:2] < 3 * values[1:3]).all() and (rises[:2] > 3 * rises[1:]).all()
             if is_power or np.ptp(rises) < 0.05 * rises.min():
                 return True
     return False

@@ -49,14 +49,8 @@ def _secant(ground: Ground, point: Point) -> tuple[Vector, Vector, float] | None
     curvature = float(move @ (there - here))
     if not curvature > 1e3 * ground.threshold:
         return None
-    rise = (
-        point.objective
-        - ground.f
-        - float(active.multipliers @ (point.constraints - ground.point.constraints))
-    )
+    rise = point.objective - ground.f - float(active.multipliers @ (point.constraints - ground.point.constraints))
     across = active.correction(active.jacobian @ move)
-    error = 6 * abs(rise - float(move @ (here + there)) / 2) / curvature + ground.length(
-        across
-    ) / ground.length(move)
+    error = 6 * abs(rise - float(move @ (here + there)) / 2) / curvature + ground.length(across) / ground.length(move)
     move, change = (move - across) / math.sqrt(curvature), (there - here) / math.sqrt(curvature)
     return (move, change, max(error, 1e-7)) if error < _MOST_ERROR and all_finite(move + change) else None

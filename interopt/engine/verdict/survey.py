@@ -52,9 +52,7 @@ class Survey:
             direction = way.direction - ground.active.correction(ground.active.jacobian @ way.direction)
             return Way(direction, float(slope @ direction), way.curvature)
 
-        return replace(
-            self, firm=[carried(way) for way in self.firm], soft=[carried(way) for way in self.soft]
-        )
+        return replace(self, firm=[carried(way) for way in self.firm], soft=[carried(way) for way in self.soft])
 
     def shape(self, ground: Ground) -> Matrix | None:
         if len(self.firm) + len(self.soft) < self.size:
@@ -75,8 +73,7 @@ def take_survey(ground: Ground) -> Survey:
             # What little curvature is left is the rounding in the gradients.
             lengths = [ground.length(way.direction) for way in firm]
             survey.soft += [
-                Way(way.direction / each, way.slope / each, 0.0)
-                for way, each in zip(firm, lengths, strict=True)
+                Way(way.direction / each, way.slope / each, 0.0) for way, each in zip(firm, lengths, strict=True)
             ]
             break
         survey.firm += firm
@@ -93,12 +90,7 @@ def _first_model(ground: Ground, survey: Survey) -> Model | None:
     count = active.tangents().shape[1] if active.rows.any() else int((~active.at_bound).sum())
     if not count:
         return None
-    if (
-        ground.exact
-        and problem.from_formula
-        and not active.rows.any()
-        and problem.size <= _BY_FORMULA_HESSIAN
-    ):
+    if ground.exact and problem.from_formula and not active.rows.any() and problem.size <= _BY_FORMULA_HESSIAN:
         directions = ground.directions()
         hessian = ground.gate.hessian(ground.x)
         if all_finite(hessian):
@@ -112,11 +104,7 @@ def _first_model(ground: Ground, survey: Survey) -> Model | None:
     else:
         directions, changes = models.krylov_directions(ground, subspace)
         survey.is_complete = False
-    return (
-        models.by_gradients(ground, directions, changes)
-        if ground.exact
-        else models.by_values(ground, directions)
-    )
+    return models.by_gradients(ground, directions, changes) if ground.exact else models.by_values(ground, directions)
 
 
 def _completed(ground: Ground, directions: Matrix, survey: Survey) -> tuple[Matrix, Matrix]:

@@ -35,16 +35,12 @@ def minimum(ground: Ground, survey: Survey, flat: int) -> Finding:
         where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
     noisy = ground.noise > 1e-11 * max(abs(ground.f), ground.fall)
     within = f", within the noise of {ground.noise:.0e} in f" if noisy else ""
-    return Finding(
-        Outcome.MINIMUM, f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}."
-    )
+    return Finding(Outcome.MINIMUM, f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.")
 
 
 def kink_minimum(ground: Ground) -> Finding:
     words = _Words(ground)
-    return Finding(
-        Outcome.MINIMUM, f"A local {words.minimum} at a kink: the slopes on all sides lead back to it."
-    )
+    return Finding(Outcome.MINIMUM, f"A local {words.minimum} at a kink: the slopes on all sides lead back to it.")
 
 
 def saddle(ground: Ground, direction: Vector) -> Finding:
@@ -87,11 +83,7 @@ def constraint_lets_go(ground: Ground) -> Finding:
 
 def plateau(ground: Ground) -> Finding:
     words = _Words(ground)
-    further = (
-        f", and further off it is {words.lower} by {words.drop}"
-        if ground.deepest.drop > ground.threshold
-        else ""
-    )
+    further = f", and further off it is {words.lower} by {words.drop}" if ground.deepest.drop > ground.threshold else ""
     return Finding(
         Outcome.STALLED,
         f"A plateau: f levels off here without turning, so nothing shows a {words.minimum}{further}.",

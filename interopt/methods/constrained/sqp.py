@@ -61,9 +61,7 @@ class SequentialQuadratic(Modern[SequentialState]):
         factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
-        return SequentialState(
-            new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries
-        )
+        return SequentialState(new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries)
 
 
 def _jacobian(point: Point) -> Matrix:
@@ -99,10 +97,7 @@ def _least_violation(x: Vector, values: Vector, jacobian: Matrix, tools: Tools) 
     units = np.maximum(steepness, shortfalls(values, tools.equality) / _LONGEST_MOVE)
     units[units == 0] = 1.0
     rows = np.block(
-        [
-            [np.eye(len(x)), np.zeros((len(x), count))],
-            [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)],
-        ]
+        [[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)]]
     )
     low = np.concatenate([np.maximum((bounds.lower - x) / sizes, -2.0), -values / units])
     high = np.concatenate(
@@ -158,9 +153,7 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
     origin = on_merit(old)
     slope = float(old.g @ move - weights @ _relief(old, move, tools))
     found = (
-        tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools)))
-        if slope < 0
-        else origin
+        tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools))) if slope < 0 else origin
     )
     return old if found is origin else found._replace(f=found.objective)
 
@@ -173,8 +166,7 @@ def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
         return 1.0
     closing = ~tools.equality & (rates < -1e-9 * scale)
     room = min(
-        tools.bounds.room(point.x, solution.move),
-        float((values[closing] / -rates[closing]).min(initial=np.inf)),
+        tools.bounds.room(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf))
     )
     return min(max(room, 1.0), 10.0 if solution.multipliers.any() else np.inf)
 
@@ -187,10 +179,7 @@ def _second_order_correction(point: Point, solution: Solution, factor: Matrix, t
     end = tools.bounds.clip(point.x + move)
     values, linear = tools.constraints(end), _jacobian(point) @ move
     error = values - point.constraints - linear
-    if (
-        not all_finite(values)
-        or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all()
-    ):
+    if not all_finite(values) or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all():
         return none
     corrected, sizes = _subproblem(point, point.constraints + error, factor, tools), tools.sizes(point.x)
     if corrected is None or norm((corrected.move - move) / sizes) > 0.5 * norm(move / sizes):

@@ -71,9 +71,7 @@ class QuasiNewton(Modern[MetricState]):
         new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed, limit=limit)
         if new is old:
             # So near the end, a failed search means that the differences or f itself have run out of digits.
-            return replace(
-                state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f)
-            )
+            return replace(state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f))
         new = tools.with_gradient(new)
         z = solution.z * (norm(new.x - old.x) / norm(solution.move))
         if tools.bounds.exist and norm(factor @ z - (new.x - old.x)) > 1e-6 * norm(new.x - old.x):

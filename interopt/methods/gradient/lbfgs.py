@@ -44,9 +44,7 @@ def _direction(state: LimitedState, bounds: Bounds) -> Vector:
         size = norm(change)
         direction *= state.diagonal * (product / size / float((change / size) @ (state.diagonal * change)))
     else:
-        direction *= state.diagonal * (
-            0.3 * math.sqrt(len(x)) / (norm(np.sqrt(state.diagonal) * gradient) or 1.0)
-        )
+        direction *= state.diagonal * (0.3 * math.sqrt(len(x)) / (norm(np.sqrt(state.diagonal) * gradient) or 1.0))
     for move, change, product in curved:
         direction += (shares.pop() - float(change @ direction) / product) * move
     if bounds.exist:
@@ -87,9 +85,7 @@ class LimitedMemory(Modern[LimitedState]):
         move, change, keep = new.x - old.x, new.g - old.g, tools.value_of(MEMORY)
         state = replace(state, point=new)
         if move @ change > 1e-12 * norm(move) * norm(change):
-            state = replace(
-                state, moves=(*state.moves, move)[-keep:], changes=(*state.changes, change)[-keep:]
-            )
+            state = replace(state, moves=(*state.moves, move)[-keep:], changes=(*state.changes, change)[-keep:])
         direction = _direction(state, bounds)
         # Its few steps let it underrate what is left, hence the factor.
         is_settled = has_converged(-5 * float(new.g @ direction), direction, new, tools)

@@ -6,11 +6,5 @@ from interopt.methods.linesearch.quadratic import QuadraticFit
 from interopt.methods.linesearch.sections import FibonacciSearch, GoldenSection
 from interopt.methods.linesearch.wolfe import WolfeSearch
 
-_ALL: tuple[LineSearch, ...] = (
-    QuadraticFit(),
-    FibonacciSearch(),
-    GoldenSection(),
-    WolfeSearch(),
-    YourSearch(),
-)
+_ALL: tuple[LineSearch, ...] = (QuadraticFit(), FibonacciSearch(), GoldenSection(), WolfeSearch(), YourSearch())
 LINE_SEARCHES = {search.name: search for search in _ALL}

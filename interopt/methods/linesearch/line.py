@@ -92,7 +92,7 @@ class Line:
 
     def vertex(self, first: float, second: float, third: float) -> float | None:
         """Where the parabola through three steps is lowest; None if it has no lowest point."""
-        if first == second or second == third or first == third:
+        if len({first, second, third}) < 3:
             return None
         slope = (self(second) - self(first)) / (second - first)
         bend = ((self(third) - self(first)) / (third - first) - slope) / (third - second)

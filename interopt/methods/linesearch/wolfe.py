@@ -23,9 +23,7 @@ class WolfeSearch(QuadraticFit):
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(
-            max(10.0 ** (1 - digits), 1e-6), 0.4
-        )
+        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(max(10.0 ** (1 - digits), 1e-6), 0.4)
         step = _first_good_step(line, line.slope, flatness)
         if step and line.differentiate is not None:
             step = _flat_enough(line, line.slope, step, flatness)
@@ -50,9 +48,7 @@ def _first_good_step(line: Line, slope: float, flatness: float) -> float:
         ):
             step = min(100 * step, line.limit)
             continue
-        guess = (
-            _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
-        )
+        guess = _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
         step, too_long = min(max(guess, step * 0.1 ** (1 + attempt // 2)), step / 2), step
         if step < line.resolution or -slope * step < line.rounding:
             break

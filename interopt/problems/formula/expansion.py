@@ -144,9 +144,7 @@ class Expansion:
         distinct, which = np.unique(values, return_inverse=True)
         limits.check_variable_count(len(distinct))
         names = [f"{step.base}{value}" for value in distinct.tolist()]
-        numbers = np.array(
-            [-1 if name in self._definitions else self._number(name) for name in names], np.intp
-        )
+        numbers = np.array([-1 if name in self._definitions else self._number(name) for name in names], np.intp)
         node = constant(0)
         if (numbers >= 0).any():
             node = Node(subscript.scope, numbers=np.where(numbers < 0, numbers.max(), numbers)[which])
@@ -157,8 +155,7 @@ class Expansion:
 
     def _sum(self, step: Sum, first: Node, last: Node, context: _Context) -> Node:
         first_values, last_values = (
-            _whole_numbers(spread(end, context.scope), "A limit of sum", step.token, context)
-            for end in (first, last)
+            _whole_numbers(spread(end, context.scope), "A limit of sum", step.token, context) for end in (first, last)
         )
         passes = np.maximum(last_values - first_values + 1, 0)
         if passes.sum(dtype=float) > limits.FORMULA_TERMS:

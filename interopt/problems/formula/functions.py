@@ -55,7 +55,7 @@ _power: Builder = _function(
 )
 _sqrt = _function(np.sqrt, lambda y, u: ONE / (y + y))
 _exp = _function(np.exp, lambda y, u: y)
-_log = _function(np.log, lambda y, u: ONE / u)
+_log: Builder = _function(np.log, lambda y, u: ONE / u)
 _sin: Builder = _function(np.sin, lambda y, u: _cos(u))
 _cos: Builder = _function(np.cos, lambda y, u: -_sin(u))
 _sinh: Builder = _function(np.sinh, lambda y, u: _cosh(u))
@@ -97,9 +97,7 @@ FUNCTIONS = {
     "atan": Function(_function(np.arctan, lambda y, u: ONE / (ONE + _square(u)))),
     "atan2": Function(
         _function(
-            np.arctan2,
-            lambda y, u, v: v / (_square(u) + _square(v)),
-            lambda y, u, v: -u / (_square(u) + _square(v)),
+            np.arctan2, lambda y, u, v: v / (_square(u) + _square(v)), lambda y, u, v: -u / (_square(u) + _square(v))
         ),
         2,
     ),
@@ -107,9 +105,7 @@ FUNCTIONS = {
     "cosh": Function(_cosh),
     "tanh": Function(_function(np.tanh, lambda y, u: ONE / _square(_cosh(u)))),
     "erf": Function(
-        _function(
-            lambda u: _erf_of_each(u)[()], lambda y, u: TWO / constant(math.sqrt(math.pi)) * _exp(-_square(u))
-        )
+        _function(lambda u: _erf_of_each(u)[()], lambda y, u: TWO / constant(math.sqrt(math.pi)) * _exp(-_square(u)))
     ),
     "abs": Function(_function(abs, lambda y, u: _sign(u))),
     "min": Function(lambda *values: reduce(_min, values), 2, takes_more=True),

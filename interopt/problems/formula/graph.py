@@ -100,8 +100,7 @@ def apply(operation: Operation, *arguments: Node) -> Node:
     if scope is not OUTERMOST:
         # NumPy broadcasts a lone constant by itself, and no derivative has to find its way back to it.
         arguments = tuple(
-            node if node.is_constant and node.scope is OUTERMOST else spread(node, scope)
-            for node in arguments
+            node if node.is_constant and node.scope is OUTERMOST else spread(node, scope) for node in arguments
         )
     return _node(operation, arguments, scope)
 

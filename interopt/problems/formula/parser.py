@@ -255,9 +255,7 @@ class _Parser:
     def missing_value(self) -> NoReturn:
         token = self.tokens[self.at]
         if token == _END:
-            self.fail(
-                "The formula ends too soon: a value is missing." if self.at else "The formula is empty."
-            )
+            self.fail("The formula ends too soon: a value is missing." if self.at else "The formula is empty.")
         self.fail(f"A number, a name or ( belongs here, not {token}.")
 
     def unexpected(self, wanted: str) -> NoReturn:

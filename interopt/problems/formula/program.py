@@ -63,7 +63,7 @@ class _Derivative:
         self._program = Program([derivative for _, derivative in pairs], places)
         mentions = [np.atleast_1d(places[variables.numbers]) for variables, _ in pairs]
         self._places = np.concatenate([np.zeros(0, np.intp), *mentions])
-        self._join = np.hstack if any(np.ndim(variables.numbers) for variables, _ in pairs) else np.array
+        self._join = np.hstack if any(isinstance(variables.numbers, np.ndarray) for variables, _ in pairs) else np.array
 
     def __call__(self, x: Vector, direction: Vector | None = None) -> Vector:
         parts = self._join(self._program.run(x, direction))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from interopt.session.session import Session
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
-_WORDS = {"OUTCOME": list(Outcome), "STOP": list(StopCode), "TCODE": list(StopCode)}
+_WORDS: dict[str, list[str]] = {"OUTCOME": list(Outcome), "STOP": list(StopCode), "TCODE": list(StopCode)}
 _FORM = re.compile(r"(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.+?)(?:\s*(?:\+/?-|±)\s*(.+))?")
 
 
@@ -67,12 +67,7 @@ def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]
     " quantity < value",
     "check a result",
     words=lambda: ("EVALUATIONS", "ITERATIONS", "OUTCOME", "VIOLATION"),
-    examples=[
-        "EXPECT F < 1e-10",
-        "EXPECT x1 = 1 +- 1e-5",
-        "EXPECT EVALUATIONS <= 300",
-        "EXPECT OUTCOME = minimum",
-    ],
+    examples=["EXPECT F < 1e-10", "EXPECT x1 = 1 +- 1e-5", "EXPECT EVALUATIONS <= 300", "EXPECT OUTCOME = minimum"],
 )
 def expect(session: Session, text: str) -> None:
     """Checks F, a variable, EVALUATIONS, ITERATIONS, VIOLATION, PENALIZED, OUTCOME or STOP in the current run,
@@ -81,9 +76,7 @@ def expect(session: Session, text: str) -> None:
     """
     match = _FORM.fullmatch(text)
     if not match:
-        raise UserError(
-            "Write a quantity, a comparison and a value, as in EXPECT F < 1e-10.", code=INADMISSIBLE
-        )
+        raise UserError("Write a quantity, a comparison and a value, as in EXPECT F < 1e-10.", code=INADMISSIBLE)
     name, sign, wanted, tolerance = match.groups()
     run = session.run()
     if name.upper() in _WORDS and name not in run.problem.names:
@@ -99,8 +92,6 @@ def expect(session: Session, text: str) -> None:
         session.say(f"As expected: {name} is {actual}.", Tone.GOOD)
         session.journal.add(f"EXPECT {text}")
     else:
-        failure = ": ".join(
-            filter(None, (session.dialogue.line.place, f"EXPECT {text} failed: {name} is {actual}."))
-        )
+        failure = ": ".join(filter(None, (session.dialogue.line.place, f"EXPECT {text} failed: {name} is {actual}.")))
         session.say(failure, Tone.ERROR)
         session.failed_checks.append(failure)

@@ -21,21 +21,14 @@ def _target(session: Session, text: str, usage: str, suffixes: tuple[str, ...]) 
     name = unquote(text)
     if not Path(name).name:
         raise UserError(f"A file name is missing: {usage}.")
-    path = resolve(
-        name if Path(name).suffix or len(suffixes) > 1 else name + suffixes[0], session.dialogue.line.folder
-    )
+    path = resolve(name if Path(name).suffix or len(suffixes) > 1 else name + suffixes[0], session.dialogue.line.folder)
     if path.suffix.lower() not in suffixes:
         raise UserError(f"The name {shorten(name)} must end in {' or '.join(suffixes)}.")
     return path
 
 
 @command(
-    "SAVE",
-    Group.FILES,
-    " file.opt",
-    "write the session as a script",
-    is_verbatim=True,
-    examples=["SAVE tuesday.opt"],
+    "SAVE", Group.FILES, " file.opt", "write the session as a script", is_verbatim=True, examples=["SAVE tuesday.opt"]
 )
 def save(session: Session, text: str) -> None:
     """The script holds every command that was accepted, keys and clicks included, and replays to the same

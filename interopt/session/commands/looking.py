@@ -38,9 +38,7 @@ def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
     numbers = [len(runs)] if words in ([], ["SUB"]) else [_whole_number(word) for word in words]
     for number in numbers:
         if not 1 <= number <= len(runs):
-            raise UserError(
-                f"There is no run {number}: the job has {counted(len(runs), 'run')}.", code="INVALID RUN#"
-            )
+            raise UserError(f"There is no run {number}: the job has {counted(len(runs), 'run')}.", code="INVALID RUN#")
     return [(number, runs[number - 1]) for number in dict.fromkeys(numbers)]
 
 
@@ -48,10 +46,7 @@ def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
 def iteration(session: Session, text: str) -> None:
     """Shows the counts, x, f and the gradient, and the verdict if the run has ended."""
     run = session.run()
-    for display in (
-        *reports.status(run, reports.MANY),
-        *(reports.verdict(run) if run.position.ending else ()),
-    ):
+    for display in (*reports.status(run, reports.MANY), *(reports.verdict(run) if run.position.ending else ())):
         session.show(display)
     session.journal.add("ITERATION")
 
@@ -77,9 +72,7 @@ def table(session: Session, text: str) -> None:
         first = max(_whole_number(option) - 1, 0)
         if first >= rows:
             raise UserError(f"There is no row {option}.", code=f"TABLE CONTAINS {rows} ROWS ONLY")
-    heading = f"RUN # {number}: {short_conditions(run.settings, run.problem)}" + " (SUB-TABLE)" * (
-        words == ["SUB"]
-    )
+    heading = f"RUN # {number}: {short_conditions(run.settings, run.problem)}" + " (SUB-TABLE)" * (words == ["SUB"])
     session.show(Table(heading, TableLayout(run), run.history, first, rows))
     session.journal.add(f"TABLE{' ' * text[:1].isalnum()}{text}")
 
@@ -90,9 +83,7 @@ def plot_of(runs: list[tuple[int, Run]], *, by_iteration: bool = False, recent: 
         first = max(len(run.history) - RECENT_ROWS, 0) if recent else 0
         positions = run.history.column("iteration" if by_iteration else "evaluations", first)
         curves.append(
-            Curve(
-                number, short_conditions(run.settings, run.problem), positions, run.history.column("f", first)
-            )
+            Curve(number, short_conditions(run.settings, run.problem), positions, run.history.column("f", first))
         )
     return Plot("iterations" if by_iteration else "evaluations", curves, recent)
 
@@ -113,9 +104,7 @@ def plot(session: Session, text: str) -> None:
     option, words = _split(text)
     if option is not None and not (len(option) > 0 and "ITERATIONS".startswith(option)):
         raise UserError("Write PLOT or PLOT/ITER.", code="ERROR, PLOT/?")
-    session.show(
-        plot_of(_chosen_runs(session, words), by_iteration=option is not None, recent=words == ["SUB"])
-    )
+    session.show(plot_of(_chosen_runs(session, words), by_iteration=option is not None, recent=words == ["SUB"]))
     session.journal.add(f"PLOT{' ' * text[:1].isalnum()}{text}")
 
 

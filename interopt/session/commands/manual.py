@@ -33,10 +33,7 @@ STOP_CODES = (
 OUTCOMES = (
     ("minimum", "a local minimum, shown by slope, curvature and probes"),
     ("saddle", "level ground from which f falls in some direction"),
-    (
-        "stalled",
-        "the method stopped short: on a slope, a plateau or a kink, or misled by noise or a wrong gradient",
-    ),
+    ("stalled", "the method stopped short: on a slope, a plateau or a kink, or misled by noise or a wrong gradient"),
     ("unbounded", "f falls without limit"),
     ("infeasible", "no point was found that meets the constraints"),
     ("limit", "MXITER or MXFE ended the run first"),
@@ -66,9 +63,7 @@ def prose(documented: object) -> str:
 
 
 def _overview() -> list[Display]:
-    groups = [
-        (group.value, ", ".join(each.name for each in COMMANDS if each.group is group)) for group in Group
-    ]
+    groups = [(group.value, ", ".join(each.name for each in COMMANDS if each.group is group)) for group in Group]
     more = f"HELP GO explains one command, and HELP BFGS one method. Other topics: {', '.join(TOPICS)}."
     return [Terms("COMMANDS", groups), Message(more, Tone.HINT)]
 
@@ -123,14 +118,7 @@ def help_on(topic: str) -> Iterable[Display]:
         raise UserError(f"There is no help on {shorten(topic, 30)}.{hint}") from None
 
 
-@command(
-    "HELP",
-    Group.LOOKING,
-    " [topic]",
-    "explain a command or a method",
-    words=_topic_names,
-    examples=["HELP GO"],
-)
+@command("HELP", Group.LOOKING, " [topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
 def show_help(session: Session, text: str) -> None:
     """Alone, lists the commands and the other topics."""
     for display in help_on(text):

@@ -81,17 +81,13 @@ def _tell_variables(session: Session) -> None:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
 
 
-@command(
-    "TITLE", Group.PROBLEM, " text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"]
-)
+@command("TITLE", Group.PROBLEM, " text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
 def title(session: Session, text: str) -> None:
     """The title heads the screen, the printer report and the JSON."""
     _edit(session, "TITLE", text, keeps_run=True)
 
 
-@command(
-    "LET", Group.PROBLEM, " name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"]
-)
+@command("LET", Group.PROBLEM, " name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
 def let(session: Session, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
@@ -99,13 +95,7 @@ def let(session: Session, text: str) -> None:
     _edit(session, "LET", text, keeps_run=not session.bench.draft.mentions(_parse_definition(text)[0]))
 
 
-@command(
-    "MINIMIZE",
-    Group.PROBLEM,
-    " formula",
-    "set the objective",
-    examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2"],
-)
+@command("MINIMIZE", Group.PROBLEM, " formula", "set the objective", examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2"])
 def minimize(session: Session, text: str) -> None:
     """Replaces the objective and starts a new run. LETs and constraints stay, and so do start values, by
     name. HELP FORMULAS lists the operators and functions.
@@ -114,9 +104,7 @@ def minimize(session: Session, text: str) -> None:
     session.bench.label = ""
 
 
-@command(
-    "MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"]
-)
+@command("MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
 def maximize(session: Session, text: str) -> None:
     """As MINIMIZE. Values of f are shown with your sign, and the outcome minimum then stands for a maximum."""
     _edit(session, "MAXIMIZE", text)
@@ -144,9 +132,7 @@ def start(session: Session, text: str) -> None:
     """
     _edit(session, "START", text)
     # A person who types it has answered the opening question; a script may go on to state its problem.
-    session.is_opening = session.is_opening and (
-        bool(session.dialogue.line.script) or not session.bench.problem
-    )
+    session.is_opening = session.is_opening and (bool(session.dialogue.line.script) or not session.bench.problem)
 
 
 @command(
@@ -205,10 +191,7 @@ def _show_statement(session: Session, most: int) -> None:
         session.say(draft.title, Tone.HEADING)
     lines = draft.problem.statement
     if len(lines) > most:
-        lines = (
-            *(line for line in lines if not line.startswith(("LET", "SUBJECT"))),
-            "PROBLEM shows the rest.",
-        )
+        lines = (*(line for line in lines if not line.startswith(("LET", "SUBJECT"))), "PROBLEM shows the rest.")
     for line in lines:
         session.show(Message(shorten(line, 60 * most)))
 

@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from interopt.session.session import Session
 
 
-def iterate(
-    session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False
-) -> None:
+def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
     """Advance the current run. `line` does the same in a script, once its {} is replaced by the count."""
     run, entries = session.run(), session.journal.entries
     check_usable(run.settings, run.problem)
@@ -45,9 +43,7 @@ def iterate(
 
     session.show_status(is_running=True)
     try:
-        run.advance(
-            count, restart=restart, inspector=SearchDisplays(session) if displays else None, watcher=watch
-        )
+        run.advance(count, restart=restart, inspector=SearchDisplays(session) if displays else None, watcher=watch)
     except (Paused, EndJob) as interruption:
         # A script cannot pause, so it is given the whole iterations that were done.
         done = run.position.iteration - first_iteration
@@ -56,8 +52,7 @@ def iterate(
             entries[first_entry] = Entry(line.format(done))
         if isinstance(interruption, Paused):
             session.say(
-                f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.",
-                Tone.WARNING,
+                f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING
             )
         raise
 
@@ -91,21 +86,13 @@ def _go(session: Session, name: str, text: str) -> None:
         hint = "Enter keeps both. 10,1 does 10 iterations and shows each search. 0 = never."
         session.dialogue.ask(Prompt("CHANGE?", hint), lambda reply: _read_cycles(session, reply))
     iterate(
-        session,
-        f"{name} {{}},{bench.display_cycle}",
-        bench.control_cycle,
-        restart=name == "RESTART",
-        displays=True,
+        session, f"{name} {{}},{bench.display_cycle}", bench.control_cycle, restart=name == "RESTART", displays=True
     )
     _report(session)
 
 
 @command(
-    "GO",
-    Group.RUNNING,
-    " [c1,c2]",
-    "iterate, stopping at line searches",
-    examples=["GO 10,0", "GO 1,1", "GO 0,0"],
+    "GO", Group.RUNNING, " [c1,c2]", "iterate, stopping at line searches", examples=["GO 10,0", "GO 1,1", "GO 0,0"]
 )
 def go(session: Session, text: str) -> None:
     """Does c1 iterations, and shows every c2-th line search, counted from the last one shown (HELP KEYS). 0
@@ -114,9 +101,7 @@ def go(session: Session, text: str) -> None:
     _go(session, "GO", text)
 
 
-@command(
-    "RESTART", Group.RUNNING, " [c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"]
-)
+@command("RESTART", Group.RUNNING, " [c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"])
 def restart(session: Session, text: str) -> None:
     """As GO, but the method forgets what it has learnt and starts afresh from the current point."""
     _go(session, "RESTART", text)

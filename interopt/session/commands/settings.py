@@ -30,11 +30,7 @@ from interopt.store import text as words
 if TYPE_CHECKING:
     from interopt.session.session import Session
 
-_OUTPUT_LEVELS = (
-    "NO OUTPUT",
-    "ITER#; FUNC & ARG VALUES, # OF EVAL",
-    "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.",
-)
+_OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
 
 
 def _apply(session: Session, changes: Changes, line: str) -> None:
@@ -51,17 +47,13 @@ def _apply(session: Session, changes: Changes, line: str) -> None:
 
 def _show_conditions(session: Session) -> None:
     session.show(
-        Message(
-            "RUN CONDITIONS", Tone.HEADING, words.conditions(session.bench.settings, session.bench.problem)
-        )
+        Message("RUN CONDITIONS", Tone.HEADING, words.conditions(session.bench.settings, session.bench.problem))
     )
 
 
 def _change_conditions(session: Session, text: str) -> None:
     if text:
-        _apply(
-            session, read_conditions(text, session.bench.settings, session.bench.problem), f"CONDITION {text}"
-        )
+        _apply(session, read_conditions(text, session.bench.settings, session.bench.problem), f"CONDITION {text}")
         _show_conditions(session)
 
 
@@ -70,8 +62,7 @@ def ask_conditions(session: Session) -> None:
         _show_conditions(session)
     hint = "Enter keeps these. Or type a method, such as BFGS, POWELL or F-R,GOLDEN/4."
     session.dialogue.ask(
-        Prompt("CHANGE?", hint, choices=(*METHODS, *LINE_SEARCHES)),
-        lambda text: _change_conditions(session, text),
+        Prompt("CHANGE?", hint, choices=(*METHODS, *LINE_SEARCHES)), lambda text: _change_conditions(session, text)
     )
 
 
@@ -142,9 +133,7 @@ def initial(session: Session, text: str) -> None:
     _show_stopping(session)
 
 
-@command(
-    "SET", Group.SETTINGS, " [name=value ...]", "tune the current method", examples=["SET", "SET SEED=7"]
-)
+@command("SET", Group.SETTINGS, " [name=value ...]", "tune the current method", examples=["SET", "SET SEED=7"])
 def set_parameters(session: Session, text: str) -> None:
     """Alone, shows the parameters of the current method with their meanings. Each method keeps its own.
     SEED fixes every random choice, and R weighs the penalty. The names of CONDITION and INITIAL work here too.
@@ -157,13 +146,9 @@ def set_parameters(session: Session, text: str) -> None:
             raise UserError(f"Write a name and a value, as in SET {shorten(word, 30)}=1.", code=INADMISSIBLE)
         read = read_settings(word, value, settings, bench.problem)
         if read is None:
-            names = [
-                parameter.name for parameter in (*settings.method.parameters, *GENERAL_PARAMETERS.values())
-            ]
+            names = [parameter.name for parameter in (*settings.method.parameters, *GENERAL_PARAMETERS.values())]
             hint = did_you_mean(word, names) or f" It has {', '.join(names)}."
-            raise UserError(
-                f"{settings.method_name} has no parameter {shorten(word, 30)}.{hint}", code=INADMISSIBLE
-            )
+            raise UserError(f"{settings.method_name} has no parameter {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
         changes = Changes(changes.fields | read.fields, changes.warnings + read.warnings)
     if text:
         _apply(session, changes, f"SET {text}")
@@ -173,12 +158,9 @@ def set_parameters(session: Session, text: str) -> None:
 def _show_parameters(session: Session) -> None:
     settings = session.bench.settings
     values = settings.method_parameters
-    entries = [
-        (f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters
-    ]
+    entries = [(f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters]
     entries += [
-        (f"{each.name} = {as_text(getattr(settings, key))}", each.meaning)
-        for key, each in GENERAL_PARAMETERS.items()
+        (f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in GENERAL_PARAMETERS.items()
     ]
     session.show(Terms(f"PARAMETERS OF {settings.method_name}", entries))
 

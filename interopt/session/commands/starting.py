@@ -25,9 +25,7 @@ _WAYS = ("REPEAT", "CONTINUE", "NEW")
 
 def announce(session: Session, run: Run) -> None:
     place = listing((number(value, 6) for value in run.start.x[:100]), 6)
-    session.say(
-        f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT
-    )
+    session.say(f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
 
 
 def ask_opening_questions(session: Session) -> None:
@@ -55,8 +53,7 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
         return weight
     hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
     answer = session.dialogue.ask(
-        Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS),
-        lambda text: _weight(text) if text else weight,
+        Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS), lambda text: _weight(text) if text else weight
     )
     if answer not in (None, weight) and not for_new_run:
         bench.configure(penalty_weight=answer)
@@ -67,12 +64,8 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
 def _ask_guess(session: Session, command_name: str) -> bool:
     bench = session.bench
     names = bench.draft.names
-    default = listing(
-        (number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6
-    )
-    hint = (
-        f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
-    )
+    default = listing((number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6)
+    hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
 
     def take(text: str) -> bool:
         values = parse_start(text) if text else None
@@ -87,16 +80,12 @@ def _ask_guess(session: Session, command_name: str) -> bool:
 def _confirm_guess(session: Session) -> bool:
     """False if a command came instead."""
     prompt = Prompt(
-        "DO YOU WISH TO RESPECIFY THE PRIMING GUESS?",
-        "Enter or NO goes on; YES asks again.",
-        choices=("NO", "YES"),
+        "DO YOU WISH TO RESPECIFY THE PRIMING GUESS?", "Enter or NO goes on; YES asks again.", choices=("NO", "YES")
     )
     while True:
         run = session.bench.run()
         session.show_status()
-        for display in reports.point(
-            "CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f
-        ):
+        for display in reports.point("CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f):
             session.show(display)
         answer = session.dialogue.ask(prompt, lambda text: _one_of(text, ("NO", "YES")))
         if answer != "YES":
