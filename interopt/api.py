@@ -7,8 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from interopt.engine.run import BadStart, Run
-from interopt.engine.solving import run_to_the_end
+from interopt.engine.run import Run
+from interopt.engine.solving import choose_first_weight, run_to_the_end
+from interopt.engine.start import BadStart
 from interopt.result import Result, failed_start, result_of
 from interopt.scipy_call import Call, Callback, read_call
 
@@ -34,7 +35,8 @@ def minimize(
         fun: `fun(x, *args)`, or a formula, whose variables are in natural order.
         x0: The start. It is moved into the bounds.
         args: Passed on to `fun`, `jac` and `hess`.
-        method: One of ours, or one of SciPy's, which stands for our nearest. None means AUTO.
+        method: One of ours, or one of SciPy's, which stands for our nearest. None means AUTO. "SUMT" is D-F-P
+            with the first R chosen too.
         jac: `jac(x, *args)`, or True if `fun` returns the value and the gradient. Otherwise differences.
         hess: `hess(x, *args)`, for NEWTON.
         bounds: `(low, high)` pairs with None for no bound, or a `Bounds`.
@@ -42,7 +44,7 @@ def minimize(
         tol: The share of f that may be left to gain. The verdict is no laxer for it.
         callback: `callback(xk)` or `callback(intermediate_result)`, after each iteration. Raising
             `StopIteration` ends the run with the outcome "stopped".
-        options: `maxiter`, `maxfev`, `disp`, and the names of CONDITION, INITIAL and SET. Any other is
+        options: `maxiter`, `maxfev`, `disp`, and `penalty`, and the names of CONDITION, INITIAL and SET. Any other is
             ignored with a warning.
         hessp: Ignored, with a warning.
 
@@ -58,6 +60,8 @@ def minimize(
     except BadStart as error:
         return failed_start(call.draft.start, error)
     with suppress(StopIteration):
+        if call.chooses_weight:
+            choose_first_weight(run)
         run_to_the_end(run, None if callback is None else Callback(callback, run, call.passes_state))
     return _finished(run, call)
 

@@ -39,11 +39,20 @@ def axis(index: int, size: int) -> Vector:
     return vector
 
 
+class Sizes:
+    """Gives a unit for each variable. One that started at 0 and is still tiny borrows that of the others."""
+
+    def __init__(self, start: Vector) -> None:
+        self._at_start = np.abs(start) if start.any() else np.ones(len(start))
+        self._borrows = None if self._at_start.all() else start == 0
+
+    def __call__(self, x: Vector) -> Vector:
+        sizes = np.maximum(np.abs(x), self._at_start)
+        return sizes if self._borrows is None else np.maximum(sizes, min(1.0, float(sizes.max())) * self._borrows)
+
+
 def typical_sizes(x: Vector, start: Vector) -> Vector:
-    """A unit for each variable. One that started at 0 and is still tiny borrows that of the others."""
-    sizes = np.maximum(np.abs(x), np.abs(start))
-    borrowed = min(1.0, float(sizes.max())) if np.any(start) else 1.0
-    return np.where(start == 0, np.maximum(sizes, borrowed), sizes)
+    return Sizes(start)(x)
 
 
 def principal_axes(shape: Matrix, sizes: Vector) -> Matrix:

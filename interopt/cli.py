@@ -4,44 +4,58 @@ import argparse
 import io
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from pathlib import Path
 from typing import TextIO
 
 from interopt import __version__
-from interopt.engine.interrupts import Paused
-from interopt.engine.run import BadStart
+from interopt.engine.interrupts import Dropped, Paused
 from interopt.engine.solving import iteration_budget, run_to_the_end
+from interopt.engine.start import BadStart
 from interopt.errors import UserError
-from interopt.frontends import converse, new_session
+from interopt.frontends import converse, new_session, resume
 from interopt.methods.finding import Outcome
-from interopt.render.console import ConsolePort, Printer, pausing_on_interrupt
+from interopt.problems.code import Measurement
+from interopt.render.console import ConsolePort, Printer, handling_signals
 from interopt.session import reports
 from interopt.session.commands.manual import help_on
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue import ScriptRefused
-from interopt.session.displays import Message, Tone
+from interopt.session.displays import Display, Message, Tone
+from interopt.session.port import EndJob
 from interopt.session.script import Line
 from interopt.session.session import Session
+from interopt.store.jobs.folder import find_job, jobs_folder
 from interopt.store.results import failed_start_fields, write_json
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 
 _USAGE = """\
 interopt [--plain] [PROBLEM]     step through a minimization
        interopt solve PROBLEM           run to the end and print the verdict
        interopt replay SCRIPT           play a script without a screen
-       interopt list                    show the catalogue and the methods"""
+       interopt list                    show the catalogue and the methods
+       interopt jobs                    show the saved jobs
+       interopt resume [JOB]            go on with one (default: the latest)"""
 _EPILOG = """\
 PROBLEM is a catalogue name (wood), a script (x.opt), a Python file (model.py or
 model.py:name), which is run as code, or a formula ("(x-1)^2 + y^2").
 
 Exit status: 0 done; 1 solve found no minimum, or an EXPECT failed; 2 bad input."""
 # The options that take a value, and the verbs that each option goes with; None is the dialogue.
-_WITH_VALUE = ("--start", "--method", "--subject-to")
-_VERBS = ("solve", "replay", "list")
-_GOES_WITH: dict[str, list[str | None]] = {"plain": [None], "json": ["solve", "replay"], "method": ["solve"]}
+_WITH_VALUE = ("--start", "--method", "--subject-to", "--job", "--workers", "--dask")
+_VERBS = ("solve", "replay", "list", "jobs", "resume")
+_GOES_WITH: dict[str, tuple[str | None, ...]] = {
+    "plain": (None, "resume"),
+    "json": ("solve", "replay"),
+    "method": ("solve",),
+    **dict.fromkeys(("start", "subject_to", "job"), (None, "solve", "replay")),
+    **dict.fromkeys(("workers", "dask"), (None, "solve", "replay", "resume")),
+}
+_MOST_WORKERS = 256
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -61,18 +75,26 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--method", metavar="M", help="the method for solve (default: AUTO)")
     parser.add_argument("--json", action="store_true", help="print the results as JSON alone")
     parser.add_argument("--plain", action="store_true", help="the dialogue line by line, without a screen")
+    parser.add_argument("--job", metavar="FILE", type=Path, help="keep the job in this new file")
+    spreading = parser.add_mutually_exclusive_group()
+    spreading.add_argument("--workers", metavar="N", type=int, help="evaluate on N local processes")
+    spreading.add_argument("--dask", metavar="ADDRESS", help="evaluate on the Dask cluster at this address")
     parser.add_argument("--version", action="version", version=f"interopt {__version__}")
     options = parser.parse_intermixed_args(list(_shielding_minus_signs(argv)))
     words = [word.strip() for word in options.words]
     options.verb = words.pop(0) if words and words[0] in _VERBS else None
     options.target = words[0] if words else None
-    if len(words) > (options.verb != "list"):
+    if len(words) > (options.verb not in ("list", "jobs")):
         parser.error(f"too many arguments: {' '.join(words)}. A formula with blanks needs quotes.")
     if options.verb in ("solve", "replay") and not words:
         parser.error(f"{options.verb} needs a {'PROBLEM' if options.verb == 'solve' else 'SCRIPT'}")
     for name, verbs in _GOES_WITH.items():
         if getattr(options, name) and options.verb not in verbs:
-            parser.error(f"--{name} goes with {' or '.join(verb or 'the dialogue' for verb in verbs)} only")
+            parser.error(
+                f"--{name.replace('_', '-')} goes with {' or '.join(verb or 'the dialogue' for verb in verbs)} only"
+            )
+    if options.workers is not None and not 1 <= options.workers <= _MOST_WORKERS:
+        parser.error(f"--workers takes a number from 1 to {_MOST_WORKERS}, not {options.workers}")
     return options
 
 
@@ -98,34 +120,61 @@ def main(argv: Sequence[str] | None = None) -> int:
                 stream.reconfigure(errors="replace")
     options = _parse(sys.argv[1:] if argv is None else argv)
     try:
-        if options.verb == "list":
-            return _list()
-        return _converse(options) if options.verb is None else _without_a_user(options)
+        if options.verb in ("list", "jobs"):
+            return _show([reports.jobs()] if options.verb == "jobs" else [*help_on("CATALOGUE"), *help_on("METHODS")])
+        return _converse(options) if options.verb in (None, "resume") else _without_a_user(options)
     except (UserError, ScriptRefused) as refusal:
         error = refusal.error if isinstance(refusal, ScriptRefused) else refusal
         Printer(sys.stderr).show(Message(f"interopt: {error.headline}", Tone.ERROR, error.pointer))
         return BAD_INPUT
     except (KeyboardInterrupt, Paused):
         return INTERRUPTED
+    except EndJob:
+        return TERMINATED
     except BrokenPipeError:
         # The reader has gone, as `head` does. Python would complain again when it flushes on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
 
 
-def _list() -> int:
-    printer = Printer(sys.stdout)
-    for display in (*help_on("CATALOGUE"), *help_on("METHODS")):
-        printer.show(display)
+def _show(displays: Sequence[Display]) -> int:
+    for display in displays:
+        Printer(sys.stdout).show(display)
     return DONE
+
+
+@contextmanager
+def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
+    """With its job file and its workers."""
+    try:
+        if options.job or options.verb is None:
+            session.keep_job(options.job)
+        if options.workers or options.dask is not None:
+            from interopt.engine.calls.workers import Cluster, LocalWorkers
+
+            session.bench.resources.workers = (
+                LocalWorkers(options.workers) if options.workers else Cluster(options.dask)
+            )
+        yield
+    finally:
+        session.close()
 
 
 def _converse(options: argparse.Namespace) -> int:
     session = new_session(plain=options.plain)
-    session.open(options.target, _overrides(options))
-    converse(session)
+    with _equipped(session, options):
+        if options.verb == "resume":
+            resume(session, find_job(options.target))
+        else:
+            session.open(options.target, _overrides(options))
+        converse(session)
+    if session.interrupts.is_final:
+        return TERMINATED
     if any(run.position.iteration for run in session.bench.runs):
-        Printer(sys.stdout).show(reports.summary(session.bench.runs))
+        _show([reports.summary(session.bench.runs)])
+    if path := session.keeper and session.keeper.path:
+        name = path.stem if path.parent == jobs_folder() else shlex.quote(str(path))
+        _show([Message(f"The job is kept. To go on with it: interopt resume {name}", Tone.HINT)])
     return FAILED if session.failed_checks else DONE
 
 
@@ -135,44 +184,61 @@ def _without_a_user(options: argparse.Namespace) -> int:
     session = Session(port, is_strict=True)
     bench = session.bench
     with _output_reserved(options.json) as output:
-        session.open(options.target, _overrides(options), as_script=is_replay)
-        session.converse()
-        if is_replay:
-            if bench.draft.objective:
-                bench.all_runs()
-        else:
+        with _equipped(session, options), handling_signals(session.interrupts, port, pauses=False):
+            session.open(options.target, _overrides(options), as_script=is_replay)
+            session.converse()
+            if session.interrupts.is_final:
+                return TERMINATED
             try:
-                _solve(session, port, options.method)
+                _begin_due_run(session) if is_replay else _solve(session, port, options.method)
             except BadStart as error:
-                failed_start = failed_start_fields(
-                    len(bench.runs) + 1, bench.draft.names, bench.draft.start, bench.settings, error
-                )
-                print(f"interopt: {error}", file=sys.stderr)
+                if is_replay:
+                    raise
+                number = len(bench.runs) + 1
+                failed_start = failed_start_fields(number, bench.draft.names, bench.draft.start, bench.settings, error)
+                Printer(sys.stderr).show(Message(f"interopt: {error}", Tone.ERROR))
         if options.json:
             write_json(output, bench.draft.title, bench.runs, failed_start)
         elif failed_start:
-            print(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}")
+            _show([Message(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}", Tone.ERROR)])
         else:
-            answer = [reports.summary(bench.runs)] * bool(bench.runs) if is_replay else reports.answer(bench.run())
-            for display in answer:
-                Printer(output).show(display)
+            _show([reports.summary(bench.runs)] * bool(bench.runs) if is_replay else list(reports.answer(bench.run())))
     for failure in session.failed_checks:
         Printer(sys.stderr).show(Message(f"interopt: {failure}", Tone.ERROR))
     is_unsolved = not is_replay and (failed_start or bench.run().ending.finding.outcome != Outcome.MINIMUM)
     return FAILED if session.failed_checks or is_unsolved else DONE
 
 
+def _begin_due_run(session: Session) -> None:
+    """A script that only states its problem still has a run to show, unless that would take a measurement."""
+    if session.bench.draft.objective:
+        with suppress(Dropped):
+            session.bench.all_runs()
+
+
 def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
     """Ctrl+C ends the run, and the answer so far is still printed."""
-    session.dialogue.line = Line("")
-    bench = session.bench
+    session.dialogue.line, bench = Line(""), session.bench
+    if isinstance(bench.draft.problem.code, Measurement):
+        raise UserError("MINIMIZE ASK needs a person to measure f. Open the script with interopt, without solve.")
+    is_sumt = method is not None and method.upper() == "SUMT"
     if method is None:
         choose_auto(session)
-    else:
+    elif not is_sumt:
         session.execute(f"CONDITION {method}")
     bench.configure(max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size))
-    with pausing_on_interrupt(session.interrupts, port), suppress(Paused):
-        run_to_the_end(bench.run(), lambda notes: session.show_progress())
+    run = bench.run()
+    first = run.position.iteration
+    with handling_signals(session.interrupts, port), suppress(Paused):
+        if is_sumt:
+            session.execute("SUMT")
+        else:
+            with session.journal.running(
+                "GO 0,0", lambda: f"GO {done},0" if (done := run.position.iteration - first) else None
+            ):
+                session.save_job(even_before_a_run=True)
+                run_to_the_end(run, session.after_commit)
+    bench.settings = bench.run().settings
     port.clear_progress()
 
 

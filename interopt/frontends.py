@@ -1,8 +1,9 @@
 """Choosing between the screen and the line-by-line dialogue."""
 
 import sys
+from pathlib import Path
 
-from interopt.render.console import ConsolePort, pausing_on_interrupt
+from interopt.render.console import ConsolePort, Printer, handling_signals
 from interopt.session.session import Session
 
 
@@ -14,9 +15,17 @@ def new_session(*, plain: bool) -> Session:
     return screen_session()
 
 
+def resume(session: Session, path: Path) -> None:
+    """Before any screen is up, so that a refusal is plain text. What code will run is said on the terminal too."""
+    from interopt.session import resuming
+
+    is_on_screen = not isinstance(session.port, ConsolePort)
+    resuming.resume(session, path, Printer(sys.stderr).show if is_on_screen else lambda display: None)
+
+
 def converse(session: Session) -> None:
     if isinstance(session.port, ConsolePort):
-        with pausing_on_interrupt(session.interrupts, session.port):
+        with handling_signals(session.interrupts, session.port):
             session.converse()
     else:
         from interopt.tui.app import run_on_screen

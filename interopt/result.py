@@ -6,7 +6,8 @@ from typing import Any, overload
 
 from interopt.arrays import Vector
 from interopt.engine.history import History
-from interopt.engine.run import BadStart, Run
+from interopt.engine.run import Run
+from interopt.engine.start import BadStart
 from interopt.methods.finding import Outcome
 
 
@@ -103,6 +104,8 @@ def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Resu
         jac=None if point.objective_gradient is None else sign * point.objective_gradient,
         history=HistoryRows(run.history),
     )
+    if found := run.uncertainty:
+        result.update(errors=found.errors, dof=found.degrees_of_freedom)
     if run.problem.is_constrained:
         result.update(maxcv=run.gate.violation(point), multipliers=run.multipliers)
     elif (shape := run.ending.finding.shape) is not None and result.success:

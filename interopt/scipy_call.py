@@ -7,10 +7,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from interopt.arrays import Vector
-from interopt.engine.run import Run, check_usable
+from interopt.engine.run import Run
 from interopt.engine.settings import AUTOMATIC, Settings
 from interopt.engine.solving import iteration_budget
+from interopt.engine.usable import check_usable
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.base import FunctionError
@@ -19,7 +22,7 @@ from interopt.problems import limits
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import parse, parse_relation
 from interopt.problems.problem import Problem, UserFunction
-from interopt.problems.python_file import PythonObjective, as_start
+from interopt.problems.python_file import OpaqueObjective, as_start
 from interopt.problems.scipy_forms import read_constraints, with_arguments
 from interopt.result import Fields
 from interopt.session.conditions import find_name, read_settings
@@ -47,6 +50,7 @@ class Call:
     prints_result: bool
     # trust-constr gives its callback a second argument.
     passes_state: bool
+    chooses_weight: bool
 
 
 def _ignore(what: str) -> None:
@@ -78,7 +82,8 @@ def read_call(
     draft = _draft(
         fun, as_start(x0, "x0"), args if isinstance(args, tuple) else (args,), jac, hess, bounds, constraints
     )
-    name, remark = _method(method, draft.problem)
+    is_sumt = str(method).upper() == "SUMT"
+    name, remark = ("D-F-P", "SUMT ran, with D-F-P.") if is_sumt else _method(method, draft.problem)
     budget = 0 if is_interactive else iteration_budget(draft.problem.size)
     settings = Settings(name, None if draft.problem.gradient else AUTOMATIC, max_iterations=budget)
     if hessp is not None:
@@ -86,10 +91,11 @@ def read_call(
     if callable(hess) and name not in ("AUTO", "NEWTON"):
         _ignore(f"hess, which {name} does not use")
     options = dict(options or {})
+    chooses_weight = is_sumt and "R" not in {str(key).upper() for key in options}
     prints_result = bool(options.pop("disp", False))
     settings = _with_options(_with_tolerance(settings, tol), options, draft.problem)
     check_usable(settings, draft.problem)
-    return Call(draft, settings, remark, prints_result, str(method).lower() == "trust-constr")
+    return Call(draft, settings, remark, prints_result, str(method).lower() == "trust-constr", chooses_weight)
 
 
 def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any) -> Draft:
@@ -103,7 +109,12 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
             return Draft(relations=relations).with_objective(parse(fun)).with_start(start.tolist())
         stated = Draft(relations=relations).with_objective(parse(fun)).problem
         problem = replace(
-            stated, constraints=others, given_bounds=None, from_formula=not others, statement=(f"MINIMIZE {fun}",)
+            stated,
+            constraints=others,
+            given_bounds=None,
+            from_formula=not others,
+            values_at=None if others else stated.values_at,
+            statement=(f"MINIMIZE {fun}",),
         )
     elif callable(fun):
         objective, gradient = with_arguments(fun, args), with_arguments(jac, args) if callable(jac) else None
@@ -119,7 +130,7 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
         )
     else:
         raise UserError(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
-    return Draft(objective=PythonObjective(problem, None, bounds), relations=relations).with_start(start.tolist())
+    return Draft(objective=OpaqueObjective(problem, None, bounds), relations=relations).with_start(start.tolist())
 
 
 def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Vector], bool]]:
@@ -172,7 +183,11 @@ def _with_options(settings: Settings, options: dict[str, Any], problem: Problem)
     for key, value in options.items():
         if value is None:
             continue
-        text = "0" if key in _OPTIONS and value == math.inf else str(value)
+        text = (
+            "0"
+            if key in _OPTIONS and value == math.inf
+            else str(np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple | list) else value)
+        )
         changes = read_settings(_OPTIONS.get(key, str(key)), text, settings, problem)
         if changes is None or changes.warnings:
             _ignore(f"the option {key!r}")

@@ -20,7 +20,7 @@ class Driver:
         return "\n".join(strip.text for strip in self.workspace._compositor.render_strips())
 
     async def until(self, condition):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 20
         while not condition():
             assert time.monotonic() < deadline and self.app.failure is None, self.text
             await asyncio.sleep(0.01)

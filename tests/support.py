@@ -14,7 +14,7 @@ from interopt.methods import METHODS
 
 ROOT = Path(__file__).parents[1]
 KNOWN = json.loads((ROOT / "tests/known_minima.json").read_text())
-BUILT_IN = [name for name, method in METHODS.items() if not method.plugin]
+BUILT_IN = [name for name, method in METHODS.items() if not (method.plugin or method.needs_fit)]
 
 ROSENBROCK = """
 calls = []

@@ -262,7 +262,7 @@ def test_random_sessions_never_crash_and_replay_as_saved(seed, monkeypatch):
     # A Q that meets no display would be short for QUIT.
     monkeypatch.delitem(COMMANDS._by_spelling, "QUIT")
     rng = random.Random(seed)
-    write("inner.opt", "MINIMIZE (a - 1)^4 + b^2\nGO 2,1\nM 0.3")
+    write("inner.opt", "MINIMIZE (a - 1)^4 + b^2\nCONDITION P-R\nINITIAL MXITER=0\nGO 2,1\nM 0.3")
     typed = "; ".join(rng.choices(WORDS, k=45))
     finished = converse(f"{typed}; LOAD wood; SAVE saved.opt; EXPORT typed.json", "rosenbrock")
     assert finished.status < 2 and finished.err == ""

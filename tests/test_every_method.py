@@ -9,7 +9,11 @@ from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 
 SEARCHING = [name for name, method in METHODS.items() if method.uses_line_search]
-PAIRS = [(name, search) for name in METHODS for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])]
+PAIRS = [
+    (name, search)
+    for name in (*BUILT_IN, "YA", "YB")
+    for search in (LINE_SEARCHES if name in SEARCHING else ["QUADFT"])
+]
 
 
 @pytest.mark.parametrize(("method", "search"), PAIRS)

@@ -40,8 +40,8 @@ async def test_arrows_move_the_cursor_and_m_takes_the_step_shown(size):
 async def test_a_click_and_a_typed_number_set_the_cursor_and_the_session_replays():
     async with on_screen("wood", (140, 40)) as screen:
         await screen.enter("GO 3,1")
-        chart = screen.workspace.search.chart
-        await screen.pilot.click(screen.workspace.search, offset=(1 + chart.margin + (chart.columns - 1) // 2, 5))
+        chart = screen.workspace.panes.search.chart
+        await screen.pilot.click(screen.workspace.panes.search, offset=(1 + chart.margin + (chart.columns - 1) // 2, 5))
         clicked = step_shown(screen)
         assert clicked == pytest.approx(1, abs=0.02)
         await screen.press("m", "enter")

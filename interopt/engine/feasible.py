@@ -6,6 +6,8 @@ from interopt.arrays import Vector, all_finite, norm
 from interopt.engine.differences import Derivatives
 
 _TRIES = 12
+# The room to ask for, when a point must lie strictly inside the inequalities.
+MARGINS = (1e-2, 1e-4, 1e-7)
 
 
 def nearest_feasible(derivatives: Derivatives, x: Vector, sizes: Vector, margin: float = 0.0) -> Vector | None:

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interopt.arrays import Matrix, Vector, all_finite, largest_size
-from interopt.engine.interrupts import Interrupts
+from interopt.engine.calls.answers import OBJECTIVE, jacobian_name
+from interopt.engine.calls.caller import Caller
+from interopt.engine.calls.resources import Resources
 from interopt.engine.rows import Rows
 from interopt.methods.base import FunctionError
 from interopt.methods.point import NO_CONSTRAINTS, Point, shortfalls
-from interopt.methods.returned import as_array, as_number, as_vector
+from interopt.methods.returned import as_array, as_vector
 from interopt.problems.problem import Problem, UserFunction
 from interopt.problems.usercode import describe_exception
 
@@ -29,20 +31,17 @@ class Counts(NamedTuple):
     constraints: int = 0
 
 
-class _Undefined(Exception):
-    """Python's math module raises where NumPy and formulas give NaN or infinity."""
-
-
 class Gate:
     """Counts calls, copies x, keeps the best point, and makes undefined values worse than any other.
 
     Values are those of the function that is minimized, so they are negated for `MAXIMIZE`.
     """
 
-    def __init__(self, problem: Problem, interrupts: Interrupts) -> None:
+    def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem = problem
-        self.interrupts = interrupts
-        self.calls = 0
+        self.resources = resources
+        self.interrupts = resources.interrupts
+        self.caller = Caller(problem.code, resources)
         self.best: Point | None = None
         # Only an exterior penalty opens the bounds.
         self.keeps_bounds = True
@@ -51,12 +50,18 @@ class Gate:
         self._values = self._gradients = self._hessians = self._constraints = 0
 
     @property
+    def calls(self) -> int:
+        """Of f, whether the run is charged with them or not."""
+        return self.caller.calls
+
+    @property
     def charged(self) -> Counts:
         return Counts(self._values, self._gradients, self._hessians, self._constraints)
 
     @charged.setter
     def charged(self, counts: Counts) -> None:
         self._values, self._gradients, self._hessians, self._constraints = counts
+        self.caller.take_back(counts.values)
 
     @contextmanager
     def looking(self) -> Iterator[None]:
@@ -68,14 +73,26 @@ class Gate:
             self.charged, self.best = before
 
     def point(self, x: Vector) -> Point:
-        return self.complete(x, self.constraints(x))
+        return self.complete(x, self.constraints(x) if self.problem.constraints else NO_CONSTRAINTS)
 
     def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
-        """`wanted` says from x and the constraints whether f is needed there at all."""
-        return [
-            self.complete(x, values) if wanted is None or wanted(x, values) else Point(x, math.inf, math.inf, values)
-            for x, values in zip(xs, [self.constraints(x) for x in xs], strict=True)
-        ]
+        """A batch, which workers evaluate side by side. `wanted` says from the constraints whether f is needed."""
+        is_shared = self.resources.workers is not None and len(xs) > 1 and not self.problem.from_formula
+        try:
+            for each in self.problem.constraints if is_shared else ():
+                if not each.is_formula:
+                    self.caller.start_all(each.label, each.function, [x for x in xs if self.admits(x)])
+            places = [(x, values, wanted is None or wanted(x, values)) for x in xs for values in [self.constraints(x)]]
+            if is_shared:
+                needed = [x for x, values, is_wanted in places if is_wanted and self.admits(x) and all_finite(values)]
+                self.caller.start_all(OBJECTIVE, self.problem.objective, needed)
+            return [
+                self.complete(x, values) if is_wanted else Point(x, math.inf, math.inf, values)
+                for x, values, is_wanted in places
+            ]
+        except BaseException:
+            self.caller.stop_unwanted()
+            raise
 
     def complete(self, x: Vector, constraints: Vector) -> Point:
         """The point at x, whose constraints have been evaluated already."""
@@ -89,14 +106,16 @@ class Gate:
         if not self.admits(x):
             return math.inf
         self.interrupts.check()
-        self.calls += 1
         self._values += 1
-        try:
-            value = as_number(self._call("f", self.problem.objective, x, self.problem.from_formula), "f")
-        except _Undefined:
+        problem = self.problem
+        if problem.from_formula:
+            self.caller.calls += 1
+            value: Any = problem.objective(x)
+        elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), str):
+            self.last_undefined = value
             return math.inf
         if math.isfinite(value):
-            return self.problem.sign * value
+            return -float(value) if problem.maximize else float(value)
         self.last_undefined = "f is not a number (NaN)" if math.isnan(value) else "f is infinite"
         return math.inf
 
@@ -106,7 +125,7 @@ class Gate:
         self.interrupts.check()
         self._gradients += 1
         if self.problem.has_gradient_at and not self.problem.has_gradient_at(x):
-            self.calls += 1
+            self.caller.calls += 1
             self._values += 1
         return self.problem.sign * self._array("grad", self.problem.gradient, x, len(x))
 
@@ -127,11 +146,11 @@ class Gate:
         self.interrupts.check()
         self._constraints += 1
         if not self.rows.sizes:
-            values = [self._array(each.label, each.function, x, None) for each in constraints]
+            values = [self._array(each.label, each.function, x, None, each.is_formula) for each in constraints]
             self.rows = Rows(constraints, [len(each) for each in values])
         else:
             values = [
-                self._array(each.label, each.function, x, size)
+                self._array(each.label, each.function, x, size, each.is_formula)
                 for each, size in zip(constraints, self.rows.sizes, strict=True)
             ]
         return self.rows.values(np.concatenate(values))
@@ -141,7 +160,9 @@ class Gate:
         blocks = [
             np.full((size, len(x)), np.nan)
             if each.jacobian is None
-            else self._array(f"The jac of {each.label}", each.jacobian, x, size * len(x)).reshape(size, len(x))
+            else self._array(jacobian_name(each.label), each.jacobian, x, size * len(x), each.is_formula).reshape(
+                size, len(x)
+            )
             for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
         ]
         return self.rows.jacobian(np.vstack(blocks))
@@ -161,8 +182,9 @@ class Gate:
         return max(worst, largest_size(point.x - bounds.clip(point.x))) if bounds.exist else worst
 
     def admits(self, x: Vector) -> bool:
-        # A sum is the quickest test for NaN and infinity.
-        return math.isfinite(x.sum()) and (not self.keeps_bounds or self.problem.bounds.contain(x))
+        # A sum is the quickest test for NaN and infinity, and for a short x Python's is quicker than NumPy's.
+        total = sum(x.tolist()) if len(x) < 50 else x.sum()
+        return math.isfinite(total) and (not self.keeps_bounds or self.problem.bounds.contain(x))
 
     def call_plugin(self, name: str, *arguments: object) -> object:
         try:
@@ -172,30 +194,11 @@ class Gate:
         except (Exception, SystemExit) as error:
             raise FunctionError(f"{name} raised {describe_exception(error)}.") from error
 
-    def _array(self, name: str, function: UserFunction, x: Vector, size: int | None) -> Vector:
-        try:
-            returned = self._call(name, function, x, self.problem.from_formula)
-        except _Undefined:
+    def _array(
+        self, name: str, function: UserFunction, x: Vector, size: int | None, is_formula: bool = False
+    ) -> Vector:
+        answer = function(x) if is_formula or self.problem.from_formula else self.caller.call(name, function, x)
+        if isinstance(answer, str):
+            self.last_undefined = answer
             return np.full(size or 1, np.nan)
-        return as_array(returned, name).ravel() if size is None else as_vector(returned, name, size)
-
-    def _call(self, name: str, function: Callable[[Vector], object], x: Vector, trusted: bool) -> object:
-        if trusted:
-            return function(x)
-        try:
-            return self.interrupts.call(function, x.copy())
-        except FunctionError:
-            raise
-        except (Exception, SystemExit) as error:
-            cause = f"{name} raised {describe_exception(error)}"
-            if not _means_undefined(error):
-                raise FunctionError(f"{cause}.") from error
-            self.last_undefined = cause
-            raise _Undefined from error
-
-
-def _means_undefined(error: BaseException) -> bool:
-    domain_messages = ("math domain error", "expected a positive input", "expected a nonnegative input")
-    return isinstance(error, OverflowError | FloatingPointError) or (
-        isinstance(error, ValueError) and str(error).startswith(domain_messages)
-    )
+        return as_array(answer, name).ravel() if size is None else as_vector(answer, name, size)

@@ -6,7 +6,8 @@ import numpy as np
 
 from interopt.arrays import Matrix, Vector, all_finite, axis
 from interopt.engine.differences import Derivatives
-from interopt.engine.penalties import Landscape, Penalty
+from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.weighted import Weighted
 from interopt.methods.point import Point
 
 
@@ -14,16 +15,20 @@ def hessian(point: Point, landscape: Landscape, derivatives: Derivatives, sizes:
     """A penalty's own curvature, which grows without limit, is added in closed form and never differenced."""
     gate, size = derivatives.gate, len(point.x)
     weights, walls = np.zeros(len(point.constraints)), np.zeros((size, size))
-    if isinstance(landscape, Penalty):
+    if isinstance(landscape, Weighted):
         terms, jacobian = (landscape.terms(landscape.rows(point.x, point.constraints)), landscape.row_jacobian(point))
         weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.bends) @ jacobian
 
+    is_differenced_whole = landscape.is_penalized and not isinstance(landscape, Weighted)
+
     def slope(at: Point) -> Vector | None:
+        if is_differenced_whole:
+            return landscape.lift(at._replace(objective=gate.value(at.x), constraints=gate.constraints(at.x))).gradient
         if at.objective_gradient is None or at.jacobian is None:
             return at.objective_gradient
         return at.objective_gradient + at.jacobian.T @ weights
 
-    if derivatives.exact and gate.problem.hessian:
+    if derivatives.exact and gate.problem.hessian and not is_differenced_whole:
         known = gate.hessian(point.x) + gate.constraint_hessian(point.x, weights)
         if all_finite(known):
             return np.asarray(known + walls)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.arrays import Matrix, Vector
 
 # With more variables than this, x is kept for the first row and the latest few only.
 MOST_VARIABLES_KEPT = 1_000
@@ -34,7 +34,9 @@ class History:
         self._size = size
         self._numbers = array("d")
         self._all_x = array("d")
-        self._some_x: dict[int, Vector] = {}
+        self.some_x: dict[int, Vector] = {}
+        # How many rows have stayed as they were since a job file last took them.
+        self.saved = 0
 
     def __len__(self) -> int:
         return len(self._numbers) // _WIDTH
@@ -51,19 +53,37 @@ class History:
         if self._size <= MOST_VARIABLES_KEPT:
             self._all_x.frombytes(x.tobytes())
         else:
-            self._some_x[len(self)] = x
+            self.some_x[len(self)] = x
             if len(self) > _LATEST_KEPT:
-                self._some_x.pop(len(self) - _LATEST_KEPT, None)
+                self.some_x.pop(len(self) - _LATEST_KEPT, None)
         self._numbers.fromlist(list(row))
 
+    def packed(self, first: int) -> tuple[bytes, bytes]:
+        """The rows from `first` on and their x, as little-endian doubles."""
+        numbers, xs = self._numbers[first * _WIDTH :], self._all_x[first * self._size :]
+        return np.asarray(numbers, "<f8").tobytes(), np.asarray(xs, "<f8").tobytes()
+
+    def unpack(self, first: int, numbers: bytes, xs: bytes) -> None:
+        self.truncate(first)
+        self._numbers.frombytes(np.frombuffer(numbers, "<f8").astype(float).tobytes())
+        self._all_x.frombytes(np.frombuffer(xs, "<f8").astype(float).tobytes())
+
+    def path(self, variables: list[int]) -> Matrix:
+        """A row for each row that has its x."""
+        if self._size > MOST_VARIABLES_KEPT:
+            return np.array([x[variables] for x in self.some_x.copy().values()])
+        end = len(self) * self._size
+        return np.column_stack([np.array(self._all_x[index : end : self._size]) for index in variables])
+
     def truncate(self, length: int) -> None:
+        self.saved = min(self.saved, length)
         del self._numbers[length * _WIDTH :]
         del self._all_x[length * self._size :]
-        self._some_x = {index: x for index, x in self._some_x.items() if index < length}
+        self.some_x = {index: x for index, x in self.some_x.items() if index < length}
 
     def x(self, index: int) -> Vector | None:
         if self._size > MOST_VARIABLES_KEPT:
-            return self._some_x.get(index)
+            return self.some_x.get(index)
         return np.array(self._all_x[index * self._size : (index + 1) * self._size])
 
     def column(self, name: str, first: int = 0, last: int | None = None) -> Vector:

@@ -1,6 +1,9 @@
 """Pausing a run from outside."""
 
 from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class Paused(BaseException):
@@ -16,13 +19,18 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.requested = False
+        # Set when the process has been told to end, so that the pause ends the session.
+        self.is_final = False
         self.inside_user_code = False
 
     def check(self) -> None:
         if self.requested:
             raise Paused
 
-    def call(self, function: Callable[..., object], *arguments: object) -> object:
+    def wait_until_idle(self) -> None:
+        """For a call that an earlier pause left at work."""
+
+    def call(self, function: Callable[..., T], *arguments: object) -> T:
         self.inside_user_code = True
         try:
             return function(*arguments)

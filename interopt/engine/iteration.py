@@ -7,9 +7,9 @@ import numpy as np
 
 from interopt.arrays import typical_sizes
 from interopt.engine import runaway, stops
-from interopt.engine.feasible import nearest_feasible
+from interopt.engine.feasible import MARGINS, nearest_feasible
 from interopt.engine.history import History
-from interopt.engine.penalties import Penalty
+from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.position import FIRST_REACH, Position
 from interopt.engine.stops import Ending, Stop
 from interopt.engine.toolbox import Toolbox
@@ -52,13 +52,22 @@ class Stepper:
         position = self._readied(position, restart)
         if position.ending is None:
             stop = stops.small_gradient(position.point, self._settings) if self._method.uses_gradient else None
-            position = self._ended(position, stop) if stop else self._stepped(position)
+            staged = stop and self._in_next_stage(position.point, position, stop)
+            position = staged or (self._ended(position, stop) if stop else self._stepped(position))
         return self._stamped(position)
+
+    def concluded(self, position: Position, stop: Stop) -> Position:
+        """The position with a verdict, for a method that keeps its own loop."""
+        return self._stamped(self._ended(position, stop))
 
     def _stamped(self, position: Position) -> Position:
         tools, gate = self._tools, self._gate
         return position._replace(
-            counts=gate.charged, best=gate.best, searches=tools.searches, differencing=tools.differencing
+            counts=gate.charged,
+            best=gate.best,
+            stage=tools.landscape.stage,
+            searches=tools.searches,
+            differencing=tools.differencing,
         )
 
     def _readied(self, position: Position, restart: bool) -> Position:
@@ -105,10 +114,12 @@ class Stepper:
     def _inside_barrier(self, point: Point) -> Point:
         tools = self._tools
         sizes = typical_sizes(point.x, self._origin.x)
-        for margin in (1e-2, 1e-4, 1e-7):
+        is_barrier = not tools.landscape.opens_bounds or isinstance(tools.landscape, Weighted)
+        for margin in MARGINS if is_barrier else (0.0,):
             x = nearest_feasible(tools.derivatives, point.x, sizes, margin)
             if x is not None and (inside := tools.landscape.at_each([x])[0]).f < math.inf:
-                tools.note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
+                if is_barrier:
+                    tools.note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
                 return inside
         return point
 
@@ -139,17 +150,46 @@ class Stepper:
         stop = stops.small_gradient(moved.point, self._settings) if method.uses_gradient else None
         if stop is None and not tools.step_was_chosen:
             moved, stop = self._after_progress(moved, before, after)
+        if self._has_reached_target(moved.point):
+            stop = stops.TARGET_REACHED
+        elif tools.landscape.stage and (staged := self._in_next_stage(position.point, moved, stop)):
+            moved, stop = staged, None
         stop = stop or stops.limit_reached(moved.iteration, self._gate.charged.values, self._settings)
         return self._ended(moved, stop) if stop else moved
+
+    def _has_reached_target(self, point: Point) -> bool:
+        target = self._settings.target
+        if isinstance(target, str):
+            return False
+        return point.objective <= self._gate.problem.sign * target and self._gate.violation(point) <= 1e-6
+
+    def _in_next_stage(self, before: Point, position: Position, stop: Stop | None) -> Position | None:
+        """A method keeps its memory through a change of the penalty, unless that has ended or gone out of date."""
+        tools, state = self._tools, position.state
+        if stop is None and (state is None or self._method.keeps_points):
+            return None
+        stage = tools.landscape.next_stage(before, position.point, has_ended=stop is not None)
+        if stage is None:
+            return None
+        tools.landscape.stage = stage
+        point = tools.landscape.lift(position.point)
+        if point.f == math.inf:
+            point = self._inside_barrier(point)
+        state = (
+            None
+            if stop or state is None or point.f == math.inf
+            else replace(state, point=tools.frame.for_method(point))
+        )
+        return position._replace(point=point, state=state, restart_reason="the penalty changed")
 
     def _after_progress(self, moved: Position, before: State, after: State) -> tuple[Position, Stop | None]:
         tools, method, settings = self._tools, self._method, self._settings
         progress = method.progress(before, after)
         if progress is Progress.SETTLED:
             return moved, stops.SETTLED
-        small = None
-        if not method.uses_gradient and method.uses_line_search:
-            small = stops.small_change(before.point, moved.point, settings)
+        if progress is Progress.WORKING:
+            return moved, None
+        small = None if method.uses_gradient else stops.small_change(before.point, moved.point, settings)
         if progress is Progress.MOVED and not tools.is_within_difference_step(before, after):
             return moved, small
         if method.needs_gradient(after) and tools.can_sharpen_differences:
@@ -193,6 +233,8 @@ class Stepper:
     def _ended(self, position: Position, stop: Stop) -> Position:
         if stop.is_limit:
             return position._replace(ending=Ending(stop, self._at_limit(position, stop)))
+        if stop is stops.TARGET_REACHED:
+            return position._replace(ending=Ending(stop, self._at_target(position)))
         tools, state = self._tools, position.state
         is_own_ending = stop.code is None and self._method.has_own_test and position.iteration > self._first_iteration
         may_go_on = is_own_ending and not tools.landscape.is_penalized
@@ -228,7 +270,7 @@ class Stepper:
         if far >= runaway.FAR_AT_THE_END and (finding := runaway.judge_runaway(gate, point, self._origin)):
             return finding
         finding = judge(replace(self._case(position), may_polish=may_polish))
-        if finding.outcome == Outcome.STALLED and isinstance(landscape, Penalty) and not finding.trouble:
+        if finding.outcome == Outcome.STALLED and isinstance(landscape, Weighted) and not finding.trouble:
             advice = (
                 f"The penalty holds it off, with R = {landscape.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
             )
@@ -237,6 +279,13 @@ class Stepper:
         if finding.outcome == Outcome.STALLED and far >= runaway.FAR_AT_THE_END and fell_far:
             return runaway.unbounded(gate, point, certain=False)
         return finding
+
+    def _at_target(self, position: Position) -> Finding:
+        finding = self._judged(position)
+        if finding.outcome == Outcome.MINIMUM:
+            return finding
+        reason = f"f reached the TARGET of {self._settings.target:g} before a minimum was shown."
+        return Finding(Outcome.LIMIT, reason, "SET TARGET=NONE lifts it; then GO or SOLVE goes on.")
 
     def _at_limit(self, position: Position, stop: Stop) -> Finding:
         """Probes are spent only if f has all but stopped changing, and never beyond a limit on evaluations."""

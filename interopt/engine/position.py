@@ -27,6 +27,8 @@ class Position(NamedTuple):
     state: State | None = None
     # What `state` was built under. If that changes, the method starts afresh.
     setup: str = ""
+    # The stage of the penalty under that setup.
+    stage: tuple[float, ...] = ()
     restart_reason: str = ""
     iteration: int = 0
     sub_iteration: int = 0

@@ -36,7 +36,8 @@ class Rows:
         self.equality: Mask = table[:, 3] != 0
 
     def values(self, raw: Vector) -> Vector:
-        return np.asarray(self._sign * (raw[self._source] - self._limit))
+        """Also for a matrix, with a row for each point."""
+        return np.asarray(self._sign * (raw[..., self._source] - self._limit))
 
     def jacobian(self, raw: Matrix) -> Matrix:
         return np.asarray(self._sign[:, None] * raw[self._source])

@@ -1,51 +1,56 @@
 """A run: the one loop, for the dialogue and the Python API alike."""
 
 import math
+from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Vector, all_finite
+from interopt.arrays import Vector
+from interopt.engine.calls.resources import Resources
 from interopt.engine.gate import Gate
 from interopt.engine.history import History, Row
 from interopt.engine.inspection import Inspector
-from interopt.engine.interrupts import Interrupts
 from interopt.engine.iteration import Stepper
 from interopt.engine.log import Detail, LogEntry, Remark
-from interopt.engine.penalties import Penalty
+from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.position import Position
 from interopt.engine.settings import Settings
+from interopt.engine.start import evaluate_at, evaluate_start
 from interopt.engine.stops import Ending, Stop, StopCode
 from interopt.engine.toolbox import Toolbox, runs_on_penalty
-from interopt.errors import UserError, listing
-from interopt.methods.base import FunctionError
+from interopt.engine.usable import check_usable
+from interopt.errors import listing
+from interopt.methods.base import FunctionError, State
 from interopt.methods.finding import Finding, Outcome
-from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.point import Point
-from interopt.problems import limits
+from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
 
 Watcher = Callable[[list[str]], None]
+UNDO_DEPTH = 128
+# Enough for 100 matrices of 1,000 variables.
+_UNDO_BYTES = 810_000_000
 
 
-class BadStart(UserError):
-    """The problem cannot be evaluated at its start. `calls` of f were made to find that out."""
+class Strays(NamedTuple):
+    """Calls at starts that were refused or replaced. The next run counts them as extra, and may use their answers."""
 
-    def __init__(self, cause: str, calls: int = 0) -> None:
-        super().__init__(cause)
-        self.calls = calls
+    calls: int = 0
+    spare: frozenset[bytes] = frozenset()
 
 
-def check_usable(settings: Settings, problem: Problem) -> None:
-    method = settings.method
-    if method.keeps_matrix and problem.size > limits.MATRIX_VARIABLES:
-        raise UserError(
-            f"{method.name} keeps a matrix, so its limit is {limits.MATRIX_VARIABLES:,} variables, and this "
-            f"problem has {problem.size:,}. Use L-BFGS."
-        )
-    for user in (method, LINE_SEARCHES[settings.line_search_name]):
-        if user.plugin and user.plugin not in problem.plugins:
-            raise UserError(f"{user.name} needs a function {user.plugin} in the problem's Python file.")
+NO_STRAYS = Strays()
+
+
+class Earlier(NamedTuple):
+    """What UNDO returns to."""
+
+    position: Position
+    settings: Settings
+    log_length: int
 
 
 class Run:
@@ -54,26 +59,64 @@ class Run:
         problem: Problem,
         start: Vector,
         settings: Settings,
-        interrupts: Interrupts | None = None,
+        resources: Resources | None = None,
         origin: Point | None = None,
+        strays: Strays = NO_STRAYS,
     ) -> None:
         """`origin` is the priming guess of the run that this one continues."""
-        self.gate = Gate(problem, interrupts or Interrupts())
-        self.settings = settings
-        self.history = History(problem.size)
-        self.log: list[LogEntry] = []
-        self.is_closed = False
-        self.first_settings = settings
-        self.first_gradient: Vector | None = None
-        self.start = self._evaluate_start(start)
+        self._prepare(problem, settings, resources or Resources())
+        self.gate.caller.calls, self.gate.caller.spare = strays.calls, set(strays.spare)
+        self.start = evaluate_start(self.gate, start)
         self.origin = origin or self.start
-        self._counts_at_start = self.gate.charged
         self.position = Position(self.start, self.gate.charged, self.gate.best)
         self.change(settings)
+
+    @classmethod
+    def blank(cls, problem: Problem, settings: Settings, resources: Resources) -> "Run":
+        """For a job file to fill in. Nothing is evaluated."""
+        run = cls.__new__(cls)
+        run._prepare(problem, settings, resources)
+        return run
+
+    def _prepare(self, problem: Problem, settings: Settings, resources: Resources) -> None:
+        # As it is with no variable fixed.
+        self.stated_problem = problem
+        self.gate = Gate(problem.with_fixed(settings.fixed), resources)
+        self.gate.caller.timeout = settings.seconds_allowed
+        self.settings = self.first_settings = settings
+        self.history = History(problem.size)
+        self.log: list[LogEntry] = []
+        self.earlier: deque[Earlier] = deque()
+        self.is_closed = False
+        self.first_gradient: Vector | None = None
+        # What a job file knew of a fit whose data it no longer has.
+        self.kept_uncertainty: Uncertainty | None = None
 
     @property
     def problem(self) -> Problem:
         return self.gate.problem
+
+    @property
+    def row(self) -> Row:
+        """Where the run is now. FIX or a verdict may have moved it since the history's last row."""
+        return self._row_of(self.position)
+
+    @property
+    def landscape(self) -> Landscape:
+        tools = self.toolbox()
+        tools.begin(self.position)
+        return tools.landscape
+
+    @property
+    def weight(self) -> float:
+        """R as it is now, for a method may lower it."""
+        landscape = self.landscape
+        return landscape.r if isinstance(landscape, Weighted) else self.settings.penalty_weight
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        fit = self.problem.fit
+        return uncertainty(fit, self.position.point.x, self.problem.bounds) if fit else self.kept_uncertainty
 
     @property
     def is_penalized(self) -> bool:
@@ -97,26 +140,40 @@ class Run:
     @property
     def account(self) -> str:
         """What the method chose to do, if it makes choices."""
-        state = self.position.state
-        return self.settings.method.account(state) if state and self.position.setup == self._toolbox().setup else ""
+        state = self._current_state
+        return self.settings.method.account(state) if state else ""
+
+    @property
+    def measures(self) -> dict[str, float]:
+        """The figures that the method and the penalty keep."""
+        state = self._current_state
+        return (self.settings.method.measures(state) if state else {}) | self.landscape.measures()
+
+    @property
+    def _current_state(self) -> State | None:
+        return self.position.state if self.position.setup == self.toolbox().setup else None
 
     @property
     def message(self) -> str:
-        return f"{self.ending.message} {self.account}".strip()
+        return " ".join(filter(None, (self.ending.message, self.account, self.fixed_remark)))
+
+    @property
+    def fixed_remark(self) -> str:
+        fixed = self.settings.fixed
+        return f"This is with {listing(fixed)} fixed." if fixed else ""
 
     @property
     def multipliers(self) -> Vector | None:
         """One for each constraint that is not a bound: the verdict's, or else the penalty's estimates."""
         point, measured = self.position.point, self.ending.finding.multipliers
-        landscape = self._toolbox().landscape
-        if measured is None and isinstance(landscape, Penalty) and point.f < math.inf:
-            with np.errstate(all="ignore"):
-                return -landscape.terms(landscape.rows(point.x, point.constraints)).slopes[: len(point.constraints)]
+        landscape = self.landscape
+        if measured is None and isinstance(landscape, Weighted) and point.f < math.inf:
+            return landscape.multipliers(point)[: len(point.constraints)]
         return measured
 
     def gradient(self) -> Vector | None:
         """At the current point, if the method uses it and it is known or costs no call of f."""
-        point, tools = self.position.point, self._toolbox()
+        point, tools = self.position.point, self.toolbox()
         if not self.settings.method.uses_gradient:
             return None
         if point.gradient is None and tools.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
@@ -125,18 +182,76 @@ class Run:
         return point.gradient
 
     def change(self, settings: Settings) -> None:
-        """New settings apply from the next iteration."""
-        position = self.position
-        if settings.gradient_for(self.problem) != self.settings.gradient_for(self.problem):
+        """New settings apply from the next iteration. If the point cannot be moved as FIX asks, nothing changes."""
+        before = self.settings, self.gate.problem
+        self.settings, self.gate.caller.timeout = settings, settings.seconds_allowed
+        if settings.fixed != before[0].fixed:
+            self.gate.problem = self.stated_problem.with_fixed(settings.fixed)
+        try:
+            self._adjust(self.position, before[0])
+        except BaseException:
+            self.settings, self.gate.problem = before
+            raise
+
+    def undo(self, iterations: int) -> None:
+        """The settings stay as they are now."""
+        earlier = self.earlier[-iterations]
+        self._adjust(earlier.position, earlier.settings)
+        for _ in range(iterations):
+            self.earlier.pop()
+        del self.log[earlier.log_length :]
+        self.history.truncate(self.position.iteration + 1)
+
+    def move_to(self, x: Vector) -> bool:
+        """Go on from x, if the method would find it better than the current point."""
+        landscape, position = self.landscape, self.position
+        try:
+            with np.errstate(all="ignore"):
+                here, there = landscape.lift(position.point), landscape.at_each([x])[0]
+        except FunctionError:
+            self.roll_back()
+            return False
+        except BaseException:
+            self.roll_back()
+            raise
+        point = there if there.f < here.f else here
+        self._adjust(position._replace(point=point, state=None, counts=self.gate.charged), self.settings)
+        return point is there
+
+    def roll_back(self) -> None:
+        """Make the calls since the last commit count as extra."""
+        self.gate.charged, self.gate.best = self.position.counts, self.position.best
+
+    def _adjust(self, position: Position, made_under: Settings) -> None:
+        """Take up a position, and make it agree with the current settings."""
+        gate, settings = self.gate, self.settings
+        gate.charged, gate.best = position.counts, position.best
+        if settings.gradient_for(self.problem) != made_under.gradient_for(self.problem):
             position = position._replace(point=position.point.without_derivatives())
-        self.settings = settings
+        if settings.fixed != made_under.fixed:
+            position = self._with_fixed_values(position)
         if not position.iteration:
             self.first_settings = settings
             with np.errstate(all="ignore"):
-                position = position._replace(point=self._toolbox().landscape.lift(position.point))
+                position = position._replace(point=self.toolbox().landscape.lift(position.point))
             self.history.truncate(0)
-            self._add_row(position._replace(counts=self._counts_at_start))
+            self.history.append(self._row_of(position), position.point.x)
         self.position = position
+
+    def _with_fixed_values(self, position: Position) -> Position:
+        point, fixed = position.point.without_derivatives(), self.settings.fixed
+        x = np.array([fixed.get(name, value) for name, value in zip(self.problem.names, point.x, strict=True)])
+        self.gate.best = None
+        if (x != point.x).any():
+            try:
+                point = evaluate_at(self.gate, x)
+            except BaseException:
+                self.roll_back()
+                raise
+        with np.errstate(all="ignore"):
+            point = self.toolbox().landscape.lift(point)
+        position = position._replace(counts=self.gate.charged, best=self.gate.best, restart_reason="FIX or RELEASE")
+        return position._replace(point=point, state=None, recent=(), ending=None)
 
     def remark(self, text: str) -> None:
         self.log.append(Remark(self.position.iteration, text))
@@ -155,7 +270,7 @@ class Run:
         leaves the run at its last whole iteration.
         """
         check_usable(self.settings, self.problem)
-        tools = self._toolbox(inspector)
+        tools = self.toolbox(inspector)
         stepper = Stepper(tools, self.origin, self.history)
         goal = self.position.iteration + iterations if iterations else math.inf
         while self.position.iteration < goal:
@@ -163,27 +278,29 @@ class Run:
                 with np.errstate(all="ignore"):
                     position = stepper.next(self.position, restart)
             except FunctionError as error:
-                position = self._after_error(error, tools)
+                position = self.after_error(error, tools)
             except BaseException:
-                self.gate.charged, self.gate.best = self.position.counts, self.position.best
+                self.roll_back()
                 raise
-            self._commit(position, tools)
+            self.commit(position, tools)
             restart = False
             if watcher:
                 watcher(tools.notes)
             if position.ending:
                 break
 
-    def _toolbox(self, inspector: Inspector | None = None) -> Toolbox:
+    def toolbox(self, inspector: Inspector | None = None) -> Toolbox:
         return Toolbox(self.gate, self.settings, self.start, self.origin, inspector)
 
-    def _commit(self, position: Position, tools: Toolbox) -> None:
+    def commit(self, position: Position, tools: Toolbox) -> None:
+        if position.iteration > self.position.iteration and self.gate.resources.keeps_undo:
+            self._remember()
         if not self.position.iteration:
             self.first_gradient = tools.gradient_at_restart
         for remark in tools.remarks:
             self.remark(remark)
         if position.iteration > self.position.iteration:
-            self._add_row(position)
+            self.history.append(self._row_of(position), position.point.x)
             if self.settings.output_level == 1:
                 self.log.append(Detail(position.iteration, position.point.x))
             elif self.settings.output_level == 2:
@@ -193,12 +310,18 @@ class Run:
         for note in tools.notes:
             self.remark(note)
 
-    def _add_row(self, position: Position) -> None:
+    def _row_of(self, position: Position) -> Row:
         point, sign = position.point, self.problem.sign
         counts = (position.iteration, position.sub_iteration, position.counts.values)
-        self.history.append(Row(*counts, sign * point.objective, sign * point.f, self.gate.violation(point)), point.x)
+        return Row(*counts, sign * point.objective, sign * point.f, self.gate.violation(point))
 
-    def _after_error(self, error: FunctionError, tools: Toolbox) -> Position:
+    def _remember(self) -> None:
+        self.earlier.append(Earlier(self.position, self.settings, len(self.log)))
+        numbers = self.problem.size * (self.problem.size if self.settings.method.keeps_matrix else 4)
+        while len(self.earlier) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
+            self.earlier.popleft()
+
+    def after_error(self, error: FunctionError, tools: Toolbox) -> Position:
         """The calls of the broken iteration are kept, and so is the best point that they found."""
         position, best = self.position, self.gate.best
         if best is not None and best.f < position.point.objective and not tools.landscape.is_penalized:
@@ -210,31 +333,3 @@ class Run:
         )
         ending = Ending(Stop(None, "The function failed."), finding)
         return position._replace(counts=self.gate.charged, best=best, restart_reason="after an error", ending=ending)
-
-    def _evaluate_start(self, start: Vector) -> Point:
-        gate, problem, bounds = self.gate, self.problem, self.problem.bounds
-        for index in np.flatnonzero(bounds.lower > bounds.upper):
-            name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
-            raise BadStart(f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}.")
-        x = bounds.clip(start)
-        try:
-            with np.errstate(all="ignore"):
-                point = gate.point(x)
-                if point.f == math.inf and bounds.exist:
-                    point = self._off_the_bounds(point)
-        except FunctionError as error:
-            raise BadStart(f"At the start, {error}", gate.calls) from error
-        if point.f < math.inf:
-            return point
-        cause = gate.last_undefined or "f is undefined"
-        if not all_finite(point.constraints):
-            cause = f"{gate.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
-        place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, x, strict=True))
-        raise BadStart(f"{cause} at the start ({place}). Choose another start.", gate.calls)
-
-    def _off_the_bounds(self, point: Point) -> Point:
-        """A bound is often where a logarithm or a quotient blows up, and a start may have been moved onto one."""
-        x, bounds = point.x, self.problem.bounds
-        inset = np.minimum(1e-3 * np.maximum(np.abs(x), 1.0), (bounds.upper - bounds.lower) / 100)
-        inside = x + inset * (x == bounds.lower) - inset * (x == bounds.upper)
-        return self.gate.point(inside) if (inside != x).any() else point

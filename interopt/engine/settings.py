@@ -1,5 +1,6 @@
 """Everything that a user can choose about a run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -7,10 +8,12 @@ from typing import Any, Self
 from interopt.methods import METHODS
 from interopt.methods.base import Method
 from interopt.methods.parameters import ParameterValue
+from interopt.methods.scipy_methods import SCIPY_METHODS
 from interopt.problems.problem import Problem
 
 ANALYTIC = "AG"
 AUTOMATIC = "AUTO"
+NONE = "NONE"
 DEFAULT_DIFFERENCE_DIGITS = 9
 DEFAULT_SEARCH_DIGITS = 2
 DEFAULT_EXIT_DIGITS = 14
@@ -33,6 +36,11 @@ class Settings:
     exit_digits: int = DEFAULT_EXIT_DIGITS
     output_level: int = 0
     seed: int = 0
+    # A value of f, with the user's sign, at which a run ends; and the seconds that a program may take.
+    target: float | str = NONE
+    timeout: float | str = NONE
+    # The values of the variables that FIX holds, by name.
+    fixed: Mapping[str, float] = field(default_factory=dict)
     penalty_kind: str = "INVERSE"
     penalty_weight: float = 1.0
     # By method name, so that each method keeps its own.
@@ -40,7 +48,11 @@ class Settings:
 
     @property
     def method(self) -> Method[Any]:
-        return METHODS[self.method_name]
+        return METHODS.get(self.method_name) or SCIPY_METHODS[self.method_name]
+
+    @property
+    def seconds_allowed(self) -> float:
+        return math.inf if isinstance(self.timeout, str) else self.timeout
 
     @property
     def line_search_name(self) -> str:

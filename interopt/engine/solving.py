@@ -1,12 +1,14 @@
 """Taking a run to its end without a person at hand."""
 
+from contextlib import suppress
 from dataclasses import replace
 
+from interopt.engine import sumt
+from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run import Run, Watcher
+from interopt.methods.base import FunctionError
 from interopt.methods.finding import Outcome
-
-_WEIGHT_FACTOR = 0.1
-_LEAST_WEIGHT = 1e-24
+from interopt.methods.scipy_methods import SciPyMethod
 
 
 def iteration_budget(size: int) -> int:
@@ -14,12 +16,28 @@ def iteration_budget(size: int) -> int:
     return max(20_000, 200 * size)
 
 
+def choose_first_weight(run: Run) -> None:
+    if isinstance(run.landscape, Weighted):
+        # A function that fails here will fail in the run too, which reports it.
+        with suppress(FunctionError):
+            run.change(replace(run.settings, penalty_weight=sumt.first_weight(run)))
+
+
 def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
-    """A method that runs on a penalty goes on with ever smaller R, until the verdict is content."""
+    """A method that runs on a weighted penalty follows its minima to ever smaller R, as SUMT does but in one run."""
+    if isinstance(run.settings.method, SciPyMethod):
+        from interopt.engine.scipy_run import run_scipy
+
+        run_scipy(run, run.settings.method, watcher)
+        return
     run.advance(watcher=watcher)
-    while run.is_penalized and run.ending.finding.outcome == Outcome.STALLED and run.ending.finding.trouble is None:
-        weight = run.settings.penalty_weight * _WEIGHT_FACTOR
-        if weight < _LEAST_WEIGHT:
-            break
-        run.change(replace(run.settings, penalty_weight=weight))
+    minima = []
+    while (
+        isinstance(run.landscape, Weighted)
+        and run.ending.finding.outcome != Outcome.LIMIT
+        and not sumt.is_finished(run)
+    ):
+        minima.append(sumt.minimum_of(run))
+        run.change(replace(run.settings, penalty_weight=sumt.next_weight(run.weight, sumt.DEFAULT_FACTOR)))
+        sumt.move_to_next_minimum(run, minima)
         run.advance(watcher=watcher)

@@ -42,6 +42,7 @@ class Ending:
 SETTLED = Stop(None, "The method's own test of convergence is met.")
 NO_PROGRESS = Stop(None, "The method makes no more progress.")
 RAN_AWAY = Stop(None, "The run keeps moving further out.")
+TARGET_REACHED = Stop(None, "f has reached the TARGET.")
 FAILURE = Stop(StopCode.FAILURE, "An iteration made no progress, and FAIL is STOP.")
 FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")
 

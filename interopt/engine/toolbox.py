@@ -1,18 +1,22 @@
 """The engine's side of `Tools`."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector, all_finite, norm, typical_sizes
+from interopt.arrays import Mask, Matrix, Sizes, Vector, all_finite, norm, typical_sizes
 from interopt.engine.differences import Derivatives, Differencing
+from interopt.engine.feasible import MARGINS, nearest_feasible
 from interopt.engine.gate import Gate
 from interopt.engine.hessians import hessian
 from interopt.engine.inspection import AsUsual, Choice, Inspector, OpenSearch, Take, Within
 from interopt.engine.log import SearchRecord
-from interopt.engine.penalties import PENALTIES, Landscape
+from interopt.engine.penalties import PENALTIES
+from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.position import Position, Searches
 from interopt.engine.settings import ANALYTIC, Settings
 from interopt.methods.base import Handles, Path, State
@@ -22,12 +26,13 @@ from interopt.methods.linesearch.bracket import face_downhill
 from interopt.methods.linesearch.line import Line, Trial
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.problems.fit.start import likely_start
 from interopt.problems.problem import Problem
 
 
 def runs_on_penalty(problem: Problem, settings: Settings) -> bool:
     if problem.constraints:
-        return settings.method.handles < Handles.EVERYTHING
+        return settings.method.handles < Handles.INEQUALITIES
     return settings.method.handles < Handles.BOUNDS and Frame(problem.bounds).bounds.exist
 
 
@@ -45,12 +50,16 @@ class Toolbox:
         self.frame = Frame(gate.problem.bounds)
         self.bounds = self.frame.bounds
         self.landscape = Landscape(gate)
-        self.setup = f"{settings.method_name} on {len(self.bounds.lower)} variables"
+        self.setup = settings.method_name + "".join(f", {name} fixed" for name in sorted(settings.fixed))
         if runs_on_penalty(gate.problem, settings):
             self.landscape = PENALTIES[settings.penalty_kind](gate, settings.penalty_weight, start)
             self.setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
         self.equality: Mask = np.zeros(0, bool) if self.landscape.is_penalized else gate.rows.equality
+        self.is_fit = gate.problem.fit is not None and not self.landscape.is_penalized
+        self._first_stage = self.landscape.stage
+        self._is_plain = not (self.frame.hides_some or self.landscape.is_penalized)
         self._start = origin.x
+        self.sizes = Sizes(self.frame.free_part(origin.x))
         self._inspector = inspector
         self._line_search = LINE_SEARCHES[settings.line_search_name]
         self._gradient_setting = settings.gradient_for(gate.problem)
@@ -58,6 +67,7 @@ class Toolbox:
         self.begin(Position(start, gate.charged))
 
     def begin(self, position: Position) -> None:
+        self.landscape.stage = position.stage if position.setup == self.setup else self._first_stage
         self.searches = position.searches
         self.records: list[SearchRecord] = []
         self.notes: list[str] = []
@@ -108,11 +118,38 @@ class Toolbox:
     def constraints(self, x: Vector) -> Vector:
         return self.gate.constraints(self.frame.whole_x(x))
 
-    def sizes(self, x: Vector) -> Vector:
-        return typical_sizes(x, self.frame.free_part(self._start))
+    def completed(self, x: Vector, constraints: Vector) -> Point:
+        return self.frame.for_method(self.gate.complete(self.frame.whole_x(x), constraints))
+
+    def feasible_near(self, x: Vector) -> Vector | None:
+        whole = self.frame.whole_x(x)
+        tries = (
+            nearest_feasible(self.derivatives, whole, typical_sizes(whole, self._start), margin) for margin in MARGINS
+        )
+        return next((self.frame.free_part(found) for found in tries if found is not None), None)
+
+    def random(self, point: Point, salt: float = 0.0) -> np.random.Generator:
+        return np.random.default_rng([self.settings.seed, zlib.crc32(np.append(point.x, salt).tobytes())])
+
+    def penalty_gap(self, point: Point) -> float:
+        return self.landscape.gap(self.frame.from_method(point)) if isinstance(self.landscape, Weighted) else 0.0
+
+    def weaken_penalty(self, factor: float, point: Point) -> Point:
+        if isinstance(self.landscape, Weighted):
+            self.landscape.stage = (factor * self.landscape.r,)
+        return self.frame.for_method(self.landscape.lift(self.frame.from_method(point)))
+
+    def likely_start(self) -> Vector | None:
+        problem = self.gate.problem
+        return None if problem.fit is None else self.frame.free_part(likely_start(problem.fit, problem.bounds))
+
+    def linearized(self, point: Point) -> tuple[Matrix, Vector]:
+        assert self.gate.problem.fit is not None
+        factor, residuals = self.gate.problem.fit.linearized(self.frame.whole_x(point.x))
+        return self.frame.free_part(factor), residuals
 
     def at(self, x: Vector) -> Point:
-        return self.at_each([x])[0]
+        return self.gate.point(x) if self._is_plain else self.at_each([x])[0]
 
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
         frame = self.frame

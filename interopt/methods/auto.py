@@ -11,12 +11,14 @@ from interopt.methods.direct.simplex import Simplex
 from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.gradient.bfgs import QuasiNewton
 from interopt.methods.gradient.lbfgs import LimitedMemory
+from interopt.methods.gradient.marquardt import LevenbergMarquardt
 from interopt.methods.gradient.newton import Newton
 from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
 from interopt.methods.point import Point
 
 _WORKERS: dict[str, Modern[Any]] = {
-    method.name: method for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic())
+    method.name: method
+    for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic(), LevenbergMarquardt())
 }
 _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
@@ -45,6 +47,8 @@ class AutoState(State):
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
     if len(point.constraints):
         return "SQP", "SQP, for the constraints"
+    if tools.is_fit:
+        return "LM", "LM, for the fit"
     if len(point.x) > _MOST_FOR_A_MATRIX:
         return "L-BFGS", "L-BFGS, for the many variables"
     if tools.has_hessian and tools.has_exact_gradient:
@@ -53,11 +57,11 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
 
 
 class Automatic(Method[AutoState]):
-    """Picks SQP for constraints, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise BFGS. When
-    that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature, leaves a
-    saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a kink or an edge to
-    SIMPLEX. Stranded on a plateau, it starts once more with short steps. It says what it did, and gives up after three
-    tries that gain nothing.
+    """Picks SQP for constraints, LM for a fit, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise
+    BFGS. When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
+    leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a kink or an
+    edge to SIMPLEX. Stranded on a plateau, it starts once more: with short steps, or for a fit from a start that the
+    data suggest. It says what it did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -92,6 +96,9 @@ class Automatic(Method[AutoState]):
     def shape(self, state: AutoState) -> Matrix | None:
         return _WORKERS[state.worker].shape(state.inner)
 
+    def measures(self, state: AutoState) -> dict[str, float]:
+        return _WORKERS[state.worker].measures(state.inner)
+
     def account(self, state: AutoState) -> str:
         return f"AUTO {'; '.join(state.story)}."
 
@@ -117,6 +124,18 @@ def _after_an_ending(state: AutoState, finding: Finding, tools: Tools) -> AutoSt
     """A long early step often lands on a plateau that short ones would have passed by."""
     point, first = state.point, state.first_ending
     is_stranded = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and point.f < state.origin.f
+    is_doubtful_fit = tools.is_fit and (finding.outcome != Outcome.MINIMUM or finding.is_level)
+    if (
+        first is None
+        and is_doubtful_fit
+        and (x := tools.likely_start()) is not None
+        and (other := tools.at(x)).f < math.inf
+    ):
+        worker = _first_choice(other, tools)[0]
+        event = "started again from values that the data suggest"
+        return _going_on(
+            replace(state, first_ending=point), worker, _WORKERS[worker].start_with(other, None, tools), event, tools
+        )
     if first is None and is_stranded and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
         inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
         return _going_on(replace(state, first_ending=point), "BFGS", inner, "started again with short steps", tools)
@@ -142,7 +161,7 @@ def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, too
 def _next_worker(state: AutoState, finding: Finding, fruitless: int, tools: Tools) -> str | None:
     point = state.point
     usual = _first_choice(point, tools)[0]
-    usual = "BFGS" if usual == "NEWTON" else usual
+    usual = "BFGS" if usual == "NEWTON" or (usual == "LM" and fruitless) else usual
     is_rough = finding.trouble in (Trouble.KINK, Trouble.EDGE) or (fruitless and finding.trouble is not Trouble.PLATEAU)
     if is_rough and state.worker != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
         return "SIMPLEX"

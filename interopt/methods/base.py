@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from interopt.arrays import Mask, Matrix, Vector
+import numpy as np
+
+from interopt.arrays import Mask, Matrix, Sizes, Vector
 from interopt.methods.finding import Finding
 from interopt.methods.frame import Frame
 from interopt.methods.parameters import Parameter
@@ -43,6 +45,10 @@ class Tools(Protocol):
         """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
 
     @property
+    def is_fit(self) -> bool:
+        """Whether f is a sum of squared residuals, with no penalty added."""
+
+    @property
     def has_hessian(self) -> bool:
         """Whether the user wrote one, and so wants it used."""
 
@@ -60,8 +66,9 @@ class Tools(Protocol):
     @property
     def has_exact_gradient(self) -> bool: ...
 
-    def sizes(self, x: Vector) -> Vector:
-        """A unit for each variable."""
+    @property
+    def sizes(self) -> Sizes:
+        """Gives a unit for each variable at an x."""
 
     def at(self, x: Vector) -> Point: ...
 
@@ -70,6 +77,27 @@ class Tools(Protocol):
 
     def constraints(self, x: Vector) -> Vector:
         """Without a call of f."""
+
+    def completed(self, x: Vector, constraints: Vector) -> Point:
+        """As `at`, for a method that treats constraints itself and has evaluated them already."""
+
+    def feasible_near(self, x: Vector) -> Vector | None:
+        """A point strictly inside the inequalities, found without a call of f."""
+
+    def random(self, point: Point, salt: float = 0.0) -> np.random.Generator:
+        """Decided by SEED and the arguments alone, so that no state has to hold a generator."""
+
+    def penalty_gap(self, point: Point) -> float:
+        """How far the penalty keeps f from the constrained minimum, by duality; 0 if R plays no part."""
+
+    def weaken_penalty(self, factor: float, point: Point) -> Point:
+        """Multiply R by the factor from now on, and return the point as it is then valued."""
+
+    def likely_start(self) -> Vector | None:
+        """For a fit, the start that the data suggest."""
+
+    def linearized(self, point: Point) -> tuple[Matrix, Vector]:
+        """For a fit, a small R and r such that |R·move + r|² and the sum of squares differ by a constant."""
 
     def with_gradient(self, point: Point) -> Point: ...
 
@@ -97,6 +125,8 @@ class State:
 class Progress(Enum):
     MOVED = auto()
     FAILED = auto()
+    # f may be no lower, but the method has learnt something, so no test of f applies.
+    WORKING = auto()
     # The method's own test of convergence is met.
     SETTLED = auto()
 
@@ -106,6 +136,8 @@ class Handles(IntEnum):
 
     NOTHING = auto()
     BOUNDS = auto()
+    # It refuses equalities.
+    INEQUALITIES = auto()
     EVERYTHING = auto()
 
 
@@ -127,6 +159,9 @@ class Method(Generic[S]):
     # A method with a convergence test of its own reports SETTLED, and the tests of 1976 stand back.
     has_own_test: ClassVar[bool] = False
     keeps_matrix: ClassVar[bool] = False
+    # Whether its state holds other points, whose values a changed penalty would leave out of date.
+    keeps_points: ClassVar[bool] = False
+    needs_fit: ClassVar[bool] = False
     # The function that the problem's Python file must define.
     plugin: ClassVar[str | None] = None
 
@@ -145,6 +180,10 @@ class Method(Generic[S]):
     def shape(self, state: S) -> Matrix | None:
         """Columns that the method believes conjugate and of curvature 1. They guide differences and probes."""
         return None
+
+    def measures(self, state: S) -> dict[str, float]:
+        """The method's own figures, by the names under which they are shown."""
+        return {}
 
     def account(self, state: S) -> str:
         """What the method chose to do, if it makes choices."""

@@ -34,6 +34,8 @@ class Finding:
     reason: str
     advice: str = ""
     trouble: Trouble | None = None
+    # Whether f stays level in some direction from a minimum.
+    is_level: bool = False
     # The point that the verdict is about, if the verdict has moved it closer to the minimum.
     polished: Point | None = None
     # The lowest probe, if it is lower than the point by more than the noise.

@@ -19,6 +19,8 @@ class Parameter:
     lowest: float = -math.inf
     highest: float = math.inf
     choices: tuple[str, ...] = ()
+    # Whether it also takes a number for each variable. Such a list is kept as text.
+    is_per_variable: bool = False
 
     def parse(self, text: str) -> ParameterValue:
         word = text.strip().upper()
@@ -29,6 +31,11 @@ class Parameter:
             raise UserError(cause + did_you_mean(word, self.choices), code=INADMISSIBLE)
         if isinstance(self.default, int):
             return parse_integer(text, self.name, self.lowest, self.highest)
+        if self.is_per_variable and len(parts := text.strip("[]() ").replace(",", " ").split()) > 1:
+            return ",".join(exact(self._number(part)) for part in parts)
+        return self._number(text.strip("[]() ,"))
+
+    def _number(self, text: str) -> float:
         value = parse_number(text)
         if not self.lowest < value < self.highest:
             raise UserError(f"{self.name} must be {self._range()}, not {text.strip()}.", code=INADMISSIBLE)
@@ -37,6 +44,10 @@ class Parameter:
     def _range(self) -> str:
         ends = (("above", self.lowest), ("below", self.highest))
         return " and ".join(f"{side} {end:g}" for side, end in ends if math.isfinite(end))
+
+
+def switch(name: str, meaning: str, *, is_on: bool = False) -> Parameter:
+    return Parameter(name, "YES" if is_on else "NO", meaning, choices=("YES", "NO"))
 
 
 def as_text(value: ParameterValue) -> str:

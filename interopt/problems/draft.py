@@ -10,12 +10,16 @@ import numpy as np
 
 from interopt.arrays import Indices, Vector
 from interopt.errors import UserError, did_you_mean, listing, shorten
+from interopt.problems.data.table import Table
+from interopt.problems.fit.model import Fit
+from interopt.problems.fit.start import likely_start
+from interopt.problems.fit.statement import FitStatement
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Relation
 from interopt.problems.formula.program import CompiledFormula
 from interopt.problems.formula.relations import Limits, expand_relations
 from interopt.problems.problem import Problem
-from interopt.problems.python_file import PythonObjective
+from interopt.problems.python_file import OpaqueObjective
 
 DEFAULT_START = 1.0
 
@@ -32,15 +36,16 @@ def check_names(given: Iterable[str], names: tuple[str, ...]) -> None:
 class Draft:
     title: str = ""
     definitions: Mapping[str, Formula] = field(default_factory=dict)
-    objective: Formula | PythonObjective | None = None
+    objective: Formula | OpaqueObjective | FitStatement | None = None
     maximize: bool = False
     relations: tuple[Relation, ...] = ()
     start_by_name: Mapping[str, float] = field(default_factory=dict)
+    table: Table | None = None
     # A start given before the variables were known.
     unplaced_start: tuple[float, ...] = ()
 
     @classmethod
-    def of_python(cls, objective: PythonObjective) -> Draft:
+    def of_python(cls, objective: OpaqueObjective) -> Draft:
         draft = cls(objective=objective)._checked()
         return draft if objective.start is None else draft.with_start(objective.start.tolist())
 
@@ -49,17 +54,26 @@ class Draft:
         """The variables; none while there is no objective, or its size is unknown."""
         return () if self.objective is None else self.problem.names
 
-    @property
+    @cached_property
     def start(self) -> Vector:
-        """As typed; the run moves it into the bounds."""
+        """As typed, with what is missing filled in; the run moves it into the bounds."""
+        if self.names and self.problem.fit:
+            return likely_start(self.problem.fit, self.problem.bounds, self.start_by_name)
         return np.array([self.start_by_name.get(name, DEFAULT_START) for name in self.names])
 
     @cached_property
     def problem(self) -> Problem:
         if self.objective is None:
             raise UserError("There is no problem yet. Type MINIMIZE and a formula, or LOAD wood for an example.")
-        if isinstance(self.objective, PythonObjective):
-            return self._python_problem(self.objective.sized(len(self.start_by_name)))
+        if isinstance(self.objective, OpaqueObjective):
+            return self._opaque_problem(self.objective.sized(len(self.start_by_name)))
+        if isinstance(self.objective, FitStatement):
+            fit = self._fit
+            for name in {name for each in self.relations for side in each.sides for name in side.free_names}:
+                if name in fit.table.by_name and name not in self.definitions:
+                    raise UserError(f"{name} is a column, and a constraint can hold parameters only.")
+            problem = Problem(fit.names, fit.sum_of_squares, fit.gradient, fit.hessian, from_formula=True, fit=fit)
+            return self._opaque_problem(replace(problem, statement=(f"FIT {self.objective.text}",)))
         root = self._expansion.expand(self.objective)
         expanded = expand_relations(self.relations, self._expansion)
         names, places = self._expansion.variables()
@@ -68,11 +82,23 @@ class Draft:
         compiled = CompiledFormula(root, places)
         statement = (f"{'MAXIMIZE' if self.maximize else 'MINIMIZE'} {self.objective.text}",)
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
-        return self._with_limits(replace(problem, from_formula=True, statement=statement), expanded, places)
+        return self._with_limits(
+            replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement), expanded, places
+        )
 
-    def _python_problem(self, problem: Problem) -> Problem:
+    @cached_property
+    def _fit(self) -> Fit:
+        assert isinstance(self.objective, FitStatement)
+        if self.table is None:
+            raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
+        return Fit(self.objective, self.definitions, self.table)
+
+    def _opaque_problem(self, problem: Problem) -> Problem:
+        """One whose variables are settled before the constraints are read."""
         if not problem.names:
             return problem
+        if self.maximize:
+            problem = replace(problem, maximize=True, statement=("MAX" + problem.statement[0].removeprefix("MIN"),))
         expanded = expand_relations(self.relations, self._expansion)
         names, order = self._expansion.variables()
         check_names(names, problem.names)
@@ -95,7 +121,8 @@ class Draft:
 
     def mentions(self, name: str) -> bool:
         """Whether defining `name` would change the problem."""
-        return bool(self.names) and self._expansion.mentions(name)
+        fit = self.problem.fit if self.names else None
+        return bool(self.names) and (self._expansion.mentions(name) or bool(fit and fit.expansion.mentions(name)))
 
     def with_title(self, title: str) -> Draft:
         return self._with_same_problem(title=title)
@@ -107,8 +134,16 @@ class Draft:
             return replace(self, definitions=definitions)._checked()
         return self._with_same_problem(definitions=definitions)
 
-    def with_objective(self, formula: Formula, maximize: bool = False) -> Draft:
-        draft = replace(self, objective=formula, maximize=maximize, unplaced_start=())._checked()
+    def with_table(self, table: Table) -> Draft:
+        """A fit is carried over to the new data if they have its columns, and is dropped if not."""
+        if not isinstance(self.objective, FitStatement):
+            return self._with_same_problem(table=table)
+        if self._fit.expansion.columns.keys() <= table.by_name.keys():
+            return replace(self, table=table)._checked()
+        return replace(self, table=table, objective=None)
+
+    def with_objective(self, objective: Formula | OpaqueObjective | FitStatement, maximize: bool = False) -> Draft:
+        draft = replace(self, objective=objective, maximize=maximize, unplaced_start=())._checked()
         return draft.with_start(list(self.unplaced_start)) if self.unplaced_start else draft
 
     def with_relation(self, relation: Relation) -> Draft:
@@ -120,7 +155,7 @@ class Draft:
             if isinstance(values, dict):
                 return replace(self, start_by_name={**self.start_by_name, **values})
             return replace(self, unplaced_start=tuple(values))
-        if not self.names and isinstance(self.objective, PythonObjective):
+        if not self.names and isinstance(self.objective, OpaqueObjective):
             if isinstance(values, dict):
                 raise UserError("The file gives neither x0 nor names, so the start must be a list of numbers.")
             names = self.objective.sized(len(values)).names
@@ -156,4 +191,5 @@ class Draft:
         """A copy that keeps the compiled problem, which may have taken seconds to build."""
         draft = replace(self)
         vars(draft).update(vars(self), **changes)
+        vars(draft).pop("start", None)
         return draft

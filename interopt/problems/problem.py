@@ -1,12 +1,17 @@
 """A problem, wherever it came from, as the engine sees it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from interopt.arrays import Matrix, Vector
+from interopt.problems.code import Code
+
+if TYPE_CHECKING:
+    from interopt.problems.fit.model import Fit
 
 # What a user's function returns is checked by the evaluation gate, so nothing is assumed here.
 UserFunction = Callable[[Vector], object]
@@ -21,8 +26,13 @@ class Constraint:
     jacobian: UserFunction | None
     low: Vector | float
     high: Vector | float
-    # Only a formula has one.
+    # Only a formula has these.
     hessian: Callable[[Vector], Matrix] | None = None
+    values_at: Callable[[Matrix], Vector] | None = None
+
+    @property
+    def is_formula(self) -> bool:
+        return self.hessian is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +77,11 @@ class Problem:
     has_gradient_at: Callable[[Vector], bool] | None = None
     # True for a formula: its derivatives are exact, and it neither fails nor changes its argument.
     from_formula: bool = False
+    # What computes the objective, if it is no formula and can be found again.
+    code: Code | None = None
+    fit: "Fit | None" = None
+    # For a formula: its values at each column of a matrix.
+    values_at: Callable[[Matrix], Vector] | None = None
     # The problem in the user's words, a line for each part.
     statement: tuple[str, ...] = ()
 
@@ -81,6 +96,20 @@ class Problem:
     @property
     def is_constrained(self) -> bool:
         return self.bounds.exist or bool(self.constraints)
+
+    @property
+    def has_equalities(self) -> bool:
+        return any(np.any(np.equal(each.low, each.high)) for each in self.constraints)
+
+    def with_fixed(self, values: Mapping[str, float]) -> "Problem":
+        """A variable is fixed by making its bounds equal."""
+        if not values:
+            return self
+        lower, upper = self.bounds.lower.copy(), self.bounds.upper.copy()
+        for index, name in enumerate(self.names):
+            if name in values:
+                lower[index] = upper[index] = values[name]
+        return replace(self, given_bounds=Bounds(lower, upper))
 
     @property
     def sign(self) -> float:

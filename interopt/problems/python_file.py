@@ -1,8 +1,11 @@
 """Problems written in Python: `f`, and optionally `grad`, `hess`, `x0`, `names`, `bounds`,
 `constraints` and plug-ins."""
 
+import os
+import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +15,7 @@ import numpy as np
 from interopt.arrays import Vector, all_finite
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.problems import limits
+from interopt.problems.code import PythonCode, fingerprint_of
 from interopt.problems.problem import Problem, numbered_names
 from interopt.problems.scipy_forms import count_of_bounds, read_bounds, read_constraints
 from interopt.problems.textfile import decode, read_bytes
@@ -21,8 +25,10 @@ PLUGINS = ("yoursa", "yoursb", "yoursl")
 
 
 @dataclass(frozen=True, eq=False)
-class PythonObjective:
-    """`problem.names` is empty if nothing tells the number of variables; then the start does."""
+class OpaqueObjective:
+    """An objective that is no formula. `problem.names` is empty if nothing tells the number of variables; then the
+    start does.
+    """
 
     problem: Problem
     start: Vector | None
@@ -34,8 +40,30 @@ class PythonObjective:
         return replace(self.problem, names=names, given_bounds=read_bounds(self.bounds, len(names)) if names else None)
 
 
-def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
-    contents = vars(_run_file(path))
+def read_python_file(path: Path, function_name: str = "f") -> PythonCode:
+    """Without running it. The files beside it that it imports count as part of it."""
+    try:
+        text = decode(read_bytes(path, limits.SCRIPT_BYTES, "Python file"))
+    except UnicodeError as error:
+        raise UserError(f"{path.name} cannot be read as Python: {error}.") from None
+    path = path.resolve()
+    return PythonCode(path, function_name, text, fingerprint_of(f"{function_name} {text}", _neighbours(path, text)))
+
+
+def _neighbours(path: Path, text: str) -> list[Path]:
+    found, texts = [path], [text]
+    while texts:
+        for line in re.findall(r"^\s*(?:from\s+(\w+)|import\s+([\w, ]+))", texts.pop(), re.MULTILINE):
+            for name in re.findall(r"\w+", " ".join(line)):
+                if (other := path.with_name(f"{name}.py")) not in found and os.path.isfile(other):
+                    found.append(other)
+                    with suppress(OSError):
+                        texts.append(other.read_text(errors="replace"))
+    return found[1:]
+
+
+def load_python(code: PythonCode) -> OpaqueObjective:
+    path, function_name, contents = code.path, code.function, vars(_run_file(code))
 
     def function(name: str) -> Callable[..., object] | None:
         found = contents.get(name)
@@ -60,12 +88,13 @@ def load_python_file(path: Path, function_name: str = "f") -> PythonObjective:
         hessian=function("hess") if derivatives_apply else None,
         constraints=read_constraints(contents.get("constraints")),
         plugins={name: plugin for name in PLUGINS if (plugin := function(name))},
+        code=code,
         statement=(f"MINIMIZE {function_name}(x) of {path.name}",),
     )
     count = count_of_bounds(contents.get("bounds"))
     if count and not problem.names:
         problem = replace(problem, names=numbered_names(count))
-    return PythonObjective(problem, start, contents.get("bounds"))
+    return OpaqueObjective(problem, start, contents.get("bounds"))
 
 
 def as_start(values: object, meaning: str) -> Vector:
@@ -103,11 +132,14 @@ def _name(path: Path) -> str:
     return f"interopt_model_{path.stem}"
 
 
-def _run_file(path: Path) -> ModuleType:
-    content = read_bytes(path, limits.SCRIPT_BYTES, "Python file")
-    path = path.resolve()
+def _run_file(source: PythonCode) -> ModuleType:
+    path = source.path
+    for neighbour in _neighbours(path, source.text):
+        # It may have been mended since it was last imported.
+        if getattr(sys.modules.get(neighbour.stem), "__file__", None) == str(neighbour):
+            del sys.modules[neighbour.stem]
     try:
-        code = compile(decode(content), str(path), "exec", dont_inherit=True)
+        code = compile(source.text, str(path), "exec", dont_inherit=True)
     except SyntaxError as error:
         raise UserError(f"{type(error).__name__}: {error.msg} ({path.name}, line {error.lineno}).") from None
     except (ValueError, RecursionError, MemoryError) as error:

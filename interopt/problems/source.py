@@ -42,7 +42,8 @@ def identify(text: str, folder: Path) -> Source:
         hint = did_you_mean(name, catalogue.names()) or " HELP CATALOGUE lists them."
         raise UserError(f"There is no problem called {shorten(name)} in the catalogue.{hint}")
     if re.search(r"[\w)]\.[A-Za-z]{2,}\w*$", name):
-        raise UserError(f"{shorten(name)} is neither a script (.opt) nor a Python file (.py).")
+        hint = " interopt resume opens a job." if name.endswith(".job") else " DATA reads a data file."
+        raise UserError(f"{shorten(name)} is neither a script (.opt) nor a Python file (.py).{hint}")
     return parse(name)
 
 

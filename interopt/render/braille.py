@@ -1,4 +1,4 @@
-"""The one adapter to plotext, which only ever sees finite numbers in the unit square.
+"""Braille pictures. This is the one adapter to plotext, which only ever sees finite numbers in the unit square.
 
 plotext aborts the process on a NaN, and takes seconds and gigabytes for a point far outside its limits.
 It has one global figure, so only one thread may draw.
@@ -11,7 +11,7 @@ from interopt.arrays import Vector
 BLANK = " "
 
 
-def trace(xs: Vector, ys: Vector, columns: int, rows: int, *, joined: bool = True) -> list[str]:
+def trace(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
     """A curve in Braille dots. It breaks at points that are not finite or lie outside the unit square."""
     import plotext
 
@@ -24,19 +24,16 @@ def trace(xs: Vector, ys: Vector, columns: int, rows: int, *, joined: bool = Tru
     for name in "xy":
         figure.ruler(name).lim(0, 1)
         figure.ruler(name).frequency(0)
-    for piece_xs, piece_ys in _pieces(xs, ys, 2 * columns, 4 * rows, joined):
+    for piece_xs, piece_ys in _pieces(xs, ys, 2 * columns):
         signal = figure.signal(piece_xs.tolist(), piece_ys.tolist(), marker="braille")
-        figure.draw(signal.lines() if joined else signal)
+        figure.draw(signal.lines())
     lines = figure.build().string(True).replace("\u2800", BLANK).split("\n")
     return [line.ljust(columns)[:columns] for line in (lines + [""] * rows)[:rows]]
 
 
-def _pieces(xs: Vector, ys: Vector, width: int, height: int, joined: bool) -> list[tuple[Vector, Vector]]:
+def _pieces(xs: Vector, ys: Vector, width: int) -> list[tuple[Vector, Vector]]:
     defined = np.isfinite(xs) & np.isfinite(ys) & (xs >= 0) & (xs <= 1)
     inside = defined & (ys >= 0) & (ys <= 1)
-    if not joined:
-        dots = np.unique(np.round(xs[inside] * width) * (height + 1) + np.round(ys[inside] * height))
-        return [(dots // (height + 1) / width, dots % (height + 1) / height)] if len(dots) else []
     # A neighbour that lies outside is kept, on the edge, so that a steep curve is seen to leave the picture.
     beside = np.concatenate([inside[1:], [False]]) | np.concatenate([[False], inside[:-1]])
     kept = np.flatnonzero(inside | (defined & beside))
@@ -54,3 +51,17 @@ def _thinned(xs: Vector, ys: Vector, width: int) -> tuple[Vector, Vector]:
     lasts = np.concatenate([firsts[1:], [len(xs)]]) - 1
     heights = [ys[firsts], np.minimum.reduceat(ys, firsts), np.maximum.reduceat(ys, firsts), ys[lasts]]
     return np.column_stack([xs[firsts]] * 3 + [xs[lasts]]).ravel(), np.column_stack(heights).ravel()
+
+
+_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
+
+
+def dots(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
+    """Separate points, of which there may be millions: too many to hand to plotext."""
+    inside = (xs >= 0) & (xs <= 1) & (ys >= 0) & (ys <= 1)
+    across = (xs[inside] * (2 * columns - 2) + 1).astype(np.intp)
+    down = ((1 - ys[inside]) * (4 * rows - 4) + 2).astype(np.intp)
+    raster = np.zeros((4 * rows, 2 * columns), bool)
+    raster[down, across] = True
+    codes = (raster.reshape(rows, 4, columns, 2) * _BITS[:, None]).sum(axis=(1, 3))
+    return ["".join(chr(0x2800 + code) if code else BLANK for code in line) for line in codes.tolist()]

@@ -7,18 +7,18 @@ from functools import cached_property
 from interopt.arrays import Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
-from interopt.render.spans import CURSOR, MUTED, TextLine
+from interopt.render.spans import CURSOR, MUTED, Span, TextLine
 
 SHADE = "on #1f3347"
 
 
 class Chart:
-    def __init__(self, x: Axis, y: Axis, width: int, height: int) -> None:
+    def __init__(self, x: Axis, y: Axis, width: int, height: int, margin: int = 7) -> None:
         """The last two of the `height` lines are the horizontal axis and its labels."""
         self.x, self.y = x, y
         self.rows = max(height - 2, 2)
         self._y_labels = {self.row_of(value): label for value, label in y.ticks(max(2, min(self.rows // 2, 8)))}
-        self.margin = max(6, *map(len, self._y_labels.values())) + 1
+        self.margin = max(margin - 1, *map(len, self._y_labels.values())) + 1
         self.columns = max(width - self.margin - 1, 4)
         self._cells = [[(braille.BLANK, "")] * self.columns for _ in range(self.rows)]
         self._axis = [("─", MUTED)] * self.columns
@@ -38,8 +38,10 @@ class Chart:
         other._cells, other._axis = [row.copy() for row in self._cells], self._axis.copy()
         return other
 
-    def draw(self, xs: Vector, ys: Vector, style: str, *, joined: bool = True) -> None:
-        drawn = braille.trace(self.x.share(xs), self.y.share(ys), self.columns, self.rows, joined=joined)
+    def draw(self, xs: Vector, ys: Vector, style: str) -> None:
+        self.overlay(braille.trace(self.x.share(xs), self.y.share(ys), self.columns, self.rows), style)
+
+    def overlay(self, drawn: list[str], style: str) -> None:
         for cells, line in zip(self._cells, drawn, strict=True):
             for column, character in enumerate(line):
                 if character != braille.BLANK:
@@ -49,6 +51,24 @@ class Chart:
         first = max(min(column, self.columns - len(text)), 0)
         for place, character in enumerate(text[: self.columns], first):
             self._cells[row][place] = (character, style)
+
+    def fill(self, cells: list[list[Span]]) -> None:
+        self._cells = cells
+
+    def cell(self, row: int, column: int) -> Span:
+        return self._cells[row][column]
+
+    def sprinkle(self, xs: Vector, ys: Vector, style: str) -> None:
+        self.overlay(braille.dots(self.x.share(xs), self.y.share(ys), self.columns, self.rows), style)
+
+    def scatter(self, xs: Vector, ys: Vector, style: str) -> None:
+        """A mark for each of a few points, or a cloud of dots for many."""
+        if len(xs) > self.columns * 2:
+            self.sprinkle(xs, ys, style)
+            return
+        for x, y in zip(xs, ys, strict=True):
+            if self.y.low <= y <= self.y.high:
+                self.put(self.row_of(y), self.column_of(x), "•", style)
 
     def hatch(self, columns: Iterable[int]) -> None:
         for column, cells in itertools.product(columns, self._cells):

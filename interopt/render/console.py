@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import TextIO
@@ -15,12 +15,13 @@ from interopt.engine.interrupts import Interrupts, Paused
 from interopt.render.chart import SHADE
 from interopt.render.spans import ACCENT, MUTED, TextLine, plain
 from interopt.render.text import lines_of, wrapped
-from interopt.session.displays import Display, Echo, Message, Search, Status
-from interopt.session.port import Asks, Prompt
+from interopt.session.displays import Alert, Display, Echo, Message, Search, Status
+from interopt.session.port import Asks, EndJob, Prompt
 from interopt.store.text import number, printable
 
 # For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.
 _WIDTH_OF_A_PIPE = 120
+ENDING_SIGNALS = [signal.SIGTERM, *([signal.SIGHUP] if hasattr(signal, "SIGHUP") else [])]
 
 
 class Printer:
@@ -59,7 +60,7 @@ class ConsolePort:
 
     def __init__(self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None) -> None:
         self.printer = Printer(output) if output else None
-        self.is_waiting = False
+        self.is_waiting = self.shows_picture = False
         self._source = source
         self._is_typed = bool(source and source.isatty() and output and output.isatty())
         self._progress = progress if progress and progress.isatty() else None
@@ -84,6 +85,8 @@ class ConsolePort:
             )
             if is_same:
                 return
+        if isinstance(display, Alert) and self.printer is None:
+            Printer(sys.stderr).show(display)
         is_on_screen = isinstance(display, Echo) and not display.scripted and self._is_typed
         if self.printer and not is_on_screen:
             self.printer.show(
@@ -115,29 +118,45 @@ class ConsolePort:
     def _show_progress(self, status: Status) -> None:
         now = time.monotonic()
         self._running_since = (self._running_since or now) if status.is_running else None
-        if self._progress and status.history and self._running_since and now - self._running_since > 1:
-            counts = f"iteration {status.iteration} · {status.evaluations} evaluations"
-            line = printable(f"{counts} · f = {number(status.history[-1].f)} · {status.conditions}")
+        if self._progress and status.row and self._running_since and now - self._running_since > 1:
+            counts = (
+                f"{status.task} · " * bool(status.task)
+                + f"iteration {status.iteration} · {status.evaluations} evaluations"
+            )
+            line = printable(f"{counts} · f = {number(status.row.f)} · {status.conditions}")
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=self._progress, flush=True)
             self._has_progress_line = True
 
 
 @contextmanager
-def pausing_on_interrupt(interrupts: Interrupts, port: ConsolePort) -> Iterator[None]:
-    """Ctrl+C pauses at the gate, or at once inside the user's code. It never lands in the middle of a commit."""
+def handling_signals(interrupts: Interrupts, port: ConsolePort, *, pauses: bool = True) -> Iterator[None]:
+    """Ctrl+C pauses, and a hang-up or SIGTERM ends the job: at the gate, or at once inside the user's code.
 
-    def pause(signal_number: int, frame: FrameType | None) -> None:
+    Neither ever lands in the middle of a commit.
+    """
+
+    def stop(signal_number: int, frame: FrameType | None) -> None:
         was_requested, interrupts.requested = interrupts.requested, True
-        if port.is_waiting or was_requested:
+        interrupts.is_final |= signal_number != signal.SIGINT
+        if port.is_waiting and interrupts.is_final:
+            raise EndJob
+        if port.is_waiting or (was_requested and not interrupts.is_final):
             raise KeyboardInterrupt
         if interrupts.inside_user_code:
             raise Paused
 
-    if threading.current_thread() is not threading.main_thread():
+    with on_signals([signal.SIGINT] * pauses + ENDING_SIGNALS, stop):
         yield
-        return
-    previous = signal.signal(signal.SIGINT, pause)
+
+
+@contextmanager
+def on_signals(kinds: list[signal.Signals], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    """A signal that is being ignored, as under nohup, stays so."""
+    is_main = threading.current_thread() is threading.main_thread()
+    wanted = [kind for kind in kinds if is_main and signal.getsignal(kind) is not signal.SIG_IGN]
+    previous = {kind: signal.signal(kind, handler) for kind in wanted}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for kind, earlier in previous.items():
+            signal.signal(kind, earlier)

@@ -4,10 +4,13 @@ import textwrap
 from collections.abc import Iterator
 from functools import singledispatch
 
+from interopt.render import slices
+from interopt.render.contour import MapPicture
+from interopt.render.fit import fit_lines, fit_title
 from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
-from interopt.session.displays import Cells, Echo, Grid, Message, Plot, Search, Table, Terms, Tone
+from interopt.session.displays import Cells, Echo, FitPlot, Grid, Map, Message, Plot, Search, Slices, Table, Terms, Tone
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
@@ -109,3 +112,28 @@ def _search(display: Search, width: int) -> Iterator[TextLine]:
     yield [(f"LINEAR SRCH # {display.number}", _HEADING), (f"   {picture.ranges()}", MUTED)]
     yield from picture.chart(display).lines
     yield [(f"IOU FROM {number(display.low)} TO {number(display.high)}", "")]
+
+
+@lines_of.register
+def _map(display: Map, width: int) -> Iterator[TextLine]:
+    picture = MapPicture(display, min(width, 80), PICTURE_HEIGHT + 10, has_colour=False)
+    yield [(f"MAP OF {picture.title}", _HEADING)]
+    yield from (*picture.chart.lines, picture.key(), picture.scale(width))
+
+
+@lines_of.register
+def _slices(display: Slices, width: int) -> Iterator[TextLine]:
+    count, width = len(display.slices), min(width, 100)
+    across = slices.plots_across(count, width)
+    yield [("f ALONG " + ("EACH VARIABLE" if count > 1 else "ONE VARIABLE"), _HEADING)]
+    for first in range(0, count, across):
+        yield from slices.side_by_side(
+            display.slices[first : first + across], across, width, 10 if count > 1 else PICTURE_HEIGHT
+        )
+    yield slices.KEY
+
+
+@lines_of.register
+def _fit(display: FitPlot, width: int) -> Iterator[TextLine]:
+    yield [(f"FIT OF {fit_title(display)}", _HEADING)]
+    yield from fit_lines(display, min(width, 100), PICTURE_HEIGHT + 8)

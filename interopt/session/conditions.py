@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from interopt.engine.settings import ANALYTIC, AUTOMATIC, DEFAULT_EXIT_DIGITS, DEFAULT_SEARCH_DIGITS, Settings
+from interopt.engine.penalties import PENALTIES
+from interopt.engine.settings import ANALYTIC, AUTOMATIC, DEFAULT_EXIT_DIGITS, DEFAULT_SEARCH_DIGITS, NONE, Settings
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
@@ -21,6 +22,8 @@ CHOOSING_AUTO: dict[str, Any] = {"method_name": "AUTO", "line_search": None, "gr
 # By their fields in `Settings`.
 GENERAL_PARAMETERS = {
     "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
+    "target": Parameter("TARGET", NONE, "end a run as soon as f is this good"),
+    "timeout": Parameter("TIMEOUT", NONE, "the seconds that MINIMIZE COMMAND's program may take", lowest=0),
     "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
 }
 
@@ -45,8 +48,16 @@ def find_name(word: str, names: Iterable[str]) -> str | None:
 def method_named(word: str) -> str:
     if name := find_name(word, METHODS):
         return name
+    if _bare(word) == "SUMT":
+        raise UserError("SUMT is a command of its own, which uses the current method.", code=INADMISSIBLE)
     hint = did_you_mean(word, METHODS) or " HELP METHODS lists them."
     raise UserError(f"There is no method {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
+
+
+def penalty_named(word: str) -> str:
+    if name := find_name(word, PENALTIES):
+        return name
+    raise _unknown(word, "penalty", PENALTIES)
 
 
 def _line_search_named(word: str) -> str | None:
@@ -91,7 +102,7 @@ def _condition_pairs(item: str, slot: int) -> list[tuple[str, str]]:
     word, _, value = item.partition("/")
     if not value and (is_number(word) or word in ("AG", "AGRAD")):
         word, value = "", word
-    if word and not find_name(word, METHODS) and not _line_search_named(word):
+    if word and not find_name(word, [*METHODS, "SUMT"]) and not _line_search_named(word):
         raise _unknown(word, "method or line search", [*METHODS, *LINE_SEARCHES])
     is_search = bool(_line_search_named(word)) if word else slot > 0 and is_number(value)
     names = CONDITION_NAMES[2:] if is_search else CONDITION_NAMES[:2]
@@ -129,6 +140,8 @@ def read_settings(word: str, value: str, settings: Settings, problem: Problem | 
     for field_name, parameter in GENERAL_PARAMETERS.items():
         if find_name(word, [parameter.name]):
             return Changes({field_name: parameter.parse(value)})
+    if find_name(word, ["PENALTY"]):
+        return Changes({"penalty_kind": penalty_named(value)})
     if find_name(word, STOPPING_NAMES):
         return read_stopping(f"{word}={value}", settings)
     return read_conditions(f"{word}={value}", settings, problem) if find_name(word, CONDITION_NAMES) else None

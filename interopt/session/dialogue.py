@@ -26,7 +26,8 @@ class ScriptRefused(BaseException):
 class Dialogue:
     """With `is_strict`, a refused line of a script ends the job; otherwise it ends only the script."""
 
-    def __init__(self, port: Port, commands: CommandTable, is_strict: bool) -> None:
+    def __init__(self, port: Port, commands: CommandTable, is_strict: bool, before_waiting: Callable[[], None]) -> None:
+        self._before_waiting = before_waiting
         self.port = port
         self.line = Line("")
         # A command that was given in place of an answer, and is waiting for its turn.
@@ -116,6 +117,7 @@ class Dialogue:
             return self._scripts[-1].take()
         text = ""
         while not self.has_ended:
+            self._before_waiting()
             try:
                 text += self.port.ask(prompt).rstrip()
             except EOFError:

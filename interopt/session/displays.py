@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from interopt.arrays import Vector
-from interopt.engine.history import History
+from interopt.arrays import Mask, Matrix, Vector
+from interopt.engine.history import History, Row
 from interopt.store.text import TableLayout
 
 
@@ -35,6 +35,10 @@ class Message:
     text: str
     tone: Tone = Tone.PLAIN
     lines: Sequence[str] = ()
+
+
+class Alert(Message):
+    """A message that must be seen even where no transcript is printed."""
 
 
 @dataclass(frozen=True)
@@ -116,11 +120,70 @@ class Status:
     x: Vector | None = None
     run: int = 0
     history: History | None = None
+    row: Row | None = None
     iteration: int = 0
     evaluations: int = 0
     gradient_norm: float | None = None
     outcome: str = ""
     is_running: bool = False
+    task: str = ""
 
 
-Display = Echo | Message | Cells | Terms | Grid | Table | Plot | Search | Status
+@dataclass(frozen=True, eq=False)
+class Map:
+    """f on a grid, with a row for each y. `values` is NaN where f is undefined or the point infeasible."""
+
+    names: tuple[str, str]
+    xs: Vector
+    ys: Vector
+    values: Matrix
+    infeasible: Mask
+    # A grid for each equality constraint, which holds where that changes sign.
+    equalities: Sequence[Matrix]
+    # A row for each iterate, the last being the current point.
+    path: Matrix
+    maximize: bool
+    has_other_variables: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    name: str
+    xs: Vector
+    values: Vector
+    here: tuple[float, float]
+    bounds: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Slices:
+    slices: Sequence[Slice]
+
+
+@dataclass(frozen=True, eq=False)
+class FitPlot:
+    """The model is a curve if it has one input, and otherwise a value for each row."""
+
+    x_name: str
+    y_name: str
+    xs: Vector
+    measured: Vector
+    model: tuple[Vector, Vector]
+    is_curve: bool
+    residuals: Vector
+    is_weighted: bool
+
+
+Picture = Map | Slices | FitPlot
+
+
+@dataclass(frozen=True, eq=False)
+class Redrawn:
+    """The open picture once more, for a screen alone: finer, or following the run. None if it has lost its problem."""
+
+    picture: Picture | None
+    # Set for the first, coarse stage of a picture that is not open yet.
+    opens: bool = False
+
+
+Display = Echo | Message | Cells | Terms | Grid | Table | Plot | Search | Status | Picture | Redrawn

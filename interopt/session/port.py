@@ -30,6 +30,9 @@ class EndJob(BaseException):
 
 
 class Port(Protocol):
+    # Whether the latest picture is still in view, and so should follow the run.
+    shows_picture: bool
+
     def show(self, display: Display) -> None: ...
 
     def ask(self, prompt: Prompt) -> str:
@@ -41,6 +44,8 @@ class Port(Protocol):
 
 class SilentPort:
     """For scripts that are played for their results alone."""
+
+    shows_picture = False
 
     def show(self, display: Display) -> None:
         pass

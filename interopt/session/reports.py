@@ -1,6 +1,7 @@
 """Telling the user where a run stands, and how it ended."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from interopt.arrays import Vector, norm
 from interopt.engine.run import Run
 from interopt.errors import counted
 from interopt.methods.finding import Outcome
-from interopt.session.displays import Cells, Display, Grid, Message, Tone
+from interopt.session import fit_reports
+from interopt.session.displays import Cells, Display, Grid, Message, Terms, Tone
+from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
 
 # How many components are shown unasked, and how many when ITERATION asks.
@@ -21,7 +24,7 @@ def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list
 
 def status(run: Run, most: int = FEW) -> Iterator[Display]:
     """The display of §2.8."""
-    position, problem, row = run.position, run.problem, run.history[-1]
+    position, problem, row = run.position, run.problem, run.row
     counts = [f"# OF ITERATIONS = {position.iteration}"]
     counts += [f"# OF SUB-ITER. = {position.sub_iteration} ({position.restarts})"] if position.restarts else []
     counts += [f"# OF FUNC EVAL. = {position.counts.values}"]
@@ -37,7 +40,15 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
         values.append(f"GRAD NORM = {number(norm(gradient), 5)}")
     values += [f"VIOLATION = {number(row.violation, 3)}"] if problem.is_constrained else []
     yield Cells("", values)
+    if position.iteration and (measures := run.measures):
+        yield Cells("", [f"{name} = {number(value, 5)}" for name, value in measures.items()])
     yield from active_constraints(run, most)
+
+
+def report(run: Run, most: int = FEW) -> Iterator[Display]:
+    yield from status(run, most)
+    if run.position.ending:
+        yield from verdict(run)
 
 
 def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
@@ -67,19 +78,21 @@ def verdict(run: Run) -> Iterator[Display]:
         yield Message(f"{stop.code}: {stop.words}", Tone.HINT)
     tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(finding.outcome, Tone.WARNING)
     yield Message(f"OUTCOME = {finding.outcome}. {finding.reason}", tone)
-    if run.account:
-        yield Message(run.account, Tone.HINT)
+    for remark in filter(None, (run.account, run.fixed_remark)):
+        yield Message(remark, Tone.HINT)
     if finding.advice:
         yield Message(finding.advice)
 
 
 def answer(run: Run) -> Iterator[Display]:
     """What `interopt solve` prints."""
-    position, row = run.position, run.history[-1]
+    position, row = run.position, run.row
     yield Cells("THE ARGUMENT", assignments(run.problem.names, position.point.x, MANY))
     violation = [f"VIOLATION = {number(row.violation, 3)}"] * run.problem.is_constrained
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
+    if run.problem.fit:
+        yield from fit_reports.errors(run)
     calls = f"{counted(position.counts.values, 'evaluation')} of f and {position.counts.gradients:,} of the gradient"
     yield Message(f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT)
     yield from verdict(run)
@@ -89,7 +102,7 @@ def ranked(runs: list[Run]) -> list[Run]:
     """From the best to the worst: feasible first, then by f to eight digits, by outcome and by cost."""
 
     def rank(run: Run) -> tuple[bool, float, bool, int]:
-        row, is_minimum = run.history[-1], run.ending.finding.outcome == Outcome.MINIMUM
+        row, is_minimum = run.row, run.ending.finding.outcome == Outcome.MINIMUM
         return (
             row.violation > 1e-6,
             float(f"{run.problem.sign * row.f:.8g}"),
@@ -102,3 +115,14 @@ def ranked(runs: list[Run]) -> list[Run]:
 
 def summary(runs: list[Run]) -> Grid:
     return Grid("JOB SUMMARY", job_summary(runs), SUMMARY_TEXT_COLUMNS)
+
+
+def jobs(open_path: Path | None = None) -> Display:
+    """Reading the file of the job that is open would release its lock."""
+    entries = []
+    for path in folder.saved_paths():
+        each = folder.Listed(path, "", "", "the job that you are in") if path == open_path else folder.listed(path)
+        entries.append((path.stem, " · ".join(filter(None, (each.saved, each.about, each.state)))))
+    if not entries:
+        return Message(f"There is no saved job in {folder.jobs_folder()}.")
+    return Terms(f"JOBS IN {folder.jobs_folder()}, THE LATEST FIRST", entries)

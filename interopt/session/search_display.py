@@ -161,7 +161,7 @@ class _Display:
         began = time.monotonic()
         first = [self._search.origin_value] if self._low == 0 else self._search.values([self._low])
         values = np.array(first + self._search.values(steps[1:].tolist()))
-        for _ in range(_REFINEMENTS):
+        for _ in range(0 if self._session.bench.run().gate.caller.is_costly else _REFINEMENTS):
             if time.monotonic() - began > _SECONDS_FOR_A_DRAWING / 2:
                 break
             between = steps[:-1] / 2 + steps[1:] / 2

@@ -2,9 +2,13 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from interopt.arrays import norm
+from interopt.engine.calls.resources import Resources
 from interopt.engine.interrupts import Dropped, Interrupts, Paused
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
@@ -18,11 +22,16 @@ from interopt.session import commands
 from interopt.session.bench import Bench
 from interopt.session.dialogue import WHAT_NOW, Dialogue
 from interopt.session.displays import Display, Message, Status, Tone
+from interopt.session.following import Following
 from interopt.session.journal import Journal
+from interopt.session.measuring import FailureReports, measure
 from interopt.session.port import Asks, EndJob, Port, Prompt
 from interopt.session.script import Line
 from interopt.session.syntax import COMMANDS, Group
 from interopt.store.text import short_conditions
+
+if TYPE_CHECKING:
+    from interopt.session.keeper import Keeper
 
 
 class Session:
@@ -31,14 +40,19 @@ class Session:
     def __init__(self, port: Port, *, is_strict: bool = False, interrupts: Interrupts | None = None) -> None:
         self.port = port
         self.interrupts = interrupts or Interrupts()
-        self.dialogue = Dialogue(port, COMMANDS, is_strict)
-        self.bench = Bench(self.interrupts)
+        self.dialogue = Dialogue(port, COMMANDS, is_strict, self.save_job)
+        self._failures = FailureReports(self)
+        measuring = partial(measure, self)
+        self.bench = Bench(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
+        self.keeper: Keeper | None = None
+        self.pictures = Following(self)
         self.journal = Journal()
         self.failed_checks: list[str] = []
         # The opening questions stay open while the problem is being typed.
         self.is_opening = True
         self.after_iteration: Callable[[Run], object] = lambda run: None
         self._next_progress = 0.0
+        self._task = ""
         self._overrides: list[tuple[str, str]] = []
 
     def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
@@ -65,7 +79,29 @@ class Session:
         ):
             self.journal.add(line)
         self.journal.add(f"START {', '.join(map(exact, draft.start))}")
-        self.journal.add(f"CONDITION {short_conditions(settings, problem).partition(', R =')[0]}")
+        self.journal.add(f"CONDITION {short_conditions(settings, replace(problem, constraints=(), given_bounds=None))}")
+
+    def keep_job(self, path: Path | None) -> None:
+        """In that file, or else in one of the user's folder."""
+        from interopt.session.keeper import Keeper
+        from interopt.store.jobs.database import refuse_if_taken
+        from interopt.store.jobs.writer import JobWriter
+
+        if path:
+            refuse_if_taken(path)
+        self.keeper = Keeper(self, JobWriter(path.absolute()) if path else None)
+
+    def save_job(self, *, even_before_a_run: bool = False) -> None:
+        if self.keeper:
+            self.keeper.save(even_before_a_run=even_before_a_run)
+
+    def close(self) -> None:
+        self.interrupts.requested = True
+        if workers := self.bench.resources.workers:
+            workers.close()
+        if self.keeper:
+            self.keeper.close()
+        self.interrupts.requested = False
 
     def converse(self) -> None:
         try:
@@ -94,10 +130,25 @@ class Session:
     def say(self, text: str, tone: Tone = Tone.PLAIN) -> None:
         self.port.show(Message(text, tone))
 
-    def show_progress(self) -> None:
-        """The status of a run at work, no more often than an eye can follow."""
+    def after_commit(self, notes: list[str]) -> None:
+        """The engine's `Watcher`."""
+        self.journal.commit()
+        if self.keeper:
+            self.keeper.after_iteration()
+        for note in notes:
+            self.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
+        self.show_progress()
+        try:
+            self.after_iteration(self.bench.run())
+        except StopIteration:
+            raise Paused from None
+
+    def show_progress(self, task: str | None = None) -> None:
+        """The status of a run at work, no more often than an eye can follow. `task` says what it is part of."""
+        self._task = task or self._task
         if time.monotonic() >= self._next_progress:
             self.show_status(is_running=True)
+            self.pictures.follow(is_running=True)
             self._next_progress = time.monotonic() + 0.1
 
     def show_status(self, *, is_running: bool = False) -> None:
@@ -117,22 +168,28 @@ class Session:
                 position.point.x,
                 len(bench.runs),
                 run.history,
+                run.row,
                 position.iteration,
                 run.gate.charged.values,
                 None if gradient is None or run.problem.is_constrained else norm(gradient),
                 position.ending.finding.outcome if position.ending and not is_running else "",
                 is_running,
+                self._task,
             )
         )
 
     def _turn(self) -> None:
-        self.interrupts.requested = False
+        if self.interrupts.is_final:
+            raise EndJob
+        self.interrupts.requested, self._task = False, ""
         try:
+            self._failures.sum_up()
             is_playing = self.dialogue.has_scripted_line()
             if not is_playing and self.bench.draft.objective:
                 self._apply_overrides()
             if not is_playing:
                 self.show_status()
+                self.pictures.follow()
             if self.is_opening and self.bench.draft.objective and self.dialogue.held is None:
                 commands.ask_opening_questions(self)
             elif line := self.dialogue.command(self._what_now()).text:
@@ -164,10 +221,14 @@ class Session:
         ending = run and run.position.ending
         if self.bench.draft.objective is None:
             hint = "Type MINIMIZE and a formula, or LOAD wood. HELP lists everything."
+            if self.bench.draft.table:
+                hint = "Type FIT, a column, = and a model, as in FIT y = a*exp(-x/tau) + b."
         elif not ending:
             hint = "STEP: one iteration · GO 1,1: pick the step · SOLVE: to the end · HELP"
+        elif ending.finding.outcome == Outcome.MINIMUM and run and run.problem.fit:
+            hint = "ERRORS: standard errors · PLOT FIT · EXPORT FIT file.csv · END JOB · HELP"
         elif ending.finding.outcome == Outcome.MINIMUM:
-            hint = "NEW RUN: try another way · PLOT · TABLE · SAVE file.opt · END JOB · HELP"
+            hint = "CONTOUR · PLOT · NEW RUN or COMPARE: other ways · SAVE file.opt · END JOB · HELP"
         else:
-            hint = "SOLVE: go on · CONDITION: change method · NEW RUN · PLOT · HELP"
+            hint = "SOLVE: go on · CHECK: why it stopped · CONTOUR · CONDITION: change method · HELP"
         return Prompt(WHAT_NOW, hint, Asks.COMMAND)

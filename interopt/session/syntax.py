@@ -24,6 +24,8 @@ class Group(StrEnum):
     RUNNING = "Running"
     LOOKING = "Looking"
     CONSTRAINTS = "Constraints"
+    EXPERIMENTS = "Experiments"
+    FITTING = "Fitting"
     FILES = "Files"
     CHECKS = "Checks"
 

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
 from interopt.arrays import Vector
-from interopt.engine.run import BadStart, Run
+from interopt.engine.run import Run
 from interopt.engine.settings import Settings
+from interopt.engine.start import BadStart
 from interopt.methods.finding import Outcome
+from interopt.problems.fit.model import Fit
 
 FORMAT = 1
 
@@ -48,9 +50,13 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
         "extra_evaluations": run.extra_evaluations,
     }
     if run.is_penalized:
-        fields |= {"r": run.settings.penalty_weight, "penalized": _number(sign * position.point.f)}
+        fields |= {"r": run.weight, "penalized": _number(sign * position.point.f)}
     if run.problem.is_constrained:
         fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": position.counts.constraints}
+    if found := run.uncertainty:
+        correlations = [_numbers(row) for row in found.correlations]
+        fields |= {"errors": _numbers(found.errors), "dof": found.degrees_of_freedom}
+        fields |= {"correlations": correlations, "residual_deviation": _number(found.deviation)}
     return fields
 
 
@@ -113,3 +119,22 @@ def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
 
     taken = {"run", *columns}
     write_table(file, ["run", *columns, *(f"variable {name}" if name in taken else name for name in names)], rows())
+
+
+def write_fit_csv(file: TextIO, fit: Fit, x: Vector) -> None:
+    """The rows that were fitted. A residual is the measured value less the fitted one."""
+    fitted, left = fit.model(x), fit.statement.measured.text
+    columns = {name: node.value for name, node in fit.expansion.columns.items() if name != left}
+    results = {
+        f"column {left}" if left in ("fitted", "residual") else left: fit.measured,
+        "fitted": fitted,
+        "residual": fit.measured - fitted,
+    }
+    if fit.sigma is not None:
+        results["residual/sigma"] = results["residual"] / fit.sigma
+    named = [(f"column {name}" if name in results else name, values) for name, values in columns.items()]
+    named += results.items()
+    blocks = (
+        [values[first : first + 10_000].tolist() for _, values in named] for first in range(0, len(fitted), 10_000)
+    )
+    write_table(file, [name for name, _ in named], (row for block in blocks for row in zip(*block, strict=True)))

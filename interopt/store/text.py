@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from interopt.arrays import Vector
 from interopt.engine.history import Row
+from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.toolbox import runs_on_penalty
@@ -57,6 +58,11 @@ def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[in
     ]
 
 
+def penalty(settings: Settings) -> str:
+    weight = f" / R = {number(settings.penalty_weight)}" * PENALTIES[settings.penalty_kind].uses_weight
+    return f"PENALTY = {settings.penalty_kind}{weight}"
+
+
 def conditions(settings: Settings, problem: Problem | None) -> list[str]:
     method = settings.method
     gradient = f" / G$PAR = {settings.gradient_for(problem)}" if method.uses_gradient else ""
@@ -64,7 +70,7 @@ def conditions(settings: Settings, problem: Problem | None) -> list[str]:
     if method.uses_line_search:
         lines.append(f"LN$SRH = {settings.line_search_name} / LS$PAR = {settings.search_digits}")
     if problem is not None and runs_on_penalty(problem, settings):
-        lines.append(f"PENALTY = {settings.penalty_kind} / R = {number(settings.penalty_weight)}")
+        lines.append(penalty(settings))
     return lines
 
 
@@ -75,7 +81,8 @@ def short_conditions(settings: Settings, problem: Problem | None) -> str:
     if method.uses_line_search:
         text += f", {settings.line_search_name}/{settings.search_digits}"
     if problem is not None and runs_on_penalty(problem, settings):
-        text += f", R = {number(settings.penalty_weight, 3)}"
+        uses_weight = PENALTIES[settings.penalty_kind].uses_weight
+        text += f", R = {number(settings.penalty_weight, 3)}" if uses_weight else f", {settings.penalty_kind}"
     return text
 
 
@@ -101,7 +108,7 @@ class TableLayout:
         self._penalized = run.is_penalized
         self._constrained = bool(run.problem.constraints) or run.is_penalized
         self._digits = 7 if self._constrained else 10
-        last = run.history[-1]
+        last = run.row
         self._widths = [max(4, len(str(last.iteration))), 7, max(5, len(str(last.evaluations)))]
         self._widths += [self._digits + 6] * (1 + self._penalized) + [9] * self._constrained
 
@@ -131,7 +138,7 @@ def job_summary(runs: Sequence[Run]) -> list[list[str]]:
         restarts = f" ({position.restarts})" if position.restarts else ""
         search = [settings.line_search_name, settings.search_digits] if method.uses_line_search else ["NA"] * 2
         cells = [
-            *(index, method.name, run.ending.finding.outcome, number(run.history[-1].f, 7)),
+            *(index, method.name, run.ending.finding.outcome, number(run.row.f, 7)),
             *(f"{position.iteration}{restarts}", position.counts.values, run.ending.stop.code or "-", *search),
             settings.gradient_for(run.problem) if method.uses_gradient else "NA",
             *(settings.restart_period or "NA", settings.exit_digits, number(run.history[0].f, 7)),

@@ -1,19 +1,26 @@
 """The application: it starts the session's thread, and carries its displays to the screen."""
 
+import os
+import signal
 import sys
 import threading
+from types import FrameType
 from typing import ClassVar
 
 from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.message import Message as Event
 
+from interopt.render.console import ENDING_SIGNALS, on_signals
 from interopt.session.displays import Message, Tone
 from interopt.session.session import Session
+from interopt.store.jobs import folder
 from interopt.tui.bridge import PromptInterrupts, ScreenPort
 from interopt.tui.chatter import Chatter, diverting_descriptors
 from interopt.tui.welcome import Offer, Welcome
 from interopt.tui.workspace import Workspace
+
+_JOBS_OFFERED = 3
 
 
 class _News(Event):
@@ -51,7 +58,14 @@ class Interopt(App[None]):
         self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
 
     def _offers(self) -> list[Offer]:
-        return []
+        offers = [
+            Offer("guided tour", "Two minutes: step, steer, undo and compare", lambda: self.workspace.begin_tour())
+        ]
+        for each in map(folder.listed, folder.saved_paths()[:_JOBS_OFFERED] if self.session.keeper else ()):
+            if each.is_usable:
+                about = " · ".join(filter(None, (each.runs_code and f"runs {each.runs_code}", each.about, each.state)))
+                offers.append(Offer(f"resume {each.saved[5:]}", about, f"JOB {each.path.stem}"))
+        return offers
 
     def get_default_screen(self) -> Workspace:
         return self.workspace
@@ -59,14 +73,29 @@ class Interopt(App[None]):
     def on_mount(self) -> None:
         # Textual has replaced both streams by now, and puts the real ones back when it ends.
         sys.stdout = sys.stderr = self._chatter
-        self._port.wake = self._wake
         self._thread.start()
+
+    def on_workspace_ready(self) -> None:
+        self._port.wake = self._wake
         self.set_interval(0.1, self._tick)
+        self.on__news()
 
     def on_unmount(self) -> None:
+        self._end_session()
+
+    def end_on_signal(self, kind: int, frame: FrameType | None) -> None:
+        """After a hang-up there is no terminal to put in order, and trying to may never end."""
+        self.session.interrupts.is_final = True
+        self._end_session()
+        if kind != signal.SIGTERM:
+            self.session.close()
+            os._exit(128 + kind)
+
+    def _end_session(self) -> None:
         self._port.close()
         self.session.interrupts.requested = True
-        self._thread.join(2)
+        if self._thread.is_alive():
+            self._thread.join(5)
 
     def action_escape(self) -> None:
         self.workspace.escape()
@@ -86,7 +115,8 @@ class Interopt(App[None]):
     def on__news(self) -> None:
         self._has_news = False
         self._show_chatter()
-        self.workspace.receive(self._port.take_events())
+        if self.workspace.is_attached and self.workspace.line.is_attached:
+            self.workspace.receive(self._port.take_events())
 
     def on__ended(self) -> None:
         self.exit()
@@ -108,7 +138,8 @@ def run_on_screen(session: Session) -> None:
     try:
         with diverting_descriptors(chatter):
             app = Interopt(session, chatter)
-            app.run()
+            with on_signals(ENDING_SIGNALS, app.end_on_signal):
+                app.run()
     finally:
         sys.setswitchinterval(interval)
     if failure := app.failure or app._exception:

@@ -18,8 +18,7 @@ def status_lines(status: Status, width: int, height: int) -> list[TextLine]:
     if status.x is None or not status.names:
         return []
     first: TextLine = [("not started", MUTED)]
-    if status.history is not None and len(status.history):
-        row = status.history[min(status.iteration, len(status.history) - 1)]
+    if row := status.row:
         facts = [f"iteration {status.iteration}", counted(status.evaluations, "evaluation"), f"f {number(row.f, 8)}"]
         facts += [] if status.gradient_norm is None else [f"|g| {number(status.gradient_norm, 2)}"]
         facts += [f"violation {number(row.violation, 2)}"] * (row.violation > 0)

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from interopt.engine.interrupts import Interrupts
 from interopt.session.displays import Display
@@ -14,6 +15,7 @@ from interopt.session.port import EndJob, Prompt
 # Calls run aside, where a pause need not wait for them, until so many in a row have been quick.
 _QUICK_CALLS = 20
 _SLOW_SECONDS = 0.05
+T = TypeVar("T")
 
 
 class ScreenPort:
@@ -21,7 +23,7 @@ class ScreenPort:
         self.wake: Callable[[], object] = lambda: None
         self._events: deque[Display | Prompt] = deque()
         self._replies: queue.SimpleQueue[str | BaseException] = queue.SimpleQueue()
-        self._is_closed = False
+        self._is_closed = self.shows_picture = False
 
     def show(self, display: Display) -> None:
         self._post(display)
@@ -57,19 +59,22 @@ class PromptInterrupts(Interrupts):
     def __init__(self) -> None:
         super().__init__()
         self._quick_calls = 0
-        self._abandoned: Future[object] | None = None
+        self._abandoned: Future[Any] | None = None
 
-    def call(self, function: Callable[..., object], *arguments: object) -> object:
+    def wait_until_idle(self) -> None:
         if self._abandoned is not None:
             self._wait_for(self._abandoned)
+
+    def call(self, function: Callable[..., T], *arguments: object) -> T:
+        self.wait_until_idle()
         began = time.monotonic()
         try:
             return self._call_aside(function, arguments) if self._quick_calls < _QUICK_CALLS else function(*arguments)
         finally:
             self._quick_calls = 0 if time.monotonic() - began > _SLOW_SECONDS else self._quick_calls + 1
 
-    def _call_aside(self, function: Callable[..., object], arguments: tuple[object, ...]) -> object:
-        future: Future[object] = Future()
+    def _call_aside(self, function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+        future: Future[T] = Future()
 
         def work() -> None:
             try:
@@ -82,7 +87,7 @@ class PromptInterrupts(Interrupts):
         self._wait_for(future)
         return future.result()
 
-    def _wait_for(self, future: Future[object]) -> None:
+    def _wait_for(self, future: Future[Any]) -> None:
         while not wait([future], timeout=0.03).done:
             self.check()
         self._abandoned = None

@@ -11,7 +11,8 @@ _FIRST_STEPS = (
     ("STEP", "do one iteration"),
     ("GO 1,1", "pick a line-search step yourself"),
     ("CONDITION", "change the method, even mid-run"),
-    ("NEW RUN", "start again, to compare with PLOT,1,2"),
+    ("CONTOUR", "map the function; SLICE plots it"),
+    ("COMPARE", "race methods, as in COMPARE BFGS, POWELL"),
     ("HELP", "list every command"),
 )
 
@@ -63,7 +64,7 @@ class ProgressView(ChartView):
 
     def show(self, status: Status) -> None:
         before, self._status = self._status, status
-        if before is None or (before.history, before.iteration) != (status.history, status.iteration):
+        if before is None or (before.history, before.row) != (status.history, status.row):
             self.redraw()
 
     def draw(self) -> Chart | None:

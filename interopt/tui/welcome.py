@@ -11,6 +11,7 @@ from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.render.text import lines_of
 from interopt.session.displays import Message
 from interopt.session.syntax import COMMANDS
+from interopt.store.text import printable
 from interopt.tui.strips import strip_of
 from interopt.tui.view import Picked, View
 
@@ -89,7 +90,8 @@ class Welcome(View):
         offer, is_chosen = self._offers[self._top + row], self._top + row == self._chosen
         name = f"{'▶' if is_chosen else ' '} {offer.name:<20}"
         return strip_of(
-            [(name, f"bold {ACCENT}" + " reverse" * is_chosen), (f" {offer.about}", "bold" * is_chosen)], self
+            [(name, f"bold {ACCENT}" + " reverse" * is_chosen), (f" {printable(offer.about)}", "bold" * is_chosen)],
+            self,
         )
 
     @property

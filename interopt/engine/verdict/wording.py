@@ -35,7 +35,11 @@ def minimum(ground: Ground, survey: Survey, flat: int) -> Finding:
         where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
     noisy = ground.noise > 1e-11 * max(abs(ground.f), ground.fall)
     within = f", within the noise of {ground.noise:.0e} in f" if noisy else ""
-    return Finding(Outcome.MINIMUM, f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.")
+    return Finding(
+        Outcome.MINIMUM,
+        f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.",
+        is_level=flat > 0,
+    )
 
 
 def kink_minimum(ground: Ground) -> Finding:

@@ -6,37 +6,61 @@ import numpy as np
 
 from interopt.arrays import Matrix, norm
 from interopt.methods.base import Method, State, Tools
+from interopt.methods.parameters import switch
 from interopt.methods.point import Point
+
+TEST = switch("TEST", "replace a direction only if Powell's test of 1964 allows it")
 
 
 @dataclass(frozen=True, eq=False)
-class DirectionSet(State):
+class DirectionState(State):
     directions: Matrix
 
 
-def conjugate_sweep(start: Point, point: Point, directions: Matrix, tools: Tools) -> DirectionSet:
+def conjugate_sweep(start: Point, point: Point, directions: Matrix, tools: Tools) -> DirectionState:
     """Search along each direction, then along the whole move since `start`, which replaces the oldest."""
     for direction in directions:
         point = tools.search(point, direction)
     move = point.x - start.x
     if not move.any():
-        return DirectionSet(point, directions)
-    return DirectionSet(tools.search(point, move), np.vstack([directions[1:], move / norm(move)]))
+        return DirectionState(point, directions)
+    return DirectionState(tools.search(point, move), np.vstack([directions[1:], move / norm(move)]))
 
 
-class Powell(Method[DirectionSet]):
+def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
+    """The move replaces the direction that gained most, and only if the directions then span more volume."""
+    start = point = state.point
+    gains = []
+    for direction in state.directions:
+        before, point = point, tools.search(point, direction)
+        gains.append(before.f - point.f)
+    move, most = point.x - start.x, max(gains)
+    if not move.any():
+        return DirectionState(point, state.directions)
+    beyond = tools.at(point.x + move).f
+    bend, rest, further = start.f - 2 * point.f + beyond, start.f - point.f - most, start.f - beyond
+    if further <= 0 or 2 * bend * rest * rest >= most * further * further:
+        return DirectionState(point, state.directions)
+    kept = np.delete(state.directions, gains.index(most), axis=0)
+    return DirectionState(tools.search(point, move), np.vstack([kept, move / norm(move)]))
+
+
+class Powell(Method[DirectionState]):
     """An iteration searches along n directions, at first the axes, and then along the total move, which
     replaces the oldest direction. The directions become conjugate, so a quadratic takes n iterations. They
-    can also collapse into a subspace; the restart after a failure (FAIL = INIT) mends that.
-    Guirguis 1976, A1.6.
+    can also collapse into a subspace; the restart after a failure (FAIL = INIT) mends that, and so does
+    SET TEST=YES, the form that Murray 1972 used. Guirguis 1976, A1.6.
     """
 
     name = "POWELL"
     summary = "conjugate directions, Powell"
+    parameters = (TEST,)
     keeps_matrix = True
 
-    def start(self, point: Point, tools: Tools) -> DirectionSet:
-        return DirectionSet(point, np.eye(len(point.x)))
+    def start(self, point: Point, tools: Tools) -> DirectionState:
+        return DirectionState(point, np.eye(len(point.x)))
 
-    def step(self, state: DirectionSet, tools: Tools) -> DirectionSet:
+    def step(self, state: DirectionState, tools: Tools) -> DirectionState:
+        if tools.value_of(TEST) == "YES":
+            return _tested_sweep(state, tools)
         return conjugate_sweep(state.point, state.point, state.directions, tools)

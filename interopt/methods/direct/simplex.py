@@ -35,13 +35,14 @@ class Simplex(Modern[SimplexState]):
     uses_gradient = False
     uses_line_search = False
     keeps_matrix = True
+    keeps_points = True
 
     def start(self, point: Point, tools: Tools) -> SimplexState:
         return SimplexState(point)
 
     def progress(self, before: SimplexState, after: SimplexState) -> Progress:
         """An iteration that leaves the best point alone has still improved the simplex."""
-        return Progress.SETTLED if after.is_settled else Progress.MOVED
+        return Progress.SETTLED if after.is_settled else Progress.WORKING
 
     def step(self, state: SimplexState, tools: Tools) -> SimplexState:
         vertices = _improved(list(state.vertices) or _first_simplex(state.point, tools), tools)

@@ -6,12 +6,12 @@ import numpy as np
 
 from interopt.arrays import axis
 from interopt.methods.base import Method, Tools
-from interopt.methods.direct.powell import DirectionSet, conjugate_sweep
+from interopt.methods.direct.powell import DirectionState, conjugate_sweep
 from interopt.methods.point import Point
 
 
 @dataclass(frozen=True, eq=False)
-class ZangwillState(DirectionSet):
+class ZangwillState(DirectionState):
     next_axis: int | None
 
 

@@ -45,6 +45,8 @@ class Operation:
 
     compute: Callable[..., Value]
     partials: tuple[Callable[..., Node] | None, ...]
+    # Stands in for `compute` where values have a last axis for many points, if that makes a difference.
+    for_many: Callable[..., Value] | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -117,7 +119,10 @@ def spread(node: Node, scope: Scope) -> Node:
     if node.scope is scope or scope.parent is None:
         return node
     outer = spread(node, scope.parent)
-    return _node(Operation(lambda value: np.ravel(value)[scope.owner], (None,)), (outer,), scope)
+    repeat = Operation(
+        lambda value: np.ravel(value)[scope.owner], (None,), lambda rows: np.atleast_2d(rows)[scope.owner]
+    )
+    return _node(repeat, (outer,), scope)
 
 
 def total(node: Node) -> Node:
@@ -126,7 +131,13 @@ def total(node: Node) -> Node:
     assert parent is not None
     if parent is OUTERMOST:
         return _node(Operation(np.add.reduce, (None,)), (node,), parent)
-    add_up = Operation(lambda value: np.bincount(scope.owner, value, parent.size), (None,))
+
+    def add_up_rows(rows: Value) -> Value:
+        sums = np.zeros((parent.size, rows.shape[1]))
+        np.add.at(sums, scope.owner, rows)
+        return sums
+
+    add_up = Operation(lambda value: np.bincount(scope.owner, value, parent.size), (None,), add_up_rows)
     return _node(add_up, (node,), parent)
 
 

@@ -10,6 +10,7 @@ from interopt.arrays import Indices, Matrix, Vector, axis
 from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, in_order, pull_back
 
 _UNARY = -1
+_MOST_CELLS = 4_000_000
 _Step = tuple[Callable[..., Value], int, int]
 
 
@@ -81,6 +82,26 @@ class CompiledFormula:
 
     def value(self, x: Vector) -> float:
         return float(self._value.run(x)[0])
+
+    @np.errstate(all="ignore")
+    def values_at(self, xs: Matrix) -> Vector:
+        """At each column. They go through in batches that keep the intermediate results small."""
+        nodes = in_order([self._root])
+        batch = max(1, _MOST_CELLS // sum(node.scope.size for node in nodes))
+        parts = [self._batch(nodes, xs[:, first : first + batch]) for first in range(0, xs.shape[1], batch)]
+        return np.concatenate(parts)
+
+    def _batch(self, nodes: list[Node], xs: Matrix) -> Vector:
+        values: dict[Node, Value] = {}
+        for node in nodes:
+            if node.is_constant:
+                values[node] = node.value[:, None] if np.ndim(node.value) else node.value
+            elif node.operation is None:
+                values[node] = xs[self._places[node.numbers]]
+            else:
+                compute = node.operation.for_many or node.operation.compute
+                values[node] = compute(*(values[argument] for argument in node.arguments))
+        return np.broadcast_to(values[self._root], xs.shape[1])
 
     def gradient(self, x: Vector) -> Vector:
         return self._gradient(x)

@@ -32,7 +32,7 @@ class Limits:
     def constraints(self, places: Indices) -> tuple[Constraint, ...]:
         compiled = [(label, CompiledFormula(node, places), sign) for label, node, sign in self.general]
         return tuple(
-            Constraint(label, formula.value, formula.gradient, *_RANGES[sign], formula.hessian)
+            Constraint(label, formula.value, formula.gradient, *_RANGES[sign], formula.hessian, formula.values_at)
             for label, formula, sign in compiled
         )
 

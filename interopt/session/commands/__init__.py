@@ -1,6 +1,19 @@
-"""The commands. Importing a module declares its commands, in the order that `HELP` shows them."""
+"""The commands. Importing a module declares its commands."""
 
-from interopt.session.commands import checks, files, looking, manual, problem, running, settings, starting
+from interopt.session.commands import (
+    checks,
+    experiments,
+    files,
+    fitting,
+    looking,
+    manual,
+    problem,
+    running,
+    settings,
+    starting,
+    sumt,
+    views,
+)
 from interopt.session.commands.problem import load_problem
 from interopt.session.commands.starting import announce, ask_opening_questions
 
@@ -8,7 +21,9 @@ __all__ = [
     "announce",
     "ask_opening_questions",
     "checks",
+    "experiments",
     "files",
+    "fitting",
     "load_problem",
     "looking",
     "manual",
@@ -16,4 +31,6 @@ __all__ = [
     "running",
     "settings",
     "starting",
+    "sumt",
+    "views",
 ]

@@ -24,7 +24,7 @@ _FORM = re.compile(r"(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.+?)(?:\s*(?:\+/?-|±)\s*(.+
 
 
 def _quantities(run: Run) -> dict[str, float]:
-    row, counts = run.history[-1], run.position.counts
+    row, counts = run.row, run.position.counts
     return {
         "F": row.f,
         "EVALUATIONS": counts.values,

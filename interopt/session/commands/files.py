@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, shorten
 from interopt.problems.source import resolve, unquote
+from interopt.session import reports
+from interopt.session.commands.fitting import current_fit
 from interopt.session.displays import Tone
 from interopt.session.syntax import Group, command
 from interopt.store.files import replacing
+from interopt.store.jobs.folder import find_job
 from interopt.store.report import write_report
-from interopt.store.results import write_history_csv, write_json
+from interopt.store.results import write_fit_csv, write_history_csv, write_json
 
 if TYPE_CHECKING:
     from interopt.session.session import Session
@@ -43,16 +48,29 @@ def save(session: Session, text: str) -> None:
 @command(
     "EXPORT",
     Group.FILES,
-    " file.csv|.json|.txt",
+    " [FIT] file.csv|.json|.txt",
     "write the results",
     is_verbatim=True,
-    examples=["EXPORT history.csv", "EXPORT result.json", "EXPORT report.txt"],
+    examples=["EXPORT history.csv", "EXPORT result.json", "EXPORT report.txt", "EXPORT FIT fitted.csv"],
 )
 def export(session: Session, text: str) -> None:
-    """A .csv file gets the history of every run, a .json file the object that --json prints, and a .txt file
-    the printer report, in the detail that OUTPUT chose. An existing file is replaced.
+    """A .csv file gets the history of every run, a .json file the object that --json prints, and a .txt file the
+    printer report, in the detail that OUTPUT chose. EXPORT FIT writes a fit's rows with the fitted values and the
+    residuals. An existing file is replaced, unless DATA has read it.
     """
+    if match := re.fullmatch(r"FIT(?:\s+(.*))?", text, re.IGNORECASE):
+        fit, path = (
+            current_fit(session, "EXPORT FIT"),
+            _target(session, match[1] or "", "EXPORT FIT file.csv", (".csv",)),
+        )
+        _spare_the_data(session, path)
+        x = session.run().position.point.x
+        with replacing(path) as file:
+            write_fit_csv(file, fit, x)
+        session.say(f"Wrote {path}.", Tone.GOOD)
+        return
     path = _target(session, text, "EXPORT file.csv, file.json or file.txt", (".csv", ".json", ".txt"))
+    _spare_the_data(session, path)
     runs, title, kind = session.bench.all_runs(), session.bench.draft.title, path.suffix.lower()
     with replacing(path) as file:
         if kind == ".csv":
@@ -60,3 +78,33 @@ def export(session: Session, text: str) -> None:
         else:
             (write_json if kind == ".json" else write_report)(file, title, runs)
     session.say(f"Wrote {path}.", Tone.GOOD)
+
+
+def _spare_the_data(session: Session, path: Path) -> None:
+    read = [entry.file for entry in session.journal.entries if entry.text == "DATA" and entry.file]
+    if any(os.path.realpath(file) == os.path.realpath(path) for file in read):
+        raise UserError(f"{path} holds your data. Choose another name.")
+
+
+@command(
+    "JOB",
+    Group.FILES,
+    " [name]",
+    "list the saved jobs, or go on with one",
+    is_verbatim=True,
+    examples=["JOB", "JOB wood-0314-0930"],
+)
+def job(session: Session, text: str) -> None:
+    """As interopt jobs and interopt resume, from inside a session. The job that you leave stays in its file."""
+    from interopt.session.resuming import resume
+
+    open_path = session.keeper.path if session.keeper else None
+    if not text:
+        session.show(reports.jobs(open_path))
+        return
+    if session.keeper is None or session.dialogue.line.script:
+        raise UserError("A job can be resumed only by typing this at the prompt, or with interopt resume.")
+    path = find_job(unquote(text))
+    if open_path and path.samefile(open_path):
+        raise UserError("That is the job that you are in.")
+    resume(session, path)

@@ -9,6 +9,7 @@ from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
 from interopt.session import reports
+from interopt.session.commands.fitting import plot_fit
 from interopt.session.displays import Curve, Plot, Table
 from interopt.session.syntax import Group, command
 from interopt.store.text import TableLayout, short_conditions
@@ -46,7 +47,7 @@ def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
 def iteration(session: Session, text: str) -> None:
     """Shows the counts, x, f and the gradient, and the verdict if the run has ended."""
     run = session.run()
-    for display in (*reports.status(run, reports.MANY), *(reports.verdict(run) if run.position.ending else ())):
+    for display in reports.report(run, reports.MANY):
         session.show(display)
     session.journal.add("ITERATION")
 
@@ -91,17 +92,21 @@ def plot_of(runs: list[tuple[int, Run]], *, by_iteration: bool = False, recent: 
 @command(
     "PLOT",
     Group.LOOKING,
-    "[/ITER][,runs | ,SUB]",
+    "[/ITER][,runs | ,SUB] | FIT",
     "plot f against evaluations",
-    examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB"],
+    examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB", "PLOT FIT"],
+    words=lambda: ("FIT",),
 )
 def plot(session: Session, text: str) -> None:
     """Plots the current run, or overlays the runs named. /ITER plots against iterations, and SUB the last 30
     only. The scale is logarithmic if f falls by decades; if f is not always positive, the log scale shows the
     distance from the best value. On a screen, the arrows or the mouse move a cursor that reads each curve, T
-    switches the scale, and Esc returns.
+    switches the scale, and Esc returns. PLOT FIT shows a fit's data, model and residuals, and follows the run.
     """
     option, words = _split(text)
+    if [option, *words] in ([None, "FIT"], ["FIT"]):
+        plot_fit(session)
+        return
     if option is not None and not (len(option) > 0 and "ITERATIONS".startswith(option)):
         raise UserError("Write PLOT or PLOT/ITER.", code="ERROR, PLOT/?")
     session.show(plot_of(_chosen_runs(session, words), by_iteration=option is not None, recent=words == ["SUB"]))

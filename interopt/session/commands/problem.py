@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, counted, listing, shorten
 from interopt.problems import catalogue
+from interopt.problems.black_box import objective_of, read_black_box
+from interopt.problems.code import Measurement, Program
 from interopt.problems.draft import Draft, StartValues
 from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, parse_relation
 from interopt.problems.numbers import exact, parse_number
-from interopt.problems.python_file import load_python_file
+from interopt.problems.python_file import load_python, read_python_file
 from interopt.problems.source import CatalogueEntry, PythonFile, ScriptFile, identify
 from interopt.session.displays import Cells, Message, Tone
+from interopt.session.measuring import note_measured, parse_measured
 from interopt.session.reports import MANY
 from interopt.session.script import Script
 from interopt.session.syntax import COMMANDS, Group, command
@@ -76,6 +79,23 @@ def _edit(session: Session, name: str, text: str, *, keeps_run: bool = False) ->
         _tell_variables(session)
 
 
+def _set_objective(session: Session, name: str, text: str) -> None:
+    bench, code = session.bench, read_black_box(text, session.dialogue.line.folder)
+    if code is None:
+        _edit(session, name, text)
+    else:
+        for defined in set(code.names) & bench.draft.definitions.keys():
+            raise UserError(f"{defined} is defined by LET, so it cannot be a variable too. Choose another name.")
+        bench.edit(bench.draft.with_objective(objective_of(code), maximize=name == "MAXIMIZE"))
+        _tell_variables(session)
+        if isinstance(code, Program):
+            session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}")
+        else:
+            session.journal.add(f"{name} ASK {', '.join(code.names)}")
+            session.say("Differences need many digits. For real measurements, CONDITION SIMPLEX or HOOKE.", Tone.HINT)
+    bench.label = ""
+
+
 def _tell_variables(session: Session) -> None:
     if names := session.bench.draft.names:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
@@ -95,20 +115,28 @@ def let(session: Session, text: str) -> None:
     _edit(session, "LET", text, keeps_run=not session.bench.draft.mentions(_parse_definition(text)[0]))
 
 
-@command("MINIMIZE", Group.PROBLEM, " formula", "set the objective", examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2"])
+@command(
+    "MINIMIZE",
+    Group.PROBLEM,
+    " formula | COMMAND ... | ASK names",
+    "set the objective",
+    examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2", "MINIMIZE COMMAND ./sim {a} {b}", "MINIMIZE ASK a, b"],
+)
 def minimize(session: Session, text: str) -> None:
     """Replaces the objective and starts a new run. LETs and constraints stay, and so do start values, by
     name. HELP FORMULAS lists the operators and functions.
+
+    With COMMAND, f is the last number that a program prints. It runs without a shell, with each {name} replaced by
+    that variable's value, in the script's folder or after IN in another. A failure, or overrunning SET TIMEOUT=seconds,
+    makes the point undefined. With ASK, you are shown each point and type the value that you measure.
     """
-    _edit(session, "MINIMIZE", text)
-    session.bench.label = ""
+    _set_objective(session, "MINIMIZE", text)
 
 
 @command("MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
 def maximize(session: Session, text: str) -> None:
     """As MINIMIZE. Values of f are shown with your sign, and the outcome minimum then stands for a maximum."""
-    _edit(session, "MAXIMIZE", text)
-    session.bench.label = ""
+    _set_objective(session, "MAXIMIZE", text)
 
 
 @command(
@@ -165,7 +193,7 @@ def load_problem(session: Session, text: str, folder: Path) -> None:
         draft, label = catalogue_draft(source.name), source.name
         session.journal.add(f"LOAD {source.name}")
     elif isinstance(source, PythonFile):
-        draft, label = Draft.of_python(load_python_file(source.path, source.function)), source.path.name
+        draft, label = Draft.of_python(load_python(read_python_file(source.path, source.function))), source.path.name
         session.journal.add("LOAD", source.path, "" if source.function == "f" else f":{source.function}")
     else:
         draft, label = Draft().with_objective(source), ""
@@ -196,10 +224,27 @@ def _show_statement(session: Session, most: int) -> None:
         session.show(Message(shorten(line, 60 * most)))
 
 
+@command(
+    "MEASURED",
+    Group.PROBLEM,
+    " values = f",
+    "give a value for MINIMIZE ASK in advance",
+    examples=["MEASURED 20, 1.5 = 7.31"],
+)
+def measured(session: Session, text: str) -> None:
+    """You will not be asked about that point. SAVE writes your measurements in this form."""
+    problem, (place, _, value) = session.bench.problem, text.rpartition("=")
+    if problem is None or not isinstance(problem.code, Measurement):
+        raise UserError("MEASURED goes with MINIMIZE ASK.")
+    note_measured(session, session.bench.draft.with_start(parse_start(place)).start.tolist(), parse_measured(value))
+
+
 @command("PROBLEM", Group.PROBLEM, "", "show the problem")
 def problem(session: Session, text: str) -> None:
     """Shows the objective, the LETs, the constraints and the start, without evaluating anything."""
     draft = session.bench.draft
     _show_statement(session, most=MANY)
+    if fixed := session.bench.settings.fixed:
+        session.show(Cells("FIXED", [f"{name} = {exact(value)}" for name, value in fixed.items()]))
     if draft.names:
         session.show(Cells("START", assignments(draft.names, draft.problem.bounds.clip(draft.start), MANY)))

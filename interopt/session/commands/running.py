@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from interopt.engine.interrupts import Paused
-from interopt.engine.run import check_usable
+from interopt.engine.usable import check_usable
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
 from interopt.session import reports
@@ -24,42 +24,28 @@ if TYPE_CHECKING:
 
 def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
     """Advance the current run. `line` does the same in a script, once its {} is replaced by the count."""
-    run, entries = session.run(), session.journal.entries
+    run = session.run()
+    if run.settings is not session.bench.settings:
+        session.bench.configure()
     check_usable(run.settings, run.problem)
-    first_iteration, first_entry = run.position.iteration, len(entries)
-    session.journal.add(line.format(count))
-    committed_entries = len(entries)
+    first = run.position.iteration
 
-    def watch(notes: list[str]) -> None:
-        nonlocal committed_entries
-        committed_entries = len(entries)
-        for note in notes:
-            session.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
-        session.show_progress()
-        try:
-            session.after_iteration(run)
-        except StopIteration:
-            raise Paused from None
+    def so_far() -> str | None:
+        return line.format(run.position.iteration - first) if run.position.iteration > first else None
 
     session.show_status(is_running=True)
+    inspector = SearchDisplays(session) if displays else None
     try:
-        run.advance(count, restart=restart, inspector=SearchDisplays(session) if displays else None, watcher=watch)
-    except (Paused, EndJob) as interruption:
-        # A script cannot pause, so it is given the whole iterations that were done.
-        done = run.position.iteration - first_iteration
-        del entries[committed_entries if done else first_entry :]
-        if done:
-            entries[first_entry] = Entry(line.format(done))
-        if isinstance(interruption, Paused):
-            session.say(
-                f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING
-            )
+        with session.journal.running(line.format(count), so_far):
+            session.save_job(even_before_a_run=True)
+            run.advance(count, restart=restart, inspector=inspector, watcher=session.after_commit)
+    except Paused:
+        session.say(f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING)
         raise
 
 
 def _report(session: Session) -> None:
-    run = session.run()
-    for display in (*reports.status(run), *(reports.verdict(run) if run.position.ending else ())):
+    for display in reports.report(session.run()):
         session.show(display)
 
 
@@ -134,7 +120,26 @@ def solve(session: Session, text: str) -> None:
     _report(session)
 
 
+@command("UNDO", Group.RUNNING, " [k]", "take back k iterations", examples=["UNDO", "UNDO 10"])
+def undo(session: Session, text: str) -> None:
+    """Takes back the last iteration of the current run, or the last k, with the method's memory. Going on then gives
+    the same iterates again, or others if you change a setting first. The last 128 iterations can be undone, and the
+    calls that they made count as extra.
+    """
+    count, run = parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1), session.bench.current
+    if run is None or not run.earlier:
+        raise UserError("There is no iteration to take back in the current run.")
+    if count > len(run.earlier):
+        raise UserError(f"Only {counted(len(run.earlier), 'iteration')} can be taken back, not {count:,}.")
+    run.undo(count)
+    session.journal.add(f"UNDO {count}")
+    session.say(f"Back at iteration {run.position.iteration}.", Tone.HINT)
+    _report(session)
+
+
 @command("END JOB", Group.RUNNING, "", "leave", aliases=["QUIT", "EXIT"], ends_job=True)
 def end_job(session: Session, text: str) -> None:
-    """Ends the job at once, at any question, and shows the job summary. QUIT and EXIT do the same."""
+    """Ends the job at once, at any question, and shows the job summary. interopt resume reopens it. QUIT and EXIT do
+    the same.
+    """
     raise EndJob

@@ -7,17 +7,18 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from interopt.engine.penalties import PENALTIES
-from interopt.engine.run import check_usable
+from interopt.engine.usable import check_usable
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.bench import WeightFrom
 from interopt.session.conditions import (
     GENERAL_PARAMETERS,
     STOPPING_NAMES,
     Changes,
-    find_name,
+    penalty_named,
     read_conditions,
     read_settings,
     read_stopping,
@@ -35,11 +36,13 @@ _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1
 
 def _apply(session: Session, changes: Changes, line: str) -> None:
     bench = session.bench
-    if bench.problem and changes.fields.keys() & {"method_name", "line_search"}:
+    if bench.problem and changes.fields.keys() & {"method_name", "line_search", "parameters"}:
         check_usable(replace(bench.settings, **changes.fields), bench.problem)
     for warning in changes.warnings:
         session.say(warning, Tone.WARNING)
     bench.configure(**changes.fields)
+    if "penalty_weight" in changes.fields:
+        bench.weight_from = WeightFrom.USER
     session.journal.add(line)
     if bench.current and bench.current.position.iteration:
         bench.current.remark(line)
@@ -133,13 +136,20 @@ def initial(session: Session, text: str) -> None:
     _show_stopping(session)
 
 
-@command("SET", Group.SETTINGS, " [name=value ...]", "tune the current method", examples=["SET", "SET SEED=7"])
+@command(
+    "SET",
+    Group.SETTINGS,
+    " [name=value ...]",
+    "tune the current method",
+    examples=["SET", "SET SEED=7", "SET TARGET=1e-8"],
+)
 def set_parameters(session: Session, text: str) -> None:
-    """Alone, shows the parameters of the current method with their meanings. Each method keeps its own.
-    SEED fixes every random choice, and R weighs the penalty. The names of CONDITION and INITIAL work here too.
+    """Alone, shows the parameters of the current method with their meanings. Each method keeps its own. SEED fixes
+    every random choice, TARGET ends a run at a known value, TIMEOUT limits a program, and R weighs the penalty. The
+    names of CONDITION and INITIAL work here too.
     """
     bench, changes = session.bench, Changes()
-    for item in filter(None, re.split(r"[\s,]+", re.sub(r"\s*=\s*", "=", text))):
+    for item in filter(None, re.split(r"[\s,]+(?![-+.0-9\s,])", re.sub(r"\s*=\s*", "=", text))):
         word, _, value = item.partition("=")
         settings = replace(bench.settings, **changes.fields)
         if not value:
@@ -198,13 +208,11 @@ def output(session: Session, text: str) -> None:
     examples=["PENALTY LOG"],
 )
 def penalty(session: Session, text: str) -> None:
-    """A method with no treatment of its own for the problem's constraints runs on f plus a penalty, weighted
-    by R. NEW RUN CONTINUE R=0.1 changes R, which starts at 1. HELP PENALTIES describes the kinds.
+    """A method with no treatment of its own for the problem's constraints runs on f plus a penalty, weighted by R. NEW
+    RUN CONTINUE R=0.1 changes R, which starts at 1, and SUMT lowers it for you. HELP PENALTIES describes the kinds.
     """
     if text:
-        if not (kind := find_name(text.removeprefix(","), PENALTIES)):
-            hint = did_you_mean(text, PENALTIES) or f" Choose from {', '.join(PENALTIES)}."
-            raise UserError(f"There is no penalty {shorten(text, 30)}.{hint}", code=INADMISSIBLE)
+        kind = penalty_named(text.removeprefix(",").strip())
         _apply(session, Changes({"penalty_kind": kind}), f"PENALTY {kind}")
     settings = session.bench.settings
-    session.say(f"PENALTY = {settings.penalty_kind} / R = {words.number(settings.penalty_weight)}")
+    session.say(words.penalty(settings))

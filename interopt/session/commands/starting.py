@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
+from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.toolbox import runs_on_penalty
 from interopt.errors import UserError, listing, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session import reports
+from interopt.session.bench import WeightFrom
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
 from interopt.session.displays import Tone
@@ -24,6 +26,13 @@ _WAYS = ("REPEAT", "CONTINUE", "NEW")
 
 
 def announce(session: Session, run: Run) -> None:
+    draft = session.bench.draft
+    if (
+        run.problem.fit
+        and (chosen := [name for name in run.problem.names if name not in draft.start_by_name])
+        and (run.start.x == draft.start).all()
+    ):
+        session.say(f"The start of {listing(chosen)} was chosen from the data. START overrides it.", Tone.HINT)
     place = listing((number(value, 6) for value in run.start.x[:100]), 6)
     session.say(f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
 
@@ -49,16 +58,22 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
     """R as it is to be; None if a command came instead."""
     bench = session.bench
     weight = bench.settings.penalty_weight
-    if not (bench.problem and runs_on_penalty(bench.problem, bench.settings)):
+    is_weighted = PENALTIES[bench.settings.penalty_kind].uses_weight
+    if not (bench.problem and runs_on_penalty(bench.problem, bench.settings) and is_weighted):
         return weight
     hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
     answer = session.dialogue.ask(
         Prompt(f"R = {number(weight)} CHANGE?", hint, Asks.NUMBERS), lambda text: _weight(text) if text else weight
     )
     if answer not in (None, weight) and not for_new_run:
-        bench.configure(penalty_weight=answer)
-        session.journal.add(f"SET R={exact(answer or weight)}")
+        _choose_weight(session, answer or weight)
     return answer
+
+
+def _choose_weight(session: Session, weight: float) -> None:
+    session.bench.configure(penalty_weight=weight)
+    session.bench.weight_from = WeightFrom.USER
+    session.journal.add(f"SET R={exact(weight)}")
 
 
 def _ask_guess(session: Session, command_name: str) -> bool:
@@ -66,6 +81,9 @@ def _ask_guess(session: Session, command_name: str) -> bool:
     names = bench.draft.names
     default = listing((number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6)
     hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
+
+    if bench.draft.problem.fit and len(bench.draft.start_by_name) < len(names):
+        hint = f"Values for {listing(names, 6)}. Enter takes {default}, chosen from the data."
 
     def take(text: str) -> bool:
         values = parse_start(text) if text else None
@@ -111,9 +129,10 @@ def _one_of(text: str, words: tuple[str, ...]) -> str:
     examples=["NEW RUN REPEAT", "NEW RUN -1, 2", "NEW RUN CONTINUE R=0.1"],
 )
 def new_run(session: Session, text: str) -> None:
-    """REPEAT starts at the last priming guess, CONTINUE where the last run is, and values at a new guess. R
-    weighs the penalty of a constrained problem; given alone, it means CONTINUE. The run conditions carry over.
-    INITIAL, OUTPUT and the cycles return to their defaults. A run with no iteration yet is replaced.
+    """REPEAT starts at the last priming guess, CONTINUE where the last run is, and values at a new guess. CONTINUE a=2
+    starts where the last run is but for a. R weighs the penalty of a constrained problem; given alone, it means
+    CONTINUE. The run conditions carry over. INITIAL, OUTPUT and the cycles return to their defaults. A run with no
+    iteration yet is replaced.
     """
     text, weight = text.removeprefix(",").strip(), None
     is_variable = "R" in session.bench.draft.names or "r" in session.bench.draft.names
@@ -129,7 +148,14 @@ def new_run(session: Session, text: str) -> None:
 
 def _begin(session: Session, way: str, weight: float | None) -> None:
     bench = session.bench
-    if way.isalpha():
+    first, _, rest = way.partition(" ")
+    if first.upper() == "CONTINUE" and "=" in rest:
+        values, run = parse_start(rest), session.run()
+        here = dict(zip(run.problem.names, run.position.point.x.tolist(), strict=True))
+        moved = bench.draft.with_start(here).with_start(values)
+        bench.begin(moved)
+        way = f"CONTINUE {start_text(values)}"
+    elif way.isalpha():
         way = _one_of(way, _WAYS[:2])
         bench.begin(bench.draft, continuing=way == "CONTINUE")
     else:
@@ -142,23 +168,21 @@ def _begin(session: Session, way: str, weight: float | None) -> None:
 
 def _reset(session: Session, weight: float | None) -> None:
     session.bench.reset_for_new_run()
-    if weight not in (None, session.bench.settings.penalty_weight):
-        session.bench.configure(penalty_weight=weight)
-        session.journal.add(f"SET R={exact(weight or 1)}")
+    if weight is not None:
+        _choose_weight(session, weight)
 
 
 def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
     bench = session.bench
     names = bench.draft.problem.names
-    weight = weight or _ask_weight(session, for_new_run=True)
+    if weight is None and (answer := _ask_weight(session, for_new_run=True)) != bench.settings.penalty_weight:
+        weight = answer
     if not way:
         if last := bench.current:
             shown = reports.point(
                 "CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective
             )
-            for display in shown + reports.point(
-                "CURRENT ARGUMENT IS", names, last.position.point.x, last.history[-1].f
-            ):
+            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.position.point.x, last.row.f):
                 session.show(display)
         hint = "REPEAT (Enter): the same start · CONTINUE: from here · NEW: another start"
         prompt = Prompt("REPEAT, CONTINUE OR NEW?", hint, choices=_WAYS)

@@ -1,0 +1,110 @@
+"""The function that a method sees, with or without a penalty."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Mask, Matrix, Vector, all_finite
+from interopt.engine.gate import Gate
+from interopt.methods.point import Point
+
+# The numbers of a penalty that change within a run. Each kind gives them its own meaning.
+Stage = tuple[float, ...]
+
+
+class Valued(NamedTuple):
+    """The penalized value, with its derivatives by the objective and by each row."""
+
+    value: float
+    by_objective: float
+    by_rows: Vector
+
+
+class Landscape:
+    """This one is the objective itself."""
+
+    is_penalized: ClassVar[bool] = False
+    opens_bounds: ClassVar[bool] = False
+
+    def __init__(self, gate: Gate) -> None:
+        self.gate = gate
+        self.stage: Stage = ()
+
+    def at_each(self, xs: Sequence[Vector]) -> list[Point]:
+        return self.gate.points(xs)
+
+    def lift(self, point: Point) -> Point:
+        """The point with `f` and `gradient` worked out from its other fields."""
+        return Point(point.x, point.objective, *point[2:4], point.objective_gradient, *point[5:])
+
+    def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
+        """The stage to go on with after an iteration, if it changes."""
+        return None
+
+    def measures(self) -> dict[str, float]:
+        return {}
+
+
+class Penalty(Landscape):
+    """Bounds count among the inequalities. A subclass's docstring is its entry in `HELP`."""
+
+    is_penalized = True
+    name: ClassVar[str]
+    uses_weight: ClassVar[bool] = False
+
+    def __init__(self, gate: Gate, r: float, start: Point) -> None:
+        super().__init__(gate)
+        bounds = gate.problem.bounds
+        self._lower = np.flatnonzero(np.isfinite(bounds.lower) & (bounds.lower != bounds.upper))
+        self._upper = np.flatnonzero(np.isfinite(bounds.upper) & (bounds.lower != bounds.upper))
+        self.equality = np.concatenate([gate.rows.equality, np.zeros(len(self._lower) + len(self._upper), bool)])
+        self.at_start = self.rows(start.x, start.constraints)
+        self.barred = self._barred() & ~self.equality
+        self.stage = self._first_stage(r, start)
+
+    def _first_stage(self, r: float, start: Point) -> Stage:
+        raise NotImplementedError
+
+    def _barred(self) -> Mask:
+        """The inequalities that are kept strictly satisfied."""
+        return np.full(len(self.at_start), not self.opens_bounds)
+
+    def valued(self, objective: float, rows: Vector) -> Valued:
+        raise NotImplementedError
+
+    def rows(self, x: Vector, constraints: Vector) -> Vector:
+        bounds = self.gate.problem.bounds
+        if not bounds.exist:
+            return constraints
+        return np.concatenate([constraints, (x - bounds.lower)[self._lower], (bounds.upper - x)[self._upper]])
+
+    def violations(self, rows: Vector) -> Vector:
+        """With the rows' signs."""
+        return np.where(self.equality, rows, np.minimum(rows, 0.0))
+
+    def row_jacobian(self, point: Point) -> Matrix:
+        axes = np.eye(len(point.x))
+        general = axes[:0] if point.jacobian is None else point.jacobian
+        return np.vstack([general, axes[self._lower], -axes[self._upper]])
+
+    def admits(self, x: Vector, constraints: Vector) -> bool:
+        rows = self.rows(x, constraints)
+        return all_finite(rows) and bool((rows[self.barred] > 0).all())
+
+    def at_each(self, xs: Sequence[Vector]) -> list[Point]:
+        """f is not called where a barrier forbids it, for it may be undefined there."""
+        return [self.lift(point) for point in self.gate.points(xs, self.admits)]
+
+    def lift(self, point: Point) -> Point:
+        if point.objective == math.inf or not self.admits(point.x, point.constraints):
+            return point._replace(f=math.inf, gradient=None)
+        value, by_objective, by_rows = self.valued(point.objective, self.rows(point.x, point.constraints))
+        gradient = point.objective_gradient
+        if gradient is not None:
+            general, lower, upper = np.split(by_rows, np.cumsum([len(point.constraints), len(self._lower)]))
+            gradient = by_objective * gradient + (0.0 if point.jacobian is None else point.jacobian.T @ general)
+            gradient[self._lower] += lower
+            gradient[self._upper] -= upper
+        return point._replace(f=value if math.isfinite(value) else math.inf, gradient=gradient)

@@ -1,0 +1,68 @@
+"""Evaluating a point that the user has chosen, and saying why if a run cannot go on from it."""
+
+import math
+
+import numpy as np
+
+from interopt.arrays import Vector, all_finite
+from interopt.engine.gate import Gate
+from interopt.errors import UserError, listing
+from interopt.methods.base import FunctionError
+from interopt.methods.point import Point
+
+
+class BadStart(UserError):
+    """The problem cannot be evaluated at its start. `calls` of f were made to find that out."""
+
+    def __init__(self, cause: str, calls: int = 0) -> None:
+        super().__init__(cause)
+        self.calls = calls
+
+
+def evaluate_start(gate: Gate, start: Vector) -> Point:
+    problem, bounds = gate.problem, gate.problem.bounds
+    for index in np.flatnonzero(bounds.lower > bounds.upper):
+        name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
+        raise BadStart(f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}.")
+    x = bounds.clip(start)
+    try:
+        with np.errstate(all="ignore"):
+            point = gate.point(x)
+            if point.f == math.inf and bounds.exist:
+                point = _off_the_bounds(gate, point)
+    except FunctionError as error:
+        raise BadStart(f"At the start: {error}", gate.calls) from error
+    if point.f == math.inf:
+        raise BadStart(f"{_why_undefined(gate, point, 'at the start')} Choose another start.", gate.calls)
+    return point
+
+
+def evaluate_at(gate: Gate, x: Vector) -> Point:
+    try:
+        with np.errstate(all="ignore"):
+            point = gate.point(x)
+    except FunctionError as error:
+        raise UserError(str(error)) from error
+    if point.f == math.inf:
+        raise UserError(_why_undefined(gate, point, "there"))
+    return point
+
+
+def _why_undefined(gate: Gate, point: Point, where: str) -> str:
+    problem = gate.problem
+    cause, *complaints = (gate.last_undefined or "f is undefined").split("\n")
+    if not all_finite(point.constraints):
+        cause = f"{gate.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
+    elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):
+        cause = f"{problem.fit.place_of(np.isfinite(residuals))}: the model is undefined"
+    place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))
+    said = f" It said: {' | '.join(complaints)}" if complaints else ""
+    return f"{cause} {where} ({place}).{said}"
+
+
+def _off_the_bounds(gate: Gate, point: Point) -> Point:
+    """A bound is often where a logarithm or a quotient blows up, and a start may have been moved onto one."""
+    x, bounds = point.x, gate.problem.bounds
+    inset = np.minimum(1e-3 * np.maximum(np.abs(x), 1.0), (bounds.upper - bounds.lower) / 100)
+    inside = x + inset * (x == bounds.lower) - inset * (x == bounds.upper)
+    return gate.point(inside) if (inside != x).any() else point

@@ -1,0 +1,91 @@
+"""In Hilleary 1966, chart 5, `steps` is D and `reduction` is r."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from interopt.arrays import Vector, largest_size
+from interopt.methods.base import Tools
+from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+
+FIRST_STEPS = Parameter(
+    "STEP", "AUTO", "the first step, or one for each variable; AUTO is a tenth of its size", 0, is_per_variable=True
+)
+REDUCTION = Parameter("REDUCE", 0.25, "the factor r on the steps after a failure; patterns grow by 1 + r", 0, 1)
+_MOST_GROWTH = 4.0
+
+Evaluate = Callable[[Vector], Point]
+
+
+@dataclass(frozen=True, eq=False)
+class PatternState(ShrinkingState):
+    first_steps: Vector
+    # The steps are this multiple of the first ones.
+    scale: float = 1.0
+    # The last successful move, if it is worth repeating.
+    pattern: Vector | None = None
+
+
+def first_steps(point: Point, tools: Tools) -> Vector:
+    chosen = tools.value_of(FIRST_STEPS)
+    if chosen == "AUTO":
+        return tools.sizes(point.x) / 10
+    steps = np.array(str(chosen).split(","), dtype=float)
+    return tools.frame.free_part(np.broadcast_to(steps, tools.frame.whole_size).copy())
+
+
+def least_scale(state: PatternState, tools: Tools) -> float:
+    return SHORTEST_STEP / largest_size(state.first_steps / tools.sizes(state.point.x))
+
+
+def grown(scale: float, reduction: float) -> float:
+    return min(scale * (1 + reduction), _MOST_GROWTH)
+
+
+def explored(base: Point, steps: Vector, at: Evaluate) -> Point:
+    """Hooke and Jeeves's exploratory move: each variable up, or else down, keeping whatever helps."""
+    for index, step in enumerate(steps.tolist()):
+        for signed in (step, -step):
+            x = base.x.copy()
+            x[index] += signed
+            if (trial := at(x)).f < base.f:
+                base = trial
+                break
+    return base
+
+
+def next_base(state: PatternState, at: Evaluate, reduction: float, tools: Tools) -> PatternState:
+    base, scale, steps = state.point, state.scale, state.first_steps
+    if state.pattern is not None:
+        pattern = (1 + reduction) * state.pattern
+        if (trial := at(base.x + pattern)).f < base.f:
+            return PatternState(trial, steps, grown(scale, reduction), pattern, first_value=state.first_value)
+    least = None
+    while (trial := explored(base, scale * steps, at)) is base:
+        scale, least = scale * reduction, least or least_scale(state, tools)
+        if scale < least:
+            return PatternState(base, steps, scale, first_value=state.first_value, is_spent=True)
+    return PatternState(trial, steps, scale, trial.x - base.x, first_value=state.first_value)
+
+
+class HookeJeeves(ShrinkingSearch[PatternState]):
+    """Explores by stepping each variable up or down, and then repeats the whole move, ever longer, for as long as
+    f falls. When exploring fails, the steps shrink. An iteration finds the next base point. This is the pattern
+    search of Hooke and Jeeves as Hilleary 1966 modified it.
+    """
+
+    name = "HOOKE"
+    summary = "pattern search, Hooke and Jeeves"
+    parameters = (FIRST_STEPS, REDUCTION)
+
+    def start(self, point: Point, tools: Tools) -> PatternState:
+        return PatternState(point, first_steps(point, tools), first_value=point.f)
+
+    def step(self, state: PatternState, tools: Tools) -> PatternState:
+        return next_base(state, tools.at, tools.value_of(REDUCTION), tools)
+
+    def measures(self, state: PatternState) -> dict[str, float]:
+        return {"LARGEST STEP": state.scale * largest_size(state.first_steps)}

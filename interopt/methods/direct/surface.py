@@ -1,0 +1,108 @@
+"""Fitted surfaces, after Murray 1972."""
+
+import math
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from interopt.arrays import Vector, largest_size
+from interopt.methods.base import Handles, Progress, Tools
+from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
+from interopt.methods.direct.surface_fit import design, fitted
+from interopt.methods.parameters import Parameter, switch
+from interopt.methods.point import Point
+
+DESIGN = Parameter("DESIGN", "AXIAL", "AXIAL, COMPOSITE or RANDOM", choices=("AXIAL", "COMPOSITE", "RANDOM"))
+RADIUS = Parameter("RADIUS", 0.5, "how far the first region reaches from its centre", 0)
+POINTS = Parameter("POINTS", 0, "how many points to place, if more than the design has", 0, 100_000)
+DROP = Parameter("DROP", 0, "the percentage of worst points left out of the fit: the thesis tried 25 and 50", 0, 90)
+CONVEX = switch("CONVEX", "allow the fit no downward curvature")
+THROUGH_BEST = switch("THROUGH", "force the fit through the best point")
+REPEAT = switch("REPEAT", "go on round the best point, in a shrinking region", is_on=True)
+SHRINKAGE = Parameter("SHRINK", 0.5, "the factor on the radius", 0, 1)
+_BY_VALUE = attrgetter("f")
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceState(ShrinkingState):
+    best: Point
+    radius: float
+    fits: int = 0
+    indefinite_fits: int = 0
+    is_single: bool = False
+
+
+def _design_points(centre: Point, radius: float, tools: Tools) -> list[Point]:
+    kind, count, bounds = tools.value_of(DESIGN), tools.value_of(POINTS), tools.bounds
+    places = design(kind, len(centre.x), count, lambda: tools.random(centre, radius))
+    wanted = centre.x + radius * places
+    xs = bounds.clip(wanted)
+    if bounds.exist:
+        # A place cut off by a bound close to the centre moves to the other side, half as far out.
+        is_crowded = np.abs(xs - centre.x) < np.abs(wanted - centre.x) / 10
+        xs = np.where(is_crowded, (centre.x + bounds.clip(2 * centre.x - wanted)) / 2, xs)
+    return [centre, *tools.at_each(list(xs))]
+
+
+def _lowest_place(points: list[Point], centre: Vector, radius: float, tools: Tools) -> Vector | str:
+    """In radii from the centre; or the reason why there is none."""
+    defined = sorted((point for point in points if point.f < math.inf), key=_BY_VALUE)
+    kept = defined[: max(math.ceil(len(points) * (1 - tools.value_of(DROP) / 100)), 2 * len(centre) + 1)]
+    is_convex, through_best = tools.value_of(CONVEX) == "YES", tools.value_of(THROUGH_BEST) == "YES"
+    places, values = (np.array([point.x for point in kept]) - centre) / radius, np.array([point.f for point in kept])
+    surface = fitted(places, values, is_convex=is_convex, through_best=through_best)
+    if surface is None:
+        return "The points that are left do not determine a surface."
+    is_curved = surface.bends > 1e-12
+    if not is_convex and not is_curved.all():
+        return "The fitted surface is indefinite, so it has no minimum. SET CONVEX=YES prevents that."
+    return np.where(is_curved, -surface.slopes / (2 * surface.bends), -np.sign(surface.slopes))
+
+
+class FittedSurface(ShrinkingSearch[SurfaceState]):
+    """Places points round the current one, fits a quadratic without cross terms, and evaluates f at its minimum.
+    That is the first iteration, and the whole of Murray 1972; it ends at that minimum even if f is worse there. An
+    indefinite fit is reported, and the best point taken. The thesis's proposals are the parameters CONVEX, THROUGH
+    and REPEAT. Later iterations end at the best point so far. Our safeguards: DROP leaves at least the 2n + 1 points
+    that a fit needs, and the region grows again while the best point lies at its edge.
+    """
+
+    name = "SURFACE"
+    summary = "quadratics fitted to designs, Murray"
+    parameters = (DESIGN, RADIUS, POINTS, DROP, CONVEX, THROUGH_BEST, REPEAT, SHRINKAGE)
+    handles = Handles.BOUNDS
+    keeps_matrix = True
+    keeps_points = True
+
+    def start(self, point: Point, tools: Tools) -> SurfaceState:
+        return SurfaceState(point, point, tools.value_of(RADIUS), first_value=point.f)
+
+    def progress(self, before: SurfaceState, after: SurfaceState) -> Progress:
+        return Progress.SETTLED if after.is_single else super().progress(before, after)
+
+    def measures(self, state: SurfaceState) -> dict[str, float]:
+        return {"RADIUS": state.radius, "INDEFINITE FITS": state.indefinite_fits}
+
+    def step(self, state: SurfaceState, tools: Tools) -> SurfaceState:
+        centre, radius = state.best, state.radius
+        points = _design_points(centre, radius, tools)
+        place = _lowest_place(points, centre.x, radius, tools)
+        if not isinstance(place, str):
+            points.append(tools.at(tools.bounds.clip(centre.x + radius * place)))
+        elif not state.indefinite_fits:
+            tools.note(place)
+        best = min(points, key=_BY_VALUE)
+        is_murrays = not state.fits and not isinstance(place, str) and points[-1].f < math.inf
+        has_gone_far = largest_size(best.x - centre.x) > 0.9 * radius
+        radius *= 2 if has_gone_far else tools.value_of(SHRINKAGE)
+        return SurfaceState(
+            points[-1] if is_murrays else best,
+            best,
+            radius,
+            state.fits + 1,
+            state.indefinite_fits + isinstance(place, str),
+            tools.value_of(REPEAT) == "NO",
+            first_value=state.first_value,
+            is_spent=state.fits > 0 and radius < SHORTEST_STEP * float(tools.sizes(best.x).min()),
+        )

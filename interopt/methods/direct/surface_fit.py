@@ -1,0 +1,49 @@
+"""Murray's designs, and his quadratic without cross terms. Coordinates run from -1 to 1 across the region."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.arrays import Matrix, Vector
+from interopt.methods.nonnegative import nonnegative_least_squares
+
+# Beyond this, the 2^n corners of a composite design are too many, as the thesis found.
+MOST_FOR_CORNERS = 4
+
+
+class Surface(NamedTuple):
+    """A constant plus slopes·u + bends·u²."""
+
+    slopes: Vector
+    bends: Vector
+
+
+def design(kind: str, size: int, count: int, random: Callable[[], np.random.Generator]) -> Matrix:
+    """The places other than the centre. Any that `count` asks for beyond the design's own are random."""
+    places = np.zeros((0, size)) if kind == "RANDOM" else np.vstack([np.eye(size), -np.eye(size)])
+    if kind == "COMPOSITE" and size <= MOST_FOR_CORNERS:
+        places = np.vstack([places, np.array(list(itertools.product((-1.0, 1.0), repeat=size))) / np.sqrt(size)])
+    elif kind == "COMPOSITE":
+        count = max(count, 2 * (2 * size + 1))
+    missing = max(count - 1, 2 * size) - len(places)
+    return np.vstack([places, random().uniform(-1, 1, (missing, size))]) if missing > 0 else places
+
+
+def fitted(places: Matrix, values: Vector, *, is_convex: bool, through_best: bool) -> Surface | None:
+    """By least squares; None if the places do not determine it."""
+    size, best = places.shape[1], int(values.argmin())
+    terms = np.hstack([places, places * places])
+    # Measuring from the best point forces the surface through it; measuring from the mean fits a constant.
+    terms = terms - (terms[best] if through_best else terms.mean(axis=0))
+    rises = values - values[best]
+    rises = (rises - (0.0 if through_best else rises.mean())) / (rises.max() or 1.0)
+    if not np.isfinite(rises).all():
+        return None
+    coefficients, _, rank, _ = np.linalg.lstsq(terms, rises, rcond=1e-10)
+    if rank < 2 * size:
+        return None
+    if is_convex and (coefficients[size:] < 0).any():
+        coefficients = nonnegative_least_squares(terms, rises, np.arange(2 * size) < size)
+    return Surface(coefficients[:size], coefficients[size:])

@@ -1,0 +1,125 @@
+"""Levenberg and Marquardt's method, in the trust-region form of Moré 1978, where `scales` is D."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
+from interopt.methods.base import Progress, Tools
+from interopt.methods.modern import TOLERANCE, Modern, ModernState
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+from interopt.methods.quadratic_program import landing_on_bounds, model_step
+
+FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of the scaled parameters", 0)
+_MOST_TRIES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class MarquardtState(ModernState):
+    scales: Vector
+    radius: float
+    damping: float = 0.0
+    # The length of the last step, if f was too coarse to confirm it.
+    blind_step: float = math.inf
+
+
+class _Model:
+    """The linearized residuals, by the singular values of the scaled Jacobian."""
+
+    def __init__(self, point: Point, scales: Vector, tools: Tools) -> None:
+        self._point, self._bounds = point, tools.bounds
+        self._factor, self._residuals = tools.linearized(point)
+        self.is_usable = all_finite(self._factor) and all_finite(self._residuals)
+        # The largest lengths so far, so that a parameter whose effect fades is not let loose.
+        self.scales = np.maximum(scales, np.linalg.norm(self._factor, axis=0))
+        if self.is_usable:
+            x, gradient = point.x, self._residuals @ self._factor
+            held = ((x <= self._bounds.lower) & (gradient > 0)) | ((x >= self._bounds.upper) & (gradient < 0))
+            left, self._values, right = np.linalg.svd(self._factor * ~held / self.scales, full_matrices=False)
+            self._directions: Matrix = right.T / self.scales[:, None] * ~held[:, None]
+            is_felt = self._values > 10 * EPSILON * self._values[0]
+            self._pulls = -(self._residuals @ left) * self._values * is_felt
+            self._squares = np.where(is_felt, self._values**2, self._values[0] ** 2 or 1.0)
+
+    def damping_for(self, radius: float) -> float:
+        """Newton's method on the reciprocal of the step's length, which is nearly linear in the damping."""
+        damping = 0.0
+        for _ in range(30):
+            step = self._pulls / (self._squares + damping)
+            length = norm(step)
+            if not length > 1.1 * radius:
+                break
+            damping += (length / radius - 1) / float(np.sum((step / length) ** 2 / (self._squares + damping)))
+        return damping
+
+    def move(self, damping: float) -> Vector:
+        x, bounds = self._point.x, self._bounds
+        move: Vector = self._directions @ (self._pulls / (self._squares + damping))
+        if bounds.contain(x + move):
+            return move
+        factor = self._directions / np.sqrt(self._squares + damping)
+        solution = model_step(x, self._residuals @ self._factor, factor, bounds)
+        return bounds.clip(x + move) - x if solution is None else solution.move
+
+    def gain(self, move: Vector) -> float:
+        change = self._factor @ move
+        return -float(change @ (2 * self._residuals + change))
+
+
+class LevenbergMarquardt(Modern[MarquardtState]):
+    """For FIT. It steps to the minimum of the linearized residuals within a trust region, which shrinks when f
+    disappoints and grows when it does not. Parameters are scaled by the lengths of their columns in the Jacobian.
+    The step comes from a QR factorization, never from normal equations, and stays within the bounds. Moré 1978.
+    """
+
+    name = "LM"
+    summary = "Levenberg-Marquardt, for fits"
+    parameters = (TOLERANCE, FIRST_RADIUS)
+    uses_line_search = False
+    keeps_matrix = True
+    needs_fit = True
+
+    def start(self, point: Point, tools: Tools) -> MarquardtState:
+        sizes, lengths = tools.sizes(point.x), np.linalg.norm(tools.linearized(point)[0], axis=0)
+        # A parameter that the residuals do not feel yet gets the scale that its size suggests.
+        scales = np.maximum(lengths, 1e-8 * (largest_size(lengths * sizes) or 1.0) / sizes)
+        return MarquardtState(point, scales, tools.value_of(FIRST_RADIUS) * norm(scales * sizes))
+
+    def progress(self, before: MarquardtState, after: MarquardtState) -> Progress:
+        return Progress.SETTLED if after.is_settled else Progress.WORKING
+
+    def measures(self, state: MarquardtState) -> dict[str, float]:
+        return {"DAMPING": state.damping}
+
+    def step(self, state: MarquardtState, tools: Tools) -> MarquardtState:
+        old, radius = state.point, state.radius
+        model, at = _Model(old, state.scales, tools), landing_on_bounds(old.x, tools.bounds, tools.at)
+        for _ in range(_MOST_TRIES if model.is_usable else 0):
+            damping = model.damping_for(radius)
+            move = model.move(damping)
+            length, gain = norm(move * model.scales), model.gain(move)
+            distance = largest_size(move / np.maximum(np.abs(old.x), 1e-6 * tools.sizes(old.x)))
+            if not distance > 2 * EPSILON:
+                break
+            new = at(old.x + move)
+            # Where f has run out of digits, the steps themselves show whether they still converge.
+            is_blind = not damping and max(gain, new.f - old.f) <= 1e-13 * old.f
+            if is_blind and length > 0.9 * state.blind_step:
+                break
+            share = 1.0 if is_blind else (old.f - new.f) / gain if gain > 0 else -1.0
+            if share < 0.25:
+                radius = min(radius, length) * (0.5 if share > 0 else 0.25)
+            elif share > 0.75 or not damping:
+                radius = 2 * length if damping else max(radius / 2, 2 * length)
+            if share > 1e-4:
+                tolerance = tools.value_of(TOLERANCE)
+                is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
+                blind_step = length if is_blind else math.inf
+                return MarquardtState(
+                    new, model.scales, radius, damping, blind_step, is_settled=is_settled, retries=state.retries
+                )
+            if gain <= EPSILON * old.f:
+                break
+        return replace(state, is_settled=True)

@@ -1,0 +1,78 @@
+"""Reading `MINIMIZE COMMAND` and `MINIMIZE ASK`."""
+
+import os
+import re
+import shlex
+from contextlib import suppress
+from pathlib import Path
+
+from interopt.arrays import Vector
+from interopt.errors import UserError, shorten
+from interopt.problems import limits
+from interopt.problems.code import Measurement, Program, fingerprint_of
+from interopt.problems.formula.expansion import natural_key
+from interopt.problems.formula.parser import NAME, is_reserved, parse
+from interopt.problems.problem import Problem
+from interopt.problems.python_file import OpaqueObjective
+from interopt.problems.source import resolve
+
+_PLACEHOLDER = re.compile(rf"\{{\{{({NAME})\}}\}}|\{{({NAME})(?:\[([0-9]+)\])?\}}")
+_IN_FOLDER = re.compile(r"IN\s+(\"[^\"]*\"|\S+)\s+")
+_SCRIPT_SUFFIXES = (".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl")
+
+
+def read_black_box(text: str, folder: Path) -> Program | Measurement | None:
+    """None if the text is a formula, in which `ask` and `command` are names like any other."""
+    match = re.fullmatch(r"(COMMAND|ASK)(?:\s+(.*))?", text, re.IGNORECASE)
+    if not match:
+        return None
+    if match[2] and not re.match(r"/\S*/", match[2]):
+        with suppress(UserError):
+            parse(text)
+            return None
+    return _measurement(match[2] or "") if match[1].upper() == "ASK" else read_program(match[2] or "", folder)
+
+
+def _measurement(text: str) -> Measurement:
+    names = tuple(text.replace(",", " ").split())
+    if not names or not all(re.fullmatch(NAME, name) and not is_reserved(name) for name in names):
+        raise UserError("ASK takes the names of the variables, as in MINIMIZE ASK temperature, pressure.")
+    if len(set(names)) < len(names):
+        raise UserError("ASK was given the same name twice.")
+    return Measurement(names)
+
+
+def read_program(text: str, folder: Path) -> Program:
+    if place := _IN_FOLDER.match(text):
+        text, folder = text[place.end() :], resolve(place[1].strip('"'), folder)
+    try:
+        words = tuple(shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text))
+    except ValueError as error:
+        raise UserError(f"The command cannot be split into words: {str(error).lower()}.") from None
+    found = {match[2] + (match[3] or "") for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
+    if not found:
+        raise UserError("Mark each variable with braces, as in MINIMIZE COMMAND ./sim {a} {b}.")
+    limits.check_variable_count(len(found))
+    folder = Path(os.path.abspath(folder))
+    # The program and the script that it is given count as the function. Other files may be its logs.
+    files = [folder / words[0], *(folder / word for word in words[1:3] if word.lower().endswith(_SCRIPT_SUFFIXES))]
+    fingerprint = fingerprint_of(f"{folder} {text}", [file for file in files if os.path.isfile(file)])
+    return Program(text, words, tuple(sorted(found, key=natural_key)), folder, fingerprint)
+
+
+def arguments(program: Program, x: Vector) -> list[str]:
+    """Each value as the shortest text that reads back exactly. `{{a}}` stands for a literal `{a}`."""
+    values = dict(zip(program.names, map(repr, x.tolist()), strict=True))
+
+    def filled(match: re.Match[str]) -> str:
+        return f"{{{match[1]}}}" if match[1] else values[match[2] + (match[3] or "")]
+
+    return [_PLACEHOLDER.sub(filled, word) for word in program.words]
+
+
+def objective_of(code: Program | Measurement) -> OpaqueObjective:
+    def never_called(x: Vector) -> float:
+        raise AssertionError("the gate evaluates a black box by its code")
+
+    text = f"COMMAND {shorten(code.text, 1000)}" if isinstance(code, Program) else code.fingerprint
+    return OpaqueObjective(Problem(code.names, never_called, code=code, statement=(f"MINIMIZE {text}",)), None)

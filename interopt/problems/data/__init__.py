@@ -1,0 +1,1 @@
+"""Tables of measurements, read from files as people really save them."""

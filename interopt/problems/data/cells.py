@@ -1,0 +1,83 @@
+"""From the cells of one column to numbers."""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from enum import Enum, auto
+
+import numpy as np
+
+from interopt.arrays import Vector
+
+_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", "?", "."))
+_NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_UNUSUAL = re.compile(r"[^-+0-9.,eEdD\n]")
+_AS_PYTHON = str.maketrans(",dD", ".ee")
+
+
+class Mark(Enum):
+    """A decimal mark that has been seen. In 1,234 and 1.234 it might also set off thousands."""
+
+    COMMA = auto()
+    POINT = auto()
+    COMMA_OR_THOUSANDS = auto()
+    POINT_OR_THOUSANDS = auto()
+
+
+_THOUSANDS = r"[-+]?[1-9][0-9]{0,2}%s[0-9]{3}$"
+_MARKS = {
+    Mark.COMMA: (",", re.compile(rf"^(?!{_THOUSANDS % ','})[-+]?[0-9]*,[0-9]", re.MULTILINE)),
+    Mark.POINT: (".", re.compile(rf"^(?!{_THOUSANDS % '[.]'})[-+]?[0-9]*\.[0-9]", re.MULTILINE)),
+    Mark.COMMA_OR_THOUSANDS: (",", re.compile("^" + _THOUSANDS % ",", re.MULTILINE)),
+    Mark.POINT_OR_THOUSANDS: (".", re.compile("^" + _THOUSANDS % "[.]", re.MULTILINE)),
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def plain_number(cell: str) -> str | None:
+    """The cell without marks between its thousands; None if it is no number."""
+    if _NUMBER.fullmatch(cell):
+        return cell
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped[1], "") if grouped else None
+
+
+class ColumnReader:
+    """Takes the cells a batch at a time, and notes the first of each kind that needs a second look."""
+
+    def __init__(self) -> None:
+        self._parts: list[Vector] = []
+        self.texts = 0
+        self.first_text: tuple[int, str] | None = None
+        self.marks: dict[Mark, tuple[int, str]] = {}
+
+    @property
+    def values(self) -> Vector:
+        return np.concatenate(self._parts)
+
+    def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        joined, values = "\n".join(cells), None
+        if not _UNUSUAL.search(joined) and ",\n" not in joined:
+            with suppress(ValueError):
+                values = np.array(joined.translate(_AS_PYTHON).split("\n"), dtype=float)
+        if values is None or len(values) != len(cells):
+            numbers = [self._plain(cell, line) for cell, line in zip(cells, lines, strict=True)]
+            joined = "\n".join(numbers)
+            values = np.array([float(each.translate(_AS_PYTHON)) if each else math.nan for each in numbers])
+        self._parts.append(values)
+        for mark, (character, pattern) in _MARKS.items():
+            if mark not in self.marks and character in joined and (match := pattern.search(joined)):
+                index = joined.count("\n", 0, match.start())
+                self.marks[mark] = (lines[index], cells[index])
+
+    def _plain(self, cell: str, line: int) -> str:
+        number = plain_number(cell)
+        if number is None and not is_missing(cell):
+            self.texts += 1
+            self.first_text = self.first_text or (line, cell)
+        return number or ""

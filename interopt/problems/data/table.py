@@ -1,0 +1,62 @@
+"""A table that has been read."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from interopt.arrays import Indices, Vector
+from interopt.errors import UserError
+from interopt.problems.formula.parser import NAME, is_reserved
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`values` is None for text, and NaN where a value is missing. A `flaw` keeps the column from being used."""
+
+    name: str
+    heading: str
+    values: Vector | None
+    flaw: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    file_name: str
+    columns: tuple[Column, ...]
+    # The line of the file that each row stands on.
+    lines: Indices
+    separator: str
+    # What else was understood, in words.
+    remarks: tuple[str, ...] = ()
+    # Whether c1, c2, ... name the columns too, because the header may have been a mere comment.
+    is_also_numbered: bool = False
+
+    @cached_property
+    def by_name(self) -> dict[str, Column]:
+        """`Time (s)` is called Time_s, and answers to Time as well."""
+        stems = [re.split(r"\s*[(\[]|\s+/", column.heading)[0] for column in self.columns]
+        named = {stem: column for stem, column in zip(stems, self.columns, strict=True) if stems.count(stem) == 1}
+        if self.is_also_numbered:
+            named |= {f"c{number}": column for number, column in enumerate(self.columns, 1)}
+        return named | {column.name: column for column in self.columns}
+
+    def numbers(self, name: str) -> Vector:
+        column = self.by_name[name]
+        if column.flaw or column.values is None:
+            raise UserError(column.flaw or f"The column {column.name} of {self.file_name} holds text, not numbers.")
+        return column.values
+
+
+def usable_names(headings: list[str]) -> list[str]:
+    names: list[str] = []
+    for number, heading in enumerate(headings, 1):
+        plain = heading.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"))
+        stem = plain if re.fullmatch(NAME, plain) else "_".join(re.findall(r"[^\W_]+", plain)) or f"c{number}"
+        stem = stem if re.fullmatch(NAME, stem) else f"c_{stem}"
+        name = stem = f"{stem}_" if is_reserved(stem) else stem
+        copies = 1
+        while name in names or (name != heading and name in headings):
+            copies += 1
+            name = f"{stem}_{copies}"
+        names.append(name)
+    return names

@@ -1,0 +1,53 @@
+"""Plots of f along single variables."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from interopt.errors import shorten
+from interopt.render.axes import Axis
+from interopt.render.chart import Chart
+from interopt.render.spans import ACCENT, CURSOR, MUTED, TextLine, plain
+from interopt.session.displays import Slice
+from interopt.store.text import number, printable
+
+KEY: TextLine = [
+    (" ◆", CURSOR),
+    (" now  ", MUTED),
+    ("┃", "bold"),
+    (" bound  ", MUTED),
+    ("░ infeasible or undefined", MUTED),
+]
+_NARROWEST, LOWEST = 30, 7
+
+
+def slice_chart(one: Slice, width: int, height: int) -> Chart:
+    x, value = one.here
+    is_in_view = one.xs[0] <= x <= one.xs[-1]
+    chart = Chart(Axis.around(one.xs), Axis.around(np.append(one.values, [value] * bool(is_in_view))), width, height)
+    chart.draw(one.xs, one.values, ACCENT)
+    nearest = np.round(np.linspace(0, len(one.xs) - 1, chart.columns)).astype(int)
+    chart.hatch(np.flatnonzero(np.isnan(one.values[nearest])).tolist())
+    for bound in one.bounds:
+        for row in range(chart.rows) if one.xs[0] <= bound <= one.xs[-1] else ():
+            chart.put(row, chart.column_of(bound), "┃", "bold")
+    if is_in_view:
+        chart.put(chart.row_of(value), chart.column_of(x), "◆", CURSOR)
+    return chart
+
+
+def plots_across(count: int, width: int) -> int:
+    return max(1, min(width // _NARROWEST, math.ceil(math.sqrt(count))))
+
+
+def side_by_side(slices: Sequence[Slice], across: int, width: int, height: int) -> list[TextLine]:
+    """One row of small plots, each under its variable's name."""
+    each = width // across
+    lines: list[TextLine] = [[] for _ in range(height)]
+    for one in slices:
+        chart = slice_chart(one, each - 1, height - 1)
+        label = shorten(f"{printable(one.name)} = {number(one.here[0], 6)}", max(each - chart.margin, 2))
+        for line, part in zip(lines, [[(" " * chart.margin + label, "bold")], *chart.lines], strict=False):
+            line += [*part, (" " * (each - len(plain(part))), "")]
+    return lines

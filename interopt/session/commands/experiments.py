@@ -1,0 +1,221 @@
+"""Commands that try things out."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from interopt.engine import multistart
+from interopt.engine.ahead import running_ahead
+from interopt.engine.run import Run
+from interopt.engine.scipy_run import check_scipy_can_take
+from interopt.engine.solving import run_to_the_end
+from interopt.engine.start import BadStart
+from interopt.engine.usable import check_usable
+from interopt.errors import UserError, counted, did_you_mean, listing, shorten
+from interopt.methods import METHODS
+from interopt.methods.finding import Outcome
+from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
+from interopt.problems.draft import check_names
+from interopt.problems.numbers import exact, parse_integer, parse_number
+from interopt.problems.problem import Bounds
+from interopt.session import reports
+from interopt.session.commands.looking import plot_of
+from interopt.session.conditions import CHOOSING_AUTO, find_name, method_named
+from interopt.session.displays import Display, Grid, Message, Tone
+from interopt.session.series import Series, split_allowance
+from interopt.session.syntax import Group, command
+from interopt.store.text import number
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+# For each run of an experiment, unless MXITER is set.
+_MOST_ITERATIONS = 5000
+_MOST_STARTS = 10_000
+
+
+def _choice_of(word: str) -> dict[str, Any]:
+    if not word.upper().startswith(PREFIX):
+        name = method_named(word)
+        return CHOOSING_AUTO if name == "AUTO" else {"method_name": name}
+    if found := find_name(word, SCIPY_METHODS):
+        return {"method_name": found}
+    theirs = [name.removeprefix(PREFIX) for name in SCIPY_METHODS]
+    hint = did_you_mean(word[len(PREFIX) :], theirs) or f" Choose from {', '.join(theirs)}."
+    raise UserError(f"SciPy has no method {shorten(word[len(PREFIX) :], 30)}.{hint}")
+
+
+@command(
+    "COMPARE",
+    Group.EXPERIMENTS,
+    " m1, m2, ...",
+    "run several methods from the same start",
+    words=lambda: (*METHODS, *SCIPY_METHODS),
+    examples=["COMPARE D-F-P, BFGS, POWELL", "COMPARE AUTO, SCIPY:BFGS"],
+)
+def compare(session: Session, text: str) -> None:
+    """Makes a run for each method from the current run's start, then overlays them and ranks them by outcome, f and
+    evaluations. Each has 5,000 iterations unless INITIAL sets MXITER, and a method that needs a penalty lowers R as it
+    goes. With the extra scipy, SCIPY:name runs one of SciPy's methods with its default settings, under our counts and
+    our verdict. After a pause, the same command goes on.
+    """
+    text, allowance = split_allowance(text)
+    bench, choices = session.bench, [_choice_of(word) for word in re.findall(r"[^\s,]+", re.sub(r":\s+", ":", text))]
+    if not choices:
+        raise UserError("COMPARE needs methods, as in COMPARE D-F-P, BFGS, POWELL.")
+    problem = bench.draft.problem.with_fixed(bench.settings.fixed)
+    for settings in (replace(bench.settings, **choice) for choice in choices):
+        check_usable(settings, problem)
+        if isinstance(settings.method, SciPyMethod):
+            check_scipy_can_take(settings.method, problem)
+    series = Series(session, f"COMPARE {', '.join(choice['method_name'] for choice in choices)}", allowance)
+    before = series.plan.settings
+    with series.running():
+        if series.is_taken_up and bench.run().position.ending is None:
+            run_to_the_end(bench.run(), series.watch)
+        for choice in choices[len(series.runs) :]:
+            run = series.begin(series.plan.start, max_iterations=before.max_iterations or _MOST_ITERATIONS, **choice)
+            # GO cannot go on with SciPy's methods, nor should it meet this command's limit.
+            bench.settings = before if isinstance(run.settings.method, SciPyMethod) else replace(before, **choice)
+            run_to_the_end(run, series.watch)
+    session.show(_ranking(series))
+    session.show(plot_of([(series.number_of(run), run) for run in series.runs]))
+
+
+def _ranking(series: Series) -> Grid:
+    order = [Outcome.MINIMUM, Outcome.STALLED, Outcome.LIMIT, Outcome.STOPPED, Outcome.SADDLE]
+
+    def rank(run: Run) -> int:
+        outcome = run.ending.finding.outcome
+        return order.index(outcome) if outcome in order else len(order)
+
+    rows = [["RUN", "MINTEC", "OUTCOME", "FUNC VALUE", "#EVAL", "#GRAD", "#ITER"]]
+    for run in sorted(reports.ranked(series.runs), key=rank):
+        cells = (series.number_of(run), run.settings.method_name, run.ending.finding.outcome, number(run.row.f, 8))
+        rows.append([*map(str, (*cells, *run.position.counts[:2], run.position.iteration))])
+    return Grid("COMPARISON, BEST FIRST", rows, (1, 2))
+
+
+@command("MULTISTART", Group.EXPERIMENTS, " k", "look for other minima from k starts", examples=["MULTISTART 30"])
+def run_multistart(session: Session, text: str) -> None:
+    """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found. The starts fill
+    the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
+    at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
+    """
+    text, allowance = split_allowance(text)
+    if not text:
+        raise UserError("MULTISTART needs the number of starts, as in MULTISTART 30.")
+    bench, count = session.bench, parse_integer(text.removeprefix(","), "The number of starts", 1, _MOST_STARTS)
+    if not bench.draft.problem.names:
+        session.run()
+    series = Series(session, f"MULTISTART {count}", allowance)
+    before, problem = series.plan.settings, bench.draft.problem
+    changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
+    box = multistart.region(series.plan.start, problem.with_fixed(before.fixed).bounds)
+    starts, refusal = multistart.spread_over(box, count, before.seed), None
+    with series.running():
+        first = 0
+        if series.is_taken_up:
+            first = int(np.abs(starts - bench.run().start.x).max(axis=1).argmin()) + 1
+            if bench.run().position.ending is None:
+                bench.run().advance(watcher=series.watch)
+        with running_ahead(problem, list(starts[first:]), replace(before, **changes), bench.resources) as wait_for:
+            for index, start in enumerate(starts[first:]):
+                session.show_progress(f"start {first + index + 1} of {count}")
+                wait_for(index)
+                try:
+                    run = series.begin(start, **changes)
+                except BadStart as error:
+                    refusal = error
+                    continue
+                bench.settings = replace(before, **CHOOSING_AUTO)
+                run.advance(watcher=series.watch)
+        if refusal and not series.runs:
+            raise UserError(f"None of the {counted(count, 'start')} can be used. The last: {refusal.cause}")
+    for display in _minima(series, box, count):
+        session.show(display)
+
+
+def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
+    runs, groups = series.runs, multistart.distinct_minima(series.runs, box)
+    names, shown = runs[0].problem.names[:6], groups[:100]
+    rows = [["RUN", "FOUND", "FUNC VALUE", *names]]
+    for best, *others in shown:
+        place = [number(value, 6) for value in best.position.point.x[: len(names)]]
+        rows.append([str(series.number_of(best)), f"{len(others) + 1}×", number(best.row.f, 8), *place])
+    kind = ("MAXIM" if runs[0].problem.maximize else "MINIM") + ("UM" if len(groups) == 1 else "A")
+    heading = f"{len(groups)} DISTINCT {kind} FROM {counted(count, 'start').upper()}"
+    yield Grid(heading, rows) if groups else Message(heading, Tone.HEADING)
+    rest = Counter(run.ending.finding.outcome for run in runs if run.ending.finding.outcome != Outcome.MINIMUM)
+    others_words = [f"{times} {outcome}" for outcome, times in rest.items()] + [
+        f"{count - len(runs)} undefined at the start"
+    ] * (len(runs) < count)
+    if others_words:
+        yield Message(f"The others: {', '.join(others_words)}. RUNS lists them.", Tone.WARNING)
+    if groups and len(groups[0][0].problem.names) <= len(names):
+        yield Message(
+            f"NEW RUN {', '.join(number(value, 8) for value in groups[0][0].position.point.x)} goes on from the best.",
+            Tone.HINT,
+        )
+
+
+def _variable(word: str) -> str:
+    return re.sub(r"\[([0-9]+)\]$", r"\1", word)
+
+
+def _set_fixed(session: Session, fixed: dict[str, float], line: str) -> None:
+    session.bench.configure(fixed=fixed)
+    session.journal.add(line)
+    run = session.run()
+    if run.position.iteration:
+        run.remark(line)
+    held = listing(f"{name} = {number(value, 8)}" for name, value in fixed.items())
+    session.say(f"{f'Fixed: {held}' if fixed else 'No variable is fixed'}. f = {number(run.row.f)}.", Tone.HINT)
+
+
+@command("FIX", Group.EXPERIMENTS, " a[=value], ...", "hold a variable", examples=["FIX x2", "FIX tau=2.5, b=0"])
+def fix(session: Session, text: str) -> None:
+    """Holds each variable where it is, or at the value given. The run goes on, and its method starts afresh on the
+    other variables. They stay fixed in later runs, until RELEASE or another objective.
+    """
+    items = [item.partition("=") for item in re.findall(r"[^\s,]+", re.sub(r"\s*=\s*", "=", text))]
+    if not items:
+        raise UserError("FIX needs a variable, as in FIX x1 or FIX x1=2.")
+    check_names(
+        [_variable(word) for word, _, _ in items], session.bench.draft.problem.names or session.run().problem.names
+    )
+    run, fixed = session.run(), dict(session.bench.settings.fixed)
+    bounds, written = run.stated_problem.bounds, []
+    for word, equals, value in items:
+        name = _variable(word)
+        index = run.problem.names.index(name)
+        here = bounds.clip(run.position.point.x)[index]
+        fixed[name] = parse_number(value) if equals else float(here)
+        if not bounds.lower[index] <= fixed[name] <= bounds.upper[index]:
+            raise UserError(
+                f"{name} = {value} is outside its bounds, {bounds.lower[index]:g} to {bounds.upper[index]:g}."
+            )
+        written.append(f"{name}={exact(fixed[name])}" if equals else name)
+    _set_fixed(session, fixed, f"FIX {', '.join(written)}")
+
+
+@command("RELEASE", Group.EXPERIMENTS, " [a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
+def release(session: Session, text: str) -> None:
+    """Alone, releases them all."""
+    fixed = session.bench.settings.fixed
+    names = [_variable(word) for word in re.findall(r"[^\s,]+", text)] or list(fixed)
+    check_names(names, session.bench.draft.problem.names)
+    if not names:
+        raise UserError("No variable is fixed.")
+    for name in set(names) - fixed.keys():
+        raise UserError(f"{name} is not fixed.")
+    session.run()
+    _set_fixed(
+        session, {name: value for name, value in fixed.items() if name not in names}, f"RELEASE {', '.join(names)}"
+    )

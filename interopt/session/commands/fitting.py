@@ -1,0 +1,113 @@
+"""Commands that fit a model to a data file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.errors import UserError
+from interopt.problems.data.reader import read_table
+from interopt.problems.fit.model import Fit
+from interopt.problems.fit.statement import FitStatement, parse_fit
+from interopt.problems.source import resolve, unquote
+from interopt.session import fit_reports
+from interopt.session.displays import FitPlot
+from interopt.session.syntax import Group, command
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_CURVE_POINTS = 600
+
+
+def current_fit(session: Session, asker: str) -> Fit:
+    problem = session.bench.problem
+    if problem is None or problem.fit is None:
+        raise UserError(f"{asker} needs a fit. Read a file with DATA, and state the model with FIT.")
+    return problem.fit
+
+
+def _say_what_is_fitted(session: Session) -> None:
+    for display in fit_reports.understood(current_fit(session, "FIT")):
+        session.show(display)
+
+
+@command("DATA", Group.FITTING, " file", "read a table of measurements", is_verbatim=True, examples=["DATA decay.csv"])
+def data(session: Session, text: str) -> None:
+    """Reads a text table and shows what it understood; alone, shows that again. It takes commas, semicolons, tabs or
+    blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
+    has been stated is carried over to the new data, in a new run.
+    """
+    bench = session.bench
+    if not text and bench.draft.table is None:
+        raise UserError("DATA needs a file, as in DATA decay.csv.")
+    path = resolve(unquote(text), session.dialogue.line.folder)
+    table = bench.draft.table if bench.draft.table and not text else read_table(path)
+    for display in fit_reports.table(table):
+        session.show(display)
+    if not text:
+        return
+    draft = bench.draft.with_table(table)
+    has_fit = isinstance(draft.objective, FitStatement)
+    bench.edit(draft, keeps_run=draft.objective is bench.draft.objective and not has_fit)
+    session.journal.add("DATA", path)
+    if has_fit:
+        bench.label = table.file_name
+        _say_what_is_fitted(session)
+    elif draft.objective is None and bench.runs:
+        session.say("The earlier model does not suit these columns. FIT states a new one.")
+
+
+@command(
+    "FIT",
+    Group.FITTING,
+    " y = formula [SIGMA column]",
+    "state a model to fit to the data",
+    examples=["FIT counts = a*exp(-t/tau) + b", "FIT log(y) = a + b*x", "FIT y = a*x + b SIGMA dy"],
+)
+def fit(session: Session, text: str) -> None:
+    """Makes f the sum of the squared residuals. Names that are columns are data, and the others are the parameters.
+    SIGMA names the column of standard deviations, by which the residuals are divided. Rows that lack a value are left
+    out. Parameters that START has not set get a start from the data. SOLVE then finds the fit, with LM.
+    """
+    bench = session.bench
+    if bench.draft.table is None:
+        raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
+    bench.edit(bench.draft.with_objective(parse_fit(text)))
+    bench.label = bench.draft.table.file_name if bench.draft.table else ""
+    session.journal.add(f"FIT {text}")
+    _say_what_is_fitted(session)
+
+
+@command("ERRORS", Group.FITTING, "", "show a fit's standard errors and correlations")
+def errors(session: Session, text: str) -> None:
+    """The errors come from the Jacobian at the current point. With SIGMA they take it as the true standard deviation
+    of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not
+    determined by the data gets no error.
+    """
+    current_fit(session, "ERRORS")
+    for display in fit_reports.errors(session.run()):
+        session.show(display)
+    session.journal.add("ERRORS")
+
+
+def _picture(run: Run) -> FitPlot:
+    fit, x = run.problem.fit, run.position.point.x
+    assert fit is not None
+    name, xs = next(iter(fit.inputs.items()), ("line", fit.table.lines[fit.rows].astype(float)))
+    if is_curve := len(fit.inputs) == 1:
+        grid = np.linspace(xs.min(), xs.max(), _CURVE_POINTS)
+        model = grid, fit.curve(x, grid)
+    else:
+        model = xs, fit.model(x)
+    return FitPlot(
+        name, fit.statement.measured.text, xs, fit.measured, model, is_curve, -fit.residuals(x), fit.sigma is not None
+    )
+
+
+def plot_fit(session: Session) -> None:
+    current_fit(session, "PLOT FIT")
+    session.pictures.open(_picture(session.run()), _picture)
+    session.journal.add("PLOT FIT")

@@ -1,0 +1,131 @@
+"""SUMT: the seven steps of Fiacco and McCormick 1968, §8.1."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from interopt.engine import sumt
+from interopt.engine.penalties import PENALTIES
+from interopt.engine.penalties.weighted import Weighted
+from interopt.engine.run import Run
+from interopt.engine.toolbox import runs_on_penalty
+from interopt.engine.usable import check_usable
+from interopt.errors import UserError, listing
+from interopt.methods.base import FunctionError
+from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
+from interopt.session import reports
+from interopt.session.bench import WeightFrom
+from interopt.session.displays import Grid, Tone
+from interopt.session.series import Series, split_allowance
+from interopt.session.syntax import Group, command
+from interopt.store.text import number
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_MOST_RUNS = 200
+_MOST_RUN_OFFS = 8
+
+
+def _factor(text: str) -> float:
+    factor = parse_number(text.removeprefix(",")) if text else sumt.DEFAULT_FACTOR
+    if factor <= 0 or 1 / 1.1 < factor < 1.1:
+        raise UserError(f"The factor by which R falls must be 1.1 or more, not {text.strip()}.", code=INADMISSIBLE)
+    return max(factor, 1 / factor)
+
+
+@command("SUMT", Group.CONSTRAINTS, " [factor]", "minimize for ever smaller R", examples=["SUMT", "SUMT 100"])
+def run_sumt(session: Session, text: str) -> None:
+    """Makes a run for each R with the current method and PENALTY, dividing R by the factor (10) each time, until the
+    duality gap is below 1e-8 of f. It finds an interior point if need be, and chooses the first R unless you have.
+    Each run starts where the earlier minima extrapolate to, and the table also extrapolates f to R = 0. The last run
+    holds the answer. After a pause, the same command goes on. Fiacco and McCormick 1968, §8.1 and §8.4; the rule for
+    the first R is ours.
+    """
+    text, allowance = split_allowance(text)
+    bench, factor, run = session.bench, _factor(text), session.run()
+    if not run.stated_problem.is_constrained:
+        raise UserError("SUMT is for constraints, and this problem has none. GO or SOLVE minimizes it.")
+    if not PENALTIES[bench.settings.penalty_kind].uses_weight:
+        weighted = listing(name for name, kind in PENALTIES.items() if kind.uses_weight)
+        raise UserError(
+            f"PENALTY {bench.settings.penalty_kind} has no R: GO 0,0 takes it to the end. SUMT takes {weighted}."
+        )
+    if not runs_on_penalty(run.problem, bench.settings):
+        settings = replace(bench.settings, method_name="D-F-P")
+        check_usable(settings, run.problem)
+        if not runs_on_penalty(run.problem, settings):
+            raise UserError("No constraint is left for SUMT, since the variables that have one are fixed.")
+        session.say(f"{bench.settings.method_name} uses no penalty here, so SUMT takes D-F-P.", Tone.HINT)
+        bench.configure(method_name="D-F-P")
+        session.journal.add("SET MINTEC=D-F-P")
+    bench.configure()
+    check_usable(bench.settings, run.problem)
+    series = Series(session, f"SUMT {exact(factor)}", allowance)
+    with series.running():
+        if not series.is_taken_up:
+            _begin(session, series, run)
+        _follow_the_path(session, series, factor)
+    for display in (_trajectory(series), *reports.report(bench.run())):
+        session.show(display)
+
+
+def _begin(session: Session, series: Series, run: Run) -> None:
+    bench = session.bench
+    if run.position.iteration and bench.weight_from is not WeightFrom.USER:
+        run = series.begin(None, continuing=True)
+    else:
+        series.adopt_current_run()
+    if bench.weight_from is not WeightFrom.USER:
+        try:
+            bench.configure(penalty_weight=sumt.first_weight(run))
+        except FunctionError as error:
+            raise UserError(str(error)) from None
+        session.say(f"SUMT starts at R = {number(bench.settings.penalty_weight)}.", Tone.HINT)
+    bench.weight_from = WeightFrom.SUMT
+
+
+def _minima(runs: list[Run]) -> list[sumt.Minimum]:
+    usable = [run for run in runs if isinstance(run.landscape, Weighted) and not sumt.has_run_off(run)]
+    return list({(minimum := sumt.minimum_of(run)).r: minimum for run in usable}.values())
+
+
+def _follow_the_path(session: Session, series: Series, factor: float) -> None:
+    bench = session.bench
+    while True:
+        run = bench.run()
+        # Some methods converge for ever, and the next R needs only a fair start.
+        left = 500 + 50 * run.problem.size - run.position.iteration
+        if run.position.ending is None and left > 0:
+            run.advance(left, watcher=series.watch)
+        has_run_off = sumt.has_run_off(run) and sum(map(sumt.has_run_off, series.runs)) < _MOST_RUN_OFFS
+        if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off):
+            return
+        minima, weight = _minima(series.runs), sumt.next_weight(run.weight, factor)
+        settings = vars(bench.settings) | {"penalty_weight": weight}
+        run = series.begin(run.start.x if has_run_off else None, continuing=True, **settings)
+        sumt.move_to_next_minimum(run, minima)
+
+
+def _trajectory(series: Series) -> Grid:
+    rows = [["RUN", "R", "#EVAL", "FUNC VALUE", "PENALIZED", "GAP", "F AT R = 0"]]
+    for count, run in enumerate(series.runs, 1):
+        penalty, minima, row = run.landscape, _minima(series.runs[max(count - 6, 0) : count]), run.row
+        if isinstance(penalty, Weighted):
+            limit = sumt.extrapolated(minima, 0.0, penalty.path_exponent)[1] if len(minima) > 1 else None
+            cells = [
+                str(series.number_of(run)),
+                number(penalty.r, 3),
+                str(row.evaluations),
+                number(row.f),
+                number(row.penalized, 7),
+            ]
+            rows.append(
+                [
+                    *cells,
+                    number(penalty.gap(run.position.point), 2),
+                    "" if limit is None else number(run.problem.sign * limit),
+                ]
+            )
+    return Grid("TRAJECTORY", rows)

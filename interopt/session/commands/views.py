@@ -1,0 +1,175 @@
+"""Commands that look at the function round the current point. They never change a run."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from interopt.engine.diagnosis import diagnose, evaluations_to_diagnose
+from interopt.engine.interrupts import Paused
+from interopt.engine.run import Run
+from interopt.errors import UserError, counted, shorten
+from interopt.problems.draft import check_names
+from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.session import check_reports
+from interopt.session.displays import Map, Redrawn, Slices, Tone
+from interopt.session.landscape import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
+from interopt.session.port import Prompt
+from interopt.session.syntax import Group, command
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_MOST_SLICES = 24
+
+
+def _chosen(run: Run, text: str) -> dict[int, Range | None]:
+    """`a, b=-1:2` as variables, each with the range that was given."""
+    chosen: dict[int, Range | None] = {}
+    names, text = run.problem.names, re.sub(r"\s*([=:])\s*", r"\1", text)
+    # A Python file may give its variables names with blanks in them.
+    parts = [part.strip() for part in text.split(",")]
+    for item in parts if all(part.partition("=")[0] in names for part in parts) else re.findall(r"[^\s,]+", text):
+        word, equals, extent = item.partition("=")
+        name = word if word in names else re.sub(r"\[([0-9]+)\]$", r"\1", word)
+        check_names([name], names)
+        if names.index(name) in chosen:
+            raise UserError(f"{name} is named twice.")
+        chosen[names.index(name)] = _range(name, extent) if equals else None
+    return chosen
+
+
+def _range(name: str, text: str) -> Range:
+    if text.count(":") != 1:
+        raise UserError(f"A range is written as {name}=-1:2, not {name}={shorten(text, 30)}.", code=INADMISSIBLE)
+    low, high = sorted(map(parse_number, text.split(":")))
+    if not high - low > 1e-13 * max(abs(low), abs(high), 1e-280):
+        raise UserError(f"The range of {name} is too narrow to draw.", code=INADMISSIBLE)
+    return low, high
+
+
+def _is_allowed(session: Session, run: Run, what: str, evaluations: int) -> bool:
+    seconds = evaluations * run.gate.caller.seconds_per_call / (getattr(run.gate.resources.workers, "count", 1))
+    duration = (
+        f"{seconds / 3600:.1f} hours"
+        if seconds > 7200
+        else f"{seconds / 60:.0f} minutes"
+        if seconds > 120
+        else f"{max(seconds, 1):.0f} s"
+    )
+    session.say(
+        f"{what} takes up to {counted(evaluations, 'evaluation')}" + f", about {duration}" * (seconds > 0) + ".",
+        Tone.WARNING,
+    )
+
+    def understand(reply: str) -> bool:
+        if not any(word.startswith(reply.upper()) for word in ("YES", "NO")):
+            raise UserError(f"Answer YES or NO, not '{shorten(reply, 30)}'.", code=INADMISSIBLE)
+        return "YES".startswith(reply.upper())
+
+    prompt = Prompt(
+        "GO AHEAD?",
+        "Enter or YES goes ahead, and Esc or Ctrl+C stops it at any time. NO leaves it.",
+        choices=("YES", "NO"),
+    )
+    return session.dialogue.ask(prompt, understand) is not False
+
+
+def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Range | None], line: str) -> None:
+    drawing = kind(list(chosen), [extent or usual_range(run, variable) for variable, extent in chosen.items()])
+    side, is_open = costly_side(run, drawing.dimensions), False
+    if side and not _is_allowed(session, run, "The picture", drawing.evaluations(side)):
+        return
+
+    def show_stage(picture: Map | Slices) -> None:
+        nonlocal is_open
+        session.show(Redrawn(picture, opens=not is_open))
+        is_open = True
+
+    try:
+        picture = drawing.fill(run, show_stage)
+    except Paused:
+        session.say("Stopped. The values so far are kept.", Tone.WARNING)
+        if drawing.picture is not None:
+            session.pictures.open(drawing.picture, drawing.followed)
+        raise
+    if drawing.failure:
+        session.say(f"Where the function failed, it is drawn as undefined: {drawing.failure}", Tone.WARNING)
+    values = (
+        picture.values.ravel() if isinstance(picture, Map) else np.concatenate([each.values for each in picture.slices])
+    )
+    if not np.isfinite(values).any():
+        session.say(
+            "f is undefined, or the point infeasible, wherever it was tried. Give a narrower range.", Tone.WARNING
+        )
+    elif np.nanmin(values) == np.nanmax(values):
+        session.say(f"f is flat: it is {np.nanmin(values):g} throughout. Give a wider range.", Tone.WARNING)
+    session.pictures.open(picture, drawing.followed)
+    if not side:
+        session.journal.add(line.strip())
+
+
+def _free_variables(run: Run) -> list[int]:
+    """The fixed ones last."""
+    return np.argsort(run.problem.bounds.lower == run.problem.bounds.upper, kind="stable").tolist()  # type: ignore[no-any-return]
+
+
+@command(
+    "CONTOUR",
+    Group.LOOKING,
+    " [a, b]",
+    "map f over two variables",
+    examples=["CONTOUR", "CONTOUR x1, x3", "CONTOUR x=-2:2, y=-1:3"],
+)
+def contour(session: Session, text: str) -> None:
+    """Maps f through the current point, over the first two variables or those named, with the run's path on it. The
+    levels crowd towards the lowest values, so that a narrow valley shows. Infeasible ground is shaded ░ and undefined
+    ground ╳. On a screen the map follows the run: the arrows move a cursor and pan at the edge, + and - or the wheel
+    zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks first.
+    """
+    run = session.run()
+    chosen = _chosen(run, text)
+    if run.problem.size < 2:
+        raise UserError("A map needs two variables, and this problem has one. SLICE draws it.")
+    if len(chosen) > 2:
+        raise UserError("A map shows two variables. Name two, as in CONTOUR a, b.")
+    for variable in _free_variables(run)[:3]:
+        if len(chosen) < 2:
+            chosen.setdefault(variable, None)
+    _draw(session, run, MapDrawing, chosen, f"CONTOUR {text}")
+
+
+@command(
+    "SLICE", Group.LOOKING, " [a, ...]", "plot f along each variable", examples=["SLICE", "SLICE x2", "SLICE tau=0:10"]
+)
+def slice_through(session: Session, text: str) -> None:
+    """Plots f along one variable with the others held, or along each of the first 24 in small plots. ◆ is the current
+    point, and ┃ a bound. On a screen it follows the run. For a costly function it asks first.
+    """
+    run = session.run()
+    chosen = _chosen(run, text) or dict.fromkeys(range(min(run.problem.size, _MOST_SLICES)))
+    if not text and run.problem.size > _MOST_SLICES:
+        session.say(
+            f"These are the first {_MOST_SLICES} of {run.problem.size:,} variables. Name others to see them.", Tone.HINT
+        )
+    _draw(session, run, SliceDrawing, chosen, f"SLICE {text}")
+
+
+@command("CHECK", Group.LOOKING, "", "diagnose the current point")
+def check(session: Session, text: str) -> None:
+    """Says what may be holding a run up, and which command would help. It compares your gradient with differences,
+    component by component, measures the noise in f, and looks at the scaling, the Hessian's eigenvalues and the active
+    constraints. For a costly function it asks first.
+    """
+    if text:
+        raise UserError("CHECK takes nothing after it.")
+    run = session.run()
+    is_costly = run.gate.caller.is_costly
+    if is_costly and not _is_allowed(session, run, "The check", evaluations_to_diagnose(run)):
+        return
+    for display in check_reports.findings(run, diagnose(run)):
+        session.show(display)
+    if not is_costly:
+        session.journal.add("CHECK")

@@ -1,0 +1,76 @@
+"""The dialogue of `MINIMIZE ASK`, and what is said when a program fails."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from interopt.arrays import Vector
+from interopt.engine.interrupts import Dropped
+from interopt.errors import listing
+from interopt.problems.code import Measurement
+from interopt.problems.numbers import exact, parse_number
+from interopt.session.displays import Alert, Cells, Tone
+from interopt.session.port import Asks, Prompt
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+
+_FAILED = "FAILED"
+_PROMPT = Prompt(
+    "MEASURED VALUE?", "A number, or FAILED. Any command pauses, and every value is kept.", Asks.NUMBERS, (_FAILED,)
+)
+_MOST_FAILURES_SHOWN = 5
+
+
+def parse_measured(text: str) -> float:
+    return math.nan if text.strip().upper() in (_FAILED, "NAN") else parse_number(text)
+
+
+def note_measured(session: Session, x: list[float], value: float) -> None:
+    session.bench.measured[tuple(x)] = value
+    session.journal.add_measurement(
+        f"MEASURED {', '.join(map(exact, x))} = {_FAILED if math.isnan(value) else exact(value)}"
+    )
+
+
+def measure(session: Session, code: Measurement, x: Vector) -> float:
+    """Nobody is asked twice about the same point."""
+    point = x.tolist()
+    if tuple(point) not in session.bench.measured:
+        value = None
+        if session.dialogue.held is None:
+            session.dialogue.has_scripted_line()
+            session.show(
+                Cells("MEASURE F AT", [f"{name} = {exact(each)}" for name, each in zip(code.names, point, strict=True)])
+            )
+            value = session.dialogue.ask(_PROMPT, parse_measured)
+        if value is None:
+            raise Dropped
+        note_measured(session, point, value)
+        session.save_job()
+    return session.bench.measured[tuple(point)]
+
+
+class FailureReports:
+    """A line search may fail dozens of times in the same way, so each command shows only the first few."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._count = 0
+
+    def tell(self, x: Vector, failure: str) -> None:
+        self._count += 1
+        if self._count <= _MOST_FAILURES_SHOWN:
+            cause, *complaints = failure.split("\n")
+            place = listing(
+                f"{name} = {value:g}" for name, value in zip(self._session.bench.draft.names, x, strict=False)
+            )
+            self._session.show(
+                Alert(f"WARNING: {cause} at {place}, which counts as undefined.", Tone.WARNING, complaints)
+            )
+
+    def sum_up(self) -> None:
+        count, self._count = self._count, 0
+        if count > _MOST_FAILURES_SHOWN:
+            self._session.show(Alert(f"The program failed at {count:,} points in all.", Tone.WARNING))

@@ -1,0 +1,82 @@
+"""Reading a job file. Nothing in it is run."""
+
+import sqlite3
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from interopt.engine.calls.answers import OBJECTIVE, Answer
+from interopt.engine.calls.ledger import key_of
+from interopt.engine.calls.resources import Resources
+from interopt.engine.run import Run
+from interopt.errors import UserError
+from interopt.problems.problem import Problem
+from interopt.store.jobs import codec, database
+from interopt.store.jobs.runs import outlined_problem, restored_run
+
+
+class SavedJob:
+    """It holds the file's lock until its `connection` is closed."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.connection = database.opened(path, is_for_writing=True)
+        with self.reading():
+            if (verdict := self.connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+                raise ValueError(verdict.splitlines()[-1])
+            self._records: dict[tuple[str, int], list[Any]] = defaultdict(list)
+            for kind, run, _, content in self.connection.execute("SELECT * FROM records ORDER BY kind, run, number"):
+                self._records[kind, run].append(codec.decode(content, self._array))
+            [self.session], [self.recipe] = self._records["session", 0], self._records["problem", 0]
+            self.lines = self._records["line", 0]
+            self.run_count = sum(kind == "run" for kind, _ in self._records)
+            self._chunks = self.connection.execute("SELECT * FROM history ORDER BY run, first").fetchall()
+            self.answers = dict(self._answers())
+            if any(zlib.crc32(numbers + xs) != checksum for *_, numbers, xs, checksum in self._chunks):
+                raise ValueError("a checksum of its history is wrong")
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Whatever goes wrong with the file's content inside means that it is damaged."""
+        try:
+            yield
+        except UserError:
+            self.connection.close()
+            raise
+        except (sqlite3.Error, ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+            self.connection.close()
+            raise database.damaged(self.path, error) from None
+
+    def run(self, number: int, problem: Problem | None, resources: Resources) -> Run:
+        """Without its `problem` it can be shown, but cannot go on."""
+        [record], [outline] = self._records["run", number], self._records["outline", number]
+        run = restored_run(record, problem or outlined_problem(outline), resources)
+        for owner, first, numbers, xs, _ in self._chunks:
+            if owner == number:
+                run.history.unpack(first, numbers, xs)
+        run.history.truncate(run.position.iteration + 1)
+        run.history.some_x = record["some_x"]
+        if len(run.history) != run.position.iteration + 1:
+            raise ValueError(f"rows of run {number} are missing")
+        run.log = self._records["log", number]
+        run.earlier.extend(self._records["earlier", number] if problem else ())
+        return run
+
+    def _array(self, name: str) -> bytes:
+        content: bytes = self.connection.execute("SELECT content FROM arrays WHERE name = ?", [name]).fetchone()[0]
+        if codec.digest(content) != name:
+            raise ValueError("an array does not match its name")
+        return content
+
+    def _answers(self) -> Iterator[tuple[bytes, Answer]]:
+        for fingerprint, name, x, values, failure, checksum in self.connection.execute("SELECT * FROM evaluations"):
+            if zlib.crc32(x + values) != checksum:
+                raise ValueError("a checksum of its evaluations is wrong")
+            numbers = np.frombuffer(values, "<f8").astype(float)
+            key = key_of(fingerprint, name, np.frombuffer(x, "<f8").astype(float))
+            yield key, failure or (float(numbers[0]) if name == OBJECTIVE else numbers)

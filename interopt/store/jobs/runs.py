@@ -1,0 +1,68 @@
+"""A run as a record, and back."""
+
+from typing import Any
+
+from interopt.arrays import Vector
+from interopt.engine.calls.resources import Resources
+from interopt.engine.rows import Rows
+from interopt.engine.run import Run
+from interopt.methods.base import FunctionError
+from interopt.problems.problem import Constraint, Problem
+
+_AS_THEY_ARE = ("first_settings", "start", "origin", "position", "is_closed", "first_gradient")
+
+
+def outline_of(problem: Problem) -> dict[str, Any]:
+    """What it takes to show a run whose function is no longer at hand."""
+    return {
+        "names": problem.names,
+        "statement": problem.statement,
+        "maximize": problem.maximize,
+        "bounds": problem.given_bounds,
+        "has_gradient": problem.gradient is not None,
+        "constraints": [(each.label, each.low, each.high) for each in problem.constraints],
+    }
+
+
+def _gone(x: Vector) -> float:
+    raise FunctionError("The function of this run is no longer at hand.")
+
+
+def outlined_problem(outline: dict[str, Any]) -> Problem:
+    return Problem(
+        outline["names"],
+        _gone,
+        _gone if outline["has_gradient"] else None,
+        maximize=outline["maximize"],
+        given_bounds=outline["bounds"],
+        constraints=tuple(Constraint(label, _gone, None, low, high) for label, low, high in outline["constraints"]),
+        statement=outline["statement"],
+    )
+
+
+def record_of(run: Run) -> dict[str, Any]:
+    caller = run.gate.caller
+    return {name: getattr(run, name) for name in _AS_THEY_ARE} | {
+        "settings": run.settings,
+        "calls": caller.calls,
+        "spare": [] if run.is_closed else sorted(key.hex() for key in caller.spare_after(run.position.counts.values)),
+        "timing": caller.timing,
+        "constraint_sizes": run.gate.rows.sizes,
+        "keeps_bounds": run.gate.keeps_bounds,
+        "some_x": run.history.some_x,
+        "uncertainty": run.uncertainty if run.is_closed or run.position.ending else None,
+    }
+
+
+def restored_run(record: dict[str, Any], problem: Problem, resources: Resources) -> Run:
+    """Without its history, its log and what UNDO needs."""
+    run = Run.blank(problem, record["settings"], resources)
+    for name in _AS_THEY_ARE:
+        setattr(run, name, record[name])
+    gate, caller = run.gate, run.gate.caller
+    gate.rows, gate.keeps_bounds = Rows(problem.constraints, record["constraint_sizes"]), record["keeps_bounds"]
+    caller.calls, caller.timing = record["calls"], record["timing"]
+    caller.spare = set(map(bytes.fromhex, record["spare"]))
+    run.kept_uncertainty = record["uncertainty"]
+    run.roll_back()
+    return run

@@ -1,0 +1,194 @@
+"""Bringing a job file up to date. Only what has changed is written, in one transaction."""
+
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from interopt.engine.calls.ledger import Evaluation
+from interopt.engine.log import LogEntry
+from interopt.engine.run import Earlier, Run
+from interopt.problems.draft import Draft
+from interopt.store.jobs import codec, database
+from interopt.store.jobs.recipes import recipe_of
+from interopt.store.jobs.runs import outline_of, record_of
+
+_Key = tuple[str, int, int]
+
+
+@dataclass
+class Snapshot:
+    """`session` and each of `lines` are plain values, which the session makes and reads."""
+
+    session: dict[str, Any]
+    lines: Sequence[tuple[str, str | None, str]]
+    draft: Draft
+    runs: Sequence[Run]
+    summary: dict[str, Any]
+
+
+@dataclass
+class _SavedRun:
+    run: Run
+    marks: tuple[object, ...] = ()
+    log: list[LogEntry] = field(default_factory=list)
+    earlier: dict[int, Earlier] = field(default_factory=dict)
+
+
+class JobWriter:
+    """Without a `connection`, the file is made by the first `save`. A failed write raises, and changes nothing."""
+
+    def __init__(self, path: Path, connection: sqlite3.Connection | None = None) -> None:
+        self.path = path
+        self._connection = connection
+        self._draft: Draft | None = None
+        self._forget()
+
+    @property
+    def exists(self) -> bool:
+        return self._connection is not None
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+
+    def add(self, evaluations: list[Evaluation]) -> None:
+        with self._transaction():
+            self._insert(evaluations)
+
+    def save(self, snapshot: Snapshot, evaluations: list[Evaluation]) -> None:
+        with self._transaction():
+            if self._draft is None:
+                for table in ("records", "arrays", "history"):
+                    self._execute(f"DELETE FROM {table}")
+            self._insert(evaluations)
+            self._put(("session", 0, 0), snapshot.session)
+            self._put(("summary", 0, 0), snapshot.summary)
+            if snapshot.draft is not self._draft:
+                self._put(("problem", 0, 0), recipe_of(snapshot.draft))
+            self._save_lines(list(snapshot.lines))
+            self._save_runs(snapshot.runs)
+            self._drop_unused_arrays()
+            self._draft = snapshot.draft
+
+    def _forget(self) -> None:
+        """So that the next `save` writes everything."""
+        self._draft = None
+        self._lines: list[tuple[str, str | None, str]] = []
+        self._runs: list[_SavedRun] = []
+        self._arrays_of: dict[_Key, set[str]] = {}
+        self._stored_arrays: set[str] = set()
+        # By identity, with the array itself so that its identity cannot pass to another.
+        self._names: dict[int, tuple[NDArray[Any], str]] = {}
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        self._target = self._connection or database.blank()
+        try:
+            self._execute("BEGIN")
+            yield
+            self._execute("COMMIT")
+            self._connection = self._connection or database.written_to(self.path, self._target)
+        except BaseException:
+            self._forget()
+            with suppress(sqlite3.Error):
+                self._execute("ROLLBACK")
+            raise
+        finally:
+            if self._target is not self._connection:
+                self._target.close()
+
+    def _execute(self, statement: str, *values: object) -> None:
+        self._target.execute(statement, values)
+
+    def _insert(self, evaluations: list[Evaluation]) -> None:
+        for fingerprint, name, x, answer in evaluations:
+            failure = answer.encode(errors="replace").decode() if isinstance(answer, str) else None
+            point, values = (np.asarray(each, "<f8").tobytes() for each in (x, () if failure else answer))
+            row = (fingerprint, name, point, values, failure, zlib.crc32(point + values))
+            self._execute("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", *row)
+
+    def _put(self, key: _Key, value: object) -> None:
+        used: set[str] = set()
+
+        def put_array(array: NDArray[Any], content: Callable[[], bytes]) -> str:
+            if id(array) not in self._names:
+                name = codec.digest(data := content())
+                self._names[id(array)] = (array, name)
+                if name not in self._stored_arrays:
+                    self._execute("INSERT INTO arrays VALUES (?, ?)", name, data)
+                    self._stored_arrays.add(name)
+            used.add(name := self._names[id(array)][1])
+            return name
+
+        self._execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", *key, codec.encode(value, put_array))
+        if used or key in self._arrays_of:
+            self._arrays_of[key] = used
+
+    def _delete(self, key: _Key) -> None:
+        self._execute("DELETE FROM records WHERE kind = ? AND run = ? AND number = ?", *key)
+        self._arrays_of.pop(key, None)
+
+    def _drop_unused_arrays(self) -> None:
+        used = set().union(*self._arrays_of.values())
+        for name in self._stored_arrays - used:
+            self._execute("DELETE FROM arrays WHERE name = ?", name)
+        self._stored_arrays, self._names = used, {key: entry for key, entry in self._names.items() if entry[1] in used}
+
+    def _save_lines(self, lines: list[tuple[str, str | None, str]]) -> None:
+        same = next((k for k, pair in enumerate(zip(lines, self._lines, strict=False)) if pair[0] != pair[1]), None)
+        self._replace_tail("line", 0, min(len(lines), len(self._lines)) if same is None else same, self._lines, lines)
+        self._lines = lines
+
+    def _replace_tail(self, kind: str, run: int, same: int, old: Sequence[object], new: Sequence[object]) -> None:
+        for number in range(len(new), len(old)):
+            self._delete((kind, run, number))
+        for number in range(same, len(new)):
+            self._put((kind, run, number), new[number])
+
+    def _save_runs(self, runs: Sequence[Run]) -> None:
+        while self._runs and (len(self._runs) > len(runs) or self._runs[-1].run is not runs[len(self._runs) - 1]):
+            number = len(self._runs)
+            self._execute("DELETE FROM records WHERE run = ?", number)
+            self._execute("DELETE FROM history WHERE run = ?", number)
+            self._arrays_of = {key: names for key, names in self._arrays_of.items() if key[1] != number}
+            self._runs.pop()
+        for run in runs[len(self._runs) :]:
+            self._runs.append(_SavedRun(run))
+            self._put(("outline", len(self._runs), 0), outline_of(run.stated_problem))
+            run.history.saved = 0
+        for number, saved in enumerate(self._runs, 1):
+            run = saved.run
+            # The position and the settings are kept in `marks`, so their identities stay theirs.
+            marks = (id(run.position), id(run.settings), run.is_closed, run.gate.calls, len(run.gate.caller.spare))
+            if marks != saved.marks[:-2] or len(run.log) != len(saved.log):
+                self._save_run(number, saved)
+                saved.marks = (*marks, run.position, run.settings)
+
+    def _save_run(self, number: int, saved: _SavedRun) -> None:
+        run, history = saved.run, saved.run.history
+        self._put(("run", number, 0), record_of(run))
+        if history.saved < len(history):
+            numbers, xs = history.packed(history.saved)
+            self._execute("DELETE FROM history WHERE run = ? AND first >= ?", number, history.saved)
+            row = (number, history.saved, numbers, xs, zlib.crc32(numbers + xs))
+            self._execute("INSERT INTO history VALUES (?, ?, ?, ?, ?)", *row)
+            history.saved = len(history)
+        same = min(len(saved.log), len(run.log))
+        while same and saved.log[same - 1] is not run.log[same - 1]:
+            same -= 1
+        self._replace_tail("log", number, same, saved.log, run.log)
+        saved.log[same:] = run.log[same:]
+        earlier = {each.position.iteration: each for each in run.earlier}
+        for iteration in saved.earlier.keys() - earlier.keys():
+            self._delete(("earlier", number, iteration))
+        for iteration, each in earlier.items():
+            if saved.earlier.get(iteration) is not each:
+                self._put(("earlier", number, iteration), each)
+        saved.earlier = earlier

@@ -1,0 +1,148 @@
+"""Which picture stands beside the transcript, and how much room it gets."""
+
+from collections.abc import Iterator
+
+from interopt.session.displays import (
+    Display,
+    Echo,
+    FitPlot,
+    Grid,
+    Map,
+    Message,
+    Picture,
+    Plot,
+    Redrawn,
+    Search,
+    Slices,
+    Status,
+    Table,
+    Terms,
+    Tone,
+)
+from interopt.session.port import Asks, Prompt
+from interopt.tui.map_view import MapView
+from interopt.tui.picture_views import FitView, SlicesView, SliceView
+from interopt.tui.plot_view import PlotView, ProgressView
+from interopt.tui.search_view import SearchView
+from interopt.tui.table_view import TableView
+from interopt.tui.view import View
+from interopt.tui.welcome import Welcome
+
+
+class Panes:
+    def __init__(self, welcome: Welcome | None) -> None:
+        self.welcome = welcome
+        self.progress, self.search, self.plot, self.table = ProgressView(), SearchView(), PlotView(), TableView()
+        self.map, self.slice, self.slices, self.fit = MapView(), SliceView(), SlicesView(), FitView()
+        self.view: View = welcome or self.progress
+        # What a run is watched in: its progress, or a picture that follows it.
+        self.resting: View = self.progress
+        self.status: Status | None = None
+        # A page of text takes the room of the picture, where the two do not fit side by side.
+        self.is_reading = False
+        # So, for a moment, does an answer that would not fit under a large picture.
+        self.has_news = False
+
+    def __iter__(self) -> Iterator[View]:
+        views = (
+            self.welcome,
+            self.progress,
+            self.search,
+            self.plot,
+            self.table,
+            self.map,
+            self.slice,
+            self.slices,
+            self.fit,
+        )
+        return filter(None, views)
+
+    @property
+    def layout(self) -> str:
+        """The class that the stylesheet knows it by."""
+        if self.view is self.welcome:
+            return "welcome"
+        if self.is_reading or (self.view is self.progress and self.progress.is_empty):
+            return "text"
+        return "small" if self.view is self.progress else "shared" if self.has_news else "large"
+
+    def back(self) -> bool:
+        """Leave the page, or else the picture. False if there is nothing to leave."""
+        if self.is_reading and self.view is not self.progress:
+            self.is_reading = False
+            return True
+        could = self.is_reading or self.view not in (self.progress, self.welcome)
+        if could:
+            self.resting = self.progress if self.view is self.resting else self.resting
+            self.view, self.is_reading = self.resting, False
+        return could
+
+    def take(self, event: Display | Prompt) -> bool:
+        """Whether it belongs in the transcript."""
+        if isinstance(event, Prompt):
+            self.map.settle()
+            if self.view is self.search and event.asks is Asks.COMMAND:
+                self.view = self.resting
+        elif isinstance(event, Status):
+            self._take_status(event)
+        elif isinstance(event, Redrawn):
+            self._take_redrawn(event)
+        elif isinstance(event, Map | Slices | FitPlot):
+            self.resting = self._showing(event, is_new=True)
+            self._open(self.resting)
+        elif isinstance(event, Search):
+            self.search.show(event)
+            self._open(self.search)
+        elif isinstance(event, Plot):
+            self.plot.show(event)
+            self._open(self.plot, keeps_page=self.is_reading)
+        elif isinstance(event, Table):
+            self.table.show(event)
+            self._open(self.table)
+        else:
+            self._take_text(event)
+            return True
+        return False
+
+    def _open(self, view: View, *, keeps_page: bool = False) -> None:
+        self.view, self.is_reading, self.has_news = view, False, keeps_page
+
+    def _take_status(self, status: Status) -> None:
+        is_stale = status.is_running or (self.status is not None and status.history is not self.status.history)
+        if is_stale or (self.view is self.welcome and status.names):
+            self.view = self.resting
+        self.is_reading &= not status.is_running
+        self.status = status
+
+    def _take_redrawn(self, event: Redrawn) -> None:
+        if event.picture is None:
+            self.view, self.resting = self.progress if self.view is self.resting else self.view, self.progress
+        elif event.opens:
+            self.resting = self._showing(event.picture, is_new=True)
+            self._open(self.resting)
+        elif self.resting is not self.progress:
+            self._showing(event.picture, is_new=False)
+
+    def _showing(self, picture: Picture, *, is_new: bool) -> View:
+        if isinstance(picture, Map):
+            self.map.show(picture, is_new=is_new)
+            return self.map
+        if isinstance(picture, FitPlot):
+            self.fit.show(picture)
+            return self.fit
+        if len(picture.slices) == 1:
+            self.slice.show(picture.slices[0])
+            return self.slice
+        self.slices.show(picture)
+        return self.slices
+
+    def _take_text(self, display: Display) -> None:
+        is_error = isinstance(display, Message) and display.tone is Tone.ERROR
+        if isinstance(display, Echo):
+            self.is_reading = self.has_news = False
+        elif self.welcome and self.view is self.welcome and isinstance(display, Message) and is_error:
+            self.welcome.complain(display)
+        elif isinstance(display, Terms) or (isinstance(display, Grid) and display.heading):
+            self.is_reading, self.view = True, self.view if self.view is self.search else self.resting
+        elif self.view is self.welcome:
+            self.view = self.progress

@@ -1,0 +1,117 @@
+"""The guided tour. It only watches and advises: the user works the real application."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from interopt.render.spans import CURSOR, TextLine
+from interopt.render.text import wrapped
+from interopt.session.dialogue import WHAT_NOW
+from interopt.session.displays import Display, Echo, Map, Plot, Search, Status
+from interopt.session.port import Asks, Prompt
+from interopt.session.syntax import COMMANDS
+
+OPENING = ("LOAD rosenbrock", "START -1.2, 1")
+
+
+@dataclass
+class _Seen:
+    """Since the step began."""
+
+    now: Status | None
+    commands: set[str] = field(default_factory=set)
+    displays: list[Display] = field(default_factory=list)
+    is_at_rest: bool = False
+
+    def showed(self, kind: type) -> bool:
+        return any(isinstance(each, kind) for each in self.displays)
+
+
+class _Step(NamedTuple):
+    """Words between backquotes stand out."""
+
+    words: str
+    is_done: Callable[[_Seen], bool]
+
+
+def _has_iterated(seen: _Seen) -> bool:
+    return seen.is_at_rest and bool(seen.now and seen.now.iteration) and bool(seen.commands & {"STEP", "GO", "SOLVE"})
+
+
+_STEPS = (
+    _Step(
+        "This is Rosenbrock's curved valley, with its minimum at (1, 1). Type `STEP` and Enter to do one iteration.",
+        _has_iterated,
+    ),
+    _Step(
+        "An iteration searches along a line. To pick the next step yourself, type `GO 1,1`.",
+        lambda seen: seen.showed(Search),
+    ),
+    _Step(
+        "This is f along the line. Move the cursor with `← →` or the mouse, press `M` to take that step, then `Enter`.",
+        lambda seen: seen.is_at_rest,
+    ),
+    _Step(
+        "Any setting can change in mid-run. Type `CONDITION GRAD` to go on by steepest descent.",
+        lambda seen: "CONDITION" in seen.commands and seen.is_at_rest,
+    ),
+    _Step("Now type `STEP 30`, and watch how little f falls: this method zigzags in a narrow valley.", _has_iterated),
+    _Step(
+        "That was a poor choice, but nothing is final. Type `UNDO 30`.",
+        lambda seen: "UNDO" in seen.commands and seen.is_at_rest,
+    ),
+    _Step(
+        "Type `SOLVE`. It picks a method, goes to the end, and tests whether the point is really a minimum.",
+        lambda seen: bool(seen.now and seen.now.outcome),
+    ),
+    _Step("Type `CONTOUR` to see the valley, with your path through it.", lambda seen: seen.showed(Map)),
+    _Step(
+        "Last, compare two runs from the same start: type `COMPARE BFGS, SIMPLEX`.",
+        lambda seen: any(isinstance(each, Plot) and len(each.curves) > 1 for each in seen.displays),
+    ),
+    _Step(
+        "That is the tour. `MINIMIZE` and a formula starts on a problem of your own, and `HELP` lists the rest.",
+        lambda seen: bool(seen.commands),
+    ),
+)
+_ENDING_IT = {"LOAD", "MINIMIZE", "MAXIMIZE", "FIT", "JOB"}
+
+
+class Tour:
+    def __init__(self) -> None:
+        self._index = 0
+        self._seen = _Seen(None)
+        self._has_begun = False
+
+    @property
+    def is_over(self) -> bool:
+        return self._index >= len(_STEPS)
+
+    def see(self, event: Display | Prompt) -> None:
+        seen = self._seen
+        if isinstance(event, Status):
+            seen.now = event
+        elif isinstance(event, Prompt):
+            seen.is_at_rest = event.asks is Asks.COMMAND
+            if self._has_begun and seen.commands & _ENDING_IT:
+                self._index = len(_STEPS)
+            elif not self._has_begun and "START" in seen.commands:
+                self._has_begun, self._seen = True, _Seen(seen.now)
+            elif not self.is_over and _STEPS[self._index].is_done(seen):
+                self._index, self._seen = self._index + 1, _Seen(seen.now)
+        elif isinstance(event, Echo):
+            if command := COMMANDS.interrupting(event.line, any_prefix=event.prompt == WHAT_NOW):
+                seen.commands.add(command.name)
+        else:
+            seen.displays.append(event)
+
+    def lines(self, width: int) -> list[TextLine]:
+        label = f"Tour {self._index + 1}/{len(_STEPS)}  "
+        lines, is_stressed = [], False
+        for number, text in enumerate(wrapped(_STEPS[self._index].words, width - len(label))):
+            line: TextLine = [(" " * len(label) if number else label, "bold")]
+            for place, part in enumerate(text.split("`")):
+                is_stressed ^= place > 0
+                line.append((part, f"{CURSOR} underline" if is_stressed else ""))
+            lines.append(line)
+        return lines
