@@ -1,16 +1,12 @@
 import json
-import os
-import select
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
+from processes import Terminal, posix_only
 from support import ROSENBROCK, converse, interopt, last_run, replay, solve, write
-
-COMMAND = str(Path(sys.executable).with_name("interopt"))
 
 
 def test_a_leading_minus_is_no_option():
@@ -106,43 +102,6 @@ def test_solve_imports_no_screen_library():
         "'plotext'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
-
-
-class Terminal:
-    """The installed command in a pseudo-terminal."""
-
-    def __init__(self, *arguments):
-        import pty
-
-        self._end, other_end = pty.openpty()
-        environment = os.environ | {"TERM": "xterm-256color", "COLUMNS": "100", "LINES": "30"}
-        self.process = subprocess.Popen(
-            [COMMAND, *arguments], stdin=other_end, stdout=other_end, stderr=other_end, env=environment
-        )
-        os.close(other_end)
-        self.everything = self._unread = b""
-
-    def type(self, keys):
-        os.write(self._end, keys.encode())
-
-    def wait_for(self, text):
-        deadline = time.monotonic() + 60
-        while text.encode() not in self._unread:
-            assert select.select([self._end], [], [], max(deadline - time.monotonic(), 0))[0], self._unread[-2000:]
-            chunk = os.read(self._end, 65536)
-            self._unread, self.everything = self._unread + chunk, self.everything + chunk
-        self._unread = self._unread.partition(text.encode())[2]
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.process.kill()
-        self.process.wait()
-        os.close(self._end)
-
-
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 
 
 @posix_only

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from interopt.arrays import Matrix
+import numpy as np
+
+from interopt.arrays import Matrix, all_finite
 from interopt.methods.base import Handles, Method, Progress, State, Tools
 from interopt.methods.constrained.sqp import SequentialQuadratic
 from interopt.methods.direct.simplex import Simplex
@@ -25,6 +27,7 @@ _MOST_FOR_SIMPLEX = 30
 _MOST_FRUITLESS = 3
 _CAUTIOUS_STEP = 0.1
 _MOST_RESUMPTIONS = 50
+_LONG_FIT = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class AutoState(State):
     # f when progress was last looked at, and the iterations since.
     marked_value: float
     since_mark: int = 0
+    steps: int = 0
     # f at the last verdict, and how many verdicts in a row found it no lower.
     judged_value: float = math.inf
     fruitless: int = 0
@@ -84,7 +88,9 @@ class Automatic(Method[AutoState]):
             if abs(marked_value - point.f) <= 1e-7 * abs(point.f):
                 inner = replace(inner, is_settled=True)
             marked_value, since_mark = point.f, 0
-        return replace(state, point=point, inner=inner, marked_value=marked_value, since_mark=since_mark)
+        return replace(
+            state, point=point, inner=inner, marked_value=marked_value, since_mark=since_mark, steps=state.steps + 1
+        )
 
     def progress(self, before: AutoState, after: AutoState) -> Progress:
         earlier, later = (replace(state.inner, point=state.point) for state in (before, after))
@@ -114,28 +120,27 @@ class Automatic(Method[AutoState]):
             fruitless or not finding.lower or is_polished(finding, point, tools)
         ):
             worker = None
-        if worker is None:
-            return _after_an_ending(state, finding, tools)
-        inner = _WORKERS[worker].start_with(finding.lower or point, finding.shape, tools)
-        return _going_on(state, worker, inner, _what_happened(finding), tools)
+        is_lost_fit = tools.is_fit and state.first_ending is None and state.resumptions > 3
+        if worker is None or is_lost_fit:
+            return _after_an_ending(state, finding, tools) or (
+                _onward(state, worker, finding, tools) if worker else None
+            )
+        return _onward(state, worker, finding, tools)
+
+
+def _onward(state: AutoState, worker: str, finding: Finding, tools: Tools) -> AutoState:
+    inner = _WORKERS[worker].start_with(finding.lower or state.point, finding.shape, tools)
+    return _going_on(state, worker, inner, _what_happened(finding), tools)
 
 
 def _after_an_ending(state: AutoState, finding: Finding, tools: Tools) -> AutoState | None:
     """A long early step often lands on a plateau that short ones would have passed by."""
     point, first = state.point, state.first_ending
     is_stranded = finding.trouble in (Trouble.PLATEAU, Trouble.EDGE) and point.f < state.origin.f
-    is_doubtful_fit = tools.is_fit and (finding.outcome != Outcome.MINIMUM or finding.is_level)
-    if (
-        first is None
-        and is_doubtful_fit
-        and (x := tools.likely_start()) is not None
-        and (other := tools.at(x)).f < math.inf
-    ):
-        worker = _first_choice(other, tools)[0]
-        event = "started again from values that the data suggest"
-        return _going_on(
-            replace(state, first_ending=point), worker, _WORKERS[worker].start_with(other, None, tools), event, tools
-        )
+    if first is None and tools.is_fit and (other := _other_start_for_a_fit(state, finding, tools)):
+        worker, event = _first_choice(other, tools)[0], "started again from values that the data suggest"
+        inner = _WORKERS[worker].start_with(other, None, tools)
+        return _going_on(replace(state, first_ending=point, resumptions=0), worker, inner, event, tools)
     if first is None and is_stranded and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
         inner = replace(_WORKERS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
         return _going_on(replace(state, first_ending=point), "BFGS", inner, "started again with short steps", tools)
@@ -145,6 +150,20 @@ def _after_an_ending(state: AutoState, finding: Finding, tools: Tools) -> AutoSt
             replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the lower end", tools
         )
     return None
+
+
+def _other_start_for_a_fit(state: AutoState, finding: Finding, tools: Tools) -> Point | None:
+    """A minimum that was reached cleanly is the one that the user's start led to, and is left alone."""
+    factor = tools.linearized(state.point)[0]
+    lengths = np.linalg.norm(factor, axis=0)
+    is_determined = all_finite(factor) and lengths.all() and np.linalg.cond(factor / lengths) < 1e8
+    is_minimum = finding.outcome == Outcome.MINIMUM
+    if is_minimum and is_determined and state.steps < _LONG_FIT:
+        return None
+    x = tools.likely_start()
+    other = None if x is None else tools.at(x)
+    to_beat = state.point.f * (1 - 1e-6) if is_minimum and is_determined else math.inf
+    return other if other and other.f < to_beat else None
 
 
 def _going_on(state: AutoState, worker: str, inner: ModernState, event: str, tools: Tools) -> AutoState:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
+from interopt.arrays import Matrix, Vector, all_finite
 from interopt.engine.diagnosis import MOST_CHECKED, Diagnosis
 from interopt.engine.run import Run
 from interopt.errors import counted, listing
@@ -26,7 +26,12 @@ def _fault(topic: str, text: str, help_words: str) -> Message:
     return Message(f"! {topic}: {text}", Tone.WARNING, [help_words])
 
 
-def findings(run: Run, found: Diagnosis) -> Iterator[Display]:
+@np.errstate(all="ignore")
+def findings(run: Run, found: Diagnosis) -> list[Display]:
+    return list(_findings(run, found))
+
+
+def _findings(run: Run, found: Diagnosis) -> Iterator[Display]:
     yield Terms(f"CHECK AT ITERATION {run.position.iteration}, F = {number(run.row.f)}", [])
     yield from _gradient(run, found)
     if found.is_noisy:
@@ -100,6 +105,16 @@ def _mainly(names: list[str], direction: Vector) -> list[str]:
     return [name for name, share in zip(names, shares, strict=True) if share > 0.2]
 
 
+def _units(hessian: Matrix, doubt: Matrix, sizes: Vector) -> Vector:
+    """Those in which each variable's own curvature is 1, so that poor scaling is not taken for flatness.
+
+    A variable whose curvature is lost beside the others' keeps its size as its unit, and so shows as flat.
+    """
+    bends, largest = np.abs(np.diag(hessian)), float(np.abs(hessian * sizes * sizes[:, None]).max()) or 1.0
+    is_lost = (bends <= 3 * np.diag(doubt)) | (bends * sizes**2 <= 1e-16 * largest)
+    return np.where(is_lost, sizes / np.sqrt(largest), 1 / np.sqrt(bends))
+
+
 def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, doubt: Matrix) -> Iterator[Display]:
     eigenvalues = np.sort(run.problem.sign * np.linalg.eigvalsh(hessian))
     yield Message(f"- The Hessian's eigenvalues: {listing(number(value, 3) for value in eigenvalues)}.")
@@ -109,16 +124,9 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, do
             Tone.HINT,
         )
         return
-    # In units in which each variable's own curvature is 1, so that poor scaling is not taken for flatness.
-    sizes, bends = found.sizes[found.free], np.abs(np.diag(hessian))
-    least = (
-        1e-9 * max(abs(run.row.f), float((np.abs(hessian) * np.outer(sizes, sizes)).max()) * 1e-6, 1e-290) / sizes**2
-    )
-    units = 1 / np.sqrt(
-        np.maximum(
-            bends, np.maximum(least * 1e8, 10 * np.diag(doubt)) * (bends < np.maximum(least, 10 * np.diag(doubt)))
-        )
-    )
+    units = _units(hessian, doubt, found.sizes[found.free])
+    if not all_finite(hessian * units * units[:, None]):
+        return
     values, vectors = np.linalg.eigh(hessian * units * units[:, None])
     limits = np.maximum(
         _NEARLY_FLAT, np.einsum("ik,ij,jk->k", np.abs(vectors), doubt * units * units[:, None], np.abs(vectors))
@@ -188,7 +196,7 @@ def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
             if value - lower < upper - value
             else f"<= {number(upper)}"
         )
-        table.append([f"{name} {side}", number(abs(found.bound_multipliers[index]), 5) * (lower != upper)])
+        table.append([f"{name} {side}", "" if lower == upper else number(abs(found.bound_multipliers[index]), 5)])
     if not table:
         yield _fine("Constraints", "none is active.")
         return

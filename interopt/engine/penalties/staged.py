@@ -20,15 +20,15 @@ class BoundaryZone(Penalty):
     _NARROWEST = 1e-10
 
     def _first_stage(self, r: float, start: Point) -> Stage:
-        """The relative width, the value to blend into, and f when that was last renewed in a zone."""
-        return (1e-2, start.objective, math.inf)
+        """The relative width, and the value to blend into."""
+        return (1e-2, start.objective)
 
     def _depths(self, rows: Vector) -> tuple[Vector, Vector]:
         widths = self.stage[0] * np.maximum(np.abs(self.at_start), 0.1)
         return np.where(self.equality, 0.0, np.maximum(1 - rows / widths, 0.0)), widths
 
     def valued(self, objective: float, rows: Vector) -> Valued:
-        (width, outside, _), (depths, widths) = self.stage, self._depths(rows)
+        (width, outside), (depths, widths) = self.stage, self._depths(rows)
         misses = rows * self.equality
         value, by_rows = objective + float(misses @ misses) / width, 2 * misses / width
         if objective >= outside or not depths.any():
@@ -39,13 +39,13 @@ class BoundaryZone(Penalty):
         return Valued(value + gain * (1 - share), share, by_rows - gain * share * steepness / np.maximum(kept, 1e-300))
 
     def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
-        width, outside, renewed = self.stage
-        if not has_ended and before.f - point.f > 1e-6 * width * abs(point.f):
-            is_outside = not self._depths(self.rows(point.x, point.constraints))[0].any()
-            return (width, point.objective, renewed) if is_outside and point.objective != outside else None
-        if renewed - point.objective > 1e-2 * width * abs(point.objective):
-            return (width, point.objective, point.objective)
-        return (width / 10, point.objective, point.objective) if width > self._NARROWEST else None
+        width, outside = self.stage
+        # A search that is held at a zone's edge lands a hair inside as often as outside.
+        is_outside = self._depths(self.rows(point.x, point.constraints))[0].max(initial=0.0) < 0.05
+        if is_outside and abs(outside - point.objective) > 1e-3 * width * abs(point.objective):
+            return (width, point.objective)
+        is_slow = has_ended or before.f - point.f < 1e-7 * width * abs(point.f)
+        return (width / 10, outside) if is_slow and width > self._NARROWEST else None
 
     def measures(self) -> dict[str, float]:
         return {"ZONE WIDTH": self.stage[0]}

@@ -5,11 +5,10 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from interopt.engine.differences import Differencing
 from interopt.engine.gate import Counts
@@ -55,8 +54,8 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def encode(value: object, put_array: Callable[[NDArray[Any], Callable[[], bytes]], str]) -> str:
-    """`put_array` stores a large array, given a way to its bytes, and returns its name."""
+def encode(value: object, put_blob: Callable[[object, Callable[[], bytes]], str] | None) -> str:
+    """`put_blob` stores a large or shared value apart, given a way to its bytes, and returns its name."""
 
     def plain(value: Any) -> Any:
         kind: Any = type(value)
@@ -68,10 +67,10 @@ def encode(value: object, put_array: Callable[[NDArray[Any], Callable[[], bytes]
                 "F" if value.ndim > 1 and value.strides[0] < value.strides[1] else "C",
                 _ELEMENTS[value.dtype.kind],
             )
-            if value.size <= _LARGEST_INLINE:
+            if value.size <= _LARGEST_INLINE or put_blob is None:
                 content = value.ravel(order).tolist()
             else:
-                content = put_array(value, lambda: value.astype(element, copy=False).tobytes(order))
+                content = put_blob(value, lambda: value.astype(element, copy=False).tobytes(order))
             return {"is": "array", "of": element, "shape": value.shape, "order": order, "content": content}
         if kind in (tuple, list):
             return [plain(each) for each in value]
@@ -82,12 +81,24 @@ def encode(value: object, put_array: Callable[[NDArray[Any], Callable[[], bytes]
             return {"is": "float64", "value": float(value)} if kind is np.float64 else value.item()
         if isinstance(value, Enum):
             return {"is": kind.__name__, "name": value.name}
+        if kind is Position and put_blob:
+            # Thirty positions in a row hold each of these points, so it is stored once.
+            recent = [{"is": "shared", "content": put_blob(point, partial(_inline, point))} for point in value.recent]
+            return {
+                "is": "Position",
+                **{name: plain(each) for name, each in value._asdict().items() if name != "recent"},
+                "recent": recent,
+            }
         return {"is": kind.__name__, **{name: plain(getattr(value, name)) for name in _field_names(kind)}}
 
     return json.dumps(plain(value), separators=(",", ":"))
 
 
-def decode(text: str, get_array: Callable[[str], bytes]) -> Any:
+def _inline(value: object) -> bytes:
+    return encode(value, None).encode()
+
+
+def decode(text: str, get_blob: Callable[[str], bytes]) -> Any:
     """A method's state that this release does not know becomes None, so that the method starts afresh."""
 
     def built(value: Any) -> Any:
@@ -99,11 +110,13 @@ def decode(text: str, get_array: Callable[[str], bytes]) -> Any:
         if name == "array":
             content, element = value["content"], _ELEMENTS[np.dtype(value["of"]).kind]
             flat = (
-                np.frombuffer(get_array(content), element).copy()
+                np.frombuffer(get_blob(content), element).copy()
                 if isinstance(content, str)
                 else np.array(content, element)
             )
             return flat.reshape(value["shape"], order=value["order"])
+        if name == "shared":
+            return built(json.loads(get_blob(value["content"])))
         if name == "dict":
             return {key: built(each) for key, each in value["items"]}
         if name == "float64":

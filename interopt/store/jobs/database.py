@@ -13,7 +13,7 @@ _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE records (kind TEXT, run INTEGER, number INTEGER, content TEXT, PRIMARY KEY (kind, run, number));
-CREATE TABLE arrays (name TEXT PRIMARY KEY, content BLOB);
+CREATE TABLE blobs (name TEXT PRIMARY KEY, content BLOB);
 CREATE TABLE history (run INTEGER, first INTEGER, numbers BLOB, x BLOB, checksum INTEGER, PRIMARY KEY (run, first));
 CREATE TABLE evaluations (fingerprint TEXT, name TEXT, x BLOB, answer BLOB, failure TEXT, checksum INTEGER);
 """

@@ -31,7 +31,7 @@ class SavedJob:
                 raise ValueError(verdict.splitlines()[-1])
             self._records: dict[tuple[str, int], list[Any]] = defaultdict(list)
             for kind, run, _, content in self.connection.execute("SELECT * FROM records ORDER BY kind, run, number"):
-                self._records[kind, run].append(codec.decode(content, self._array))
+                self._records[kind, run].append(codec.decode(content, self._blob))
             [self.session], [self.recipe] = self._records["session", 0], self._records["problem", 0]
             self.lines = self._records["line", 0]
             self.run_count = sum(kind == "run" for kind, _ in self._records)
@@ -67,10 +67,10 @@ class SavedJob:
         run.earlier.extend(self._records["earlier", number] if problem else ())
         return run
 
-    def _array(self, name: str) -> bytes:
-        content: bytes = self.connection.execute("SELECT content FROM arrays WHERE name = ?", [name]).fetchone()[0]
+    def _blob(self, name: str) -> bytes:
+        content: bytes = self.connection.execute("SELECT content FROM blobs WHERE name = ?", [name]).fetchone()[0]
         if codec.digest(content) != name:
-            raise ValueError("an array does not match its name")
+            raise ValueError("a blob does not match its name")
         return content
 
     def _answers(self) -> Iterator[tuple[bytes, Answer]]:

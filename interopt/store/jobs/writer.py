@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from interopt.engine.calls.ledger import Evaluation
 from interopt.engine.log import LogEntry
@@ -65,7 +64,7 @@ class JobWriter:
     def save(self, snapshot: Snapshot, evaluations: list[Evaluation]) -> None:
         with self._transaction():
             if self._draft is None:
-                for table in ("records", "arrays", "history"):
+                for table in ("records", "blobs", "history"):
                     self._execute(f"DELETE FROM {table}")
             self._insert(evaluations)
             self._put(("session", 0, 0), snapshot.session)
@@ -74,7 +73,7 @@ class JobWriter:
                 self._put(("problem", 0, 0), recipe_of(snapshot.draft))
             self._save_lines(list(snapshot.lines))
             self._save_runs(snapshot.runs)
-            self._drop_unused_arrays()
+            self._drop_unused_blobs()
             self._draft = snapshot.draft
 
     def _forget(self) -> None:
@@ -82,10 +81,10 @@ class JobWriter:
         self._draft = None
         self._lines: list[tuple[str, str | None, str]] = []
         self._runs: list[_SavedRun] = []
-        self._arrays_of: dict[_Key, set[str]] = {}
-        self._stored_arrays: set[str] = set()
-        # By identity, with the array itself so that its identity cannot pass to another.
-        self._names: dict[int, tuple[NDArray[Any], str]] = {}
+        self._blobs_of: dict[_Key, set[str]] = {}
+        self._stored_blobs: set[str] = set()
+        # By identity, with the value itself so that its identity cannot pass to another.
+        self._names: dict[int, tuple[object, str]] = {}
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -117,29 +116,29 @@ class JobWriter:
     def _put(self, key: _Key, value: object) -> None:
         used: set[str] = set()
 
-        def put_array(array: NDArray[Any], content: Callable[[], bytes]) -> str:
-            if id(array) not in self._names:
+        def put_blob(shared: object, content: Callable[[], bytes]) -> str:
+            if id(shared) not in self._names:
                 name = codec.digest(data := content())
-                self._names[id(array)] = (array, name)
-                if name not in self._stored_arrays:
-                    self._execute("INSERT INTO arrays VALUES (?, ?)", name, data)
-                    self._stored_arrays.add(name)
-            used.add(name := self._names[id(array)][1])
+                self._names[id(shared)] = (shared, name)
+                if name not in self._stored_blobs:
+                    self._execute("INSERT INTO blobs VALUES (?, ?)", name, data)
+                    self._stored_blobs.add(name)
+            used.add(name := self._names[id(shared)][1])
             return name
 
-        self._execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", *key, codec.encode(value, put_array))
-        if used or key in self._arrays_of:
-            self._arrays_of[key] = used
+        self._execute("INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?)", *key, codec.encode(value, put_blob))
+        if used or key in self._blobs_of:
+            self._blobs_of[key] = used
 
     def _delete(self, key: _Key) -> None:
         self._execute("DELETE FROM records WHERE kind = ? AND run = ? AND number = ?", *key)
-        self._arrays_of.pop(key, None)
+        self._blobs_of.pop(key, None)
 
-    def _drop_unused_arrays(self) -> None:
-        used = set().union(*self._arrays_of.values())
-        for name in self._stored_arrays - used:
-            self._execute("DELETE FROM arrays WHERE name = ?", name)
-        self._stored_arrays, self._names = used, {key: entry for key, entry in self._names.items() if entry[1] in used}
+    def _drop_unused_blobs(self) -> None:
+        used = set().union(*self._blobs_of.values())
+        for name in self._stored_blobs - used:
+            self._execute("DELETE FROM blobs WHERE name = ?", name)
+        self._stored_blobs, self._names = used, {key: entry for key, entry in self._names.items() if entry[1] in used}
 
     def _save_lines(self, lines: list[tuple[str, str | None, str]]) -> None:
         same = next((k for k, pair in enumerate(zip(lines, self._lines, strict=False)) if pair[0] != pair[1]), None)
@@ -157,7 +156,7 @@ class JobWriter:
             number = len(self._runs)
             self._execute("DELETE FROM records WHERE run = ?", number)
             self._execute("DELETE FROM history WHERE run = ?", number)
-            self._arrays_of = {key: names for key, names in self._arrays_of.items() if key[1] != number}
+            self._blobs_of = {key: names for key, names in self._blobs_of.items() if key[1] != number}
             self._runs.pop()
         for run in runs[len(self._runs) :]:
             self._runs.append(_SavedRun(run))

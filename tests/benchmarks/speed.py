@@ -1,0 +1,254 @@
+"""Speed and memory, as ratios to a peer that is measured in the same run.
+
+pip install ".[benchmark]"
+python tests/benchmarks/speed.py [screen] [long] [minimize] [methods] [map] [fit] [jobs]
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import asyncio
+import select
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.optimize
+
+import interopt
+from interopt.session.landscape import MapDrawing
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from processes import COMMAND, Terminal
+from screen import on_screen
+
+TIGHT = {"tol": 1e-10, "options": {"maxiter": 5000}}
+BARE_APP = """
+import numpy
+from textual.app import App
+from textual.widgets import Input
+class Bare(App):
+    def compose(self):
+        yield Input(placeholder="READY")
+    def on_mount(self):
+        self.query_one(Input).cursor_blink = False
+Bare().run()
+"""
+PAIRS = """
+import sys, time, numpy as np
+def both(x):
+    a, b = x[::2], x[1::2]
+    gradient = np.empty_like(x)
+    gradient[::2], gradient[1::2] = -400 * a * (b - a * a) - 2 * (1 - a), 200 * (b - a * a)
+    return float(np.sum(100 * (b - a * a) ** 2 + (1 - a) ** 2)), gradient
+if sys.argv[1] == "L-BFGS":
+    from interopt import minimize
+else:
+    from scipy.optimize import minimize
+times = []
+for _ in range(5):
+    began = time.perf_counter()
+    result = minimize(both, np.tile([-1.2, 1], int(sys.argv[2]) // 2), jac=True, method=sys.argv[1])
+    times.append(time.perf_counter() - began)
+assert result.fun < 1e-4
+print(min(times))
+"""
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def best_of(count, *works):
+    """They take turns, so that a busy moment falls on all alike."""
+    return np.min([[seconds(work) for work in works] for _ in range(count)], axis=0)
+
+
+def report(what, ours, theirs, peer, target=None):
+    verdict = "" if target is None else f"  (target {target:g}: {'met' if ours <= target * theirs else 'MISSED'})"
+    print(f"{what}: {ours * 1e3:.3g} ms, {ours / theirs:.2f} of {peer}{verdict}", flush=True)
+
+
+def process(*words):
+    """Its seconds, its peak memory in MB, and what it printed."""
+    with tempfile.TemporaryFile("w+") as output:
+        began, child = time.perf_counter(), subprocess.Popen(words, stdout=output)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode, elapsed = status, time.perf_counter() - began
+        assert status == 0
+        output.seek(0)
+        return elapsed, usage.ru_maxrss / 1024, output.read()
+
+
+def key_seconds(terminal, keys):
+    """From a key to the last byte of its answer."""
+    times = []
+    for key in keys * 15:
+        while select.select([terminal.end], [], [], 0.08)[0]:
+            os.read(terminal.end, 65536)
+        began = time.perf_counter()
+        terminal.type(key)
+        select.select([terminal.end], [], [], 5)
+        while select.select([terminal.end], [], [], 0.04)[0]:
+            os.read(terminal.end, 65536)
+            ended = time.perf_counter()
+        times.append(ended - began)
+    return statistics.median(times)
+
+
+def screen():
+    Path("bare.py").write_text(BARE_APP)
+
+    def start(words, text):
+        with Terminal(*words[1:], command=words[0]) as terminal:
+            terminal.wait_for(text)
+
+    bare = [sys.executable, "bare.py"]
+    ours, theirs = best_of(9, lambda: start([COMMAND, "wood"], "PRIMING GUESS?"), lambda: start(bare, "READY"))
+    report("first prompt", ours, theirs, "a bare Textual app", 1.5)
+    with Terminal(*bare[1:], command=bare[0]) as terminal:
+        terminal.wait_for("READY")
+        echo = key_seconds(terminal, "ab")
+    arrows = {}
+    for command, title in (("GO 1,1", "Line search"), ("CONTOUR", "(across)")):
+        with Terminal("rosenbrock") as terminal:
+            terminal.wait_for("PRIMING GUESS?")
+            terminal.type(f"{command}\r")
+            terminal.wait_for(title)
+            arrows[command] = key_seconds(terminal, ["\x1b[C", "\x1b[D"])
+    report("cursor key on a line search", arrows["GO 1,1"], echo, "that app's echo", 2)
+    report("cursor key on a map", arrows["CONTOUR"], arrows["GO 1,1"], "one on a line search", 1)
+
+
+def long():
+    for count in (10_000, 100_000):
+        Path("long.opt").write_text(
+            f"LOAD powell\nCONDITION GRAD\nSTEP {count}\nEXPECT ITERATIONS = {count}\nTABLE\nPLOT"
+        )
+        elapsed, memory, _ = process(COMMAND, "replay", "long.opt")
+        print(f"{count:,} iterations with their table and plot: {elapsed:.1f} s, {memory:.0f} MB")
+
+
+def minimize():
+    f, slope = scipy.optimize.rosen, scipy.optimize.rosen_der
+    for size in (2, 30):
+        x0 = np.tile([-1.2, 1], size // 2)
+        times = best_of(
+            15,
+            lambda x0=x0: interopt.minimize(f, x0, jac=slope, method="BFGS"),
+            lambda x0=x0: scipy.optimize.minimize(f, x0, jac=slope, method="BFGS", **TIGHT),
+        )
+        report(f"BFGS, n = {size}", *times, "tight SciPy", 1)
+    for size in ("10000", "100000"):
+        (_, memory, ours), (_, _, theirs) = (
+            process(sys.executable, "-c", PAIRS, name, size) for name in ("L-BFGS", "L-BFGS-B")
+        )
+        report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", float(ours), float(theirs), "L-BFGS-B", 1.5)
+    script = "from scipy.optimize import *; print(minimize(rosen, [-1.2, 1], jac=rosen_der))"
+    times = best_of(9, lambda: process(COMMAND, "solve", "rosenbrock"), lambda: process(sys.executable, "-c", script))
+    report("the process interopt solve rosenbrock", *times, "one with SciPy", 0.7)
+
+
+def methods():
+    """Time outside f for each evaluation, on Wood's function."""
+    inside = [0.0, 0]
+
+    def wood(x):
+        began = time.perf_counter()
+        a, b, c, d = x.tolist()
+        value = 100 * (b - a * a) ** 2 + (1 - a) ** 2 + 90 * (d - c * c) ** 2 + (1 - c) ** 2
+        value += 10.1 * ((b - 1) ** 2 + (d - 1) ** 2) + 19.8 * (b - 1) * (d - 1)
+        inside[:] = inside[0] + time.perf_counter() - began, inside[1] + 1
+        return value
+
+    def own_time(solver, method):
+        inside[:] = 0.0, 0
+        elapsed = seconds(lambda: solver(wood, [-3, -1, -3, -1], method=method, options={"maxfev": 2000}))
+        return (elapsed - inside[0]) / inside[1]
+
+    for name in ("ROSEN", "SG1", "SF1", "SF2", "RFP", "HOOKE", "TANGENT", "COMPLEX", "SURFACE", "FLOW"):
+        rounds = [
+            (own_time(interopt.minimize, name), own_time(scipy.optimize.minimize, "Nelder-Mead")) for _ in range(9)
+        ]
+        report(f"{name}, an evaluation", *np.min(rounds, axis=0), "Nelder-Mead", 1)
+
+
+def contour():
+    async def measure():
+        async with on_screen("rosenbrock", (140, 40)) as driver:
+            panes, session = driver.workspace.panes, driver.app.session
+            await driver.enter("SOLVE", "PLOT")
+            [plot] = best_of(15, panes.plot.redraw)
+            await driver.enter("CONTOUR")
+
+            def anew():
+                drawing = MapDrawing([0, 1], [(-2.0, 2.0), (-1.0, 3.0)])
+                panes.map.show(drawing.fill(session.bench.run(), print), is_new=True)
+
+            report("a map, sampled and drawn", *best_of(15, anew), plot, "a line plot", 3)
+
+    asyncio.run(measure())
+
+
+def fit():
+    def theirs():
+        t, counts = np.loadtxt("data.csv", delimiter=",", skiprows=1, unpack=True)
+        scipy.optimize.curve_fit(lambda t, a, b, tau: a * np.exp(-t / tau) + b, t, counts)
+
+    for count in (100_000, 1_000_000):
+        t = np.linspace(0, 10, count)
+        rows = np.column_stack([t, 90 * np.exp(-t / 2.5) + 4 + np.random.default_rng(0).normal(size=count)])
+        np.savetxt("data.csv", rows, "%.7g", ",", header="t,counts", comments="")
+        script = "DATA data.csv\nFIT counts = a*exp(-t/tau) + b\n{}\nSOLVE\nEXPECT tau = 2.5 +- 0.01\n"
+        for label, start in (("SciPy's start", "START 1, 1, 1"), ("its own start", "")):
+            Path("fit.opt").write_text(script.format(start))
+            times = best_of(1 + 1_000_000 // count, lambda: interopt.replay("fit.opt"), theirs)
+            report(f"{count:,} rows from {label}", *times, "loadtxt and curve_fit", 1)
+        Path("plot.opt").write_text(script.format("") + "PLOT FIT\n" * 11)
+        Path("fit.opt").write_text(script.format("") + "PLOT FIT")
+        (once, memory, _), (often, _, _) = (process(COMMAND, "replay", name) for name in ("fit.opt", "plot.opt"))
+        print(
+            f"{count:,} rows as a process: {once:.2f} s, {memory:.0f} MB; each PLOT FIT {(often - once) * 100:.0f} ms"
+        )
+
+
+def jobs():
+    Path("cheap.opt").write_text("LOAD powell\nCONDITION GRAD\nSTEP 20000")
+
+    def replay(script, *flags):
+        Path("a.job").unlink(missing_ok=True)
+        process(COMMAND, "replay", script, *flags)
+
+    times = best_of(3, lambda: replay("cheap.opt", "--job", "a.job"), lambda: replay("cheap.opt"))
+    report("a cheap run with a job file", *times, "one without", 1.2)
+    Path("slow.py").write_text(
+        "import time\nx0 = [0.0] * 16\ndef f(x):\n    time.sleep(0.05)\n    return ((x - range(16)) ** 4).sum()"
+    )
+    Path("slow.opt").write_text("LOAD slow.py\nCONDITION BFGS\nSTEP 10")
+    times = best_of(1, lambda: replay("slow.opt", "--workers", "4"), lambda: replay("slow.opt"))
+    report("BFGS on 16 variables, 50 ms a call, with 4 workers", *times, "a serial run", 0.5)
+
+
+PARTS = {
+    "screen": screen,
+    "long": long,
+    "minimize": minimize,
+    "methods": methods,
+    "map": contour,
+    "fit": fit,
+    "jobs": jobs,
+}
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        os.environ["XDG_DATA_HOME"] = scratch
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()
