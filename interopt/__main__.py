@@ -1,5 +1,16 @@
+"""The command's entry point."""
+
 import sys
 
-from interopt.cli import main
+from interopt.imports import quick_imports
 
-sys.exit(main())
+
+def main() -> int:
+    with quick_imports():
+        from interopt import cli
+
+    return cli.main()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -11,6 +11,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
+# Up to this many numbers, Python goes through them sooner than NumPy gets started.
+_SHORT = 12
 
 
 def norm(vector: Vector) -> float:
@@ -25,11 +27,14 @@ def norm(vector: Vector) -> float:
 
 
 def largest_size(vector: Vector) -> float:
-    return float(np.abs(vector).max(initial=0.0))
+    if vector.ndim == 1 and len(vector) <= _SHORT and math.isfinite(sum(values := vector.tolist())):
+        return float(max(map(abs, values), default=0.0))
+    return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))
 
 
 def all_finite(array: Vector | Matrix) -> bool:
-    return bool(np.isfinite(array).all())
+    # A finite sum of squares settles it in a third of the time.
+    return math.isfinite(np.vdot(array, array)) or bool(np.isfinite(array).all())
 
 
 def axis(index: int, size: int) -> Vector:

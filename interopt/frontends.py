@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from interopt.imports import quick_imports
 from interopt.render.console import ConsolePort, Printer, handling_signals
 from interopt.session.session import Session
 
@@ -10,7 +11,8 @@ from interopt.session.session import Session
 def new_session(*, plain: bool) -> Session:
     if plain or not (sys.stdin.isatty() and sys.stdout.isatty()):
         return Session(ConsolePort(sys.stdout, sys.stdin, progress=sys.stderr), is_strict=not sys.stdin.isatty())
-    from interopt.tui.app import screen_session
+    with quick_imports():
+        from interopt.tui.app import screen_session
 
     return screen_session()
 

@@ -3,6 +3,7 @@
 import inspect
 import math
 import warnings
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -135,24 +136,26 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
 
 def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Vector], bool]]:
     """For `jac=True`. The gradient is nearly always wanted at one of the latest points, so those are kept."""
-    latest: dict[bytes, object] = {}
+    latest: deque[tuple[bytes, object]] = deque(maxlen=4)
 
     def objective(x: Vector) -> object:
-        key, pair = x.tobytes(), both(x)
+        place, pair = x.tobytes(), both(x)
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise FunctionError("With jac=True, fun must return two things: the value and the gradient.")
-        if len(latest) > 3:
-            del latest[next(iter(latest))]
-        latest[key] = pair[1].copy() if hasattr(pair[1], "copy") else pair[1]
+        latest.appendleft((place, pair[1].copy() if hasattr(pair[1], "copy") else pair[1]))
         return pair[0]
 
-    def gradient(x: Vector) -> object:
-        key = x.tobytes()
-        if key not in latest:
-            objective(x)
-        return latest[key]
+    def known_at(x: Vector) -> list[object]:
+        place = x.tobytes()
+        return [slope for other, slope in latest if other == place]
 
-    return objective, gradient, lambda x: x.tobytes() in latest
+    def gradient(x: Vector) -> object:
+        if known := known_at(x):
+            return known[0]
+        objective(x)
+        return latest[0][1]
+
+    return objective, gradient, lambda x: bool(known_at(x))
 
 
 def _method(given: Any, problem: Problem) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Indices, Matrix, Vector, all_finite, axis, principal_axes, typical_sizes
+from interopt.arrays import EPSILON, Indices, Matrix, Sizes, Vector, all_finite, principal_axes
 from interopt.engine.gate import Gate
 from interopt.methods.point import NO_CONSTRAINTS, Point
 
@@ -29,7 +29,7 @@ class Derivatives:
         self, gate: Gate, start: Vector, differencing: Differencing, exact: bool, shape: Matrix | None = None
     ) -> None:
         self.gate = gate
-        self._start = start
+        self._sizes = Sizes(start)
         self._differencing = differencing
         self.exact = exact
         self._shape = shape
@@ -43,7 +43,7 @@ class Derivatives:
         jacobian = gate.jacobian(x) if self.exact and gate.problem.constraints else None
         if gradient is not None and all_finite(gradient) and (not gate.problem.constraints or _usable(jacobian)):
             return point._replace(objective_gradient=gradient, jacobian=jacobian)
-        return self._filled_in(point, gradient, jacobian)
+        return self.filled_in(point, gradient, jacobian)
 
     def only_at(self, x: Vector) -> Point:
         """Derivatives where the values are not wanted. f is called only if differences need it."""
@@ -62,7 +62,7 @@ class Derivatives:
         values = self.gate.constraints(x) if values is None else values
         return _merged(given, self._along_axes(Point(x, 0.0, 0.0, values), with_f=False)[1:])
 
-    def _filled_in(self, point: Point, gradient: Vector | None, jacobian: Matrix | None) -> Point:
+    def filled_in(self, point: Point, gradient: Vector | None, jacobian: Matrix | None) -> Point:
         """Differences also stand in where an exact derivative is undefined, as that of sqrt(x) at 0."""
         needs_f = gradient is None or not all_finite(gradient)
         table = self._along_shape(point) if gradient is None else None
@@ -91,6 +91,8 @@ class Derivatives:
             slopes = (ahead - here[:, None]) / taken
             if central:
                 slopes = self._with_second_point(x, waiting, factor * steps, with_f, here, slopes, taken)
+            if len(waiting) == len(x) and all_finite(slopes):
+                return np.asarray(slopes)
             usable = np.isfinite(slopes).all(axis=0)
             table[:, waiting[usable]] = slopes[:, usable]
             waiting = waiting[~usable]
@@ -115,9 +117,11 @@ class Derivatives:
         columns = []
         # In batches, so that many variables do not need a square matrix of points.
         for first in range(0, len(which), 256):
-            xs = [np.where(axis(index, len(x)), targets, x) for index in which[first : first + 256]]
+            xs = [x.copy() for _ in which[first : first + 256]]
+            for each, index in zip(xs, which[first : first + 256].tolist(), strict=True):
+                each[index] = targets[index]
             if with_f:
-                columns += [(point.objective, *point.constraints) for point in self.gate.points(xs)]
+                columns += [(point.objective, *point.constraints.tolist()) for point in self.gate.points(xs)]
             else:
                 columns += [(0.0, *self.gate.constraints(each)) for each in xs]
         return np.array(columns).T, (targets - x)[which]
@@ -126,7 +130,7 @@ class Derivatives:
         x, differencing = point.x, self._differencing
         if differencing.step is not None:
             return np.maximum(differencing.step, np.spacing(np.abs(x)))
-        sizes = typical_sizes(x, self._start)
+        sizes = self._sizes(x)
         if self._shape is None and not differencing.noise:
             return sizes * (EPSILON ** (1 / 3) if differencing.central else math.sqrt(EPSILON))
         if self._shape is None:
@@ -149,7 +153,7 @@ class Derivatives:
         shape, x = self._shape, point.x
         if shape is None or self._differencing.step is not None or len(x) > _MOST_FOR_SHAPE:
             return None
-        sizes = typical_sizes(x, self._start)
+        sizes = self._sizes(x)
         shape = principal_axes(shape, sizes)
         widths = np.abs(shape / sizes[:, None]).max(axis=0)
         moves = (shape * (self._relative_steps(point, widths) / widths)).T

@@ -78,6 +78,8 @@ class Gate:
     def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
         """A batch, which workers evaluate side by side. `wanted` says from the constraints whether f is needed."""
         is_shared = self.resources.workers is not None and len(xs) > 1 and not self.problem.from_formula
+        if wanted is None and not is_shared:
+            return [self.point(x) for x in xs]
         try:
             for each in self.problem.constraints if is_shared else ():
                 if not each.is_formula:
@@ -127,7 +129,8 @@ class Gate:
         if self.problem.has_gradient_at and not self.problem.has_gradient_at(x):
             self.caller.calls += 1
             self._values += 1
-        return self.problem.sign * self._array("grad", self.problem.gradient, x, len(x))
+        gradient = self._array("grad", self.problem.gradient, x, len(x))
+        return -gradient if self.problem.maximize else gradient
 
     def hessian(self, x: Vector) -> Matrix:
         assert self.problem.hessian is not None
@@ -201,4 +204,6 @@ class Gate:
         if isinstance(answer, str):
             self.last_undefined = answer
             return np.full(size or 1, np.nan)
+        if type(answer) is np.ndarray and answer.shape == (size,):
+            return answer
         return as_array(answer, name).ravel() if size is None else as_vector(answer, name, size)

@@ -14,7 +14,6 @@ from interopt.engine.position import FIRST_REACH, Position
 from interopt.engine.stops import Ending, Stop
 from interopt.engine.toolbox import Toolbox
 from interopt.engine.verdict.case import Case
-from interopt.engine.verdict.judge import judge, judge_pole
 from interopt.methods.base import Handles, Progress, State
 from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.point import Point
@@ -75,6 +74,8 @@ class Stepper:
         tools, point = self._tools, position.point
         reason = self._reason_to_restart(position, restart)
         state = None if reason else position.state
+        if state is not None and state.point is point and position.ending is None and not self._lacks_gradient(state):
+            return position
         if state is None:
             point = tools.landscape.lift(point)
             if point.f == math.inf:
@@ -103,6 +104,9 @@ class Stepper:
             ending=None,
         )
 
+    def _lacks_gradient(self, state: State) -> bool:
+        return state.point.gradient is None and self._method.needs_gradient(state)
+
     def _reason_to_restart(self, position: Position, requested: bool) -> str:
         if requested:
             return "asked for by the user"
@@ -124,6 +128,8 @@ class Stepper:
         return point
 
     def _without_interior(self, position: Position) -> Position:
+        from interopt.engine.verdict.judge import judge
+
         finding = judge(self._case(position))
         if finding.outcome != Outcome.INFEASIBLE:
             reason = "The barrier needs a point strictly inside the inequalities, and none was found."
@@ -135,7 +141,7 @@ class Stepper:
         assert before is not None
         tools.shape = method.shape(before)
         after = method.step(before, tools)
-        if method.needs_gradient(after) and after.point.gradient is None:
+        if self._lacks_gradient(after):
             after = replace(after, point=tools.with_gradient(after.point))
         keeps_recent = tools.has_exact_gradient and len(position.point.x) <= _MOST_RECENT
         moved = position._replace(
@@ -207,9 +213,11 @@ class Stepper:
         return moved._replace(state=None, restart_reason="the last iteration made no progress"), None
 
     def _runaway(self, position: Position) -> Ending | None:
+        from interopt.engine.verdict.judge import judge_pole
+
         point, gate = position.point, self._gate
         finding = None
-        if runaway.how_far(point, self._origin) >= runaway.FAR_WHILE_RUNNING:
+        if runaway.is_very_far(point, self._origin):
             finding = runaway.judge_runaway(gate, point, self._origin)
         elif position.iteration % 64 == 0 and runaway.may_be_near_pole(point, self._origin):
             finding = judge_pole(self._case(position))
@@ -265,6 +273,8 @@ class Stepper:
         return self._ended(resumed, stop) if stop else resumed
 
     def _judged(self, position: Position, *, may_polish: bool = False) -> Finding:
+        from interopt.engine.verdict.judge import judge
+
         point, gate, landscape = position.point, self._gate, self._tools.landscape
         far = runaway.how_far(point, self._origin)
         if far >= runaway.FAR_AT_THE_END and (finding := runaway.judge_runaway(gate, point, self._origin)):

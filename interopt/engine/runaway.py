@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from interopt.arrays import largest_size
+from interopt.arrays import largest_size, norm
 from interopt.engine.gate import Gate
 from interopt.engine.history import History
 from interopt.methods.finding import Finding, Outcome, Trouble
@@ -20,6 +20,12 @@ def how_far(point: Point, start: Point) -> float:
     if point.objective < -1e100 * max(1.0, abs(start.objective)) or point.objective < -1e300:
         return FAR_WHILE_RUNNING
     return largest_size(point.x) / max(1.0, largest_size(start.x))
+
+
+def is_very_far(point: Point, start: Point) -> bool:
+    """It is asked at every iteration, so the plain case is told first."""
+    is_near = point.objective > -1e100 and norm(point.x) < FAR_WHILE_RUNNING
+    return not is_near and how_far(point, start) >= FAR_WHILE_RUNNING
 
 
 def may_be_near_pole(point: Point, start: Point) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from interopt.methods import METHODS
@@ -46,9 +47,9 @@ class Settings:
     # By method name, so that each method keeps its own.
     parameters: Mapping[str, Mapping[str, ParameterValue]] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def method(self) -> Method[Any]:
-        return METHODS.get(self.method_name) or SCIPY_METHODS[self.method_name]
+        return SCIPY_METHODS.get(self.method_name) or METHODS[self.method_name]
 
     @property
     def seconds_allowed(self) -> float:

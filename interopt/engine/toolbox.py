@@ -26,7 +26,6 @@ from interopt.methods.linesearch.bracket import face_downhill
 from interopt.methods.linesearch.line import Line, Trial
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.problems.fit.start import likely_start
 from interopt.problems.problem import Problem
 
 
@@ -140,6 +139,8 @@ class Toolbox:
         return self.frame.for_method(self.landscape.lift(self.frame.from_method(point)))
 
     def likely_start(self) -> Vector | None:
+        from interopt.problems.fit.start import likely_start
+
         problem = self.gate.problem
         return None if problem.fit is None else self.frame.free_part(likely_start(problem.fit, problem.bounds))
 
@@ -153,6 +154,8 @@ class Toolbox:
 
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
         frame = self.frame
+        if self._is_plain and len(xs) == 1:
+            return [self.gate.point(xs[0])]
         if not frame.hides_some:
             return self.landscape.at_each(xs)
         return [frame.for_method(point) for point in self.landscape.at_each([frame.whole_x(x) for x in xs])]
@@ -160,6 +163,16 @@ class Toolbox:
     def with_gradient(self, point: Point) -> Point:
         if point.gradient is not None:
             return point
+        if (
+            self._is_plain
+            and not len(point.constraints)
+            and point.objective_gradient is None
+            and self.has_exact_gradient
+        ):
+            gradient = self.gate.gradient(point.x)
+            if all_finite(gradient):
+                return Point(point.x, point.f, point.objective, point.constraints, gradient, gradient)
+            return self.landscape.lift(self.derivatives.filled_in(point, gradient, None))
         return self.frame.for_method(self.landscape.lift(self.derivatives.add_to(self.frame.from_method(point))))
 
     def hessian(self, point: Point) -> Matrix:

@@ -1,62 +1,59 @@
-"""The minimization methods. Listing one in `METHODS` is all it takes to offer it everywhere."""
+"""The minimization methods. Listing one in `_PLACES` is all it takes to offer it everywhere."""
 
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
-from interopt.methods.auto import Automatic
 from interopt.methods.base import Method
-from interopt.methods.constrained.complex import BoxComplex
-from interopt.methods.constrained.flow import Flow
-from interopt.methods.constrained.sqp import SequentialQuadratic
-from interopt.methods.constrained.tangent import TangentSearch
-from interopt.methods.direct.pattern import HookeJeeves
-from interopt.methods.direct.powell import Powell
-from interopt.methods.direct.sequential import ExtendedSequentialSearch
-from interopt.methods.direct.simplex import Simplex
-from interopt.methods.direct.surface import FittedSurface
-from interopt.methods.direct.zangwill import Zangwill
-from interopt.methods.gradient.bfgs import QuasiNewton
-from interopt.methods.gradient.conjugate import FletcherReeves, PolakRibiere, Sorenson
-from interopt.methods.gradient.dfp import DavidonFletcherPowell
-from interopt.methods.gradient.lbfgs import LimitedMemory
-from interopt.methods.gradient.marquardt import LevenbergMarquardt
-from interopt.methods.gradient.newton import Newton
-from interopt.methods.gradient.steepest import SteepestDescent
-from interopt.methods.plugins import YourDirection, YourIteration
-from interopt.methods.rotating.methods import (
-    Rosenbrock,
-    RosenbrockFibonacci,
-    SequentialFibonacci,
-    SequentialGolden,
-    SimultaneousFibonacci,
-)
 
-_ALL: tuple[Method[Any], ...] = (
-    SteepestDescent(),
-    FletcherReeves(),
-    PolakRibiere(),
-    Sorenson(),
-    DavidonFletcherPowell(),
-    Powell(),
-    Zangwill(),
-    ExtendedSequentialSearch(),
-    Automatic(),
-    QuasiNewton(),
-    LimitedMemory(),
-    Newton(),
-    Simplex(),
-    SequentialQuadratic(),
-    LevenbergMarquardt(),
-    Rosenbrock(),
-    SequentialGolden(),
-    SequentialFibonacci(),
-    SimultaneousFibonacci(),
-    RosenbrockFibonacci(),
-    HookeJeeves(),
-    TangentSearch(),
-    BoxComplex(),
-    FittedSurface(),
-    Flow(),
-    YourDirection(),
-    YourIteration(),
-)
-METHODS = {method.name: method for method in _ALL}
+_PLACES = {
+    "GRAD": "gradient.steepest.SteepestDescent",
+    "F-R": "gradient.conjugate.FletcherReeves",
+    "P-R": "gradient.conjugate.PolakRibiere",
+    "SOREN": "gradient.conjugate.Sorenson",
+    "D-F-P": "gradient.dfp.DavidonFletcherPowell",
+    "POWELL": "direct.powell.Powell",
+    "ZANG": "direct.zangwill.Zangwill",
+    "ESQ": "direct.sequential.ExtendedSequentialSearch",
+    "AUTO": "auto.Automatic",
+    "BFGS": "gradient.bfgs.QuasiNewton",
+    "L-BFGS": "gradient.lbfgs.LimitedMemory",
+    "NEWTON": "gradient.newton.Newton",
+    "SIMPLEX": "direct.simplex.Simplex",
+    "SQP": "constrained.sqp.SequentialQuadratic",
+    "LM": "gradient.marquardt.LevenbergMarquardt",
+    "ROSEN": "rotating.methods.Rosenbrock",
+    "SG1": "rotating.methods.SequentialGolden",
+    "SF1": "rotating.methods.SequentialFibonacci",
+    "SF2": "rotating.methods.SimultaneousFibonacci",
+    "RFP": "rotating.methods.RosenbrockFibonacci",
+    "HOOKE": "direct.pattern.HookeJeeves",
+    "TANGENT": "constrained.tangent.TangentSearch",
+    "COMPLEX": "constrained.complex.BoxComplex",
+    "SURFACE": "direct.surface.FittedSurface",
+    "FLOW": "constrained.flow.Flow",
+    "YA": "plugins.YourDirection",
+    "YB": "plugins.YourIteration",
+}
+
+
+class _Registry(Mapping[str, Method[Any]]):
+    """A method is imported when it is first wanted, so that more methods do not make for a slower start."""
+
+    def __init__(self) -> None:
+        self._loaded: dict[str, Method[Any]] = {}
+
+    def __getitem__(self, name: str) -> Method[Any]:
+        if name not in self._loaded:
+            module, _, kind = _PLACES[name].rpartition(".")
+            self._loaded[name] = getattr(import_module(f"{__name__}.{module}"), kind)()
+        return self._loaded[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_PLACES)
+
+    def __len__(self) -> int:
+        return len(_PLACES)
+
+
+METHODS = _Registry()

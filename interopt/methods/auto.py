@@ -1,27 +1,20 @@
 """AUTO: one method at a time, chosen by what the problem offers and by what the verdict finds."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from interopt.arrays import Matrix, all_finite
+from interopt.methods import METHODS
 from interopt.methods.base import Handles, Method, Progress, State, Tools
-from interopt.methods.constrained.sqp import SequentialQuadratic
-from interopt.methods.direct.simplex import Simplex
 from interopt.methods.finding import Finding, Outcome, Trouble
-from interopt.methods.gradient.bfgs import QuasiNewton
-from interopt.methods.gradient.lbfgs import LimitedMemory
-from interopt.methods.gradient.marquardt import LevenbergMarquardt
-from interopt.methods.gradient.newton import Newton
 from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
 from interopt.methods.point import Point
 
-_WORKERS: dict[str, Modern[Any]] = {
-    method.name: method
-    for method in (QuasiNewton(), LimitedMemory(), Newton(), Simplex(), SequentialQuadratic(), LevenbergMarquardt())
-}
+_WORKERS = cast("Mapping[str, Modern[Any]]", METHODS)
 _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
 _MOST_FRUITLESS = 3

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
-from interopt.methods.point import Point
+from interopt.methods.point import NO_CONSTRAINTS, Point
 from interopt.problems.problem import Bounds
 
 
@@ -68,8 +68,8 @@ def model_step(
 ) -> Solution | None:
     z = -(gradient @ factor)
     move = factor @ z
-    if linear is None and bounds.contain(x + move):
-        return Solution(z, move, np.zeros(0))
+    if linear is None and (not bounds.exist or bounds.contain(x + move)):
+        return Solution(z, move, NO_CONSTRAINTS)
     rows, low, high = factor, bounds.lower - x, bounds.upper - x
     if linear is not None:
         rows = np.vstack([factor, linear.matrix @ factor])

@@ -12,7 +12,6 @@ from interopt.arrays import Indices, Vector
 from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
-from interopt.problems.fit.start import likely_start
 from interopt.problems.fit.statement import FitStatement
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Relation
@@ -58,6 +57,8 @@ class Draft:
     def start(self) -> Vector:
         """As typed, with what is missing filled in; the run moves it into the bounds."""
         if self.names and self.problem.fit:
+            from interopt.problems.fit.start import likely_start
+
             return likely_start(self.problem.fit, self.problem.bounds, self.start_by_name)
         return np.array([self.start_by_name.get(name, DEFAULT_START) for name in self.names])
 

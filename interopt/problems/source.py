@@ -1,26 +1,23 @@
 """What the word PROBLEM of the command line and of `LOAD` stands for."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.problems import catalogue
 from interopt.problems.formula.parser import Formula, parse
 
 
-@dataclass(frozen=True)
-class CatalogueEntry:
+class CatalogueEntry(NamedTuple):
     name: str
 
 
-@dataclass(frozen=True)
-class ScriptFile:
+class ScriptFile(NamedTuple):
     path: Path
 
 
-@dataclass(frozen=True)
-class PythonFile:
+class PythonFile(NamedTuple):
     path: Path
     function: str
 

@@ -4,9 +4,6 @@ import textwrap
 from collections.abc import Iterator
 from functools import singledispatch
 
-from interopt.render import slices
-from interopt.render.contour import MapPicture
-from interopt.render.fit import fit_lines, fit_title
 from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
@@ -116,6 +113,8 @@ def _search(display: Search, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _map(display: Map, width: int) -> Iterator[TextLine]:
+    from interopt.render.contour import MapPicture
+
     picture = MapPicture(display, min(width, 80), PICTURE_HEIGHT + 10, has_colour=False)
     yield [(f"MAP OF {picture.title}", _HEADING)]
     yield from (*picture.chart.lines, picture.key(), picture.scale(width))
@@ -123,6 +122,8 @@ def _map(display: Map, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _slices(display: Slices, width: int) -> Iterator[TextLine]:
+    from interopt.render import slices
+
     count, width = len(display.slices), min(width, 100)
     across = slices.plots_across(count, width)
     yield [("f ALONG " + ("EACH VARIABLE" if count > 1 else "ONE VARIABLE"), _HEADING)]
@@ -135,5 +136,7 @@ def _slices(display: Slices, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _fit(display: FitPlot, width: int) -> Iterator[TextLine]:
+    from interopt.render.fit import fit_lines, fit_title
+
     yield [(f"FIT OF {fit_title(display)}", _HEADING)]
     yield from fit_lines(display, min(width, 100), PICTURE_HEIGHT + 8)

@@ -1,8 +1,8 @@
 """What the session shows, as data. Values of f carry the user's sign."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import StrEnum, auto
+from typing import NamedTuple
 
 from interopt.arrays import Mask, Matrix, Vector
 from interopt.engine.history import History, Row
@@ -19,8 +19,7 @@ class Tone(StrEnum):
     TYPED = auto()
 
 
-@dataclass(frozen=True)
-class Echo:
+class Echo(NamedTuple):
     """A line as it was entered. A terminal has shown it already unless it came from a script."""
 
     prompt: str
@@ -28,8 +27,7 @@ class Echo:
     scripted: bool
 
 
-@dataclass(frozen=True)
-class Message:
+class Message(NamedTuple):
     """A paragraph, and beneath it lines that are shown as they are."""
 
     text: str
@@ -41,24 +39,21 @@ class Alert(Message):
     """A message that must be seen even where no transcript is printed."""
 
 
-@dataclass(frozen=True)
-class Cells:
+class Cells(NamedTuple):
     """Short items, such as the components of a vector, set in as many columns as fit."""
 
     heading: str
     cells: Sequence[str]
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(NamedTuple):
     """Terms, each with an explanation that may wrap."""
 
     heading: str
     entries: Sequence[tuple[str, str]]
 
 
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """A table whose first row is the header."""
 
     heading: str
@@ -66,8 +61,7 @@ class Grid:
     text_columns: Sequence[int] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
+class Table(NamedTuple):
     """Rows `first` up to `last` of a summary table, which may be far too long to copy."""
 
     heading: str
@@ -77,16 +71,14 @@ class Table:
     last: int
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(NamedTuple):
     run: int
     conditions: str
     positions: Vector
     values: Vector
 
 
-@dataclass(frozen=True, eq=False)
-class Plot:
+class Plot(NamedTuple):
     """`axis` names what the positions count."""
 
     axis: str
@@ -94,8 +86,7 @@ class Plot:
     is_recent: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Search:
+class Search(NamedTuple):
     """The line-search display. `values` is NaN where f is undefined or the point infeasible."""
 
     number: int
@@ -110,8 +101,7 @@ class Search:
     readings: Sequence[tuple[float, float]] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Status:
+class Status(NamedTuple):
     """Where the job stands, for a screen to keep in view. `run` is 0 while the start is not yet evaluated."""
 
     problem: str
@@ -129,8 +119,7 @@ class Status:
     task: str = ""
 
 
-@dataclass(frozen=True, eq=False)
-class Map:
+class Map(NamedTuple):
     """f on a grid, with a row for each y. `values` is NaN where f is undefined or the point infeasible."""
 
     names: tuple[str, str]
@@ -146,8 +135,7 @@ class Map:
     has_other_variables: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Slice:
+class Slice(NamedTuple):
     name: str
     xs: Vector
     values: Vector
@@ -155,13 +143,11 @@ class Slice:
     bounds: tuple[float, float]
 
 
-@dataclass(frozen=True, eq=False)
-class Slices:
+class Slices(NamedTuple):
     slices: Sequence[Slice]
 
 
-@dataclass(frozen=True, eq=False)
-class FitPlot:
+class FitPlot(NamedTuple):
     """The model is a curve if it has one input, and otherwise a value for each row."""
 
     x_name: str
@@ -177,8 +163,7 @@ class FitPlot:
 Picture = Map | Slices | FitPlot
 
 
-@dataclass(frozen=True, eq=False)
-class Redrawn:
+class Redrawn(NamedTuple):
     """The open picture once more, for a screen alone: finer, or following the run. None if it has lost its problem."""
 
     picture: Picture | None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sqlite3
 import threading
 import time
 from pathlib import Path
@@ -12,12 +11,11 @@ from interopt.engine.calls.ledger import Evaluation
 from interopt.errors import counted, shorten
 from interopt.session.displays import Alert, Tone
 from interopt.store.jobs import folder
-from interopt.store.jobs.recipes import recipe_of, what_runs
-from interopt.store.jobs.writer import JobWriter, Snapshot
 from interopt.store.text import number
 
 if TYPE_CHECKING:
     from interopt.session.session import Session
+    from interopt.store.jobs.writer import JobWriter, Snapshot
 
 _INTERVAL_SECONDS = 0.5
 _RETRY_SECONDS = 5.0
@@ -73,6 +71,10 @@ class Keeper:
                 self._write(with_state=not (self._writer and self._writer.exists))
 
     def _write(self, *, with_state: bool) -> None:
+        import sqlite3
+
+        from interopt.store.jobs.writer import JobWriter
+
         with self._lock:
             if self._is_closed:
                 return
@@ -94,7 +96,7 @@ class Keeper:
                 # A huge state is saved less often, so that saving stays a small share of the time.
                 self._has_failed, self._due = False, began + max(_INTERVAL_SECONDS, 5 * (time.monotonic() - began))
 
-    def _warn(self, error: OSError | sqlite3.Error) -> None:
+    def _warn(self, error: Exception) -> None:
         if not self._has_failed and self._writer:
             cause = getattr(error, "strerror", None) or error
             text = (
@@ -105,6 +107,9 @@ class Keeper:
         self._has_failed = True
 
     def _snapshot(self) -> Snapshot:
+        from interopt.store.jobs.recipes import recipe_of, what_runs
+        from interopt.store.jobs.writer import Snapshot
+
         bench = self._session.bench
         last, problem = bench.runs[-1] if bench.runs else None, bench.problem
         state = {

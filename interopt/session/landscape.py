@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -124,7 +123,7 @@ class MapDrawing(Drawing):
 
     def _with_path(self, run: Run) -> Map:
         assert isinstance(self.picture, Map)
-        return replace(self.picture, path=path_of(run, self.variables))
+        return self.picture._replace(path=path_of(run, self.variables))
 
 
 class SliceDrawing(Drawing):
@@ -147,7 +146,7 @@ class SliceDrawing(Drawing):
     def _with_path(self, run: Run) -> Slices:
         assert isinstance(self.picture, Slices)
         pairs = zip(self.picture.slices, self.variables, strict=True)
-        return Slices([replace(each, here=self._here(run, variable)) for each, variable in pairs])
+        return Slices([each._replace(here=self._here(run, variable)) for each, variable in pairs])
 
     @staticmethod
     def _here(run: Run, variable: int) -> tuple[float, float]:

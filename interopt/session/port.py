@@ -1,9 +1,8 @@
 """The session's one way to the user."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from interopt.session.displays import Display
 
@@ -15,8 +14,7 @@ class Asks(Enum):
     SEARCH_KEY = auto()
 
 
-@dataclass(frozen=True)
-class Prompt:
+class Prompt(NamedTuple):
     """`choices` are words that answer it, for completion. They win over a command that they begin."""
 
     text: str

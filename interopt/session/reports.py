@@ -9,7 +9,6 @@ from interopt.arrays import Vector, norm
 from interopt.engine.run import Run
 from interopt.errors import counted
 from interopt.methods.finding import Outcome
-from interopt.session import fit_reports
 from interopt.session.displays import Cells, Display, Grid, Message, Terms, Tone
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
@@ -92,6 +91,8 @@ def answer(run: Run) -> Iterator[Display]:
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
     if run.problem.fit:
+        from interopt.session import fit_reports
+
         yield from fit_reports.errors(run)
     calls = f"{counted(position.counts.values, 'evaluation')} of f and {position.counts.gradients:,} of the gradient"
     yield Message(f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from interopt.arrays import Vector
 from interopt.engine.interrupts import Dropped, Paused
 from interopt.engine.run import Run, Strays
+from interopt.engine.settings import Settings
 from interopt.session.bench import Unfinished
 from interopt.session.displays import Tone
 
@@ -21,6 +23,10 @@ def split_allowance(text: str) -> tuple[str, int]:
     """SAVE writes a paused series with UPTO and the number of steps that it made. Without it, the number is 0."""
     match = re.fullmatch(r"(.*?)\s*\bUPTO\s+([0-9]{1,15})", text, re.IGNORECASE)
     return (match[1], int(match[2])) if match else (text, 0)
+
+
+def fields_of(settings: Settings) -> dict[str, Any]:
+    return {field.name: getattr(settings, field.name) for field in fields(settings)}
 
 
 class Series:
@@ -63,7 +69,7 @@ class Series:
             if before:
                 before.is_closed = was_closed
             raise
-        bench.configure(**vars(self.plan.settings) | changes)
+        bench.configure(**fields_of(self.plan.settings) | changes)
         bench.unfinished, self._is_first = self.plan, False
         return run
 

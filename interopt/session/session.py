@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from interopt.arrays import norm
 from interopt.engine.calls.resources import Resources
@@ -24,14 +23,12 @@ from interopt.session.dialogue import WHAT_NOW, Dialogue
 from interopt.session.displays import Display, Message, Status, Tone
 from interopt.session.following import Following
 from interopt.session.journal import Journal
+from interopt.session.keeper import Keeper
 from interopt.session.measuring import FailureReports, measure
 from interopt.session.port import Asks, EndJob, Port, Prompt
 from interopt.session.script import Line
 from interopt.session.syntax import COMMANDS, Group
 from interopt.store.text import short_conditions
-
-if TYPE_CHECKING:
-    from interopt.session.keeper import Keeper
 
 
 class Session:
@@ -83,13 +80,13 @@ class Session:
 
     def keep_job(self, path: Path | None) -> None:
         """In that file, or else in one of the user's folder."""
-        from interopt.session.keeper import Keeper
-        from interopt.store.jobs.database import refuse_if_taken
-        from interopt.store.jobs.writer import JobWriter
-
+        self.keeper = Keeper(self)
         if path:
+            from interopt.store.jobs.database import refuse_if_taken
+            from interopt.store.jobs.writer import JobWriter
+
             refuse_if_taken(path)
-        self.keeper = Keeper(self, JobWriter(path.absolute()) if path else None)
+            self.keeper = Keeper(self, JobWriter(path.absolute()))
 
     def save_job(self, *, even_before_a_run: bool = False) -> None:
         if self.keeper:

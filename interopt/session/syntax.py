@@ -3,9 +3,8 @@
 import inspect
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.problems.textfile import plain_dashes
@@ -30,8 +29,7 @@ class Group(StrEnum):
     CHECKS = "Checks"
 
 
-@dataclass(frozen=True)
-class Command:
+class Command(NamedTuple):
     """`run` takes the session and the text after the name. Its docstring is the command's help."""
 
     name: str

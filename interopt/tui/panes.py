@@ -1,6 +1,7 @@
 """Which picture stands beside the transcript, and how much room it gets."""
 
 from collections.abc import Iterator
+from typing import TypeVar, cast
 
 from interopt.session.displays import (
     Display,
@@ -20,20 +21,20 @@ from interopt.session.displays import (
     Tone,
 )
 from interopt.session.port import Asks, Prompt
-from interopt.tui.map_view import MapView
-from interopt.tui.picture_views import FitView, SlicesView, SliceView
 from interopt.tui.plot_view import PlotView, ProgressView
 from interopt.tui.search_view import SearchView
 from interopt.tui.table_view import TableView
 from interopt.tui.view import View
 from interopt.tui.welcome import Welcome
 
+V = TypeVar("V", bound=View)
+
 
 class Panes:
     def __init__(self, welcome: Welcome | None) -> None:
         self.welcome = welcome
         self.progress, self.search, self.plot, self.table = ProgressView(), SearchView(), PlotView(), TableView()
-        self.map, self.slice, self.slices, self.fit = MapView(), SliceView(), SlicesView(), FitView()
+        self._pictures: dict[type[View], View] = {}
         self.view: View = welcome or self.progress
         # What a run is watched in: its progress, or a picture that follows it.
         self.resting: View = self.progress
@@ -44,18 +45,13 @@ class Panes:
         self.has_news = False
 
     def __iter__(self) -> Iterator[View]:
-        views = (
-            self.welcome,
-            self.progress,
-            self.search,
-            self.plot,
-            self.table,
-            self.map,
-            self.slice,
-            self.slices,
-            self.fit,
-        )
-        return filter(None, views)
+        return filter(None, (self.welcome, self.progress, self.search, self.plot, self.table, *self._pictures.values()))
+
+    def picture(self, kind: type[V]) -> V:
+        """These are made, and their modules imported, only when they are wanted."""
+        if kind not in self._pictures:
+            self._pictures[kind] = kind()
+        return cast("V", self._pictures[kind])
 
     @property
     def layout(self) -> str:
@@ -80,7 +76,7 @@ class Panes:
     def take(self, event: Display | Prompt) -> bool:
         """Whether it belongs in the transcript."""
         if isinstance(event, Prompt):
-            self.map.settle()
+            self.resting.settle()
             if self.view is self.search and event.asks is Asks.COMMAND:
                 self.view = self.resting
         elif isinstance(event, Status):
@@ -124,17 +120,20 @@ class Panes:
             self._showing(event.picture, is_new=False)
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
+        from interopt.tui.map_view import MapView
+        from interopt.tui.picture_views import FitView, SlicesView, SliceView
+
         if isinstance(picture, Map):
-            self.map.show(picture, is_new=is_new)
-            return self.map
+            self.picture(MapView).show(picture, is_new=is_new)
+            return self.picture(MapView)
         if isinstance(picture, FitPlot):
-            self.fit.show(picture)
-            return self.fit
+            self.picture(FitView).show(picture)
+            return self.picture(FitView)
         if len(picture.slices) == 1:
-            self.slice.show(picture.slices[0])
-            return self.slice
-        self.slices.show(picture)
-        return self.slices
+            self.picture(SliceView).show(picture.slices[0])
+            return self.picture(SliceView)
+        self.picture(SlicesView).show(picture)
+        return self.picture(SlicesView)
 
     def _take_text(self, display: Display) -> None:
         is_error = isinstance(display, Message) and display.tone is Tone.ERROR

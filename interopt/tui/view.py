@@ -40,6 +40,9 @@ class View(Widget):
     def hint(self) -> str:
         return self.HINT
 
+    def settle(self) -> None:
+        """The session has dealt with whatever this view asked of it."""
+
     def press(self, key: str) -> bool:
         """Act on a key pressed at an empty prompt. False leaves it to the prompt."""
         return False

@@ -15,12 +15,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy.optimize
 
 import interopt
+from interopt.engine.calls.resources import Resources
+from interopt.engine.calls.workers import LocalWorkers
+from interopt.engine.run import Run
+from interopt.engine.settings import Settings
+from interopt.problems.python_file import load_python, read_python_file
 from interopt.session.landscape import MapDrawing
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -34,7 +40,7 @@ from textual.app import App
 from textual.widgets import Input
 class Bare(App):
     def compose(self):
-        yield Input(placeholder="READY")
+        yield Input(placeholder="> READY")
     def on_mount(self):
         self.query_one(Input).cursor_blink = False
 Bare().run()
@@ -77,14 +83,19 @@ def report(what, ours, theirs, peer, target=None):
 
 
 def process(*words):
-    """Its seconds, its peak memory in MB, and what it printed."""
-    with tempfile.TemporaryFile("w+") as output:
-        began, child = time.perf_counter(), subprocess.Popen(words, stdout=output)
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode, elapsed = status, time.perf_counter() - began
-        assert status == 0
-        output.seek(0)
-        return elapsed, usage.ru_maxrss / 1024, output.read()
+    """Its seconds and what it printed."""
+    began = time.perf_counter()
+    output = subprocess.run(words, capture_output=True, check=True).stdout
+    return time.perf_counter() - began, output
+
+
+def megabytes(*words):
+    """Its peak memory, asked from a small parent, since a child starts out as large as its parent."""
+    asking = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(process(sys.executable, "-c", asking, *words)[1]) / 1024
 
 
 def key_seconds(terminal, keys):
@@ -132,7 +143,7 @@ def long():
         Path("long.opt").write_text(
             f"LOAD powell\nCONDITION GRAD\nSTEP {count}\nEXPECT ITERATIONS = {count}\nTABLE\nPLOT"
         )
-        elapsed, memory, _ = process(COMMAND, "replay", "long.opt")
+        elapsed, memory = process(COMMAND, "replay", "long.opt")[0], megabytes(COMMAND, "replay", "long.opt")
         print(f"{count:,} iterations with their table and plot: {elapsed:.1f} s, {memory:.0f} MB")
 
 
@@ -147,9 +158,8 @@ def minimize():
         )
         report(f"BFGS, n = {size}", *times, "tight SciPy", 1)
     for size in ("10000", "100000"):
-        (_, memory, ours), (_, _, theirs) = (
-            process(sys.executable, "-c", PAIRS, name, size) for name in ("L-BFGS", "L-BFGS-B")
-        )
+        memory = megabytes(sys.executable, "-c", PAIRS, "L-BFGS", size)
+        (_, ours), (_, theirs) = (process(sys.executable, "-c", PAIRS, name, size) for name in ("L-BFGS", "L-BFGS-B"))
         report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", float(ours), float(theirs), "L-BFGS-B", 1.5)
     script = "from scipy.optimize import *; print(minimize(rosen, [-1.2, 1], jac=rosen_der))"
     times = best_of(9, lambda: process(COMMAND, "solve", "rosenbrock"), lambda: process(sys.executable, "-c", script))
@@ -190,11 +200,11 @@ def contour():
 
             def anew():
                 drawing = MapDrawing([0, 1], [(-2.0, 2.0), (-1.0, 3.0)])
-                panes.map.show(drawing.fill(session.bench.run(), print), is_new=True)
+                panes.resting.show(drawing.fill(session.bench.run(), print), is_new=True)
 
-            report("a map, sampled and drawn", *best_of(15, anew), plot, "a line plot", 3)
+            return *best_of(15, anew), plot
 
-    asyncio.run(measure())
+    report("a map, sampled and drawn", *asyncio.run(measure()), "a line plot", 3)
 
 
 def fit():
@@ -213,7 +223,8 @@ def fit():
             report(f"{count:,} rows from {label}", *times, "loadtxt and curve_fit", 1)
         Path("plot.opt").write_text(script.format("") + "PLOT FIT\n" * 11)
         Path("fit.opt").write_text(script.format("") + "PLOT FIT")
-        (once, memory, _), (often, _, _) = (process(COMMAND, "replay", name) for name in ("fit.opt", "plot.opt"))
+        memory = megabytes(COMMAND, "replay", "fit.opt")
+        (once, _), (often, _) = (process(COMMAND, "replay", name) for name in ("fit.opt", "plot.opt"))
         print(
             f"{count:,} rows as a process: {once:.2f} s, {memory:.0f} MB; each PLOT FIT {(often - once) * 100:.0f} ms"
         )
@@ -228,12 +239,27 @@ def jobs():
 
     times = best_of(3, lambda: replay("cheap.opt", "--job", "a.job"), lambda: replay("cheap.opt"))
     report("a cheap run with a job file", *times, "one without", 1.2)
-    Path("slow.py").write_text(
-        "import time\nx0 = [0.0] * 16\ndef f(x):\n    time.sleep(0.05)\n    return ((x - range(16)) ** 4).sum()"
+    Path("long.opt").write_text("LOAD powell\nCONDITION GRAD\nSTEP 100000")
+    running = seconds(lambda: replay("long.opt", "--job", "a.job"))
+    resuming = seconds(lambda: subprocess.run([COMMAND, "resume", "a.job"], input=b"", capture_output=True, check=True))
+    report("resuming 100,000 iterations", resuming, running, "running them", 1)
+    Path("slow.py").write_text("import time\nx0 = [1.0] * 16\ndef f(x):\n    time.sleep(0.1)\n    return x @ x")
+    problem, times = load_python(read_python_file(Path("slow.py"))).problem, []
+    for workers in (LocalWorkers(8), None):
+        tools = Run(problem, np.ones(16), Settings(), Resources(workers=workers)).toolbox()
+        point = tools.at(np.ones(16))
+        # The first gradient also starts the workers.
+        times.append([seconds(partial(tools.with_gradient, point)) for _ in range(3)])
+        if workers:
+            workers.close()
+    report(
+        "a difference gradient of 16 variables at 100 ms, on 8 workers",
+        min(times[0]),
+        min(times[1]),
+        "a serial one",
+        0.167,
     )
-    Path("slow.opt").write_text("LOAD slow.py\nCONDITION BFGS\nSTEP 10")
-    times = best_of(1, lambda: replay("slow.opt", "--workers", "4"), lambda: replay("slow.opt"))
-    report("BFGS on 16 variables, 50 ms a call, with 4 workers", *times, "a serial run", 0.5)
+    report("the first such gradient", times[0][0], times[1][0], "a serial one")
 
 
 PARTS = {

@@ -16,28 +16,38 @@ def known_curvature(ground: Ground, most: int) -> tuple[Matrix, Matrix, float]:
 
     A pair counts only where the values of f confirm that the ground between is quadratic.
     """
-    moves: list[Vector] = []
-    changes: list[Vector] = []
-    errors: list[float] = []
-    reach = 0.0
-    for point in reversed(ground.case.recent):
-        if len(moves) == most:
+    (moves, changes), errors = np.zeros((2, min(most, len(ground.case.recent)), len(ground.x))), np.zeros(most)
+    count, reach = 0, 0.0
+    for point in reversed(_candidates(ground)):
+        if count == most:
             break
         if (pair := _secant(ground, point)) is None:
             continue
         move, change, error = pair
-        for known, known_change, known_error in zip(moves, changes, errors, strict=True):
-            share = float(move @ known_change)
-            error += abs(share) * known_error + abs(share - float(change @ known))
-            move, change = move - share * known, change - share * known_change
+        shares = changes[:count] @ move
+        error += float(np.abs(shares) @ errors[:count] + np.abs(shares - moves[:count] @ change).sum())
+        move, change = move - shares @ moves[:count], change - shares @ changes[:count]
         curvature = float(move @ change)
         if curvature > (error / _MOST_ERROR) ** 2:
-            moves.append(move / math.sqrt(curvature))
-            changes.append(change / math.sqrt(curvature))
-            errors.append(error / math.sqrt(curvature))
-            reach = max(reach, ground.length(point.x - ground.x))
-    shape = (len(moves), len(ground.x))
-    return np.reshape(moves, shape).T, np.reshape(changes, shape).T, reach
+            root = math.sqrt(curvature)
+            moves[count], changes[count], errors[count] = move / root, change / root, error / root
+            count, reach = count + 1, max(reach, ground.length(point.x - ground.x))
+    return moves[:count].T, changes[:count].T, reach
+
+
+def _candidates(ground: Ground) -> list[Point]:
+    """Most of the latest iterates are too far off, which without constraints can be told for all at once."""
+    points, here = [point for point in ground.case.recent if point.objective_gradient is not None], ground.slope_at()
+    if not points or here is None or len(ground.point.constraints):
+        return points
+    moves, slopes = (
+        np.array([point.x for point in points]) - ground.x,
+        np.array([point.objective_gradient for point in points]),
+    )
+    rises = np.array([point.objective for point in points]) - ground.f
+    ahead, behind = (moves * slopes).sum(axis=1), moves @ here
+    is_near = 6 * np.abs(rises - (ahead + behind) / 2) <= 1.01 * _MOST_ERROR * (ahead - behind)
+    return [point for point, is_kept in zip(points, is_near.tolist(), strict=True) if is_kept]
 
 
 def _secant(ground: Ground, point: Point) -> tuple[Vector, Vector, float] | None:

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.arrays import Vector, largest_size
 from interopt.methods.base import Handles, Progress, Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
-from interopt.methods.direct.surface_fit import design, fitted
+from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
 from interopt.methods.parameters import Parameter, switch
 from interopt.methods.point import Point
 
@@ -45,17 +45,27 @@ def _design_points(centre: Point, radius: float, tools: Tools) -> list[Point]:
     return [centre, *tools.at_each(list(xs))]
 
 
-def _lowest_place(points: list[Point], centre: Vector, radius: float, tools: Tools) -> Vector | str:
-    """In radii from the centre; or the reason why there is none."""
-    defined = sorted((point for point in points if point.f < math.inf), key=_BY_VALUE)
-    kept = defined[: max(math.ceil(len(points) * (1 - tools.value_of(DROP) / 100)), 2 * len(centre) + 1)]
+def _surface(points: list[Point], radius: float, tools: Tools) -> Surface | None:
+    centre, size = points[0].x, len(points[0].x)
     is_convex, through_best = tools.value_of(CONVEX) == "YES", tools.value_of(THROUGH_BEST) == "YES"
-    places, values = (np.array([point.x for point in kept]) - centre) / radius, np.array([point.f for point in kept])
-    surface = fitted(places, values, is_convex=is_convex, through_best=through_best)
+    values = [point.f for point in points]
+    is_axial = len(points) == 2 * size + 1 and tools.value_of(DESIGN) == "AXIAL" and not tools.bounds.exist
+    if is_axial and not is_convex and max(values) < math.inf:
+        return through_axes(np.array(values))
+    defined = sorted((point for point in points if point.f < math.inf), key=_BY_VALUE)
+    kept = defined[: max(math.ceil(len(points) * (1 - tools.value_of(DROP) / 100)), 2 * size + 1)]
+    places = (np.array([point.x for point in kept]) - centre) / radius
+    return fitted(places, np.array([point.f for point in kept]), is_convex=is_convex, through_best=through_best)
+
+
+def _lowest_place(surface: Surface | None, tools: Tools) -> Vector | str:
+    """In radii from the centre; or the reason why there is none."""
     if surface is None:
         return "The points that are left do not determine a surface."
     is_curved = surface.bends > 1e-12
-    if not is_convex and not is_curved.all():
+    if is_curved.all():
+        return surface.slopes / (-2 * surface.bends)
+    if tools.value_of(CONVEX) == "NO":
         return "The fitted surface is indefinite, so it has no minimum. SET CONVEX=YES prevents that."
     return np.where(is_curved, -surface.slopes / (2 * surface.bends), -np.sign(surface.slopes))
 
@@ -87,7 +97,7 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
     def step(self, state: SurfaceState, tools: Tools) -> SurfaceState:
         centre, radius = state.best, state.radius
         points = _design_points(centre, radius, tools)
-        place = _lowest_place(points, centre.x, radius, tools)
+        place = _lowest_place(_surface(points, radius, tools), tools)
         if not isinstance(place, str):
             points.append(tools.at(tools.bounds.clip(centre.x + radius * place)))
         elif not state.indefinite_fits:

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
+from interopt.arrays import Matrix, Vector, largest_size
 from interopt.methods.nonnegative import nonnegative_least_squares
 
 # Beyond this, the 2^n corners of a composite design are too many, as the thesis found.
@@ -20,15 +21,27 @@ class Surface(NamedTuple):
     bends: Vector
 
 
+@lru_cache(maxsize=1)
+def _axial(size: int) -> Matrix:
+    return np.vstack([np.eye(size), -np.eye(size)])
+
+
 def design(kind: str, size: int, count: int, random: Callable[[], np.random.Generator]) -> Matrix:
     """The places other than the centre. Any that `count` asks for beyond the design's own are random."""
-    places = np.zeros((0, size)) if kind == "RANDOM" else np.vstack([np.eye(size), -np.eye(size)])
+    places = np.zeros((0, size)) if kind == "RANDOM" else _axial(size)
     if kind == "COMPOSITE" and size <= MOST_FOR_CORNERS:
         places = np.vstack([places, np.array(list(itertools.product((-1.0, 1.0), repeat=size))) / np.sqrt(size)])
     elif kind == "COMPOSITE":
         count = max(count, 2 * (2 * size + 1))
     missing = max(count - 1, 2 * size) - len(places)
     return np.vstack([places, random().uniform(-1, 1, (missing, size))]) if missing > 0 else places
+
+
+def through_axes(values: Vector) -> Surface:
+    """The axial design, after its centre, determines the surface exactly."""
+    rises, size = values[1:] - values[0], len(values) // 2
+    rises /= 2 * largest_size(rises) or 1.0
+    return Surface(rises[:size] - rises[size:], rises[:size] + rises[size:])
 
 
 def fitted(places: Matrix, values: Vector, *, is_convex: bool, through_best: bool) -> Surface | None:

@@ -79,4 +79,4 @@ class QuasiNewton(Modern[MetricState]):
         factor = metric.updated(factor, z, new.g - old.g, is_first=not state.is_informed)
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
-        return replace(state, point=new, factor=factor, is_informed=True, is_settled=is_settled)
+        return MetricState(new, factor, True, state.longest_step, is_settled=is_settled, retries=state.retries)

@@ -47,13 +47,14 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
         scale = 1 / curvature
     else:
         scale = min(max(curvature / float(seen @ seen), 1.0), 10.0) if curvature > 0 else 1.0
-    seen, curvature = scale * seen, scale * curvature
+    if scale != 1:
+        seen, curvature = scale * seen, scale * curvature
     if curvature < damping:
         # Powell's damping: a Lagrangian may curve downward where the problem does not.
         share = (1 - damping) / (1 - curvature)
         seen, curvature = share * seen + (1 - share) * z, damping
     if not curvature > 1e-12 * norm(seen):
         return factor
-    factor = math.sqrt(scale) * factor
-    new = factor - np.outer(factor @ z, seen / curvature - z / math.sqrt(curvature))
+    factor = factor if scale == 1 else math.sqrt(scale) * factor
+    new = factor - (factor @ z)[:, None] * (seen / curvature - z / math.sqrt(curvature))
     return new if all_finite(new) else factor

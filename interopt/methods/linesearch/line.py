@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -51,12 +52,17 @@ class Line:
         # In calls of f.
         self.gradient_cost = 1
         self._points = {0.0: origin}
-        moving = direction != 0
-        # The shortest step that changes x, and the change of f that rounding alone can cause.
-        self.resolution = max(EPSILON * float(np.abs(origin.x[moving] / direction[moving]).min()), 1e-300)
+        # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
         self.size = max(1.0, largest_size(origin.x))
-        self.reach = max(reach, 1e3 * self.resolution)
+        is_ample = reach > 1e3 * EPSILON * self.size * math.sqrt(len(direction))
+        self.reach = reach if is_ample else max(reach, 1e3 * self.resolution)
+
+    @cached_property
+    def resolution(self) -> float:
+        """The shortest step that changes x."""
+        moving = self.direction != 0
+        return max(EPSILON * float(np.abs(self.origin.x[moving] / self.direction[moving]).min()), 1e-300)
 
     def __call__(self, step: float) -> float:
         return self.point(step).f

@@ -3,14 +3,14 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from interopt.arrays import Indices, Vector
 from interopt.errors import UserError
 from interopt.problems.formula.parser import NAME, is_reserved
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
+class Column(NamedTuple):
     """`values` is None for text, and NaN where a value is missing. A `flaw` keeps the column from being used."""
 
     name: str

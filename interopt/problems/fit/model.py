@@ -14,7 +14,7 @@ from interopt.problems.formula.parser import Formula
 from interopt.problems.formula.program import Program
 
 # Rows are factored in blocks that stay in the processor's cache.
-_BLOCK_CELLS = 16_384
+_BLOCK_CELLS = 32_768
 _ZERO = constant(0)
 
 
@@ -205,11 +205,12 @@ def _dot(values: Value, residuals: Vector) -> float:
 
 
 def _triangle(columns: list[Value], count: int) -> Matrix:
-    width = len(columns)
-    height = min(max(_BLOCK_CELLS // width, 4 * width), count)
-    padded = np.empty((width, -(-count // height) * height))
-    padded[:, count:] = 0.0
-    for row, column in zip(padded, columns, strict=True):
-        row[:count] = column
     qr: Callable[..., Matrix] = np.linalg.qr  # type: ignore[assignment]  # its stubs do not know mode="r"
-    return qr(qr(padded.reshape(width, -1, height).transpose(1, 2, 0), mode="r").reshape(-1, width), mode="r")
+    height = min(max(_BLOCK_CELLS // len(columns), 4 * len(columns)), count)
+    whole, buffer, triangles = [np.broadcast_to(each, count) for each in columns], np.empty((len(columns), height)), []
+    for first in range(0, count, height):
+        block = buffer[:, : min(height, count - first)]
+        for row, column in zip(block, whole, strict=True):
+            row[:] = column[first : first + height]
+        triangles.append(qr(block.T, mode="r"))
+    return triangles[0] if len(triangles) == 1 else qr(np.vstack(triangles), mode="r")

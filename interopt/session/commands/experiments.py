@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from interopt.engine import multistart
-from interopt.engine.ahead import running_ahead
 from interopt.engine.run import Run
-from interopt.engine.scipy_run import check_scipy_can_take
 from interopt.engine.solving import run_to_the_end
 from interopt.engine.start import BadStart
 from interopt.engine.usable import check_usable
@@ -65,6 +62,8 @@ def compare(session: Session, text: str) -> None:
     goes. With the extra scipy, SCIPY:name runs one of SciPy's methods with its default settings, under our counts and
     our verdict. After a pause, the same command goes on.
     """
+    from interopt.engine.scipy_run import check_scipy_can_take
+
     text, allowance = split_allowance(text)
     bench, choices = session.bench, [_choice_of(word) for word in re.findall(r"[^\s,]+", re.sub(r":\s+", ":", text))]
     if not choices:
@@ -108,6 +107,9 @@ def run_multistart(session: Session, text: str) -> None:
     the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
     at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
     """
+    from interopt.engine import multistart
+    from interopt.engine.ahead import running_ahead
+
     text, allowance = split_allowance(text)
     if not text:
         raise UserError("MULTISTART needs the number of starts, as in MULTISTART 30.")
@@ -143,6 +145,8 @@ def run_multistart(session: Session, text: str) -> None:
 
 
 def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
+    from interopt.engine import multistart
+
     runs, groups = series.runs, multistart.distinct_minima(series.runs, box)
     names, shown = runs[0].problem.names[:6], groups[:100]
     rows = [["RUN", "FOUND", "FUNC VALUE", *names]]

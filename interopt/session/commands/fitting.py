@@ -8,11 +8,9 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.errors import UserError
-from interopt.problems.data.reader import read_table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.source import resolve, unquote
-from interopt.session import fit_reports
 from interopt.session.displays import FitPlot
 from interopt.session.syntax import Group, command
 
@@ -30,6 +28,8 @@ def current_fit(session: Session, asker: str) -> Fit:
 
 
 def _say_what_is_fitted(session: Session) -> None:
+    from interopt.session import fit_reports
+
     for display in fit_reports.understood(current_fit(session, "FIT")):
         session.show(display)
 
@@ -40,6 +40,9 @@ def data(session: Session, text: str) -> None:
     blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
     has been stated is carried over to the new data, in a new run.
     """
+    from interopt.problems.data.reader import read_table
+    from interopt.session import fit_reports
+
     bench = session.bench
     if not text and bench.draft.table is None:
         raise UserError("DATA needs a file, as in DATA decay.csv.")
@@ -87,6 +90,8 @@ def errors(session: Session, text: str) -> None:
     of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not
     determined by the data gets no error.
     """
+    from interopt.session import fit_reports
+
     current_fit(session, "ERRORS")
     for display in fit_reports.errors(session.run()):
         session.show(display)

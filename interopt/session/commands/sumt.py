@@ -17,7 +17,7 @@ from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session import reports
 from interopt.session.bench import WeightFrom
 from interopt.session.displays import Grid, Tone
-from interopt.session.series import Series, split_allowance
+from interopt.session.series import Series, fields_of, split_allowance
 from interopt.session.syntax import Group, command
 from interopt.store.text import number
 
@@ -103,7 +103,7 @@ def _follow_the_path(session: Session, series: Series, factor: float) -> None:
         if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off):
             return
         minima, weight = _minima(series.runs), sumt.next_weight(run.weight, factor)
-        settings = vars(bench.settings) | {"penalty_weight": weight}
+        settings = fields_of(bench.settings) | {"penalty_weight": weight}
         run = series.begin(run.start.x if has_run_off else None, continuing=True, **settings)
         sumt.move_to_next_minimum(run, minima)
 

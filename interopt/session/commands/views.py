@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from interopt.engine.diagnosis import diagnose, evaluations_to_diagnose
 from interopt.engine.interrupts import Paused
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import INADMISSIBLE, parse_number
-from interopt.session import check_reports
 from interopt.session.displays import Map, Redrawn, Slices, Tone
 from interopt.session.landscape import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.port import Prompt
@@ -163,6 +161,9 @@ def check(session: Session, text: str) -> None:
     component by component, measures the noise in f, and looks at the scaling, the Hessian's eigenvalues and the active
     constraints. For a costly function it asks first.
     """
+    from interopt.engine.diagnosis import diagnose, evaluations_to_diagnose
+    from interopt.session import check_reports
+
     if text:
         raise UserError("CHECK takes nothing after it.")
     run = session.run()

@@ -17,6 +17,7 @@ from interopt.engine.position import Position, Searches
 from interopt.engine.run import Earlier
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Ending, Stop, StopCode
+from interopt.methods import METHODS
 from interopt.methods.base import State
 from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.point import Point
@@ -41,12 +42,15 @@ def _with_subclasses(kind: Any) -> Iterator[Any]:
 
 @cache
 def _classes() -> dict[str, Any]:
+    for name in METHODS:
+        # Loading a method defines the class of its state.
+        _ = METHODS[name]
     return {kind.__name__: kind for kind in (*_RECORDS, *_with_subclasses(State))}
 
 
 @cache
 def _field_names(kind: Any) -> tuple[str, ...]:
-    assert _classes()[kind.__name__] is kind
+    assert kind in _RECORDS or issubclass(kind, State)
     return getattr(kind, "_fields", None) or tuple(field.name for field in dataclasses.fields(kind))
 
 
