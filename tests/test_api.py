@@ -176,3 +176,15 @@ def test_explore_returns_the_best_run(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("SOLVE\nNEW RUN REPEAT\nSTEP\n"))
     result = interopt.explore(rosen, [-1.2, 1], jac=rosen_gradient)
     assert result.success and result.fun < 1e-12
+
+
+def test_scipys_own_classes_are_understood():
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+    from scipy.sparse import csr_array
+
+    constraints = [
+        LinearConstraint(csr_array([[1, 1, 0]]), 1, 1),
+        NonlinearConstraint(lambda x: x[1:] ** 2, [0, 4], np.inf),
+    ]
+    result = interopt.minimize(lambda x: x @ x, [3, 1, 5], bounds=Bounds([0.75, -9, 0], 9), constraints=constraints)
+    assert result.success and result.x == pytest.approx([0.75, 0.25, 2], abs=1e-6)

@@ -125,3 +125,7 @@ def test_nothing_is_evaluated_outside_the_bounds(method, with_constraint):
 def test_no_false_minimum(method, formula, start, least):
     run = last_run(f"MINIMIZE {formula}; START {start}; CONDITION {method}; INITIAL MXITER=300; GO 0,0")
     assert run["outcome"] != "minimum" or run["f"] < least + 1e-5, run["message"]
+
+
+def test_each_method_is_listed_under_its_own_name():
+    assert [method.name for method in METHODS.values()] == list(METHODS)

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from screen import on_screen
-from support import ROSENBROCK, interopt, loaded_model, without_extras, write
+from support import ROSENBROCK, converse, interopt, loaded_model, without_extras, write
 from textual import events
+
+from interopt.tui.app import screen_session
 
 
 def distance_moved(screen):
@@ -158,3 +160,78 @@ async def test_what_f_prints_goes_to_the_transcript():
     async with on_screen("model.py") as screen:
         await screen.press("enter")
         await screen.sees("│ [red]said -1.2")
+
+
+async def test_the_map_follows_the_run_pans_zooms_and_starts_a_run_at_the_cursor():
+    async with on_screen("rosenbrock", (140, 40)) as screen:
+        await screen.enter("CONTOUR", "STEP 9")
+        view = screen.workspace.panes.view
+        assert view.picture.ground.path[-1].tolist() == screen.run.position.point.x.tolist() and "◆" in screen.text
+        span = view.picture.chart.x.half_span
+        await screen.press("plus")
+        assert view.picture.chart.x.half_span == pytest.approx(span / 2, rel=0.02)
+        chart = view.picture.chart
+        await screen.pilot.click(view, offset=(1 + chart.margin + chart.columns - 1, 1))
+        x, y = view.cursor
+        assert (x, y) == pytest.approx((chart.x.high, chart.y.high), abs=0.01)
+        reading = float(re.search(r"f ≈ (\S+)", screen.text)[1])
+        assert reading == pytest.approx(100 * (y - x * x) ** 2 + (1 - x) ** 2, rel=0.05)
+        await screen.press("right")
+        assert view.picture.chart.x.low > chart.x.low + chart.x.half_span / 2
+        await screen.press("down", "@")
+        assert screen.run.start.x.tolist() == list(view.cursor) and "run 2" in screen.text
+        await screen.enter("STEP", "SAVE saved.opt", "EXPORT typed.json", "LOAD wood")
+        assert "(across)" not in screen.text
+    assert_replays_the_same()
+
+
+async def test_slices_and_fits_follow_the_run_and_an_experiments_plot_stays_in_view():
+    write("data.csv", "t,y\n1,3\n2,5.1\n3,6.9\n4,9")
+    async with on_screen("wood") as screen:
+        await screen.enter("SLICE")
+        assert "x1 = -3" in screen.text
+        await screen.enter("SOLVE")
+        assert "x1 = 1 " in screen.text
+        await screen.enter("COMPARE BFGS, NEWTON")
+        assert "RUN # 3 NEWTON" in screen.text and "BEST FIRST" in screen.text
+        await screen.enter("DATA data.csv", "FIT y = a + b*t", "START 0, 0", "PLOT FIT")
+        before = screen.text.splitlines()[2:14]
+        await screen.press("f4")
+        assert "Fit of y against t" in screen.text and screen.text.splitlines()[2:14] != before
+
+
+async def test_the_tour_can_be_followed_by_its_own_words():
+    async with on_screen() as screen:
+        await screen.press("up", "enter")
+        for step in range(1, 10):
+            await screen.sees(f"Tour {step}/10")
+            words = " ".join(" ".join(screen.text.splitlines()[-5:-3]).split())
+            if command := re.search(r"[Tt]ype ([A-Z]+(?:,? [A-Z0-9][A-Z0-9,]*\b)*)", words):
+                await screen.enter(command[1].rstrip(","))
+            else:
+                await screen.press("left", "m", "enter")
+        await screen.sees("That is the tour")
+        assert [run.ending.finding.outcome for run in screen.app.session.bench.runs] == ["minimum"] * 3
+
+
+async def test_the_welcome_screen_offers_a_saved_job_and_names_its_code():
+    converse("STEP 3", write("model.py", ROSENBROCK))
+    session = screen_session()
+    session.keep_job(None)
+    async with on_screen(size=(140, 40), session=session) as screen:
+        assert "runs the Python file" in screen.text
+        await screen.press("up", "enter")
+        await screen.sees("iteration 3 ·")
+    session.close()
+
+
+async def test_a_costly_call_that_a_pause_left_at_work_is_not_made_again():
+    hanging = "calls.append(x.tolist()); len(calls) != 9 or release.wait(); __import__('time').sleep(0.006)"
+    write("model.py", "import threading\nrelease = threading.Event()" + ROSENBROCK.replace("calls.append(1)", hanging))
+    async with on_screen("model.py") as screen:
+        await screen.enter("STEP 2", wait=False)
+        await screen.until(lambda: len(loaded_model().calls) == 9)
+        await screen.press("escape")
+        loaded_model().release.set()
+        await screen.enter("STEP 2")
+        assert len(loaded_model().calls) == screen.run.position.counts.values > 9

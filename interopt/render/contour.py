@@ -81,13 +81,15 @@ class MapPicture:
 
     def reading(self, x: float, y: float) -> str:
         chart = self.chart
+        if (x, y) == tuple(self.ground.path[-1]):
+            return f"f = {number(self.ground.value_here, 6)}"
         across, down = (
             np.clip(axis.share(np.array([value])), 0, 1) * (len(self.ground.xs) - 1)
             for axis, value in ((chart.x, x), (chart.y, y))
         )
         value = float(_between(self.ground.values, down, across)[0, 0])
         if np.isfinite(value):
-            return f"f ≈ {number(value, 5)}"
+            return f"f ≈ {number(value, 4)}"
         return "infeasible" if _nearest(self.ground.infeasible, down, across)[0, 0] else "f is undefined"
 
     def key(self) -> TextLine:

@@ -31,8 +31,9 @@ def fit_lines(plot: FitPlot, width: int, height: int) -> list[TextLine]:
     if len(plot.xs) > upper.columns // 2:
         # A few points stand on top of the curve; so many would hide it.
         draw_model(*plot.model, f"bold {ACCENT}")
-    lower.put(lower.row_of(0.0), 0, "┄" * lower.columns, MUTED)
-    lower.scatter(plot.xs, plot.residuals, _DATA)
+    lower.put(lower.row_of(0.0), 0, "┄" * lower.columns * (lower.rows > 5), MUTED)
+    # In a few lines, only dots have the resolution to show a pattern.
+    (lower.scatter if lower.rows > 5 else lower.sprinkle)(plot.xs, plot.residuals, f"bold {_DATA}")
     mark = "•" if len(plot.xs) <= 2 * upper.columns else "⠪"
     key = [
         (" " * margin + mark, _DATA),

@@ -22,10 +22,20 @@ KEY: TextLine = [
 _NARROWEST, LOWEST = 30, 7
 
 
+def _heights(one: Slice, marked: list[float]) -> Axis:
+    """A wall is cut off where it would flatten the better half of the curve."""
+    sign = -1 if one.maximize else 1
+    values = np.sort(sign * one.values[np.isfinite(one.values)])
+    if len(values) > 4:
+        top = float(values[0]) + 6 * (float(values[len(values) // 2]) - float(values[0]))
+        values = np.minimum(values, top) if top > values[0] else values
+    return Axis.around(np.append(sign * values, marked))
+
+
 def slice_chart(one: Slice, width: int, height: int) -> Chart:
     x, value = one.here
     is_in_view = one.xs[0] <= x <= one.xs[-1]
-    chart = Chart(Axis.around(one.xs), Axis.around(np.append(one.values, [value] * bool(is_in_view))), width, height)
+    chart = Chart(Axis.around(one.xs), _heights(one, [value] * bool(is_in_view)), width, height)
     chart.draw(one.xs, one.values, ACCENT)
     nearest = np.round(np.linspace(0, len(one.xs) - 1, chart.columns)).astype(int)
     chart.hatch(np.flatnonzero(np.isnan(one.values[nearest])).tolist())

@@ -13,6 +13,7 @@ from interopt.engine.settings import NONE, Settings
 from interopt.engine.start import BadStart
 from interopt.errors import UserError
 from interopt.methods.point import Point
+from interopt.problems import catalogue
 from interopt.problems.draft import Draft
 from interopt.problems.problem import Problem
 
@@ -59,8 +60,16 @@ class Bench:
     def problem(self) -> Problem | None:
         return self.draft.problem if self.draft.names else None
 
-    def edit(self, draft: Draft, *, keeps_run: bool = False) -> None:
+    def edit(self, draft: Draft, *, keeps_run: bool = False, is_whole: bool = False) -> None:
         is_another = self.draft.objective is not None and draft.objective is not self.draft.objective
+        if (
+            is_another
+            and self.label in catalogue.names()
+            and draft.title == catalogue.title(self.label)
+            and not is_whole
+        ):
+            # That title described the objective that is being replaced.
+            draft = draft.with_title("")
         self.draft = draft
         if not keeps_run:
             self._leave_run()

@@ -131,6 +131,7 @@ class Map(NamedTuple):
     equalities: Sequence[Matrix]
     # A row for each iterate, the last being the current point.
     path: Matrix
+    value_here: float
     maximize: bool
     has_other_variables: bool
 
@@ -141,6 +142,7 @@ class Slice(NamedTuple):
     values: Vector
     here: tuple[float, float]
     bounds: tuple[float, float]
+    maximize: bool
 
 
 class Slices(NamedTuple):

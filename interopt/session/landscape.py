@@ -25,8 +25,8 @@ def usual_range(run: Run, variable: int) -> Range:
     """Round the path, and no further than just beyond the bounds."""
     visited, bounds = path_of(run, [variable]), run.stated_problem.bounds
     low, high = max(float(visited.min()), -1e300), min(float(visited.max()), 1e300)
-    size, span = max(abs(low), abs(high)) or 1.0, high - low
-    margin = max(0.35 * span, 2 * size - 1.5 * span)
+    size, span = max(abs(low), abs(high), abs(float(run.origin.x[variable]))) or 1.0, high - low
+    margin = max(0.35 * span, 2 * size - 0.9 * span)
     lower, upper = float(bounds.lower[variable]), float(bounds.upper[variable])
     if 0 < upper - lower <= 10 * (span + 2 * margin):
         margin = math.inf
@@ -119,11 +119,13 @@ class MapDrawing(Drawing):
         values[is_new], infeasible[is_new], equalities[:, is_new] = taken[:3]
         problem, (first, second) = run.problem, self.variables
         names, path = (problem.names[first], problem.names[second]), path_of(run, self.variables)
-        return Map(names, xs, ys, values, infeasible, list(equalities), path, problem.maximize, problem.size > 2)
+        return Map(
+            names, xs, ys, values, infeasible, list(equalities), path, run.row.f, problem.maximize, problem.size > 2
+        )
 
     def _with_path(self, run: Run) -> Map:
         assert isinstance(self.picture, Map)
-        return self.picture._replace(path=path_of(run, self.variables))
+        return self.picture._replace(path=path_of(run, self.variables), value_here=run.row.f)
 
 
 class SliceDrawing(Drawing):
@@ -140,7 +142,9 @@ class SliceDrawing(Drawing):
                 values[old], is_new[old] = known, False
             values[is_new] = self._sampled(run, {variable: xs[is_new]}).values
             limits = float(bounds.lower[variable]), float(bounds.upper[variable])
-            slices.append(Slice(run.problem.names[variable], xs, values, self._here(run, variable), limits))
+            slices.append(
+                Slice(run.problem.names[variable], xs, values, self._here(run, variable), limits, run.problem.maximize)
+            )
         return Slices(slices)
 
     def _with_path(self, run: Run) -> Slices:

@@ -96,6 +96,7 @@ class Series:
                 session.say(f"Paused in run {len(self._bench.runs) or 1}. {self._line} goes on.", Tone.WARNING)
             raise
         self._bench.unfinished = None
+        session.show_status()
 
     def _mark(self) -> None:
         bench, run = self._bench, self._bench.current

@@ -225,7 +225,7 @@ class Session:
         elif ending.finding.outcome == Outcome.MINIMUM and run and run.problem.fit:
             hint = "ERRORS: standard errors · PLOT FIT · EXPORT FIT file.csv · END JOB · HELP"
         elif ending.finding.outcome == Outcome.MINIMUM:
-            hint = "CONTOUR · PLOT · NEW RUN or COMPARE: other ways · SAVE file.opt · END JOB · HELP"
+            hint = "CONTOUR · PLOT · NEW RUN, COMPARE: other ways · SAVE file.opt · END JOB · HELP"
         else:
-            hint = "SOLVE: go on · CHECK: why it stopped · CONTOUR · CONDITION: change method · HELP"
+            hint = "SOLVE: go on · CHECK: what is wrong · CONTOUR · CONDITION: other method · HELP"
         return Prompt(WHAT_NOW, hint, Asks.COMMAND)

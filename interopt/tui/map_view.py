@@ -22,14 +22,14 @@ _CAPTION_LINES = 2
 
 class MapView(View):
     KEYS = (
-        ("← ↑ ↓ →", "cursor, pan"),
+        ("←↑↓→", "move"),
         ("+ -", "zoom"),
         ("@", "new run here"),
         ("F2", "step"),
-        ("F4", "solve"),
         ("Esc", "back"),
+        ("F4", "solve"),
     )
-    HINT = "Shift moves the cursor faster. Click, drag and scroll work too, and so do commands."
+    HINT = "The map follows the run. Shift: coarse moves. The mouse and commands work too."
 
     def __init__(self) -> None:
         super().__init__()

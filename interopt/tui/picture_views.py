@@ -41,7 +41,7 @@ class _LinesView(View):
 
 class FitView(_LinesView):
     KEYS = _RUNNING_KEYS
-    HINT = "The plot follows the run. Residuals that show a pattern speak against the model."
+    HINT = "It follows the run. A pattern in the residuals speaks against the model."
     _plot: FitPlot | None = None
 
     def show(self, plot: FitPlot) -> None:

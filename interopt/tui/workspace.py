@@ -47,6 +47,7 @@ class Workspace(Screen[None]):
         self._typed_ahead: deque[str] = deque()
         self._busy_since = time.monotonic()
         self._last_key = self._notice = ""
+        self._label_length = 0
         self._tour: tour.Tour | None = None
         self._bars = {name: Lines(name) for name in ("title", "status", "tour", "hint", "question", "footer")}
 
@@ -227,8 +228,8 @@ class Workspace(Screen[None]):
         self._bars["tour"].show(self._tour.lines(width - 2) if self._tour else [])
         self._bars["hint"].show([[(line, MUTED)] for line in wrapped(self._hint(is_busy), width - 2)])
         self._bars["question"].show([[(label, f"bold {ACCENT}")]])
-        if self._bars["question"].size.width != len(label) + 1:
-            self._bars["question"].styles.width = len(label) + 1
+        if len(label) != self._label_length:
+            self._label_length, self._bars["question"].styles.width = len(label), len(label) + 1
         self._bars["footer"].show([bars.footer_line(self._keys(is_busy), width)])
 
     def _label(self, is_busy: bool) -> str:

@@ -198,7 +198,7 @@ def load_problem(session: Session, text: str, folder: Path) -> None:
     else:
         draft, label = Draft().with_objective(source), ""
         session.journal.add(f"LOAD {text}")
-    bench.edit(draft)
+    bench.edit(draft, is_whole=True)
     bench.label = label
     if draft.objective:
         _show_statement(session, most=4)

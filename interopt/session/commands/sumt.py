@@ -109,7 +109,7 @@ def _follow_the_path(session: Session, series: Series, factor: float) -> None:
 
 
 def _trajectory(series: Series) -> Grid:
-    rows = [["RUN", "R", "#EVAL", "FUNC VALUE", "PENALIZED", "GAP", "F AT R = 0"]]
+    rows = [["RUN", "R", "FUNC VALUE", "PENALIZED", "GAP", "F AT R = 0"]]
     for count, run in enumerate(series.runs, 1):
         penalty, minima, row = run.landscape, _minima(series.runs[max(count - 6, 0) : count]), run.row
         if isinstance(penalty, Weighted):
@@ -117,7 +117,6 @@ def _trajectory(series: Series) -> Grid:
             cells = [
                 str(series.number_of(run)),
                 number(penalty.r, 3),
-                str(row.evaluations),
                 number(row.f),
                 number(row.penalized, 7),
             ]

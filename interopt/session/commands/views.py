@@ -69,7 +69,7 @@ def _is_allowed(session: Session, run: Run, what: str, evaluations: int) -> bool
 
     prompt = Prompt(
         "GO AHEAD?",
-        "Enter or YES goes ahead, and Esc or Ctrl+C stops it at any time. NO leaves it.",
+        "Enter or YES goes ahead, NO does not. Esc or Ctrl+C stops it at any time.",
         choices=("YES", "NO"),
     )
     return session.dialogue.ask(prompt, understand) is not False
