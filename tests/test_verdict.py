@@ -195,3 +195,7 @@ def test_quadratics_in_a_box_meet_their_optimality_conditions(method, seed):
     )
     assert result.success, result.message
     assert np.clip(result.x - (matrix @ result.x + linear), -0.3, 0.5) == pytest.approx(result.x, abs=1e-4)
+
+
+def test_a_crease_that_falls_for_ever_between_steep_walls_is_no_minimum():
+    assert solve("1e11*abs(x - y) - x - y", "--start", "1,1")["outcome"] != "minimum"

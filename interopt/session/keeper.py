@@ -42,24 +42,23 @@ class Keeper:
 
     def after_iteration(self) -> None:
         if time.monotonic() >= self._due or (self._ledger.has_costly_news and not self._has_failed):
-            self._ledger.take_batch()
             self.save()
 
     def save(self, *, even_before_a_run: bool = False) -> None:
+        """Cheap calls that are still waiting are dropped: the saved state is what they led to."""
         bench = self._session.bench
-        has_run = (
-            even_before_a_run
-            or bench.measured
-            or any(run.position.iteration or run.position.ending for run in bench.runs)
-        )
+        has_run = even_before_a_run or bench.measured or any(run.position.iteration or run.position.ending for run in bench.runs)
+        self._ledger.take_batch()
         if (has_run or (self._writer and self._writer.exists)) and len(bench.runs) > self.runs_to_spare:
-            self._unwritten += self._ledger.take_batch()
             self._ledger.has_costly_news = False
             self._write(with_state=True)
 
     def close(self) -> None:
-        self.save()
         with self._lock:
+            if self._session.interrupts.is_final:
+                # The last of the cheap calls belong to the iteration that the signal cut short.
+                self._unwritten += self._ledger.take_batch()
+            self.save()
             self._is_closed = True
             if self._writer:
                 self._writer.close()

@@ -8,7 +8,7 @@ from textual.strip import Strip
 
 from interopt.problems.numbers import exact
 from interopt.render.contour import MapPicture
-from interopt.render.spans import CURSOR, TextLine
+from interopt.render.spans import CURSOR, TextLine, plain
 from interopt.session.displays import Map
 from interopt.store.text import number, printable
 from interopt.tui.strips import strip_of
@@ -62,7 +62,7 @@ class MapView(View):
                 self._ground, width, height - _CAPTION_LINES, has_colour=not self.app.no_color
             )
             self._strips = [strip_of(line, self) for line in (*picture.chart.lines, picture.scale(width))]
-            self.border_title = Text(picture.title)
+            self.border_title, self.border_subtitle = Text(picture.title), Text(plain(picture.key()).strip())
             self.refresh()
 
     def on_resize(self) -> None:
@@ -124,7 +124,7 @@ class MapView(View):
             f"{printable(name)} {number(value, 6)}"
             for name, value in zip(picture.ground.names, self.cursor, strict=True)
         )
-        return [(f" {place}", CURSOR), (f"  {picture.reading(*self.cursor)} ", "bold"), *picture.key()]
+        return [(f" {place}", CURSOR), (f"  {picture.reading(*self.cursor)} ", "bold")]
 
     def _cell(self, picture: MapPicture) -> tuple[int, int]:
         return picture.chart.column_of(self.cursor[0]), picture.chart.row_of(self.cursor[1])

@@ -35,12 +35,18 @@ def kink_is_minimum(ground: Ground) -> bool:
         steepest = max(map(norm, gradients))
         shortest = _shortest_in_hull(np.column_stack(gradients) / (steepest or 1.0))
         if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= ground.noise:
-            return len(gradients) > 1
+            return len(gradients) > 1 and not _could_hide_a_slope(ground, steepest)
         heading = -shortest / norm(shortest)
         if ground.rise(_RADIUS * basis @ heading) < -max(ground.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
             ground.follow(basis @ heading, _RADIUS)
             return False
     return not count
+
+
+def _could_hide_a_slope(ground: Ground, steepest: float) -> bool:
+    """Between walls this steep, the slope that has brought the run so far would be lost in the tolerance."""
+    has_travelled = ground.length(ground.x - ground.case.origin.x) > 1e-3
+    return has_travelled and 1e-9 * steepest > max(ground.fall, abs(ground.f))
 
 
 def _gradient_at(ground: Ground, basis: Matrix, place: Vector) -> Vector | None:
