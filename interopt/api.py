@@ -13,6 +13,16 @@ from interopt.engine.start import BadStart
 from interopt.result import Result, failed_start, result_of
 from interopt.scipy_call import Call, Callback, read_call
 
+# The verdict's advice names commands of the dialogue.
+_ADVICE_IN_PYTHON = {
+    "INITIAL MXITER=0 lifts it; then GO or SOLVE goes on.": "Raise the option maxiter.",
+    "INITIAL MXFE=0 lifts it; then GO or SOLVE goes on.": "Raise the option maxfev.",
+    ": G$PAR AUTO uses differences.": ": without jac, differences are used.",
+    "CHECK and SLICE show": "In interopt.explore, CHECK and SLICE show",
+    "SOLVE ": "The method AUTO ",
+    " with SUBJECT TO": "",
+}
+
 
 def minimize(
     fun: Callable[..., Any] | str,
@@ -69,6 +79,8 @@ def minimize(
 def _finished(run: Run, call: Call) -> Result:
     run.is_closed = True
     result = result_of(run, call.remark, prefers_best=True)
+    for typed, passed in _ADVICE_IN_PYTHON.items():
+        result.message = result.message.replace(typed, passed)
     if call.prints_result:
         print(
             f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, "

@@ -19,6 +19,7 @@ from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.base import FunctionError
 from interopt.methods.modern import TOLERANCE
+from interopt.methods.scipy_methods import NEAREST
 from interopt.problems import limits
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import parse, parse_relation
@@ -28,17 +29,6 @@ from interopt.problems.scipy_forms import read_constraints, with_arguments
 from interopt.result import Fields
 from interopt.session.conditions import find_name, read_settings
 
-_NEAREST = {
-    "Nelder-Mead": "SIMPLEX",
-    "CG": "P-R",
-    "L-BFGS-B": "L-BFGS",
-    "TNC": "L-BFGS",
-    "SLSQP": "SQP",
-    "trust-constr": "SQP",
-    "COBYLA": "AUTO",
-    "COBYQA": "AUTO",
-    **dict.fromkeys(("Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylov"), "NEWTON"),
-}
 _OPTIONS = {"maxiter": "MXITER", "maxfev": "MXFE", "maxfun": "MXFE", "maxcor": "MEMORY"}
 
 
@@ -161,10 +151,10 @@ def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Ve
 def _method(given: Any, problem: Problem) -> tuple[str, str]:
     if given is None:
         return "AUTO", ""
-    theirs = find_name(given, _NEAREST) if isinstance(given, str) else None
-    name = _NEAREST[theirs] if theirs else find_name(given, METHODS) if isinstance(given, str) else None
+    theirs = find_name(given, NEAREST) if isinstance(given, str) else None
+    name = NEAREST[theirs] if theirs else find_name(given, METHODS) if isinstance(given, str) else None
     if name is None:
-        hint = did_you_mean(str(given), [*METHODS, *_NEAREST]) or f" Choose from {', '.join(METHODS)}."
+        hint = did_you_mean(str(given), [*METHODS, *NEAREST]) or f" Choose from {', '.join(METHODS)}."
         raise UserError(f"There is no method {shorten(repr(given))}.{hint}")
     if theirs and METHODS[name].keeps_matrix and problem.size > limits.MATRIX_VARIABLES:
         name = "AUTO"

@@ -261,3 +261,11 @@ def test_an_unreachable_scheduler_gets_a_clear_error():
         reserved.bind(("127.0.0.1", 0))
         finished = run_command("solve", "wood", "--dask", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     assert finished.returncode == 2 and finished.stderr.startswith("interopt: No Dask scheduler answers at")
+
+
+def test_solve_asks_for_points_that_can_be_told_apart():
+    assert re.findall(r"MEASURE F AT\n +a = (\S+)", converse("MINIMIZE ASK a; START 60; SOLVE; 5; 4").out) == [
+        "60",
+        "72",
+        "84",
+    ]

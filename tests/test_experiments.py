@@ -200,3 +200,35 @@ def test_check_gives_the_eigenvalues_and_the_active_constraints():
     assert "Constraints: 2 active" in out and [
         line.split()[-1] for line in out.split("MULTIPLIER\n")[-1].splitlines()[:2]
     ] == ["1", "2"]
+
+
+def test_a_run_that_creeps_along_a_wrong_gradient_ends_and_is_rescued_as_the_tutorial_says():
+    write("model.py", ROSENBROCK + GRADIENT.replace("200 *", "100 *"))
+    stalled = last_run("LOAD model.py; GO 0,0")
+    assert stalled["outcome"] == "stalled" and "wrong in x2" in stalled["message"]
+    rescued = last_run("LOAD model.py; GO 0,0; CONDITION GPAR=AUTO; GO 0,0")
+    assert rescued["outcome"] == "minimum" and rescued["iterations"] < stalled["iterations"] + 100
+
+
+def test_a_fixed_variables_multiplier_is_its_slope():
+    assert converse("FIX x=3; SOLVE", "(x - 1)^2 + (y - 2)^2").out.split("MULTIPLIER")[1].split()[:5] == [
+        "x",
+        "=",
+        "3",
+        "0",
+        "4",
+    ]
+
+
+def test_check_sees_poor_scaling_in_a_variable_that_starts_far_too_small():
+    write("model.py", "x0 = [1e5, 1e-6]\ndef f(x): return (x[0] / 2e11 - 1)**2 + (x[1] / 3e-6 - 1)**2")
+    [fault] = faults("ITERATION", "model.py")
+    assert "Scaling: poor" in fault and "7e+16" in fault
+
+
+def test_compare_after_sumt_starts_at_the_priming_guess():
+    assert last_run("LOAD fuel; SUMT 1000; COMPARE D-F-P")["history"] == last_run("LOAD fuel; COMPARE D-F-P")["history"]
+
+
+def test_constraints_can_be_taken_back():
+    assert last_run("MINIMIZE (x - 1)^2; SUBJECT TO x >= 3; SUBJECT TO x <= 2; SUBJECT TO NONE; SOLVE")["x"] == [1]

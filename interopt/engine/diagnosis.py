@@ -15,8 +15,9 @@ from interopt.errors import UserError
 from interopt.methods.base import FunctionError
 
 MOST_CHECKED = 200
-# Without a gradient, a Hessian takes about 2n² calls.
+# Without a gradient, a Hessian takes about n² calls.
 _MOST_BY_VALUES = 30
+_LENGTHENINGS = 4
 _STEPS = (1e-3, 1e-5, 1e-7)
 
 
@@ -55,7 +56,7 @@ class Diagnosis:
 
 def evaluations_to_diagnose(run: Run) -> int:
     size, problem = min(run.problem.size, MOST_CHECKED), run.problem
-    for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else 2 * size * size
+    for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else size * (size + 5 + 2 * _LENGTHENINGS)
     return 28 + 4 * len(_STEPS) * size + for_hessian + 4 * size * problem.is_constrained
 
 
@@ -134,6 +135,21 @@ def _component(run: Run, index: int, given: float, sizes: Vector, noise: float) 
     return best
 
 
+def _felt_step(run: Run, index: int, step: float, room: float, noise: float) -> float:
+    """Lengthened until the curvature stands out from the noise, for a variable may be far below its natural size."""
+    point, unit = run.position.point, axis(index, run.problem.size)
+    for trial in (step * 30**power for power in range(_LENGTHENINGS + 1) if step * 30**power <= room):
+        bend = sum(
+            each.objective - point.objective
+            for each in run.gate.points([point.x + trial * unit, point.x - trial * unit])
+        )
+        if not math.isfinite(bend):
+            break
+        if abs(bend) > 1e3 * noise:
+            return float(trial)
+    return step
+
+
 def _hessian(
     run: Run, free: list[int], sizes: Vector, noise: float, uses_gradient: bool
 ) -> tuple[Matrix, Matrix] | None:
@@ -145,6 +161,10 @@ def _hessian(
     share = 1e-5 if uses_gradient else min(max((noise / max(abs(point.objective), noise)) ** 0.25, 1e-3), 0.03)
     room = np.minimum(point.x - bounds.lower, bounds.upper - point.x) / 2
     steps = np.minimum(share * sizes, room)[free]
+    if not uses_gradient:
+        steps = np.array(
+            [_felt_step(run, index, step, room[index], noise) for index, step in zip(free, steps, strict=True)]
+        )
     moves = [step * axis(index, len(sizes)) for index, step in zip(free, steps, strict=True)]
     if uses_gradient:
         changes = np.array([(gate.gradient(point.x + move) - gate.gradient(point.x - move))[free] for move in moves])

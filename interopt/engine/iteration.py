@@ -21,6 +21,7 @@ from interopt.methods.point import Point
 _MOST_RECENT = 30
 _SCOUT_ITERATIONS = 500
 _DRIFT_PATIENCE = 8192
+_FIRST_GRADIENT_CHECK = 128
 
 
 class Stepper:
@@ -85,7 +86,7 @@ class Stepper:
         else:
             tools.shape = self._method.shape(state)
         seen = tools.frame.for_method(point)
-        if self._method.needs_gradient(state) if state else self._method.uses_gradient:
+        if self._method.needs_gradient(state) if state else self._method.starts_with_gradient(tools):
             seen = tools.with_gradient(seen)
             point = tools.frame.from_method(seen)
             state = state and replace(state, point=seen)
@@ -153,6 +154,9 @@ class Stepper:
         )
         if ending := self._runaway(moved):
             return moved._replace(ending=ending)
+        if ending := self._misled(moved):
+            # What the method has learnt from that gradient is of no use either.
+            return moved._replace(ending=ending, state=None, restart_reason="the gradient was wrong")
         stop = stops.small_gradient(moved.point, self._settings) if method.uses_gradient else None
         if stop is None and not tools.step_was_chosen:
             moved, stop = self._after_progress(moved, before, after)
@@ -225,6 +229,18 @@ class Stepper:
             finding = self._scouted(position)
         return Ending(stops.RAN_AWAY, finding) if finding else None
 
+    def _misled(self, position: Position) -> Ending | None:
+        """A method with no test of its own can creep along a wrong gradient for ever, so a long run checks it."""
+        count, method = position.iteration, self._method
+        if count < _FIRST_GRADIENT_CHECK or count & (count - 1) or method.has_own_test or not method.uses_gradient:
+            return None
+        if self._gate.problem.from_formula or not self._tools.has_exact_gradient:
+            return None
+        from interopt.engine.verdict.judge import judge_gradient
+
+        finding = judge_gradient(self._case(position))
+        return Ending(stops.NO_PROGRESS, finding) if finding else None
+
     def _scouted(self, position: Position) -> Finding | None:
         """A slow method in a long valley drifts just as on an unbounded function. A fast one can tell which."""
         point, ahead = position.point, Position(position.point, position.counts)
@@ -257,6 +273,8 @@ class Stepper:
             onward = self._method.resume(state, seen, tools)
             if onward is not None:
                 return self._resumed(position, onward, finding)
+        if self._method.last_advice and finding.advice.startswith("SOLVE"):
+            finding = replace(finding, advice=self._method.last_advice)
         return position._replace(ending=Ending(stop, finding))
 
     def _resumed(self, position: Position, state: State, finding: Finding) -> Position:
@@ -322,7 +340,10 @@ class Stepper:
         reached = np.abs(early).max(axis=0)
         return Case(
             self._gate,
-            position.point,
+            # A method's gradient leaves out the fixed variables, whose slopes are their multipliers.
+            position.point.without_derivatives()
+            if tools.frame.hides_some and tools.has_exact_gradient
+            else position.point,
             self._origin,
             tools.has_exact_gradient,
             # A start that the first iterations outgrew a millionfold was tiny by accident.

@@ -155,12 +155,20 @@ class Run:
 
     @property
     def message(self) -> str:
-        return " ".join(filter(None, (self.ending.message, self.account, self.fixed_remark)))
+        return " ".join(filter(None, (self.ending.message, self.account, *self.caveats)))
 
     @property
-    def fixed_remark(self) -> str:
-        fixed = self.settings.fixed
-        return f"This is with {listing(fixed)} fixed." if fixed else ""
+    def caveats(self) -> list[str]:
+        """What the verdict leaves out."""
+        fixed, found = self.settings.fixed, self.uncertainty if self.position.ending else None
+        lost = (
+            [name for name, is_lost in zip(self.problem.names, found.undetermined, strict=True) if is_lost]
+            if found
+            else []
+        )
+        return [f"This is with {listing(fixed)} fixed."] * bool(fixed) + [
+            f"The data do not determine {listing(lost)}."
+        ] * bool(lost)
 
     @property
     def multipliers(self) -> Vector | None:

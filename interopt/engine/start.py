@@ -23,7 +23,10 @@ def evaluate_start(gate: Gate, start: Vector) -> Point:
     problem, bounds = gate.problem, gate.problem.bounds
     for index in np.flatnonzero(bounds.lower > bounds.upper):
         name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
-        raise BadStart(f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}.")
+        raise BadStart(
+            f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}. SUBJECT TO "
+            "NONE clears typed ones."
+        )
     x = bounds.clip(start)
     try:
         with np.errstate(all="ignore"):
@@ -56,7 +59,7 @@ def _why_undefined(gate: Gate, point: Point, where: str) -> str:
     elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):
         cause = f"{problem.fit.place_of(np.isfinite(residuals))}: the model is undefined"
     place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))
-    said = f" It said: {' | '.join(complaints)}" if complaints else ""
+    said = f" It said: “{' | '.join(complaints)}”." if complaints else ""
     return f"{cause} {where} ({place}).{said}"
 
 

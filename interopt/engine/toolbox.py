@@ -26,7 +26,12 @@ from interopt.methods.linesearch.bracket import face_downhill
 from interopt.methods.linesearch.line import Line, Trial
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.problems.code import Measurement
 from interopt.problems.problem import Problem
+
+# Along shorter moves than this share of the variables' sizes, the error of the differences misleads.
+_FORWARD_REACH = 1e-6
+_CENTRAL_REACH = 1e-10
 
 
 def runs_on_penalty(problem: Problem, settings: Settings) -> bool:
@@ -55,6 +60,7 @@ class Toolbox:
             self.setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
         self.equality: Mask = np.zeros(0, bool) if self.landscape.is_penalized else gate.rows.equality
         self.is_fit = gate.problem.fit is not None and not self.landscape.is_penalized
+        self.is_measured = isinstance(gate.problem.code, Measurement)
         self._first_stage = self.landscape.stage
         self._is_plain = not (self.frame.hides_some or self.landscape.is_penalized)
         self._start = origin.x
@@ -107,9 +113,13 @@ class Toolbox:
 
     def is_within_difference_step(self, before: State, after: State) -> bool:
         """A gradient says nothing about moves shorter than its differences; a run could creep on them for ever."""
-        if not (self._uses_gradient and isinstance(self._gradient_setting, int)):
+        if not self._uses_gradient or self.has_exact_gradient:
             return False
-        return norm(after.point.x - before.point.x) < 10.0**-self._gradient_setting
+        move = after.point.x - before.point.x
+        if isinstance(self._gradient_setting, int):
+            return norm(move) < 10.0**-self._gradient_setting
+        reach = _CENTRAL_REACH if self.differencing.central else _FORWARD_REACH
+        return not self.settings.method.has_own_test and norm(move / self.sizes(after.point.x)) < reach
 
     def value_of(self, parameter: Parameter) -> Any:
         return self._parameters.get(parameter.name, parameter.default)

@@ -44,6 +44,8 @@ class AutoState(State):
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
     if len(point.constraints):
         return "SQP", "SQP, for the constraints"
+    if tools.is_measured:
+        return "SIMPLEX", "SIMPLEX, whose steps are long enough to measure"
     if tools.is_fit:
         return "LM", "LM, for the fit"
     if len(point.x) > _MOST_FOR_A_MATRIX:
@@ -54,11 +56,11 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
 
 
 class Automatic(Method[AutoState]):
-    """Picks SQP for constraints, LM for a fit, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise
-    BFGS. When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
-    leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, or hands a kink or an
-    edge to SIMPLEX. Stranded on a plateau, it starts once more: with short steps, or for a fit from a start that the
-    data suggest. It says what it did, and gives up after three tries that gain nothing.
+    """Picks SQP for constraints, LM for a fit, SIMPLEX for measurements, L-BFGS above 300 variables, NEWTON if you give
+    a Hessian, and otherwise BFGS. When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with
+    the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
+    noise, or hands a kink or an edge to SIMPLEX. Stranded on a plateau, it starts once more: with short steps, or for a
+    fit from a start that the data suggest. It says what it did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -68,6 +70,7 @@ class Automatic(Method[AutoState]):
     uses_gradient = True
     has_own_test = True
     handles = Handles.EVERYTHING
+    last_advice = "CHECK and SLICE show what is in the way, and MULTISTART tries other starts."
 
     def start(self, point: Point, tools: Tools) -> AutoState:
         worker, words = _first_choice(point, tools)
@@ -88,6 +91,9 @@ class Automatic(Method[AutoState]):
     def progress(self, before: AutoState, after: AutoState) -> Progress:
         earlier, later = (replace(state.inner, point=state.point) for state in (before, after))
         return _WORKERS[after.worker].progress(earlier, later)
+
+    def starts_with_gradient(self, tools: Tools) -> bool:
+        return not tools.is_measured or bool(len(tools.equality))
 
     def needs_gradient(self, state: AutoState) -> bool:
         return _WORKERS[state.worker].uses_gradient

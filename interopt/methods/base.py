@@ -45,6 +45,10 @@ class Tools(Protocol):
         """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
 
     @property
+    def is_measured(self) -> bool:
+        """Whether a person measures f, and so cannot take tiny steps."""
+
+    @property
     def is_fit(self) -> bool:
         """Whether f is a sum of squared residuals, with no penalty added."""
 
@@ -162,6 +166,8 @@ class Method(Generic[S]):
     # Whether its state holds other points, whose values a changed penalty would leave out of date.
     keeps_points: ClassVar[bool] = False
     needs_fit: ClassVar[bool] = False
+    # Stands in for the verdict's advice to SOLVE, where that is what has just run.
+    last_advice: ClassVar[str] = ""
     # The function that the problem's Python file must define.
     plugin: ClassVar[str | None] = None
 
@@ -175,6 +181,9 @@ class Method(Generic[S]):
         return Progress.MOVED if after.point.f < before.point.f else Progress.FAILED
 
     def needs_gradient(self, state: S) -> bool:
+        return self.uses_gradient
+
+    def starts_with_gradient(self, tools: Tools) -> bool:
         return self.uses_gradient
 
     def shape(self, state: S) -> Matrix | None:

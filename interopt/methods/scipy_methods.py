@@ -35,3 +35,16 @@ SCIPY_METHODS = {
     )
     for name in names
 }
+
+# Our method that is most like each of theirs.
+NEAREST = {
+    "Nelder-Mead": "SIMPLEX",
+    "CG": "P-R",
+    "L-BFGS-B": "L-BFGS",
+    "TNC": "L-BFGS",
+    "SLSQP": "SQP",
+    "trust-constr": "SQP",
+    "COBYLA": "AUTO",
+    "COBYQA": "AUTO",
+    **dict.fromkeys(("Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylov"), "NEWTON"),
+}

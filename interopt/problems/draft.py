@@ -151,6 +151,10 @@ class Draft:
         draft = replace(self, relations=(*self.relations, relation))
         return draft if self.objective is None else draft._checked()
 
+    def without_relations(self) -> Draft:
+        draft = replace(self, relations=())
+        return draft if self.objective is None else draft._checked()
+
     def with_start(self, values: StartValues) -> Draft:
         if self.objective is None:
             if isinstance(values, dict):

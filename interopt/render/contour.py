@@ -168,7 +168,9 @@ class MapPicture:
             for column, character in enumerate(line) if line.strip() else ():
                 if character != braille.BLANK:
                     self._mark(row, column, character, "bold #ffffff" if self._has_colour else "bold")
-        is_here_best = ((shares[-1] >= 0) & (shares[-1] <= 1)).all() and not (self._sign * self.ground.values < self._sign * self.ground.value_here).any()
+        is_here_best = ((shares[-1] >= 0) & (shares[-1] <= 1)).all() and not (
+            self._sign * self.ground.values < self._sign * self.ground.value_here
+        ).any()
         if len(self._levels) and np.nanmin(self._heights) < np.nanmax(self._heights) and not is_here_best:
             # From the samples themselves, which are finer than the cells.
             up_index, across_index = np.unravel_index(

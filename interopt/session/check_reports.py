@@ -142,8 +142,8 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, do
     if flat.any():
         involved = _mainly(names, np.linalg.norm(vectors[:, flat], axis=1))
         text = (
-            f"f is flat in {counted(int(flat.sum()), 'direction')}, made of {listing(involved)}, so it does not pin "
-            "them down here."
+            f"f is flat in {counted(int(flat.sum()), 'direction')}, made of {listing(involved)}, which it does not "
+            "pin down here."
         )
         view = f"SLICE {involved[0]}" if len(involved) == 1 else f"CONTOUR {involved[0]}, {involved[1]}"
         yield _fault(

@@ -11,6 +11,7 @@ from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import Parameter
+from interopt.methods.scipy_methods import NEAREST
 from interopt.problems.numbers import INADMISSIBLE, is_number, parse_integer
 from interopt.problems.problem import Problem
 
@@ -45,12 +46,17 @@ def find_name(word: str, names: Iterable[str]) -> str | None:
     return next((name for name in names if _bare(name) == _bare(word)), None)
 
 
+def _ours_for(word: str) -> str:
+    theirs = find_name(word, NEAREST)
+    return f" The nearest to SciPy's {theirs} is {NEAREST[theirs]}." if theirs else ""
+
+
 def method_named(word: str) -> str:
     if name := find_name(word, METHODS):
         return name
     if _bare(word) == "SUMT":
         raise UserError("SUMT is a command of its own, which uses the current method.", code=INADMISSIBLE)
-    hint = did_you_mean(word, METHODS) or " HELP METHODS lists them."
+    hint = _ours_for(word) or did_you_mean(word, METHODS) or " HELP METHODS lists them."
     raise UserError(f"There is no method {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
 
 
@@ -110,7 +116,11 @@ def _condition_pairs(item: str, slot: int) -> list[tuple[str, str]]:
 
 
 def _unknown(word: str, kind: str, names: Iterable[str]) -> UserError:
-    hint = did_you_mean(word, names) or f" Choose from {', '.join(names)}."
+    hint = (
+        (kind.startswith("method") and _ours_for(word))
+        or did_you_mean(word, names)
+        or f" Choose from {', '.join(names)}."
+    )
     return UserError(f"There is no {kind} {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
 
 

@@ -47,7 +47,11 @@ class Keeper:
     def save(self, *, even_before_a_run: bool = False) -> None:
         """Cheap calls that are still waiting are dropped: the saved state is what they led to."""
         bench = self._session.bench
-        has_run = even_before_a_run or bench.measured or any(run.position.iteration or run.position.ending for run in bench.runs)
+        has_run = (
+            even_before_a_run
+            or bench.measured
+            or any(run.position.iteration or run.position.ending for run in bench.runs)
+        )
         self._ledger.take_batch()
         if (has_run or (self._writer and self._writer.exists)) and len(bench.runs) > self.runs_to_spare:
             self._ledger.has_costly_news = False

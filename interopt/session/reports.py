@@ -63,6 +63,8 @@ def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
         for index in np.flatnonzero(np.abs(here.x - bound) <= 1e-9 * np.abs(here.x))[: most + 1]:
             pressure = "" if finding.bound_multipliers is None else number(abs(finding.bound_multipliers[index]), 6)
             is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
+            # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
+            pressure = "" if is_fixed and not run.toolbox().has_exact_gradient else pressure
             if not (is_fixed and side == "<="):
                 label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
                 rows.append([label, number(abs(here.x[index] - bound[index]), 3), pressure])
@@ -77,7 +79,7 @@ def verdict(run: Run) -> Iterator[Display]:
         yield Message(f"{stop.code}: {stop.words}", Tone.HINT)
     tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(finding.outcome, Tone.WARNING)
     yield Message(f"OUTCOME = {finding.outcome}. {finding.reason}", tone)
-    for remark in filter(None, (run.account, run.fixed_remark)):
+    for remark in filter(None, (run.account, *run.caveats)):
         yield Message(remark, Tone.HINT)
     if finding.advice:
         yield Message(finding.advice)

@@ -40,7 +40,9 @@ def resume(session: Session, path: Path, warn_too: Callable[[Alert], None] = lam
         bench.resources.ledger.inherit(key, answer)
     session.bench, session.is_opening, session.journal.entries[:] = bench, False, entries
     session.keeper = Keeper(session, JobWriter(path, job.connection))
-    about = f"{counted(len(bench.runs), 'run')} and {counted(len(job.answers), 'saved evaluation')}"
+    about = (
+        f"{counted(len(bench.runs), 'run')} and {counted(len(job.answers) + len(bench.measured), 'saved evaluation')}"
+    )
     session.say(f"Resumed {path.name}, with {about}.", Tone.GOOD)
     if change:
         session.keeper.runs_to_spare = len(bench.runs)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from interopt.arrays import Vector
 from interopt.engine.interrupts import Dropped, Paused
 from interopt.engine.run import Run, Strays
 from interopt.engine.settings import Settings
-from interopt.session.bench import Unfinished
+from interopt.session.bench import Unfinished, WeightFrom
 from interopt.session.displays import Tone
 
 if TYPE_CHECKING:
@@ -40,10 +40,11 @@ class Series:
             self.plan = bench.unfinished
         else:
             run = bench.current
-            start = bench.draft.start if run is None else run.start.x
-            self.plan = Unfinished(
-                line, len(bench.runs) - bool(run and not run.position.iteration), bench.settings, start
-            )
+            start, settings = bench.draft.start if run is None else run.start.x, bench.settings
+            if run and bench.weight_from is WeightFrom.SUMT and not line.startswith("SUMT"):
+                # SUMT's last run began at the answer, and with an R that suits nowhere else.
+                start, settings = run.origin.x, replace(settings, penalty_weight=1.0)
+            self.plan = Unfinished(line, len(bench.runs) - bool(run and not run.position.iteration), settings, start)
         self._is_first = not self.is_taken_up
 
     @property

@@ -52,9 +52,10 @@ class BoundaryZone(Penalty):
 
 
 class Heaviside(Penalty):
-    """Minimizes max(0, f - t)² + Σ min(0, g)² + Σ h² for a target t. If that reaches 0, the minimum is at most t;
-    if not, it is above t. The thesis left the choice of targets out. Ours fall ever faster until one is out of
-    reach, and then close in on the minimum from both sides. f is also evaluated beyond the bounds.
+    """Minimizes max(0, f - t)² + Σ min(0, g)² + Σ h² for a target t. If that reaches 0, the minimum is at most t; if
+    not, it is above t. The thesis left the choice of targets out. Ours fall ever faster until one is out of reach, and
+    then close in on the minimum from both sides. It needs accurate minima, which the older methods give best. f is also
+    evaluated beyond the bounds.
     """
 
     name = "HEAVISIDE"

@@ -40,6 +40,14 @@ def judge(case: Case) -> Finding:
     return finding
 
 
+def judge_gradient(case: Case) -> Finding | None:
+    """A finding only if the user's own gradient is wrong here."""
+    ground, gradient = Ground(case, exact=False), case.gate.gradient(case.point.x)
+    ground.noise = measure_noise(ground, _open_direction(ground))
+    wrong = wrong_components(ground, gradient)
+    return wording.wrong_gradient(ground, wrong) if wrong else None
+
+
 def judge_pole(case: Case) -> Finding | None:
     ground = Ground(case, case.exact)
     return wording.pole(ground) if probes.is_pole(ground) else None
@@ -145,6 +153,9 @@ def _beyond_the_model(ground: Ground, survey: Survey) -> Finding:
                 if ground.exact and not _falls_as_predicted(ground, way, length * direction):
                     raise Unmeasurable
                 level = abs(way.slope) <= max(1e-4 * abs(way.curvature), ground.threshold / length)
+                if level and length <= 1e-2 and ground.met_undefined and ground.deepest.length < 1e-6:
+                    # Next to a pole the curvature dwarfs the slope too.
+                    return wording.edge(ground)
                 if level and length <= 1e-2:
                     return wording.saddle(ground, direction)
                 return wording.plateau(ground) if length > 1e-2 else wording.still_slopes(ground)

@@ -14,6 +14,7 @@ RATE = Parameter("RATE", 1.0, "R falls as exp(-RATE·t)", 0)
 ACCURACY = Parameter("ACCURACY", 0.002, "the error allowed in one step, as a share of each variable's size", 0, 1)
 _LONGEST_DECAY = 0.5
 _MOST_TRIES = 60
+_MOST_IDLE_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class FlowState(State):
     time_step: float
     time: float = 0.0
     is_settled: bool = False
+    # Steps in a row that neither lowered R nor gained much.
+    idle_steps: int = 0
 
 
 def _implicit_move(hessian: Matrix, gradient: Vector, time_step: float) -> Vector | None:
@@ -87,4 +90,6 @@ class Flow(Method[FlowState]):
         is_near = newton is not None and largest_size(newton / sizes) < 1e-10
         following = time_step * min(0.9 / math.sqrt(error + 1e-12), 3.0)
         is_settled = (not rate and (is_still or is_near)) or not 1e-200 < following < 1e200
-        return FlowState(new, move / time_step, following, state.time + time_step, is_settled)
+        idle_steps = 0 if rate or point.f - new.f > 1e-6 * level else state.idle_steps + 1
+        is_settled |= idle_steps > _MOST_IDLE_STEPS
+        return FlowState(new, move / time_step, following, state.time + time_step, is_settled, idle_steps)

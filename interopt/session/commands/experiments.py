@@ -98,7 +98,8 @@ def _ranking(series: Series) -> Grid:
     for run in sorted(reports.ranked(series.runs), key=rank):
         cells = (series.number_of(run), run.settings.method_name, run.ending.finding.outcome, number(run.row.f, 8))
         rows.append([*map(str, (*cells, *run.position.counts[:2], run.position.iteration))])
-    return Grid("COMPARISON, BEST FIRST", rows, (1, 2))
+    start = listing((number(value, 4) for value in series.runs[0].start.x[:100]), 4)
+    return Grid(f"COMPARISON FROM ({start}), BEST FIRST", rows, (1, 2))
 
 
 @command("MULTISTART", Group.EXPERIMENTS, " k", "look for other minima from k starts", examples=["MULTISTART 30"])

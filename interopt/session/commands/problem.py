@@ -65,6 +65,8 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
         return draft.with_definition(*_parse_definition(text))
     if name == "START":
         return draft.with_start(parse_start(text))
+    if name == "SUBJECT TO" and text.upper() == "NONE":
+        return draft.without_relations()
     if name == "SUBJECT TO":
         return draft.with_relation(parse_relation(text))
     return draft.with_objective(parse(text), maximize=name == "MAXIMIZE")
@@ -83,6 +85,8 @@ def _set_objective(session: Session, name: str, text: str) -> None:
     bench, code = session.bench, read_black_box(text, session.dialogue.line.folder)
     if code is None:
         _edit(session, name, text)
+        if "e" in bench.draft.names and re.search(r"\be\s*(\^|\*\*)\s*[^\s\d]", text):
+            session.say("WARNING: e is a variable here. The exponential function is exp(x).", Tone.WARNING)
     else:
         for defined in set(code.names) & bench.draft.definitions.keys():
             raise UserError(f"{defined} is defined by LET, so it cannot be a variable too. Choose another name.")
@@ -92,7 +96,9 @@ def _set_objective(session: Session, name: str, text: str) -> None:
             session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}")
         else:
             session.journal.add(f"{name} ASK {', '.join(code.names)}")
-            session.say("Differences need many digits. For real measurements, CONDITION SIMPLEX or HOOKE.", Tone.HINT)
+            session.say(
+                "The default method's differences are too fine to measure. Use SOLVE, SIMPLEX or HOOKE.", Tone.HINT
+            )
     bench.label = ""
 
 
@@ -147,8 +153,8 @@ def maximize(session: Session, text: str) -> None:
     examples=["SUBJECT TO x^2 + y^2 <= 1", "SUBJECT TO 0 <= x <= 1", "SUBJECT TO x + y = 2"],
 )
 def subject_to(session: Session, text: str) -> None:
-    """Takes <=, >= and =, also in chains; < and > mean <= and >=. A limit on one variable is a bound, outside
-    which nothing is evaluated. Starts a new run. LOAD clears the constraints.
+    """Takes <=, >= and =, also in chains; < and > mean <= and >=. A limit on one variable is a bound, outside which
+    nothing is evaluated. Starts a new run. SUBJECT TO NONE takes back all that were typed, and PROBLEM lists them.
     """
     _edit(session, "SUBJECT TO", text)
 
@@ -232,11 +238,15 @@ def _show_statement(session: Session, most: int) -> None:
     examples=["MEASURED 20, 1.5 = 7.31"],
 )
 def measured(session: Session, text: str) -> None:
-    """You will not be asked about that point. SAVE writes your measurements in this form."""
+    """You will not be asked about that point. It also corrects a value that you mistyped. SAVE writes your measurements
+    in this form.
+    """
     problem, (place, _, value) = session.bench.problem, text.rpartition("=")
     if problem is None or not isinstance(problem.code, Measurement):
         raise UserError("MEASURED goes with MINIMIZE ASK.")
     note_measured(session, session.bench.draft.with_start(parse_start(place)).start.tolist(), parse_measured(value))
+    if not session.dialogue.line.script:
+        session.say("Noted. If the run has used that point, UNDO or NEW RUN makes it use the new value.", Tone.HINT)
 
 
 @command("PROBLEM", Group.PROBLEM, "", "show the problem")

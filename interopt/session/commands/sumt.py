@@ -69,6 +69,7 @@ def run_sumt(session: Session, text: str) -> None:
         _follow_the_path(session, series, factor)
     for display in (_trajectory(series), *reports.report(bench.run())):
         session.show(display)
+    session.say("Its earlier runs count as stalled only because their R was too large.", Tone.HINT)
 
 
 def _begin(session: Session, series: Series, run: Run) -> None:
