@@ -128,6 +128,19 @@ def test_no_child_outlives_a_pause_or_an_exit(ending, flags):
         wait_until(lambda: not any(map(is_alive, pids())))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_a_program_does_not_outlive_a_kill_at_the_moment_that_it_starts():
+    program(HANGING)
+    stalling = (
+        "import time, interopt; from interopt.engine.calls import children; "
+        "children.watch = lambda _: time.sleep(600); interopt.replay('s.opt')"
+    )
+    write("s.opt", "MINIMIZE COMMAND ./sim {a}\nSTEP")
+    with Terminal("-c", stalling, command=sys.executable):
+        wait_until(lambda: len(pids()) >= 2)
+    wait_until(lambda: not any(map(is_alive, pids())))
+
+
 class Experimenter(SilentPort):
     """Types commands, measures so many points, and then goes home."""
 

@@ -5,39 +5,71 @@ import signal
 import subprocess
 import sys
 import threading
+import uuid
 from contextlib import suppress
+from pathlib import Path
+from typing import IO
 
-# It is told of each process group as it starts and ends. When its input closes, we are gone.
+# It is told of each process group as it starts and ends. When its input closes, we are gone. A program runs a moment
+# before its group can be told, so for that moment a mark in its environment stands in, which Linux lets us search for.
 _WATCHDOG = """
-import os, signal, sys
-groups = set()
-for line in sys.stdin:
-    groups ^= {int(line)}
-for group in groups:
-    try:
-        os.killpg(group, signal.SIGKILL)
-    except OSError:
-        pass
+import contextlib, glob, os, signal, sys, time
+told = set()
+for line in sys.stdin.buffer:
+    told ^= {line.strip()}
+marks = {word for word in told if not word.isdigit()}
+for group in told - marks:
+    with contextlib.suppress(OSError):
+        os.killpg(int(group), signal.SIGKILL)
+if marks:
+    time.sleep(0.2)
+    for path in glob.glob("/proc/[0-9]*/environ"):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            if marks.intersection(file.read().split(bytes(1))):
+                os.killpg(os.getpgid(int(path.split("/")[2])), signal.SIGKILL)
 """
+_MARK = "INTEROPT_CALL"
 _lock = threading.Lock()
 _watchdogs: list["subprocess.Popen[bytes]"] = []
 
 
-def _tell_watchdog(group: int | None) -> None:
+def _tell_watchdog(word: int | str) -> None:
+    """Telling a word a second time takes it back."""
+    if os.name != "posix":
+        return
     with _lock, suppress(OSError):
         if not _watchdogs:
             words, nowhere = [sys.executable, "-I", "-S", "-c", _WATCHDOG], subprocess.DEVNULL
             _watchdogs.append(
                 subprocess.Popen(words, 0, None, subprocess.PIPE, nowhere, nowhere, start_new_session=True)
             )
-        if group is not None and _watchdogs[0].stdin:
-            _watchdogs[0].stdin.write(b"%d\n" % group)
+        if _watchdogs[0].stdin:
+            _watchdogs[0].stdin.write(f"{word}\n".encode())
 
 
-def watch(leader: int | None) -> None:
-    """Of a process that leads a group of its own. None only gets the watchdog ready."""
-    if os.name == "posix":
-        _tell_watchdog(leader)
+def watch(leader: int) -> None:
+    """Of a process that leads a group of its own."""
+    _tell_watchdog(leader)
+
+
+def start(words: list[str], folder: Path, output: IO[bytes], errors: IO[bytes]) -> "subprocess.Popen[bytes]":
+    """A program in a group of its own, watched from its first moment."""
+    ticket = uuid.uuid4().hex
+    _tell_watchdog(f"{_MARK}={ticket}")
+    try:
+        child = subprocess.Popen(
+            words,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=errors,
+            cwd=folder,
+            env=os.environ | {_MARK: ticket},
+            start_new_session=True,
+        )
+        watch(child.pid)
+    finally:
+        _tell_watchdog(f"{_MARK}={ticket}")
+    return child
 
 
 def end(leader: int) -> None:

@@ -42,17 +42,9 @@ def timeout_words(timeout: float) -> str:
 def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Callable[[], bool]) -> float | str:
     """The value, or why there is none. Output goes to files, which no amount of it can block or overfill memory."""
     words = arguments(program, x)
-    children.watch(None)
     try:
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            child = subprocess.Popen(
-                words,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=errors,
-                cwd=program.folder,
-                start_new_session=True,
-            )
+            child = children.start(words, program.folder, output, errors)
             status = _wait(child, timeout, is_cancelled)
             value, complaint = last_number(_tail(output, 1 << 20)), _tail(errors, 2000)
     except (OSError, ValueError) as error:
@@ -78,7 +70,6 @@ def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Calla
 def _wait(child: "subprocess.Popen[bytes]", timeout: float, is_cancelled: Callable[[], bool]) -> int | None:
     began = time.monotonic()
     try:
-        children.watch(child.pid)
         while (status := child.poll()) is None and (elapsed := time.monotonic() - began) < timeout:
             if is_cancelled():
                 raise Paused
