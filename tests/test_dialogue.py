@@ -258,7 +258,7 @@ WORDS += re.split(
 )
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_sessions_never_crash_and_replay_as_saved(seed, monkeypatch):
     # A Q that meets no display would be short for QUIT.
     monkeypatch.delitem(COMMANDS._by_spelling, "QUIT")

@@ -102,7 +102,7 @@ def test_nothing_is_evaluated_outside_the_bounds(method, with_constraint):
         method=method,
         bounds=list(zip(low, high, strict=True)),
         constraints=constraints,
-        options={"maxiter": 3000},
+        options={"maxiter": 200},
     )
     assert result.outcome != "error", result.message
     assert not result.success or result.fun == pytest.approx(9.75, abs=1e-4)

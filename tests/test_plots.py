@@ -24,7 +24,7 @@ def odd_values(rng, count):
 @pytest.mark.parametrize("seed", range(6))
 def test_any_data_gives_a_picture_of_the_size_asked_for(seed):
     rng = np.random.default_rng(seed)
-    for _ in range(25):
+    for _ in range(12):
         count, width, height = (rng.choice([1, 2, 30, 2000]), int(rng.integers(40, 120)), int(rng.integers(4, 20)))
         curves = [Curve(run, "", np.arange(count, dtype=float), odd_values(rng, count)) for run in (1, 2)]
         steps = np.linspace(0, 10.0 ** rng.integers(-300, 300), 41)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from screen import on_screen
-from support import ROSENBROCK, converse, interopt, loaded_model, without_extras, write
+from support import GRADIENT, ROSENBROCK, converse, interopt, loaded_model, without_extras, write
 from textual import events
 
 from interopt.tui.app import screen_session
@@ -72,7 +72,9 @@ async def test_the_interval_is_marked_without_colour_and_an_arrow_at_the_edge_ex
 
 @pytest.mark.parametrize("key", ["escape", "ctrl+c"])
 async def test_a_pause_loses_nothing_and_saves_as_whole_iterations(key):
-    async with on_screen("powell") as screen:
+    # It naps, so that the run stays short however long the pilot takes.
+    write("model.py", "import time" + ROSENBROCK.replace("calls.append(1)", "time.sleep(0.001)") + GRADIENT)
+    async with on_screen("model.py") as screen:
         await screen.enter("CONDITION GRAD")
         await screen.enter("GO 0,0", wait=False)
         await screen.until(lambda: re.search(r"iteration \d\d+ ·", screen.text) and "Working" in screen.text)
