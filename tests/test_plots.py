@@ -51,3 +51,12 @@ def test_undefined_ground_is_shaded_and_does_not_flatten_the_curve():
     chart = SearchPicture(search, 80, 12).chart(search)
     row = plain(chart.lines[3])[chart.margin :]
     assert abs(row.index("░") - chart.columns / 2) < 2 and row.endswith("░") and chart.y.high == 0.25
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.5, 1.5), (1.5, 0.5)])
+def test_each_end_of_the_interval_bears_its_own_letter(a, b):
+    steps = np.linspace(0, 2, 161)
+    search = Search(1, 1, steps, (steps - 1) ** 2, a, b, False)
+    chart = SearchPicture(search, 80, 12).chart(search)
+    axis = plain(chart.lines[chart.rows])[chart.margin :]
+    assert (axis.index("A"), axis.index("B")) == (chart.column_of(a), chart.column_of(b))

@@ -31,7 +31,8 @@ class SearchPicture:
                 chart.put(chart.row_of(value), chart.column_of(step), "●", "bold")
         low, high = sorted((search.low, search.high))
         if low <= chart.x.high and high >= chart.x.low:
-            ends = ("◀" if low < chart.x.low else "A") + ("▶" if high > chart.x.high else "B")
+            left, right = "AB" if search.low <= search.high else "BA"
+            ends = ("◀" if low < chart.x.low else left) + ("▶" if high > chart.x.high else right)
             chart.shade(chart.column_of(low), chart.column_of(high), ends)
         return chart
 

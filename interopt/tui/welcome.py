@@ -6,6 +6,7 @@ from typing import NamedTuple
 from textual import events
 from textual.strip import Strip
 
+from interopt.errors import shorten
 from interopt.problems import catalogue
 from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.render.text import lines_of
@@ -89,10 +90,8 @@ class Welcome(View):
             return strip_of([], self)
         offer, is_chosen = self._offers[self._top + row], self._top + row == self._chosen
         name = f"{'▶' if is_chosen else ' '} {offer.name:<20}"
-        return strip_of(
-            [(name, f"bold {ACCENT}" + " reverse" * is_chosen), (f" {printable(offer.about)}", "bold" * is_chosen)],
-            self,
-        )
+        about = shorten(printable(offer.about), max(self.size.width - len(name) - 1, 10))
+        return strip_of([(name, f"bold {ACCENT}" + " reverse" * is_chosen), (f" {about}", "bold" * is_chosen)], self)
 
     @property
     def _page(self) -> int:
