@@ -199,3 +199,14 @@ def test_quadratics_in_a_box_meet_their_optimality_conditions(method, seed):
 
 def test_a_crease_that_falls_for_ever_between_steep_walls_is_no_minimum():
     assert solve("1e11*abs(x - y) - x - y", "--start", "1,1")["outcome"] != "minimum"
+
+
+def test_a_fixed_variable_costs_no_gradient_twice():
+    places = []
+
+    def slope(x):
+        places.append(tuple(x))
+        return [2 * (x[0] - x[1]), 2 * (x[1] - x[0]) + 3]
+
+    result = minimize(lambda x: (x[0] - x[1]) ** 2 + 3 * x[1], [5, 2], jac=slope, bounds=[(0, 9), (2, 2)])
+    assert result.success and result.x == pytest.approx([2, 2]) and len(set(places)) == len(places)

@@ -340,10 +340,7 @@ class Stepper:
         reached = np.abs(early).max(axis=0)
         return Case(
             self._gate,
-            # A method's gradient leaves out the fixed variables, whose slopes are their multipliers.
-            position.point.without_derivatives()
-            if tools.frame.hides_some and tools.has_exact_gradient
-            else position.point,
+            tools.for_verdict(position.point),
             self._origin,
             tools.has_exact_gradient,
             # A start that the first iterations outgrew a millionfold was tiny by accident.

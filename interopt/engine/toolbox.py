@@ -80,6 +80,8 @@ class Toolbox:
         self.remarks: list[str] = []
         self.gradient_at_restart: Vector | None = None
         self.step_was_chosen = False
+        # The latest point that got derivatives, with those for the fixed variables, which a method never sees.
+        self._unabridged: Point | None = None
         self.shape: Matrix | None = None
         self.differencing: Differencing = position.differencing
 
@@ -183,7 +185,20 @@ class Toolbox:
             if all_finite(gradient):
                 return Point(point.x, point.f, point.objective, point.constraints, gradient, gradient)
             return self.landscape.lift(self.derivatives.filled_in(point, gradient, None))
-        return self.frame.for_method(self.landscape.lift(self.derivatives.add_to(self.frame.from_method(point))))
+        whole = self.frame.from_method(point)
+        lifted = self.landscape.lift(self.derivatives.add_to(whole))
+        if whole.objective_gradient is None:
+            self._unabridged = lifted
+        return self.frame.for_method(lifted)
+
+    def for_verdict(self, point: Point) -> Point:
+        """A method's gradient leaves out the fixed variables, whose slopes are their multipliers."""
+        if not (self.frame.hides_some and self.has_exact_gradient):
+            return point
+        whole = self._unabridged
+        if whole is None or (whole.x != point.x).any():
+            return point.without_derivatives()
+        return point._replace(objective_gradient=whole.objective_gradient, jacobian=whole.jacobian)
 
     def hessian(self, point: Point) -> Matrix:
         whole = self.frame.from_method(point)

@@ -37,7 +37,7 @@ class ActiveSet:
         self._steepness = np.abs(self.jacobian * sizes).max(axis=1, initial=0.0)
         below, above = point.x - bounds.lower, bounds.upper - point.x
         self._inward = np.where(below <= above, 1.0, -1.0)
-        self._pinned = bounds.lower == bounds.upper
+        self.pinned = bounds.lower == bounds.upper
         bound_gaps, row_gaps = np.minimum(below, above), np.abs(point.constraints)
         self.at_bound: Mask = bound_gaps <= _NEAR * sizes
         self.rows: Mask = equality | (point.constraints <= _NEAR * self._steepness)
@@ -57,7 +57,7 @@ class ActiveSet:
         held = self.at_bound
         weak = _WEAK * max(largest_size(self._gradient * sizes), slope_unit)
         self._weak_rows = self.rows & ~equality & (self.multipliers * self._steepness <= weak)
-        self._weak_bounds = held & ~self._pinned & (np.abs(self.bound_multipliers) * sizes <= weak)
+        self._weak_bounds = held & ~self.pinned & (np.abs(self.bound_multipliers) * sizes <= weak)
 
     @property
     def count(self) -> int:
@@ -74,11 +74,11 @@ class ActiveSet:
             walls = np.zeros((len(self._sizes), len(held)))
             walls[held, np.arange(len(held))] = self._inward[held]
             normals = np.hstack([self.jacobian[self.rows].T, walls]) * self._sizes[:, None]
-            signless = np.concatenate([self._equality[self.rows], self._pinned[held]])
+            signless = np.concatenate([self._equality[self.rows], self.pinned[held]])
             solution = nonnegative_least_squares(normals, self._gradient * self._sizes, signless)
             self.multipliers[self.rows] = solution[: self.rows.sum()]
         rest = self._gradient - self.jacobian.T @ self.multipliers
-        pressing = self.at_bound & (self._pinned | (rest * self._inward > 0))
+        pressing = self.at_bound & (self.pinned | (rest * self._inward > 0))
         self.bound_multipliers = np.where(pressing, rest, 0.0)
         self._unexplained = rest - self.bound_multipliers
 
@@ -130,7 +130,7 @@ class ActiveSet:
 
     def inwards(self) -> Vector:
         """A way off all active inequalities at once."""
-        return self._off_rows(self.rows & ~self._equality) + self._off_bounds(self.at_bound & ~self._pinned)
+        return self._off_rows(self.rows & ~self._equality) + self._off_bounds(self.at_bound & ~self.pinned)
 
     def _off_rows(self, chosen: Mask) -> Vector:
         return self.correction(chosen * self._steepness)

@@ -125,7 +125,7 @@ def _confirms_pressure(ground: Ground, earlier: Point) -> bool:
     move, here, there = earlier.x - ground.x, ground.point.objective_gradient, earlier.objective_gradient
     if here is None or there is None or ground.active.rows.any():
         return False
-    pressing = ground.active.bound_multipliers != 0
+    pressing = (ground.active.bound_multipliers != 0) & ~ground.active.pinned
     least = np.abs(here * move)[pressing].min(initial=math.inf)
     return bool(abs(earlier.objective - ground.f - float(move @ (here + there)) / 2) < 0.01 * least)
 
