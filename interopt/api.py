@@ -19,6 +19,7 @@ _ADVICE_IN_PYTHON = {
     "INITIAL MXFE=0 lifts it; then GO or SOLVE goes on.": "Raise the option maxfev.",
     ": G$PAR AUTO uses differences.": ": without jac, differences are used.",
     "CHECK and SLICE show": "In interopt.explore, CHECK and SLICE show",
+    " with CONDITION": "",
     "SOLVE ": "The method AUTO ",
     " with SUBJECT TO": "",
 }

@@ -210,3 +210,46 @@ def test_a_fixed_variable_costs_no_gradient_twice():
 
     result = minimize(lambda x: (x[0] - x[1]) ** 2 + 3 * x[1], [5, 2], jac=slope, bounds=[(0, 9), (2, 2)])
     assert result.success and result.x == pytest.approx([2, 2]) and len(set(places)) == len(places)
+
+
+@pytest.mark.parametrize(("method", "start"), [("SQP", [1, 1]), ("SQP", [-0.02, 1e-7]), ("NEWTON", [1, 1])])
+def test_constraints_that_only_touch_are_neither_infeasible_nor_met_from_afar(method, start):
+    # Only x = 0 meets both, but x = -0.05 misses by a mere 1e-8.
+    touching = {
+        "type": "eq",
+        "fun": lambda x: [x[1] - x[0] ** 6, x[1]],
+        "jac": lambda x: [[-6 * x[0] ** 5, 1, 0], [0, 1, 0]],
+    }
+    result = minimize(
+        lambda x: 1 + x[0] + (x[2] - 1) ** 2,
+        [*start, 3],
+        method=method,
+        jac=lambda x: [1, 0, 2 * (x[2] - 1)],
+        constraints=touching,
+    )
+    assert result.outcome == "stalled" or result.fun == pytest.approx(1, abs=1e-3), result.message
+
+
+def test_a_run_that_strays_from_the_feasible_region_does_not_call_it_empty():
+    run = last_run("MINIMIZE (x - 1e4)^2; SUBJECT TO exp(-x^2) >= 0.5; START 1; PENALTY EXTERIOR; GO 0,0")
+    assert run["x"] == pytest.approx([1e4]) and run["outcome"] == "stalled" and "points exist" in run["message"]
+
+
+def test_sqp_does_not_circle_for_ever():
+    def chain(x):
+        return [
+            row
+            for k in (0, 3, 6)
+            for row in (x[k] ** 2 + 3 * x[k + 1], x[k + 2] ** 2 + x[k + 3] - 2 * x[k + 4], x[k + 1] ** 2 - x[k + 4])
+        ]
+
+    def f(x):
+        return sum(
+            (x[k] - x[k + 1]) ** 4 + (x[k + 1] + x[k + 2] - 2) ** 2 + (x[k + 3] - 1) ** 2 + (x[k + 4] - 1) ** 2
+            for k in (0, 3, 6)
+        )
+
+    result = minimize(
+        f, np.full(11, 2.0), method="SQP", constraints={"type": "eq", "fun": chain}, options={"maxiter": 3000}
+    )
+    assert result.outcome != "limit" and result.maxcv < 1e-2

@@ -31,13 +31,15 @@ def _descend(
     derivatives: Derivatives, x: Vector, sizes: Vector, lower: Vector, upper: Vector, margin: float
 ) -> Vector | None:
     gate, damping = derivatives.gate, 1e-10
+    # Where constraints touch, the steps run out of digits before they are met in full.
+    close_enough = None
     values = gate.constraints(x)
     equality = gate.rows.equality
     if not len(values):
         return x
     for _ in range(100):
         if not all_finite(values):
-            return None
+            break
         jacobian = derivatives.jacobian(x, values) * sizes
         steepness = np.linalg.norm(jacobian, axis=1)
         steepness[steepness == 0] = 1.0
@@ -49,6 +51,8 @@ def _descend(
         residual = missing(values)
         if np.abs(residual).max() <= (margin / 2 or 1e-11):
             return x
+        if not margin and np.abs(residual * np.maximum(steepness, 1.0)).max() <= 1e-7:
+            close_enough = x
         rows = (jacobian / steepness[:, None])[(residual != 0) | (equality & (not margin))]
         wanted = -residual[(residual != 0) | (equality & (not margin))]
         pull = rows.T @ wanted
@@ -62,5 +66,5 @@ def _descend(
                 break
             damping *= 30
             if damping > 1e4:
-                return None
-    return None
+                return close_enough
+    return close_enough

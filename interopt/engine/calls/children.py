@@ -1,5 +1,6 @@
 """Seeing to it that no process of ours outlives us, even if we are killed outright."""
 
+import atexit
 import os
 import signal
 import subprocess
@@ -37,7 +38,7 @@ def _tell_watchdog(word: int | str) -> None:
     """Telling a word a second time takes it back."""
     if os.name != "posix":
         return
-    with _lock, suppress(OSError):
+    with _lock, suppress(OSError, ValueError):
         if not _watchdogs:
             words, nowhere = [sys.executable, "-I", "-S", "-c", _WATCHDOG], subprocess.DEVNULL
             _watchdogs.append(
@@ -45,6 +46,14 @@ def _tell_watchdog(word: int | str) -> None:
             )
         if _watchdogs[0].stdin:
             _watchdogs[0].stdin.write(f"{word}\n".encode())
+
+
+@atexit.register
+def _dismiss_watchdog() -> None:
+    """Or Python would warn of a process left running."""
+    for watchdog in _watchdogs:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            watchdog.communicate(timeout=1)
 
 
 def watch(leader: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.arrays import Vector, typical_sizes
 from interopt.engine.differences import Derivatives, Differencing
 from interopt.engine.feasible import nearest_feasible
 from interopt.engine.verdict.ground import Ground
@@ -13,6 +13,23 @@ from interopt.methods.point import shortfalls
 def tolerances(steepness: Vector) -> Vector:
     """A row holds if it is met to 1e-6, x is within 1e-6 of meeting it, or doubles allow no better."""
     return np.maximum(1e-6 * np.minimum(1.0, np.where(steepness > 0, steepness, 1e-6)), 1e-13 * steepness)
+
+
+def judge_leeway(ground: Ground) -> Finding | None:
+    """Where constraints nearly repeat each other, a violation within the tolerance can hide a long way to go."""
+    active, values = ground.active, ground.point.constraints
+    missing = shortfalls(values, ground.gate.rows.equality)
+    worth = float(np.abs(active.multipliers) @ missing)
+    if worth <= max(1e-4 * abs(ground.f), 1e-6 * ground.fall):
+        return None
+    if ground.length(active.correction(np.sign(values) * missing)) <= 1e-5:
+        return None
+    return Finding(
+        Outcome.STALLED,
+        f"The constraints hold to {missing.max():.1g}, but are so nearly dependent here that meeting them exactly "
+        f"would change f by about {worth:.1g}.",
+        "State them so that none nearly repeats the others, or FIX the variables that they pin down.",
+    )
 
 
 def judge_violation(ground: Ground) -> Finding | None:
@@ -27,6 +44,10 @@ def judge_violation(ground: Ground) -> Finding | None:
     violation = f"{worst} is violated by {max(missing[violated], default=gate.violation(point)):.3g}"
     derivatives = Derivatives(gate, ground.case.origin.x, Differencing(), ground.exact)
     x = nearest_feasible(derivatives, point.x, ground.sizes)
+    origin = ground.case.origin.x
+    if x is None and ground.length(origin - point.x) > 0.1:
+        # The run itself may have strayed into a hollow of the violations.
+        x = nearest_feasible(derivatives, origin, typical_sizes(origin, origin))
     if x is None:
         return Finding(
             Outcome.INFEASIBLE,

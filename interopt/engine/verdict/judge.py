@@ -12,7 +12,7 @@ import numpy as np
 from interopt.arrays import Vector, typical_sizes
 from interopt.engine.verdict import probes, wording
 from interopt.engine.verdict.case import Case
-from interopt.engine.verdict.feasibility import judge_violation
+from interopt.engine.verdict.feasibility import judge_leeway, judge_violation
 from interopt.engine.verdict.gradient_check import contradicts, wrong_components
 from interopt.engine.verdict.ground import Ground
 from interopt.engine.verdict.kinks import kink_is_minimum
@@ -60,6 +60,8 @@ def _judged(case: Case) -> Finding:
     if case.exact:
         ground, finding = _by_gradients(ground)
     finding = finding or _by_values(Ground(ground.case, exact=False) if case.exact else ground)
+    if finding.outcome == Outcome.MINIMUM and len(ground.point.constraints) and (loose := judge_leeway(ground)):
+        finding = _with_evidence(loose, ground, None)
     return finding if finding.polished or ground.case is case else replace(finding, polished=ground.point)
 
 

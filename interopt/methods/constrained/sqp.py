@@ -13,6 +13,8 @@ from interopt.methods.quadratic_program import Linear, Solution, landing_on_boun
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
+# Every so many steps it looks back, and asks for a verdict if it has moved less than this.
+_LAP, _CRAWL = 20, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class SequentialState(ModernState):
     is_informed: bool = False
     # How many line searches in a row have kept almost nothing of the model's step.
     short_steps: int = 0
+    steps: int = 0
+    lap_mark: Point | None = None
+    # Weights that may fall can lead round in circles. Once a lap has shown that, they only rise.
+    has_circled: bool = False
 
 
 class SequentialQuadratic(Modern[SequentialState]):
@@ -52,6 +58,7 @@ class SequentialQuadratic(Modern[SequentialState]):
         if solution is None or not solution.move.any():
             return replace(state, is_settled=solution is not None)
         weights = _weights(state.weights, old, solution, tools)
+        weights = np.maximum(weights, state.weights) if state.has_circled else weights
         new = _search(old, solution, state.factor, weights, tools)
         if new is old:
             return replace(state, is_settled=False)
@@ -61,7 +68,18 @@ class SequentialQuadratic(Modern[SequentialState]):
         factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
-        return SequentialState(new, factor, weights, True, short_steps, is_settled=is_settled, retries=state.retries)
+        steps, mark, has_circled = state.steps + 1, state.lap_mark, state.has_circled
+        if steps % _LAP == 0:
+            if mark is not None:
+                has_circled |= _merit(new, weights, tools) >= _merit(mark, weights, tools)
+                is_settled |= largest_size((new.x - mark.x) / tools.sizes(new.x)) < _CRAWL
+            mark = new.without_derivatives()
+        memory = (factor, weights, True, short_steps, steps, mark, has_circled)
+        return SequentialState(new, *memory, is_settled=is_settled, retries=state.retries)
+
+
+def _merit(point: Point, weights: Vector, tools: Tools) -> float:
+    return point.objective + float(weights @ shortfalls(point.constraints, tools.equality))
 
 
 def _jacobian(point: Point) -> Matrix:
@@ -136,7 +154,7 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
     reach[reach == 0] = np.inf
 
     def on_merit(point: Point) -> Point:
-        merit = point.objective + float(weights @ shortfalls(point.constraints, tools.equality))
+        merit = _merit(point, weights, tools)
         return point._replace(f=merit if merit < np.inf else np.inf)
 
     def evaluate(x: Vector) -> Point:
