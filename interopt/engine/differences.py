@@ -80,9 +80,9 @@ class Derivatives:
         if self.gate.keeps_bounds and bounds.exist:
             above, below = bounds.upper - x, x - bounds.lower
             steps = np.where((above >= steps) | (above >= below), np.minimum(steps, above), -np.minimum(steps, below))
-        here = np.concatenate([[point.objective], point.constraints])
+        here = np.array([point.objective, *point.constraints.tolist()])
         table = np.zeros((len(here), len(x)))
-        waiting = np.flatnonzero(steps)
+        [waiting] = steps.nonzero()
         # A step onto undefined ground is tried the other way, and then shorter.
         for factor in (1.0, -1.0, 0.01, -0.01):
             if not len(waiting):
@@ -117,9 +117,10 @@ class Derivatives:
         columns = []
         # In batches, so that many variables do not need a square matrix of points.
         for first in range(0, len(which), 256):
-            xs = [x.copy() for _ in which[first : first + 256]]
-            for each, index in zip(xs, which[first : first + 256].tolist(), strict=True):
-                each[index] = targets[index]
+            xs = []
+            for index in which[first : first + 256].tolist():
+                xs.append(x.copy())
+                xs[-1][index] = targets[index]
             if with_f:
                 columns += [(point.objective, *point.constraints.tolist()) for point in self.gate.points(xs)]
             else:

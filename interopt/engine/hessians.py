@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, all_finite, axis
+from interopt.arrays import Matrix, Vector, all_finite
 from interopt.engine.differences import Derivatives
 from interopt.engine.penalties.base import Landscape
 from interopt.engine.penalties.weighted import Weighted
@@ -36,9 +36,10 @@ def hessian(point: Point, landscape: Landscape, derivatives: Derivatives, sizes:
     steps = sizes * (math.sqrt(1e-15) if derivatives.exact and gate.problem.gradient else 1e-4)
     for index in range(size):
         for step in (steps[index], -steps[index], steps[index] / 100):
-            x = point.x + step * axis(index, size)
+            x = point.x.copy()
+            x[index] += step
             there = slope(derivatives.only_at(x)) if gate.admits(x) else None
             if here is not None and there is not None and all_finite(there):
-                columns[index] = (there - here) / (x - point.x)[index]
+                columns[index] = (there - here) / (x[index] - point.x[index])
                 break
     return (columns + columns.T) / 2 + walls

@@ -217,13 +217,13 @@ class Stepper:
         return moved._replace(state=None, restart_reason="the last iteration made no progress"), None
 
     def _runaway(self, position: Position) -> Ending | None:
-        from interopt.engine.verdict.judge import judge_pole
-
         point, gate = position.point, self._gate
         finding = None
         if runaway.is_very_far(point, self._origin):
             finding = runaway.judge_runaway(gate, point, self._origin)
         elif position.iteration % 64 == 0 and runaway.may_be_near_pole(point, self._origin):
+            from interopt.engine.verdict.judge import judge_pole
+
             finding = judge_pole(self._case(position))
         elif runaway.is_drifting(self._history, position.iteration):
             finding = self._scouted(position)

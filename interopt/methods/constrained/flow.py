@@ -29,7 +29,8 @@ class FlowState(State):
 
 def _implicit_move(hessian: Matrix, gradient: Vector, time_step: float) -> Vector | None:
     """None where f curves downward too sharply for so long a step."""
-    matrix = hessian + np.eye(len(gradient)) / time_step
+    matrix = hessian.copy()
+    matrix.flat[:: len(gradient) + 1] += 1 / time_step
     try:
         np.linalg.cholesky(matrix)
         move = -np.asarray(np.linalg.solve(matrix, gradient), dtype=np.float64)
