@@ -253,3 +253,10 @@ def test_sqp_does_not_circle_for_ever():
         f, np.full(11, 2.0), method="SQP", constraints={"type": "eq", "fun": chain}, options={"maxiter": 3000}
     )
     assert result.outcome != "limit" and result.maxcv < 1e-2
+
+
+def test_a_gross_violation_is_not_excused_as_rounding():
+    # No double squares to 2, so this misses by 4e14 at the best.
+    steep = {"type": "eq", "fun": lambda x: 1e30 * (x[0] ** 2 - 2), "jac": lambda x: [2e30 * x[0], 0]}
+    result = minimize(lambda x: (x[1] - 1) ** 2, [2**0.5, 3], constraints=steep)
+    assert result.maxcv > 1e14 and result.outcome == "stalled" and "rounding alone" in result.message

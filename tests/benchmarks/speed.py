@@ -159,8 +159,11 @@ def minimize():
         report(f"BFGS, n = {size}", *times, "tight SciPy", 1)
     for size in ("10000", "100000"):
         memory = megabytes(sys.executable, "-c", PAIRS, "L-BFGS", size)
-        (_, ours), (_, theirs) = (process(sys.executable, "-c", PAIRS, name, size) for name in ("L-BFGS", "L-BFGS-B"))
-        report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", float(ours), float(theirs), "L-BFGS-B", 1.5)
+        rounds = [
+            [float(process(sys.executable, "-c", PAIRS, name, size)[1]) for name in ("L-BFGS", "L-BFGS-B")]
+            for _ in range(5)
+        ]
+        report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", *np.min(rounds, axis=0), "L-BFGS-B", 1.5)
     script = "from scipy.optimize import *; print(minimize(rosen, [-1.2, 1], jac=rosen_der))"
     times = best_of(9, lambda: process(COMMAND, "solve", "rosenbrock"), lambda: process(sys.executable, "-c", script))
     report("the process interopt solve rosenbrock", *times, "one with SciPy", 0.7)

@@ -16,9 +16,16 @@ def tolerances(steepness: Vector) -> Vector:
 
 
 def judge_leeway(ground: Ground) -> Finding | None:
-    """Where constraints nearly repeat each other, a violation within the tolerance can hide a long way to go."""
+    """A finding if a violation that `tolerances` lets pass is still too much for a minimum."""
     active, values = ground.active, ground.point.constraints
     missing = shortfalls(values, ground.gate.rows.equality)
+    if (missing > np.fmax(1.0, 1e-6 * np.abs(ground.case.origin.constraints))).any():
+        return Finding(
+            Outcome.STALLED,
+            f"The constraints are so steep here that rounding alone leaves them violated by {missing.max():.3g}.",
+            "Bound the variables, or rescale the constraints.",
+        )
+    # Where constraints nearly repeat each other, a tiny violation can hide a long way to go.
     worth = float(np.abs(active.multipliers) @ missing)
     if worth <= max(1e-4 * abs(ground.f), 1e-6 * ground.fall):
         return None
