@@ -77,11 +77,17 @@ def minimize(
     return _finished(run, call)
 
 
+def _in_python(advice: str) -> str:
+    for typed, passed in _ADVICE_IN_PYTHON.items():
+        advice = advice.replace(typed, passed)
+    return advice
+
+
 def _finished(run: Run, call: Call) -> Result:
     run.is_closed = True
     result = result_of(run, call.remark, prefers_best=True)
-    for typed, passed in _ADVICE_IN_PYTHON.items():
-        result.message = result.message.replace(typed, passed)
+    advice = run.ending.finding.advice
+    result.message = result.message.replace(advice, _in_python(advice))
     if call.prints_result:
         print(
             f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, "

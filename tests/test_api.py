@@ -188,3 +188,13 @@ def test_scipys_own_classes_are_understood():
     ]
     result = interopt.minimize(lambda x: x @ x, [3, 1, 5], bounds=Bounds([0.75, -9, 0], 9), constraints=constraints)
     assert result.success and result.x == pytest.approx([0.75, 0.25, 2], abs=1e-6)
+
+
+def test_advice_is_put_in_pythons_terms_but_a_users_own_words_are_not():
+    def failing(x):
+        if x[0] != 1:
+            raise RuntimeError("SOLVE failed with CONDITION 7")
+        return x @ x
+
+    assert "RuntimeError: SOLVE failed with CONDITION 7" in minimize(failing, [1, 2]).message
+    assert "Raise the option maxiter." in minimize(lambda x: (x @ x) ** 2, [1, 2], options={"maxiter": 1}).message
