@@ -56,7 +56,7 @@ class Diagnosis:
 
 def evaluations_to_diagnose(run: Run) -> int:
     size, problem = min(run.problem.size, MOST_CHECKED), run.problem
-    for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else size * (size + 5 + 2 * _LENGTHENINGS)
+    for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else size * (size + 3 + 2 * _LENGTHENINGS)
     return 28 + 4 * len(_STEPS) * size + for_hessian + 4 * size * problem.is_constrained
 
 
@@ -135,19 +135,21 @@ def _component(run: Run, index: int, given: float, sizes: Vector, noise: float) 
     return best
 
 
-def _felt_step(run: Run, index: int, step: float, room: float, noise: float) -> float:
-    """Lengthened until the curvature stands out from the noise, for a variable may be far below its natural size."""
-    point, unit = run.position.point, axis(index, run.problem.size)
-    for trial in (step * 30**power for power in range(_LENGTHENINGS + 1) if step * 30**power <= room):
-        bend = sum(
-            each.objective - point.objective
-            for each in run.gate.points([point.x + trial * unit, point.x - trial * unit])
-        )
+def _felt_step(run: Run, index: int, step: float, room: float, noise: float) -> tuple[float, float]:
+    """A step and the second difference over it.
+
+    It is lengthened until that stands out from the noise, for a variable may be far below its natural size.
+    """
+    point, unit, tried = run.position.point, axis(index, run.problem.size), []
+    for trial in (step * 30**power for power in range(_LENGTHENINGS + 1) if not power or step * 30**power <= room):
+        sides = run.gate.points([point.x + trial * unit, point.x - trial * unit])
+        bend = sum(each.objective - point.objective for each in sides)
+        tried.append((trial, bend))
         if not math.isfinite(bend):
             break
         if abs(bend) > 1e3 * noise:
-            return float(trial)
-    return step
+            return trial, bend
+    return tried[0]
 
 
 def _hessian(
@@ -162,9 +164,8 @@ def _hessian(
     room = np.minimum(point.x - bounds.lower, bounds.upper - point.x) / 2
     steps = np.minimum(share * sizes, room)[free]
     if not uses_gradient:
-        steps = np.array(
-            [_felt_step(run, index, step, room[index], noise) for index, step in zip(free, steps, strict=True)]
-        )
+        felt = [_felt_step(run, index, step, room[index], noise) for index, step in zip(free, steps, strict=True)]
+        steps, single = np.reshape(felt, (-1, 2)).T
     moves = [step * axis(index, len(sizes)) for index, step in zip(free, steps, strict=True)]
     if uses_gradient:
         changes = np.array([(gate.gradient(point.x + move) - gate.gradient(point.x - move))[free] for move in moves])
@@ -173,12 +174,11 @@ def _hessian(
     else:
         pairs = [(row, column) for row in range(len(free)) for column in range(row + 1)]
         corners = [point.x + sign * (moves[row] + moves[column]) for row, column in pairs for sign in (1, -1)]
-        corners += [point.x + sign * move for move in moves for sign in (1, -1)]
         bends = (
             (np.array([each.objective for each in gate.points(corners)]) - point.objective).reshape(-1, 2).sum(axis=1)
         )
-        single, matrix = bends[len(pairs) :], np.zeros((len(free), len(free)))
-        for (row, column), bend in zip(pairs, bends, strict=False):
+        matrix = np.zeros((len(free), len(free)))
+        for (row, column), bend in zip(pairs, bends, strict=True):
             matrix[row, column] = matrix[column, row] = (bend - single[row] - single[column]) / 2
         # The diagonal has been measured over two steps, whose difference shows the error of both.
         error = np.sqrt(np.abs(np.diag(matrix) - single) + 4 * noise) / steps
