@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -160,15 +161,12 @@ class Run:
     @property
     def caveats(self) -> list[str]:
         """What the verdict leaves out."""
-        fixed, found = self.settings.fixed, self.uncertainty if self.position.ending else None
-        lost = (
-            [name for name, is_lost in zip(self.problem.names, found.undetermined, strict=True) if is_lost]
-            if found
-            else []
-        )
-        return [f"This is with {listing(fixed)} fixed."] * bool(fixed) + [
-            f"The data do not determine {listing(lost)}."
-        ] * bool(lost)
+        caveats = []
+        if self.settings.fixed:
+            caveats.append(f"This is with {listing(self.settings.fixed)} fixed.")
+        if self.position.ending and (found := self.uncertainty) and any(found.undetermined):
+            caveats.append(f"The data do not determine {listing(compress(self.problem.names, found.undetermined))}.")
+        return caveats
 
     @property
     def multipliers(self) -> Vector | None:

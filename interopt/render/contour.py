@@ -168,9 +168,9 @@ class MapPicture:
             for column, character in enumerate(line) if line.strip() else ():
                 if character != braille.BLANK:
                     self._mark(row, column, character, "bold #ffffff" if self._has_colour else "bold")
-        is_here_best = ((shares[-1] >= 0) & (shares[-1] <= 1)).all() and not (
-            self._sign * self.ground.values < self._sign * self.ground.value_here
-        ).any()
+        is_in_view = np.asarray(((shares >= 0) & (shares <= 1)).all(axis=1))
+        has_better = (self._sign * self.ground.values < self._sign * self.ground.value_here).any()
+        is_here_best = is_in_view[-1] and not has_better
         if len(self._levels) and np.nanmin(self._heights) < np.nanmax(self._heights) and not is_here_best:
             # From the samples themselves, which are finer than the cells.
             up_index, across_index = np.unravel_index(
@@ -183,7 +183,7 @@ class MapPicture:
                 "bold #ffffff" if self._has_colour else "bold",
             )
         for index, mark in ((0, START), (-1, HERE)):
-            if ((shares[index] >= 0) & (shares[index] <= 1)).all():
+            if is_in_view[index]:
                 chart.put(chart.row_of(path[index, 1]), chart.column_of(path[index, 0]), mark, "bold reverse")
 
 

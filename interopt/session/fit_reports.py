@@ -29,13 +29,8 @@ def table(data: Table) -> Iterator[Display]:
         if column.values is not None:
             missing = int(np.count_nonzero(np.isnan(column.values)))
             ends = (np.fmin.reduce(column.values), np.fmax.reduce(column.values))
-            cells = [
-                *(
-                    number(end, 6 if number(ends[0], 4) != number(ends[1], 4) else 15) * (missing < len(data.lines))
-                    for end in ends
-                ),
-                str(missing),
-            ]
+            digits = 6 if number(ends[0], 4) != number(ends[1], 4) else 15
+            cells = [*(number(end, digits) * (missing < len(data.lines)) for end in ends), str(missing)]
         rows.append([shorten(column.name, 40), *[shorten(column.heading, 30)] * has_headings, *cells])
     yield Grid(
         "",

@@ -43,7 +43,7 @@ class Series:
             start, settings = bench.draft.start if run is None else run.start.x, bench.settings
             if run and bench.weight_from is WeightFrom.SUMT and not line.startswith("SUMT"):
                 # SUMT's last run began at the answer, and with an R that suits nowhere else.
-                start, settings = run.origin.x, replace(settings, penalty_weight=1.0)
+                start, settings = run.origin.x, replace(settings, penalty_weight=Settings().penalty_weight)
             self.plan = Unfinished(line, len(bench.runs) - bool(run and not run.position.iteration), settings, start)
         self._is_first = not self.is_taken_up
 

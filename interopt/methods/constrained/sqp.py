@@ -35,7 +35,9 @@ class SequentialQuadratic(Modern[SequentialState]):
     constraints; DAQP solves that subproblem. The line search, and its display, are on a merit function: f plus
     weighted violations. Linearizations that contradict each other are relaxed as little as possible, and the
     path is bent along curved constraints, so that full steps are not refused near the end (the Maratos effect).
-    Iterates keep the bounds, but may violate other constraints on the way.
+    Iterates keep the bounds, but may violate other constraints on the way. Every 20 iterations it looks
+    back: if it has gone in a circle, the weights may only rise from then on, and if it has hardly moved, it asks
+    for the verdict.
     """
 
     name = "SQP"
@@ -68,14 +70,29 @@ class SequentialQuadratic(Modern[SequentialState]):
         factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
-        steps, mark, has_circled = state.steps + 1, state.lap_mark, state.has_circled
-        if steps % _LAP == 0:
-            if mark is not None:
-                has_circled |= _merit(new, weights, tools) >= _merit(mark, weights, tools)
-                is_settled |= largest_size((new.x - mark.x) / tools.sizes(new.x)) < _CRAWL
-            mark = new.without_derivatives()
-        memory = (factor, weights, True, short_steps, steps, mark, has_circled)
-        return SequentialState(new, *memory, is_settled=is_settled, retries=state.retries)
+        after = replace(
+            state,
+            point=new,
+            factor=factor,
+            weights=weights,
+            is_informed=True,
+            short_steps=short_steps,
+            steps=state.steps + 1,
+            is_settled=is_settled,
+        )
+        return after if after.steps % _LAP else _looking_back(after, tools)
+
+
+def _looking_back(state: SequentialState, tools: Tools) -> SequentialState:
+    point, mark, weights = state.point, state.lap_mark, state.weights
+    state = replace(state, lap_mark=point.without_derivatives())
+    if mark is None:
+        return state
+    return replace(
+        state,
+        has_circled=state.has_circled or _merit(point, weights, tools) >= _merit(mark, weights, tools),
+        is_settled=state.is_settled or largest_size((point.x - mark.x) / tools.sizes(point.x)) < _CRAWL,
+    )
 
 
 def _merit(point: Point, weights: Vector, tools: Tools) -> float:
