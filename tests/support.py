@@ -86,6 +86,12 @@ def converse(typed, *arguments):
     return interopt("--plain", *arguments, typed=lines(typed))
 
 
+def exported(typed, *arguments):
+    finished = converse(f"{typed}; EXPORT out.json", *arguments)
+    assert finished.status == 0, finished.err
+    return json.loads(Path("out.json").read_text())["runs"]
+
+
 def solve(problem, *flags):
     return interopt("solve", problem, "--json", *flags).runs[-1]
 

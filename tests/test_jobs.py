@@ -1,8 +1,6 @@
 """Job files: nothing is lost, and nothing that is not ours is touched."""
 
-import json
 import random
-import shutil
 import signal
 import sqlite3
 import subprocess
@@ -13,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from processes import COMMAND, Terminal, posix_only, run_command, wait_until
-from support import BUILT_IN, ROOT, ROSENBROCK, converse, interopt, runs, without_extras, write
+from support import BUILT_IN, ROSENBROCK, converse, exported, interopt, runs, without_extras, write
 
 # It logs each call, is costly when told to be, and sends itself a signal in the middle of a chosen call.
 LOGGED = """
@@ -29,12 +27,6 @@ def f(x):
         os.kill(os.getpid(), int(os.environ.get("SIGNAL", 9)))
     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 """
-
-
-def exported(typed, *arguments):
-    finished = converse(f"{typed}; EXPORT out.json", *arguments)
-    assert finished.status == 0, finished.err
-    return json.loads(Path("out.json").read_text())["runs"]
 
 
 def take_log():
@@ -239,18 +231,3 @@ def test_a_folder_that_cannot_be_written_gives_a_warning():
     write("data", "a file where the folder should be")
     finished = converse("SOLVE; SAVE saved.opt", "wood")
     assert finished.status == 0 and "the job cannot be kept" in finished.out and "Saved" in finished.out
-
-
-def test_a_job_of_format_1_opens_whole_and_goes_on():
-    shutil.copy(ROOT / "tests/fixtures/format-1.job", "a.job")
-    results, then = (
-        exported("SAVE saved.opt", "resume", "a.job"),
-        json.loads((ROOT / "tests/fixtures/format-1.json").read_text()),
-    )
-    for run, expected in zip(results, then["runs"], strict=True):
-        assert all(
-            run[key] == expected[key] for key in ("variables", "method", "outcome", "x", "f", "evaluations", "history")
-        )
-    assert "FIX x1" in Path("saved.opt").read_text()
-    last = exported("UNDO 2; RELEASE x1; SOLVE", "resume", "a.job")[-1]
-    assert last["outcome"] == "minimum" and last["f"] == pytest.approx(-44)

@@ -1,109 +1,82 @@
-"""Our records as JSON and back. Only the classes listed here are ever built from a file."""
+"""Records as JSON and back. Only the classes of `stored_names` are ever built from a file."""
 
-import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import Enum
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from interopt.engine.differences import Differencing
-from interopt.engine.gate import Counts
-from interopt.engine.log import Detail, Remark, SearchRecord
-from interopt.engine.position import Position, Searches
-from interopt.engine.run import Earlier
-from interopt.engine.settings import Settings
-from interopt.engine.stops import Ending, Stop, StopCode
-from interopt.methods import METHODS
-from interopt.methods.base import State
-from interopt.methods.finding import Finding, Outcome, Trouble
-from interopt.methods.point import Point
-from interopt.problems.data.table import Column, Table
-from interopt.problems.fit.uncertainty import Uncertainty
-from interopt.problems.problem import Bounds
+from interopt.engine.position import Position
+from interopt.store.jobs.stored_names import BY_CLASS, BY_NAME
 
+# Arrays with more elements than this are stored as blobs, which are a third of the size of their text.
 _LARGEST_INLINE = 64
 _ELEMENTS = {"f": "<f8", "i": "<i8", "b": "|b1"}
 _PLAIN = (str, int, float, bool, type(None))
-_RECORDS = (
-    *(Position, Point, Counts, Searches, Differencing, Ending, Stop, Finding, Settings, Earlier),
-    *(Detail, Remark, SearchRecord, Bounds, Table, Column, Uncertainty, StopCode, Outcome, Trouble),
-)
 
-
-def _with_subclasses(kind: Any) -> Iterator[Any]:
-    yield kind
-    for subclass in kind.__subclasses__():
-        yield from _with_subclasses(subclass)
-
-
-@cache
-def _classes() -> dict[str, Any]:
-    for name in METHODS:
-        # Loading a method defines the class of its state.
-        _ = METHODS[name]
-    return {kind.__name__: kind for kind in (*_RECORDS, *_with_subclasses(State))}
-
-
-@cache
-def _field_names(kind: Any) -> tuple[str, ...]:
-    assert kind in _RECORDS or issubclass(kind, State)
-    return getattr(kind, "_fields", None) or tuple(field.name for field in dataclasses.fields(kind))
+# Stores a large or shared value apart, given a way to its bytes, and returns the blob's name.
+PutBlob = Callable[[object, Callable[[], bytes]], str]
 
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 
 
-def encode(value: object, put_blob: Callable[[object, Callable[[], bytes]], str] | None) -> str:
-    """`put_blob` stores a large or shared value apart, given a way to its bytes, and returns its name."""
+def encode(value: object, put_blob: PutBlob | None = None) -> str:
+    """The value as JSON. Without `put_blob`, everything is inline."""
+    return json.dumps(_plain(value, put_blob), separators=(",", ":"))
 
-    def plain(value: Any) -> Any:
-        kind: Any = type(value)
-        if kind in _PLAIN:
-            return value
-        if kind is np.ndarray:
-            # The order is kept because it decides how a matrix product is rounded.
-            order, element = (
-                "F" if value.ndim > 1 and value.strides[0] < value.strides[1] else "C",
-                _ELEMENTS[value.dtype.kind],
-            )
-            if value.size <= _LARGEST_INLINE or put_blob is None:
-                content = value.ravel(order).tolist()
-            else:
-                content = put_blob(value, lambda: value.astype(element, copy=False).tobytes(order))
-            return {"is": "array", "of": element, "shape": value.shape, "order": order, "content": content}
-        if kind in (tuple, list):
-            return [plain(each) for each in value]
-        if kind is dict:
-            return {"is": "dict", "items": [[key, plain(each)] for key, each in value.items()]}
-        if isinstance(value, np.generic):
-            # NumPy's floats, unlike Python's, divide by zero without an exception.
-            return {"is": "float64", "value": float(value)} if kind is np.float64 else value.item()
-        if isinstance(value, Enum):
-            return {"is": kind.__name__, "name": value.name}
-        if kind is Position and put_blob:
-            # Thirty positions in a row hold each of these points, so it is stored once.
-            recent = [{"is": "shared", "content": put_blob(point, partial(_inline, point))} for point in value.recent]
-            return {
-                "is": "Position",
-                **{name: plain(each) for name, each in value._asdict().items() if name != "recent"},
-                "recent": recent,
-            }
-        return {"is": kind.__name__, **{name: plain(getattr(value, name)) for name in _field_names(kind)}}
 
-    return json.dumps(plain(value), separators=(",", ":"))
+def _plain(value: Any, put_blob: PutBlob | None) -> Any:
+    kind: Any = type(value)
+    if kind in _PLAIN:
+        return value
+    if kind is np.ndarray:
+        return _plain_array(value, put_blob)
+    if kind in (tuple, list):
+        return [_plain(each, put_blob) for each in value]
+    if kind is dict:
+        return {"is": "dict", "items": [[key, _plain(each, put_blob)] for key, each in value.items()]}
+    if isinstance(value, np.generic):
+        # The type is kept because NumPy's floats, unlike Python's, divide by zero without an exception.
+        return {"is": "float64", "value": float(value)} if kind is np.float64 else value.item()
+    if kind not in BY_CLASS:
+        raise TypeError(f"{kind.__name__} needs an entry in interopt/store/jobs/stored_names.py")
+    name, _, attributes = BY_CLASS[kind]
+    if isinstance(value, Enum):
+        return {"is": name, "name": next(stored for stored, member in attributes.items() if member == value.name)}
+    shared = {}
+    if kind is Position and put_blob:
+        # Thirty successive states hold each of these points, so it is stored once.
+        shared["recent"] = [
+            {"is": "shared", "content": put_blob(each, partial(_inline, each))} for each in value.recent
+        ]
+        value = value._replace(recent=())
+    return (
+        {"is": name} | {stored: _plain(getattr(value, each), put_blob) for stored, each in attributes.items()} | shared
+    )
+
+
+def _plain_array(array: Any, put_blob: PutBlob | None) -> dict[str, Any]:
+    # The order is kept because it decides how a matrix product is rounded.
+    order = "F" if array.ndim > 1 and array.strides[0] < array.strides[1] else "C"
+    element = _ELEMENTS[array.dtype.kind]
+    if array.size <= _LARGEST_INLINE or put_blob is None:
+        content = array.ravel(order).tolist()
+    else:
+        content = put_blob(array, lambda: array.astype(element, copy=False).tobytes(order))
+    return {"is": "array", "of": element, "shape": array.shape, "order": order, "content": content}
 
 
 def _inline(value: object) -> bytes:
-    return encode(value, None).encode()
+    return encode(value).encode()
 
 
-def decode(text: str, get_blob: Callable[[str], bytes]) -> Any:
-    """A method's state that this release does not know becomes None, so that the method starts afresh."""
+def decode(text: str, get_blob: Callable[[str], bytes] = bytes.fromhex) -> Any:
+    """The value that `encode` was given, with tuples for lists. An unknown class or field raises `KeyError`."""
 
     def built(value: Any) -> Any:
         if isinstance(value, list):
@@ -113,11 +86,8 @@ def decode(text: str, get_blob: Callable[[str], bytes]) -> Any:
         name = value.pop("is")
         if name == "array":
             content, element = value["content"], _ELEMENTS[np.dtype(value["of"]).kind]
-            flat = (
-                np.frombuffer(get_blob(content), element).copy()
-                if isinstance(content, str)
-                else np.array(content, element)
-            )
+            is_blob = isinstance(content, str)
+            flat = np.frombuffer(get_blob(content), element).copy() if is_blob else np.array(content, element)
             return flat.reshape(value["shape"], order=value["order"])
         if name == "shared":
             return built(json.loads(get_blob(value["content"])))
@@ -125,18 +95,9 @@ def decode(text: str, get_blob: Callable[[str], bytes]) -> Any:
             return {key: built(each) for key, each in value["items"]}
         if name == "float64":
             return np.float64(value["value"])
-        kind = _classes()[name]
+        _, kind, attributes = BY_NAME[name]
         if issubclass(kind, Enum):
-            return kind[value["name"]]
-        if kind is Position and not _is_known(value["state"]):
-            value["state"] = None
-        return kind(**{field: built(each) for field, each in value.items()})
+            return kind[attributes[value["name"]]]
+        return kind(**{attributes[stored]: built(each) for stored, each in value.items()})
 
     return built(json.loads(text))
-
-
-def _is_known(state: Any) -> bool:
-    if not isinstance(state, dict) or not state["is"].endswith("State"):
-        return True
-    kind = _classes().get(state["is"])
-    return kind is not None and set(state) == {"is", *_field_names(kind)} and all(map(_is_known, state.values()))

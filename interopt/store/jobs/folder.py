@@ -75,7 +75,7 @@ def listed(path: Path) -> Listed:
         saved = time.strftime("%Y-%m-%d %H:%M", time.localtime(path.stat().st_mtime))
         with closing(database.opened(path, is_for_writing=False)) as connection:
             [content] = connection.execute("SELECT content FROM records WHERE kind = 'summary'").fetchone()
-        summary: dict[str, Any] = codec.decode(content, bytes.fromhex)
+        summary: dict[str, Any] = codec.decode(content)
         return Listed(path, saved, str(summary["about"]), str(summary["state"]), str(summary["runs_code"]), True)
     except database.Busy:
         return Listed(path, saved, "", "open in another process")

@@ -9,7 +9,15 @@ from interopt.engine.run import Run
 from interopt.methods.base import FunctionError
 from interopt.problems.problem import Constraint, Problem
 
-_AS_THEY_ARE = ("first_settings", "start", "origin", "position", "is_closed", "first_gradient")
+# The attributes of a run that are stored as they are, by their stored names.
+_ATTRIBUTES = {
+    "first_settings": "first_settings",
+    "start": "start",
+    "origin": "origin",
+    "position": "position",
+    "is_closed": "is_closed",
+    "first_gradient": "first_gradient",
+}
 
 
 def outline_of(problem: Problem) -> dict[str, Any]:
@@ -42,7 +50,7 @@ def outlined_problem(outline: dict[str, Any]) -> Problem:
 
 def record_of(run: Run) -> dict[str, Any]:
     caller = run.gate.caller
-    return {name: getattr(run, name) for name in _AS_THEY_ARE} | {
+    return {stored: getattr(run, attribute) for stored, attribute in _ATTRIBUTES.items()} | {
         "settings": run.settings,
         "calls": caller.calls,
         "spare": [] if run.is_closed else sorted(key.hex() for key in caller.spare_after(run.position.counts.values)),
@@ -57,8 +65,8 @@ def record_of(run: Run) -> dict[str, Any]:
 def restored_run(record: dict[str, Any], problem: Problem, resources: Resources) -> Run:
     """Without its history, its log and what UNDO needs."""
     run = Run.blank(problem, record["settings"], resources)
-    for name in _AS_THEY_ARE:
-        setattr(run, name, record[name])
+    for stored, attribute in _ATTRIBUTES.items():
+        setattr(run, attribute, record[stored])
     gate, caller = run.gate, run.gate.caller
     gate.rows, gate.keeps_bounds = Rows(problem.constraints, record["constraint_sizes"]), record["keeps_bounds"]
     caller.calls, caller.timing = record["calls"], record["timing"]

@@ -1,0 +1,133 @@
+"""The names under which records and their fields stand in a job file.
+
+A stored name is part of the format and never changes. Classes and attributes may be renamed freely: `stored:attribute`
+maps a field whose two names differ. A new class needs an entry here, and a new field a default as well.
+"""
+
+from typing import Any, NamedTuple
+
+from interopt.engine.differences import Differencing
+from interopt.engine.gate import Counts
+from interopt.engine.log import Detail, Remark, SearchRecord
+from interopt.engine.position import Position, Searches
+from interopt.engine.run import Earlier
+from interopt.engine.settings import Settings
+from interopt.engine.stops import Ending, Stop, StopCode
+from interopt.methods.auto import AutoState
+from interopt.methods.base import State
+from interopt.methods.constrained.complex import ComplexState
+from interopt.methods.constrained.flow import FlowState
+from interopt.methods.constrained.sqp import SequentialState
+from interopt.methods.constrained.tangent import TangentState
+from interopt.methods.direct.pattern import PatternState
+from interopt.methods.direct.powell import DirectionState
+from interopt.methods.direct.simplex import SimplexState
+from interopt.methods.direct.surface import SurfaceState
+from interopt.methods.direct.zangwill import ZangwillState
+from interopt.methods.finding import Finding, Outcome, Trouble
+from interopt.methods.gradient.bfgs import MetricState
+from interopt.methods.gradient.conjugate import ConjugateState
+from interopt.methods.gradient.dfp import DavidonState
+from interopt.methods.gradient.lbfgs import LimitedState
+from interopt.methods.gradient.marquardt import MarquardtState
+from interopt.methods.gradient.newton import NewtonState
+from interopt.methods.point import Point
+from interopt.methods.rotating.methods import RotatingState
+from interopt.problems.data.table import Column, Table
+from interopt.problems.fit.uncertainty import Uncertainty
+from interopt.problems.problem import Bounds
+
+
+class StoredClass(NamedTuple):
+    """`attributes` maps stored names to a record's fields, or to an enumeration's members."""
+
+    name: str
+    kind: Any
+    attributes: dict[str, str]
+
+
+def _stored(name: str, kind: Any, *fields: str) -> StoredClass:
+    pairs = (field.partition(":") for field in " ".join(fields).split())
+    return StoredClass(name, kind, {stored: attribute or stored for stored, _, attribute in pairs})
+
+
+_SELF_TERMINATING = "point is_settled retries"
+_SHRINKING = "point first_value is_spent"
+_PATTERN = f"{_SHRINKING} first_steps scale pattern"
+
+STORED_CLASSES = (
+    # Runs.
+    _stored(
+        "Position",
+        Position,
+        "point counts best state setup stage restart_reason iteration sub_iteration restarts searches",
+        "differencing recent ending",
+    ),
+    _stored("Earlier", Earlier, "position settings log_length"),
+    _stored("Point", Point, "x f objective constraints gradient objective_gradient jacobian"),
+    _stored("Counts", Counts, "values gradients hessians constraints"),
+    _stored("Searches", Searches, "done since_display reach"),
+    _stored("Differencing", Differencing, "step central noise distrusts_gradient"),
+    _stored(
+        "Settings",
+        Settings,
+        "method_name gradient line_search search_digits restart_period restart_on_failure max_iterations",
+        "max_evaluations exit_digits output_level seed target timeout fixed penalty_kind penalty_weight parameters",
+    ),
+    # How a run ended.
+    _stored("Ending", Ending, "stop finding"),
+    _stored("Stop", Stop, "code words"),
+    _stored(
+        "StopCode",
+        StopCode,
+        "SMALL_GRADIENT SMALL_CHANGE ITERATION_LIMIT EVALUATION_LIMIT FAILURE FAILURE_AFTER_RESTART BY_USER",
+    ),
+    _stored(
+        "Finding",
+        Finding,
+        "outcome reason advice trouble is_level polished lower remaining noise shape",
+        "multipliers bound_multipliers",
+    ),
+    _stored("Outcome", Outcome, "MINIMUM SADDLE STALLED UNBOUNDED INFEASIBLE LIMIT ERROR STOPPED"),
+    _stored("Trouble", Trouble, "KINK PLATEAU NOISE WRONG_GRADIENT EDGE"),
+    # The printer report.
+    _stored("Detail", Detail, "iteration x searches gradient"),
+    _stored("Remark", Remark, "iteration text"),
+    _stored("SearchRecord", SearchRecord, "number direction step f evaluations"),
+    # Problems and fits.
+    _stored("Bounds", Bounds, "lower upper"),
+    _stored("Table", Table, "file_name columns lines separator remarks is_also_numbered"),
+    _stored("Column", Column, "name heading values flaw"),
+    _stored("Uncertainty", Uncertainty, "errors correlations degrees_of_freedom deviation held undetermined"),
+    # The methods' states.
+    _stored("State", State, "point"),
+    _stored("ConjugateState", ConjugateState, "point direction"),
+    _stored("DavidonState", DavidonState, "point inverse_hessian"),
+    _stored("DirectionState", DirectionState, "point directions"),
+    _stored("ZangwillState", ZangwillState, "point directions next_axis"),
+    _stored("FlowState", FlowState, "point velocity time_step time is_settled idle_steps"),
+    _stored("RotatingState", RotatingState, _SHRINKING, "directions stages advance misalignment least_reach"),
+    _stored("PatternState", PatternState, _PATTERN),
+    _stored("TangentState", TangentState, _PATTERN, "base modes tangent_moves jumps jumped_from"),
+    _stored("ComplexState", ComplexState, _SHRINKING, "vertices"),
+    _stored("SurfaceState", SurfaceState, _SHRINKING, "best radius fits indefinite_fits is_single"),
+    _stored("MetricState", MetricState, _SELF_TERMINATING, "factor is_informed longest_step"),
+    _stored("LimitedState", LimitedState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
+    _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
+    _stored("SimplexState", SimplexState, _SELF_TERMINATING, "vertices"),
+    _stored("MarquardtState", MarquardtState, _SELF_TERMINATING, "scales radius damping blind_step"),
+    _stored(
+        "SequentialState",
+        SequentialState,
+        _SELF_TERMINATING,
+        "factor weights is_informed short_steps steps lap_mark has_circled",
+    ),
+    _stored(
+        "AutoState",
+        AutoState,
+        "point worker inner story origin marked_value since_mark steps judged_value",
+        "fruitless resumptions first_ending",
+    ),
+)
+BY_NAME = {each.name: each for each in STORED_CLASSES}
+BY_CLASS = {each.kind: each for each in STORED_CLASSES}
