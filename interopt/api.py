@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from interopt.engine.run import Run
-from interopt.engine.solving import choose_first_weight, run_to_the_end
 from interopt.engine.start import BadStart
+from interopt.engine.studies.solving import choose_first_weight, run_to_the_end
 from interopt.result import Result, failed_start, result_of
 from interopt.scipy_call import Call, Callback, read_call
 
@@ -116,7 +116,7 @@ def explore(
     The arguments are those of `minimize`. Without a terminal, the dialogue goes line by line.
     """
     from interopt.frontends import converse, new_session
-    from interopt.session.reports import ranked
+    from interopt.session.reports.runs import ranked
 
     call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
     session = new_session(plain=False)
@@ -137,8 +137,8 @@ def replay(path: str | os.PathLike[str]) -> list[Result]:
         ValueError: If the script cannot be read or a line of it is refused, with the line and the cause.
         AssertionError: If an EXPECT fails.
     """
-    from interopt.session.dialogue import ScriptRefused
-    from interopt.session.port import SilentPort
+    from interopt.session.dialogue.dialogue import ScriptRefused
+    from interopt.session.dialogue.port import SilentPort
     from interopt.session.session import Session
 
     session = Session(SilentPort(), is_strict=True)

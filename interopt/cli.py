@@ -12,21 +12,21 @@ from pathlib import Path
 from typing import TextIO
 
 from interopt import __version__
-from interopt.engine.interrupts import Dropped, Paused
-from interopt.engine.solving import iteration_budget, run_to_the_end
+from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.start import BadStart
+from interopt.engine.studies.solving import iteration_budget, run_to_the_end
 from interopt.errors import UserError
 from interopt.frontends import converse, new_session, resume
-from interopt.methods.finding import Outcome
+from interopt.methods.verdict import Outcome
 from interopt.problems.code import Measurement
 from interopt.render.console import ConsolePort, Printer, handling_signals
-from interopt.session import reports
 from interopt.session.commands.manual import help_on
 from interopt.session.commands.running import choose_auto
-from interopt.session.dialogue import ScriptRefused
+from interopt.session.dialogue.dialogue import ScriptRefused
+from interopt.session.dialogue.port import EndJob
+from interopt.session.dialogue.script import Line
 from interopt.session.displays import Display, Message, Tone
-from interopt.session.port import EndJob
-from interopt.session.script import Line
+from interopt.session.reports import runs as reports
 from interopt.session.session import Session
 from interopt.store.jobs.folder import find_job, jobs_folder
 from interopt.store.results import failed_start_fields, write_json
@@ -150,7 +150,7 @@ def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
         if options.job or options.verb is None:
             session.keep_job(options.job)
         if options.workers or options.dask is not None:
-            from interopt.engine.calls.workers import Cluster, LocalWorkers
+            from interopt.engine.evaluation.workers import Cluster, LocalWorkers
 
             session.bench.resources.workers = (
                 LocalWorkers(options.workers) if options.workers else Cluster(options.dask)

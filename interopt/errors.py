@@ -27,6 +27,10 @@ class UserError(ValueError):
         return "\n".join([self.headline, *(f"  {line}" for line in self.pointer)])
 
 
+class FunctionError(Exception):
+    """The user's code raised an exception, or returned something unusable."""
+
+
 def point_at(text: str, column: int) -> tuple[str, str]:
     """An excerpt of `text` that fits a narrow screen, and a caret under `column`."""
     first = max(0, min(column - EXCERPT_WIDTH * 2 // 3, len(text) - EXCERPT_WIDTH))

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any, overload
 
-from interopt.arrays import Vector
 from interopt.engine.history import History
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
-from interopt.methods.finding import Outcome
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import Vector
 
 
 class Fields(dict[str, Any]):

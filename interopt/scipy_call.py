@@ -10,16 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.engine.compatibility import check_usable
 from interopt.engine.run import Run
 from interopt.engine.settings import AUTOMATIC, Settings
-from interopt.engine.solving import iteration_budget
-from interopt.engine.usable import check_usable
-from interopt.errors import UserError, did_you_mean, shorten
+from interopt.engine.studies.solving import iteration_budget
+from interopt.errors import FunctionError, UserError, did_you_mean, shorten
 from interopt.methods import METHODS
-from interopt.methods.base import FunctionError
-from interopt.methods.modern import TOLERANCE
 from interopt.methods.scipy_methods import NEAREST
+from interopt.methods.self_terminating import TOLERANCE
+from interopt.numerics.arrays import Vector
 from interopt.problems import limits
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import parse, parse_relation
@@ -27,7 +26,7 @@ from interopt.problems.problem import Problem, UserFunction
 from interopt.problems.python_file import OpaqueObjective, as_start
 from interopt.problems.scipy_forms import read_constraints, with_arguments
 from interopt.result import Fields
-from interopt.session.conditions import find_name, read_settings
+from interopt.session.dialogue.conditions import find_name, read_settings
 
 _OPTIONS = {"maxiter": "MXITER", "maxfev": "MXFE", "maxfun": "MXFE", "maxcor": "MEMORY"}
 

@@ -10,9 +10,9 @@ from interopt.methods.base import Handles
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.session.commands.manual import STOP_CODES
-from interopt.session.conditions import GENERAL_PARAMETERS
+from interopt.session.dialogue.conditions import GENERAL_PARAMETERS
+from interopt.session.dialogue.syntax import COMMANDS, Group
 from interopt.session.search_display import KEYS
-from interopt.session.syntax import COMMANDS, Group
 
 DOCS = Path(__file__).parents[1] / "docs"
 NOTICE = "<!-- Written by tests/reference.py from the declarations in the source. -->"

@@ -13,8 +13,8 @@ import pytest
 from processes import COMMAND, Terminal, is_alive, posix_only, run_command, wait_until
 from support import converse, interopt, last_run, replay, runs, without_extras, write
 
-from interopt.engine.calls.programs import last_number
-from interopt.session.port import SilentPort
+from interopt.engine.evaluation.programs import last_number
+from interopt.session.dialogue.port import SilentPort
 from interopt.session.session import Session
 
 pytestmark = posix_only
@@ -132,7 +132,7 @@ def test_no_child_outlives_a_pause_or_an_exit(ending, flags):
 def test_a_program_does_not_outlive_a_kill_at_the_moment_that_it_starts():
     program(HANGING)
     stalling = (
-        "import time, interopt; from interopt.engine.calls import children; "
+        "import time, interopt; from interopt.engine.evaluation import processes as children; "
         "children.watch = lambda _: time.sleep(600); interopt.replay('s.opt')"
     )
     write("s.opt", "MINIMIZE COMMAND ./sim {a}\nSTEP")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, ROSENBROCK, converse, interopt, last_run, loaded_model, replay, runs, without_extras, write
 
-from interopt.session.syntax import COMMANDS
+from interopt.session.dialogue.syntax import COMMANDS
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "sessions").glob("*.opt")), ids=lambda path: path.name)

@@ -10,7 +10,7 @@ from interopt import minimize
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
-from interopt.engine.sumt import Minimum, extrapolated
+from interopt.engine.studies.sumt import Minimum, extrapolated
 from interopt.session.commands.problem import catalogue_draft
 
 WEIGHTED = ["INVERSE", "LOG", "EXTERIOR", "MIXED"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
+from interopt.numerics.arrays import Matrix, Vector
 
 # With more variables than this, x is kept for the first row and the latest few only.
 MOST_VARIABLES_KEPT = 1_000

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from interopt.arrays import typical_sizes
-from interopt.engine import runaway, stops
-from interopt.engine.feasible import MARGINS, nearest_feasible
+from interopt.engine import divergence, stops
 from interopt.engine.history import History
 from interopt.engine.penalties.weighted import Weighted
-from interopt.engine.position import FIRST_REACH, Position
+from interopt.engine.restoration import MARGINS, nearest_feasible
+from interopt.engine.run_state import FIRST_REACH, Position
 from interopt.engine.stops import Ending, Stop
-from interopt.engine.toolbox import Toolbox
-from interopt.engine.verdict.case import Case
+from interopt.engine.tools.toolbox import Toolbox
+from interopt.engine.verdict.candidate import Case
 from interopt.methods.base import Handles, Progress, State
-from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.point import Point
+from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.numerics.scales import typical_sizes
 
 _MOST_RECENT = 30
 _SCOUT_ITERATIONS = 500
@@ -219,13 +219,13 @@ class Stepper:
     def _runaway(self, position: Position) -> Ending | None:
         point, gate = position.point, self._gate
         finding = None
-        if runaway.is_very_far(point, self._origin):
-            finding = runaway.judge_runaway(gate, point, self._origin)
-        elif position.iteration % 64 == 0 and runaway.may_be_near_pole(point, self._origin):
+        if divergence.is_very_far(point, self._origin):
+            finding = divergence.judge_runaway(gate, point, self._origin)
+        elif position.iteration % 64 == 0 and divergence.may_be_near_pole(point, self._origin):
             from interopt.engine.verdict.judge import judge_pole
 
             finding = judge_pole(self._case(position))
-        elif runaway.is_drifting(self._history, position.iteration):
+        elif divergence.is_drifting(self._history, position.iteration):
             finding = self._scouted(position)
         return Ending(stops.RAN_AWAY, finding) if finding else None
 
@@ -251,8 +251,8 @@ class Stepper:
                 ahead = scout.next(ahead)
         if ahead.ending:
             is_unbounded = ahead.ending.finding.outcome == Outcome.UNBOUNDED
-            return runaway.unbounded(self._gate, point) if is_unbounded else None
-        return runaway.unbounded(self._gate, point, certain=False) if position.iteration >= _DRIFT_PATIENCE else None
+            return divergence.unbounded(self._gate, point) if is_unbounded else None
+        return divergence.unbounded(self._gate, point, certain=False) if position.iteration >= _DRIFT_PATIENCE else None
 
     def _ended(self, position: Position, stop: Stop) -> Position:
         if stop.is_limit:
@@ -294,8 +294,8 @@ class Stepper:
         from interopt.engine.verdict.judge import judge
 
         point, gate, landscape = position.point, self._gate, self._tools.landscape
-        far = runaway.how_far(point, self._origin)
-        if far >= runaway.FAR_AT_THE_END and (finding := runaway.judge_runaway(gate, point, self._origin)):
+        far = divergence.how_far(point, self._origin)
+        if far >= divergence.FAR_AT_THE_END and (finding := divergence.judge_runaway(gate, point, self._origin)):
             return finding
         finding = judge(replace(self._case(position), may_polish=may_polish))
         if finding.outcome == Outcome.STALLED and isinstance(landscape, Weighted) and not finding.trouble:
@@ -304,8 +304,8 @@ class Stepper:
             )
             return replace(finding, advice=advice)
         fell_far = point.objective < self._origin.objective - 1e8 * max(1.0, abs(self._origin.objective))
-        if finding.outcome == Outcome.STALLED and far >= runaway.FAR_AT_THE_END and fell_far:
-            return runaway.unbounded(gate, point, certain=False)
+        if finding.outcome == Outcome.STALLED and far >= divergence.FAR_AT_THE_END and fell_far:
+            return divergence.unbounded(gate, point, certain=False)
         return finding
 
     def _at_target(self, position: Position) -> Finding:

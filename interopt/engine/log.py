@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 
 
 class SearchRecord(NamedTuple):

@@ -8,25 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Vector
-from interopt.engine.calls.resources import Resources
-from interopt.engine.gate import Gate
+from interopt.engine.compatibility import check_usable
+from interopt.engine.evaluation.evaluator import Gate
+from interopt.engine.evaluation.resources import Resources
 from interopt.engine.history import History, Row
-from interopt.engine.inspection import Inspector
 from interopt.engine.iteration import Stepper
 from interopt.engine.log import Detail, LogEntry, Remark
 from interopt.engine.penalties.base import Landscape
 from interopt.engine.penalties.weighted import Weighted
-from interopt.engine.position import Position
+from interopt.engine.run_state import Position
 from interopt.engine.settings import Settings
 from interopt.engine.start import evaluate_at, evaluate_start
 from interopt.engine.stops import Ending, Stop, StopCode
-from interopt.engine.toolbox import Toolbox, runs_on_penalty
-from interopt.engine.usable import check_usable
-from interopt.errors import listing
-from interopt.methods.base import FunctionError, State
-from interopt.methods.finding import Finding, Outcome
+from interopt.engine.tools.inspection import Inspector
+from interopt.engine.tools.toolbox import Toolbox, runs_on_penalty
+from interopt.errors import FunctionError, listing
+from interopt.methods.base import State
 from interopt.methods.point import Point
+from interopt.methods.verdict import Finding, Outcome
+from interopt.numerics.arrays import Vector
 from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
 

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Vector, all_finite
-from interopt.engine.gate import Gate
-from interopt.errors import UserError, listing
-from interopt.methods.base import FunctionError
+from interopt.engine.evaluation.evaluator import Gate
+from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, all_finite
 
 
 class BadStart(UserError):

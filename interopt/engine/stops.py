@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from interopt.arrays import norm
 from interopt.engine.settings import DEFAULT_EXIT_DIGITS, Settings
-from interopt.methods.finding import Finding
 from interopt.methods.point import Point
+from interopt.methods.verdict import Finding
+from interopt.numerics.arrays import norm
 
 
 class StopCode(StrEnum):

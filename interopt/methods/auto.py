@@ -7,12 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from interopt.arrays import Matrix, all_finite
 from interopt.methods import METHODS
 from interopt.methods.base import Handles, Method, Progress, State, Tools
-from interopt.methods.finding import Finding, Outcome, Trouble
-from interopt.methods.modern import TOLERANCE, Modern, ModernState, is_polished
 from interopt.methods.point import Point
+from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState, is_polished
+from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.numerics.arrays import Matrix, all_finite
 
 _WORKERS = cast("Mapping[str, Modern[Any]]", METHODS)
 _MOST_FOR_A_MATRIX = 300

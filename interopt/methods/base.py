@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Sizes, Vector
-from interopt.methods.finding import Finding
-from interopt.methods.frame import Frame
+from interopt.methods.free_variables import Frame
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.problems.problem import Bounds
+from interopt.methods.verdict import Finding
+from interopt.numerics.arrays import Mask, Matrix, Vector
+from interopt.numerics.bounds import Bounds
+from interopt.numerics.scales import Sizes
 
 
 @dataclass(frozen=True)
@@ -208,7 +209,3 @@ class Memoryless(Method[State]):
 
     def start(self, point: Point, tools: Tools) -> State:
         return State(point)
-
-
-class FunctionError(Exception):
-    """The user's code raised an exception, or returned something unusable."""

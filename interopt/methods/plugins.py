@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Vector, all_finite, norm
-from interopt.methods.base import FunctionError, Method, State, Tools
-from interopt.methods.frame import Frame
+from interopt.errors import FunctionError
+from interopt.methods.base import Method, State, Tools
+from interopt.methods.free_variables import Frame
 from interopt.methods.point import Point
-from interopt.methods.returned import as_vector
+from interopt.numerics.arrays import Vector, all_finite, norm
+from interopt.problems.coercion import as_vector
 
 
 def _finite_vector(returned: object, name: str, frame: Frame) -> Vector:

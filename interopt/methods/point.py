@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector
+from interopt.numerics.arrays import Mask, Matrix, Vector
 
 NO_CONSTRAINTS: Vector = np.zeros(0)
 

@@ -6,8 +6,8 @@ import shlex
 from contextlib import suppress
 from pathlib import Path
 
-from interopt.arrays import Vector
 from interopt.errors import UserError, shorten
+from interopt.numerics.arrays import Vector
 from interopt.problems import limits
 from interopt.problems.code import Measurement, Program, fingerprint_of
 from interopt.problems.formula.expansion import natural_key

@@ -8,15 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from interopt.arrays import Indices, Vector
 from interopt.errors import UserError, did_you_mean, listing, shorten
+from interopt.numerics.arrays import Indices, Vector
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Relation
-from interopt.problems.formula.program import CompiledFormula
 from interopt.problems.formula.relations import Limits, expand_relations
+from interopt.problems.formula.tape import CompiledFormula
 from interopt.problems.problem import Problem
 from interopt.problems.python_file import OpaqueObjective
 

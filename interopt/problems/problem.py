@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
+from interopt.numerics.arrays import Matrix, Vector
+from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Code
 
 if TYPE_CHECKING:
@@ -33,34 +34,6 @@ class Constraint:
     @property
     def is_formula(self) -> bool:
         return self.hessian is not None
-
-
-@dataclass(frozen=True, eq=False)
-class Bounds:
-    lower: Vector
-    upper: Vector
-
-    @classmethod
-    def none(cls, size: int) -> "Bounds":
-        return cls(np.full(size, -np.inf), np.full(size, np.inf))
-
-    @cached_property
-    def exist(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
-
-    def clip(self, x: Vector) -> Vector:
-        return np.minimum(np.maximum(x, self.lower), self.upper) if self.exist else x
-
-    def contain(self, x: Vector) -> bool:
-        return not self.exist or bool(((self.lower <= x) & (x <= self.upper)).all())
-
-    def room(self, x: Vector, direction: Vector) -> float:
-        """How many times the direction fits between x and the bounds."""
-        if not self.exist:
-            return np.inf
-        moving = direction != 0
-        ahead = np.where(direction > 0, self.upper, self.lower)[moving]
-        return max(float(((ahead - x[moving]) / direction[moving]).min(initial=np.inf)), 0.0)
 
 
 @dataclass(frozen=True, eq=False)

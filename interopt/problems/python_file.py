@@ -12,8 +12,8 @@ from types import ModuleType
 
 import numpy as np
 
-from interopt.arrays import Vector, all_finite
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
+from interopt.numerics.arrays import Vector, all_finite
 from interopt.problems import limits
 from interopt.problems.code import PythonCode, fingerprint_of
 from interopt.problems.problem import Problem, numbered_names

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from interopt.arrays import Vector
 from interopt.errors import UserError, counted, shorten
-from interopt.problems.problem import Bounds, Constraint, UserFunction
+from interopt.numerics.arrays import Vector
+from interopt.numerics.bounds import Bounds
+from interopt.problems.problem import Constraint, UserFunction
 
 
 def count_of_bounds(given: Any) -> int:

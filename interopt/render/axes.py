@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 
 
 @dataclass(frozen=True)

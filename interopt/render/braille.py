@@ -6,7 +6,7 @@ It has one global figure, so only one thread may draw.
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 
 BLANK = " "
 

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 from functools import cached_property
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.spans import CURSOR, MUTED, Span, TextLine

@@ -11,12 +11,12 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import TextIO
 
-from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.render.chart import SHADE
 from interopt.render.spans import ACCENT, MUTED, TextLine, plain
 from interopt.render.text import lines_of, wrapped
+from interopt.session.dialogue.port import Asks, EndJob, Prompt
 from interopt.session.displays import Alert, Display, Echo, Message, Search, Status
-from interopt.session.port import Asks, EndJob, Prompt
 from interopt.store.text import number, printable
 
 # For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.

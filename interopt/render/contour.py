@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from interopt.arrays import Indices, Mask, Matrix, Vector
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import MUTED, TextLine, colour_of_run

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from interopt.arrays import Mask, Matrix, Vector
 from interopt.engine.history import History, Row
+from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.store.text import TableLayout
 
 

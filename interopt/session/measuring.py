@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from interopt.arrays import Vector
-from interopt.engine.interrupts import Dropped
+from interopt.engine.evaluation.interrupts import Dropped
 from interopt.errors import listing
+from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
 from interopt.problems.numbers import exact, parse_number
+from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Alert, Cells, Tone
-from interopt.session.port import Asks, Prompt
 
 if TYPE_CHECKING:
     from interopt.session.session import Session

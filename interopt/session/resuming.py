@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from interopt.engine.run import Strays
 from interopt.errors import UserError, counted
 from interopt.problems.draft import Draft
-from interopt.session import reports
-from interopt.session.bench import Bench, Unfinished, WeightFrom
+from interopt.session.autosave import Keeper
 from interopt.session.commands.problem import start_text
+from interopt.session.dialogue.journal import Entry
 from interopt.session.displays import Alert, Tone
-from interopt.session.journal import Entry
-from interopt.session.keeper import Keeper
-from interopt.store.jobs import recipes
+from interopt.session.job_state import Bench, Unfinished, WeightFrom
+from interopt.session.reports import runs as reports
+from interopt.store.jobs import problems as recipes
 from interopt.store.jobs.reader import SavedJob
 from interopt.store.jobs.writer import JobWriter
 

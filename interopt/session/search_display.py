@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from interopt.engine.inspection import AsUsual, Choice, OpenSearch, Take, Within
-from interopt.engine.interrupts import Dropped
+from interopt.engine.evaluation.interrupts import Dropped
+from interopt.engine.tools.inspection import AsUsual, Choice, OpenSearch, Take, Within
 from interopt.errors import UserError, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, is_number, parse_integer, parse_number
+from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Search, Tone
-from interopt.session.port import Asks, Prompt
 from interopt.store.text import number
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-from interopt.arrays import Vector
-from interopt.engine.interrupts import Dropped, Paused
+from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.run import Run, Strays
 from interopt.engine.settings import Settings
-from interopt.session.bench import Unfinished, WeightFrom
+from interopt.numerics.arrays import Vector
 from interopt.session.displays import Tone
+from interopt.session.job_state import Unfinished, WeightFrom
 
 if TYPE_CHECKING:
     from interopt.session.session import Session

@@ -6,28 +6,28 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from interopt.arrays import norm
-from interopt.engine.calls.resources import Resources
-from interopt.engine.interrupts import Dropped, Interrupts, Paused
+from interopt.engine.evaluation.interrupts import Dropped, Interrupts, Paused
+from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.errors import UserError, shorten
-from interopt.methods.finding import Outcome
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import norm
 from interopt.problems import catalogue
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session import commands
-from interopt.session.bench import Bench
-from interopt.session.dialogue import WHAT_NOW, Dialogue
+from interopt.session.autosave import Keeper
+from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
+from interopt.session.dialogue.journal import Journal
+from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
+from interopt.session.dialogue.script import Line
+from interopt.session.dialogue.syntax import COMMANDS, Group
 from interopt.session.displays import Display, Message, Status, Tone
-from interopt.session.following import Following
-from interopt.session.journal import Journal
-from interopt.session.keeper import Keeper
+from interopt.session.job_state import Bench
+from interopt.session.live_plot import Following
 from interopt.session.measuring import FailureReports, measure
-from interopt.session.port import Asks, EndJob, Port, Prompt
-from interopt.session.script import Line
-from interopt.session.syntax import COMMANDS, Group
 from interopt.store.text import short_conditions
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
-from interopt.arrays import Vector, norm
 from interopt.engine.log import Detail, Remark
 from interopt.engine.run import Run
+from interopt.numerics.arrays import Vector, norm
 from interopt.store import text
 from interopt.store.text import number
 

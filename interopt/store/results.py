@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from interopt.arrays import Vector
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.start import BadStart
-from interopt.methods.finding import Outcome
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import Vector
 from interopt.problems.fit.model import Fit
 
 FORMAT = 1

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from interopt.arrays import Vector
 from interopt.engine.history import Row
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
-from interopt.engine.toolbox import runs_on_penalty
+from interopt.engine.tools.toolbox import runs_on_penalty
 from interopt.methods.parameters import as_text
+from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Problem
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")

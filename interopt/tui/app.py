@@ -16,8 +16,8 @@ from interopt.session.displays import Message, Tone
 from interopt.session.session import Session
 from interopt.store.jobs import folder
 from interopt.tui.bridge import PromptInterrupts, ScreenPort
-from interopt.tui.chatter import Chatter, diverting_descriptors
-from interopt.tui.welcome import Offer, Welcome
+from interopt.tui.captured_output import Chatter, diverting_descriptors
+from interopt.tui.views.welcome import Offer, Welcome
 from interopt.tui.workspace import Workspace
 
 _JOBS_OFFERED = 3

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
-from interopt.engine.interrupts import Interrupts
+from interopt.engine.evaluation.interrupts import Interrupts
+from interopt.session.dialogue.port import EndJob, Prompt
 from interopt.session.displays import Display
-from interopt.session.port import EndJob, Prompt
 
 # Calls run aside, where a pause need not wait for them, until so many in a row have been quick.
 _QUICK_CALLS = 20

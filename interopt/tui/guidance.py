@@ -3,10 +3,10 @@
 import re
 
 from interopt.errors import UserError
-from interopt.session.port import Asks, Prompt
-from interopt.session.syntax import COMMANDS
-from interopt.tui.prompt_line import completions
-from interopt.tui.view import Keys, View
+from interopt.session.dialogue.port import Asks, Prompt
+from interopt.session.dialogue.syntax import COMMANDS
+from interopt.tui.views.view import Keys, View
+from interopt.tui.widgets.prompt_line import completions
 
 SHORTCUTS = {
     "f2": ("STEP", "step"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TypeVar, cast
 
+from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import (
     Display,
     Echo,
@@ -20,12 +21,11 @@ from interopt.session.displays import (
     Terms,
     Tone,
 )
-from interopt.session.port import Asks, Prompt
-from interopt.tui.plot_view import PlotView, ProgressView
-from interopt.tui.search_view import SearchView
-from interopt.tui.table_view import TableView
-from interopt.tui.view import View
-from interopt.tui.welcome import Welcome
+from interopt.tui.views.plots import PlotView, ProgressView
+from interopt.tui.views.search import SearchView
+from interopt.tui.views.table import TableView
+from interopt.tui.views.view import View
+from interopt.tui.views.welcome import Welcome
 
 V = TypeVar("V", bound=View)
 
@@ -120,8 +120,8 @@ class Panes:
             self._showing(event.picture, is_new=False)
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
-        from interopt.tui.map_view import MapView
-        from interopt.tui.picture_views import FitView, SlicesView, SliceView
+        from interopt.tui.views.contour import MapView
+        from interopt.tui.views.pictures import FitView, SlicesView, SliceView
 
         if isinstance(picture, Map):
             self.picture(MapView).show(picture, is_new=is_new)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from interopt.render.spans import CURSOR, TextLine
 from interopt.render.text import wrapped
-from interopt.session.dialogue import WHAT_NOW
+from interopt.session.dialogue.dialogue import WHAT_NOW
+from interopt.session.dialogue.port import Asks, Prompt
+from interopt.session.dialogue.syntax import COMMANDS
 from interopt.session.displays import Display, Echo, Map, Plot, Search, Status
-from interopt.session.port import Asks, Prompt
-from interopt.session.syntax import COMMANDS
 
 OPENING = ("LOAD rosenbrock", "START -1.2, 1")
 

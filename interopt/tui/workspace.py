@@ -9,22 +9,23 @@ from textual.containers import Container, Horizontal
 from textual.message import Message as Event
 from textual.screen import Screen
 
-from interopt.engine.interrupts import Interrupts, Paused
+from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.problems.numbers import is_number, to_float
 from interopt.render.spans import ACCENT, MUTED
 from interopt.render.text import wrapped
 from interopt.session.commands.manual import help_on
+from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Display, Echo, Message, Tone
-from interopt.session.port import Asks, Prompt
-from interopt.tui import bars, tour
+from interopt.tui import tour
 from interopt.tui.bridge import ScreenPort
 from interopt.tui.guidance import QUIT, SHORTCUTS, keys_at, typing_hint
 from interopt.tui.panes import Panes
-from interopt.tui.prompt_line import PromptLine
-from interopt.tui.strips import Lines
-from interopt.tui.transcript import Transcript
-from interopt.tui.view import Keys, Picked
-from interopt.tui.welcome import Welcome
+from interopt.tui.views.view import Keys, Picked
+from interopt.tui.views.welcome import Welcome
+from interopt.tui.widgets import bars
+from interopt.tui.widgets.prompt_line import PromptLine
+from interopt.tui.widgets.strips import Lines
+from interopt.tui.widgets.transcript import Transcript
 
 _NARROWEST_SIDE_BY_SIDE = 120
 _SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"

@@ -22,12 +22,12 @@ import numpy as np
 import scipy.optimize
 
 import interopt
-from interopt.engine.calls.resources import Resources
-from interopt.engine.calls.workers import LocalWorkers
+from interopt.engine.evaluation.resources import Resources
+from interopt.engine.evaluation.workers import LocalWorkers
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.problems.python_file import load_python, read_python_file
-from interopt.session.landscape import MapDrawing
+from interopt.session.drawings import MapDrawing
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from processes import COMMAND, Terminal

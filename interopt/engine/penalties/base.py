@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector, all_finite
-from interopt.engine.gate import Gate
+from interopt.engine.evaluation.evaluator import Gate
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
 
 # The numbers of a penalty that change within a run. Each kind gives them its own meaning.
 Stage = tuple[float, ...]

@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Mask, Vector
 from interopt.engine.penalties.base import Penalty, Stage, Valued
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Mask, Vector
 
 
 class Terms(NamedTuple):

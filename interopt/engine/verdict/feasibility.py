@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from interopt.arrays import Vector, typical_sizes
-from interopt.engine.differences import Derivatives, Differencing
-from interopt.engine.feasible import nearest_feasible
-from interopt.engine.verdict.ground import Ground
-from interopt.methods.finding import Finding, Outcome
+from interopt.engine.derivatives.differences import Derivatives, Differencing
+from interopt.engine.restoration import nearest_feasible
+from interopt.engine.verdict.neighbourhood import Ground
 from interopt.methods.point import shortfalls
+from interopt.methods.verdict import Finding, Outcome
+from interopt.numerics.arrays import Vector
+from interopt.numerics.scales import typical_sizes
 
 
 def tolerances(steepness: Vector) -> Vector:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Vector, axis
 from interopt.engine.verdict import models
-from interopt.engine.verdict.ground import Ground
-from interopt.engine.verdict.survey import Survey
+from interopt.engine.verdict.curvature import Survey
+from interopt.engine.verdict.neighbourhood import Ground
+from interopt.numerics.arrays import Vector, axis
 
 _MOST_CHECKED = 200
 

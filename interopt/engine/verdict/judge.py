@@ -9,18 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from interopt.arrays import Vector, typical_sizes
 from interopt.engine.verdict import probes, wording
-from interopt.engine.verdict.case import Case
+from interopt.engine.verdict.candidate import Case
+from interopt.engine.verdict.curvature import Survey, Way, take_survey
 from interopt.engine.verdict.feasibility import judge_leeway, judge_violation
 from interopt.engine.verdict.gradient_check import contradicts, wrong_components
-from interopt.engine.verdict.ground import Ground
 from interopt.engine.verdict.kinks import kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
+from interopt.engine.verdict.neighbourhood import Ground
 from interopt.engine.verdict.noise import measure_noise
 from interopt.engine.verdict.probes import Side
-from interopt.engine.verdict.survey import Survey, Way, take_survey
-from interopt.methods.finding import Finding, Outcome
+from interopt.methods.verdict import Finding, Outcome
+from interopt.numerics.arrays import Vector
+from interopt.numerics.scales import typical_sizes
 
 
 def judge(case: Case) -> Finding:

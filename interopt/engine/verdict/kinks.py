@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, axis, norm
-from interopt.engine.verdict.ground import Ground
-from interopt.methods.nonnegative import nonnegative_least_squares
+from interopt.engine.verdict.neighbourhood import Ground
+from interopt.numerics.arrays import Matrix, Vector, axis, norm
+from interopt.numerics.least_squares import nonnegative_least_squares
 
 _RADIUS = 1e-5
 _MOST_DIRECTIONS = 60

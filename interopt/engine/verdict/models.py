@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, all_finite, norm
-from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.neighbourhood import Ground
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
 
 MOST_DOUBT = 0.5
 _GRADIENT_STEP = 1e-7

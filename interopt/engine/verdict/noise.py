@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Vector, norm
-from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.neighbourhood import Ground
+from interopt.numerics.arrays import Vector, norm
 
 # Uneven, so that a ripple cannot alias; and all on one side, so that a kink at the point is not noise.
 _OFFSETS = np.array([1.0, 1.71, 2.53, 3.14, 4.02, 4.79, 5.61])

@@ -5,11 +5,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from interopt.arrays import Vector, axis, largest_size, norm, typical_sizes
 from interopt.engine.verdict import models
-from interopt.engine.verdict.ground import Ground
-from interopt.engine.verdict.survey import Survey
+from interopt.engine.verdict.curvature import Survey
+from interopt.engine.verdict.neighbourhood import Ground
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, axis, largest_size, norm
+from interopt.numerics.scales import typical_sizes
 
 _MOST_RELEASES = 30
 _RUNGS = (1e-6, 1e-4, 1e-2, 0.1, 1.0, 10.0)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, all_finite
-from interopt.engine.verdict.ground import Ground
+from interopt.engine.verdict.neighbourhood import Ground
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix, Vector, all_finite
 
 _MOST_ERROR = 0.02
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.engine.verdict.curvature import Survey
 from interopt.engine.verdict.gradient_check import Mismatch
-from interopt.engine.verdict.ground import Ground
-from interopt.engine.verdict.survey import Survey
+from interopt.engine.verdict.neighbourhood import Ground
 from interopt.errors import counted, listing
-from interopt.methods.finding import Finding, Outcome, Trouble
+from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.numerics.arrays import Vector
 
 
 class _Words:

@@ -7,12 +7,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.arrays import Vector
 from interopt.methods.base import Handles, Tools
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector
 
 REFLECTION = Parameter("REFLECT", 1.3, "how far beyond the centroid the worst vertex is thrown", 0, 100)
 SPREAD = Parameter("SIZE", 0.5, "how far vertices start from a variable without bounds, as a share of its size", 0)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Vector
 from interopt.methods.base import Tools
 from interopt.methods.direct.pattern import PatternState, next_base
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector
 
 _MOST_BASES = 1000
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size
 from interopt.methods.base import Method, Progress, State, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size
 
 RATE = Parameter("RATE", 1.0, "R falls as exp(-RATE·t)", 0)
 ACCURACY = Parameter("ACCURACY", 0.002, "the error allowed in one step, as a share of each variable's size", 0, 1)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
 from interopt.methods.base import Handles, Path, Progress, Tools
 from interopt.methods.gradient import metric
-from interopt.methods.modern import Modern, ModernState, has_converged
 from interopt.methods.point import Point, shortfalls
-from interopt.methods.quadratic_program import Linear, Solution, landing_on_bounds, model_step, nearest_point
+from interopt.methods.self_terminating import Modern, ModernState, has_converged
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
+from interopt.numerics.quadratic_program import Linear, Solution, model_step, nearest_point
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
@@ -164,7 +164,6 @@ def _weights(weights: Vector, point: Point, solution: Solution, tools: Tools) ->
 def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, tools: Tools) -> Point:
     move, length = solution.move, norm(solution.move)
     bend = _second_order_correction(old, solution, factor, tools)
-    at = landing_on_bounds(old.x, tools.bounds, tools.at)
 
     missing = shortfalls(old.constraints, tools.equality)
     reach = np.abs(old.constraints) + np.abs(_jacobian(old)) @ tools.sizes(old.x)
@@ -176,7 +175,7 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
 
     def evaluate(x: Vector) -> Point:
         share = norm(x - old.x) / length
-        point = at(x + share**2 * bend)
+        point = tools.at(tools.bounds.snap(x + share**2 * bend, old.x))
         # The merit function is blind to constraints that have had no multiplier yet.
         allowed = missing + reach * (2.0 if share < 1.01 else 1e-3)
         return (

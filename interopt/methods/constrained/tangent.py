@@ -6,7 +6,6 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.arrays import Vector, largest_size
 from interopt.methods.base import Handles, Tools
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.constrained.tangent_plane import TangentPlane, secants
@@ -22,6 +21,7 @@ from interopt.methods.direct.pattern import (
 from interopt.methods.direct.shrinking import ShrinkingSearch
 from interopt.methods.parameters import switch
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, largest_size
 
 JUMPS = switch("JUMP", "leave a corner by a move uphill when tangent moves keep failing", is_on=True)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector
 from interopt.methods.base import Tools
 from interopt.methods.constrained.feasible_start import is_feasible
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix, Vector
 
 _MOST_CORRECTIONS = 3
 

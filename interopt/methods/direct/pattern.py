@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import Vector, largest_size
 from interopt.methods.base import Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, largest_size
 
 FIRST_STEPS = Parameter(
     "STEP", "AUTO", "the first step, or one for each variable; AUTO is a tenth of its size", 0, is_per_variable=True

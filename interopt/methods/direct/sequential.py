@@ -1,5 +1,5 @@
-from interopt.arrays import axis
 from interopt.methods.base import Memoryless, State, Tools
+from interopt.numerics.arrays import axis
 
 
 class ExtendedSequentialSearch(Memoryless):

@@ -6,12 +6,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.arrays import Vector, largest_size
 from interopt.methods.base import Handles, Progress, Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
 from interopt.methods.parameters import Parameter, switch
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, largest_size
 
 DESIGN = Parameter("DESIGN", "AXIAL", "AXIAL, COMPOSITE or RANDOM", choices=("AXIAL", "COMPOSITE", "RANDOM"))
 RADIUS = Parameter("RADIUS", 0.5, "how far the first region reaches from its centre", 0)

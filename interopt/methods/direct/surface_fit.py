@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, largest_size
-from interopt.methods.nonnegative import nonnegative_least_squares
+from interopt.numerics.arrays import Matrix, Vector, largest_size
+from interopt.numerics.least_squares import nonnegative_least_squares
 
 # Beyond this, the 2^n corners of a composite design are too many, as the thesis found.
 MOST_FOR_CORNERS = 4

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import axis
 from interopt.methods.base import Method, Tools
 from interopt.methods.direct.powell import DirectionState, conjugate_sweep
 from interopt.methods.point import Point
+from interopt.numerics.arrays import axis
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.arrays import Matrix, largest_size, norm
 from interopt.methods.base import Path, Tools
 from interopt.methods.gradient import metric
-from interopt.methods.modern import Modern, ModernState, has_converged
 from interopt.methods.point import Point
-from interopt.methods.quadratic_program import Solution, landing_on_bounds, model_step
+from interopt.methods.self_terminating import Modern, ModernState, has_converged
+from interopt.numerics.arrays import Matrix, largest_size, norm
+from interopt.numerics.quadratic_program import Solution, model_step
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +26,10 @@ def search_to_bounds(
     bounds, move = tools.bounds, solution.move
     if not bounds.exist:
         return tools.search(point, move, Path(limit=limit, is_scaled=is_scaled))
-    evaluate = landing_on_bounds(point.x, bounds, tools.at)
     # Beyond the model's step the path bends along the bounds, up to where nothing moves any more.
     ahead = (np.where(move > 0, bounds.upper, bounds.lower) - point.x)[move != 0] / move[move != 0]
-    return tools.search(
-        point, move, Path(evaluate, limit=min(float(ahead.max(initial=1.0)), limit), is_scaled=is_scaled)
-    )
+    limit = min(float(ahead.max(initial=1.0)), limit)
+    return tools.search(point, move, Path(lambda x: tools.at(bounds.snap(x, point.x)), None, limit, is_scaled))
 
 
 def expected_gain(point: Point, solution: Solution) -> float:

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from interopt.arrays import Vector, norm
 from interopt.methods.base import Method, State, Tools
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector, norm
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import Matrix, all_finite
 from interopt.methods.base import Method, State, Tools
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix, all_finite
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.arrays import Vector, norm
 from interopt.methods.base import Path, Tools
-from interopt.methods.modern import TOLERANCE, Modern, ModernState, first_units, has_converged
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.problems.problem import Bounds
+from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState, first_units, has_converged
+from interopt.numerics.arrays import Vector, norm
+from interopt.numerics.bounds import Bounds
 
 MEMORY = Parameter("MEMORY", 10, "how many of the latest steps are remembered", 1, 1000)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
 from interopt.methods.base import Progress, Tools
-from interopt.methods.modern import TOLERANCE, Modern, ModernState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.quadratic_program import landing_on_bounds, model_step
+from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
+from interopt.numerics.quadratic_program import model_step
 
 FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of the scaled parameters", 0)
 _MOST_TRIES = 60
@@ -95,7 +95,7 @@ class LevenbergMarquardt(Modern[MarquardtState]):
 
     def step(self, state: MarquardtState, tools: Tools) -> MarquardtState:
         old, radius = state.point, state.radius
-        model, at = _Model(old, state.scales, tools), landing_on_bounds(old.x, tools.bounds, tools.at)
+        model = _Model(old, state.scales, tools)
         for _ in range(_MOST_TRIES if model.is_usable else 0):
             damping = model.damping_for(radius)
             move = model.move(damping)
@@ -103,7 +103,7 @@ class LevenbergMarquardt(Modern[MarquardtState]):
             distance = largest_size(move / np.maximum(np.abs(old.x), 1e-6 * tools.sizes(old.x)))
             if not distance > 2 * EPSILON:
                 break
-            new = at(old.x + move)
+            new = tools.at(tools.bounds.snap(old.x + move, old.x))
             # Where f has run out of digits, the steps themselves show whether they still converge.
             is_blind = not damping and max(gain, new.f - old.f) <= 1e-13 * old.f
             if is_blind and length > 0.9 * state.blind_step:

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, all_finite, norm
 from interopt.methods.base import Tools
-from interopt.methods.modern import first_units
 from interopt.methods.point import Point
+from interopt.methods.self_terminating import first_units
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
 
 
 def first_factor(point: Point, tools: Tools) -> Matrix:

@@ -2,12 +2,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, all_finite, largest_size
 from interopt.methods.base import Tools
 from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
-from interopt.methods.modern import Modern, ModernState, has_converged
 from interopt.methods.point import Point
-from interopt.methods.quadratic_program import Solution, model_step
+from interopt.methods.self_terminating import Modern, ModernState, has_converged
+from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size
+from interopt.numerics.quadratic_program import Solution, model_step
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from interopt.arrays import EPSILON
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.bracket import Bracket, find_bracket
 from interopt.methods.linesearch.line import Line
+from interopt.numerics.arrays import EPSILON
 
 
 class LineSearch:

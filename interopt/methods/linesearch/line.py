@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Vector, largest_size
 from interopt.methods.point import Point
+from interopt.numerics.arrays import EPSILON, Vector, largest_size
 
 # A search that is still descending this many times the size of x away has found no minimum.
 FAR_AWAY = 1e25

@@ -1,10 +1,11 @@
 import math
 
-from interopt.methods.base import FunctionError, Tools
+from interopt.errors import FunctionError
+from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import Line
-from interopt.methods.returned import as_number
+from interopt.problems.coercion import as_number
 
 
 class YourSearch(LineSearch):

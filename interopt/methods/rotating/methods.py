@@ -5,13 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from interopt.arrays import Matrix, largest_size, norm
 from interopt.methods.base import Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.rotating.rotation import ROTATIONS, palmer
 from interopt.methods.rotating.stages import Stage, fibonacci_sections, golden_sections, success_and_failure
+from interopt.numerics.arrays import Matrix, largest_size, norm
 
 FIRST_STEP = Parameter("STEP", 0.1, "the step with which each of Rosenbrock's stages begins", 0)
 GROWTH = Parameter("GROW", 3.0, "the factor on a step after a success", 1, 1000)

@@ -5,7 +5,7 @@ In Esterby 1970, chapter II, `advances` are the d, and the rows of `tails` are t
 
 import numpy as np
 
-from interopt.arrays import Matrix, Vector, norm
+from interopt.numerics.arrays import Matrix, Vector, norm
 
 
 def _tails(directions: Matrix, advances: Vector) -> Matrix:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from interopt.arrays import EPSILON, Matrix, Vector, largest_size
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.line import FAR_AWAY
 from interopt.methods.point import Point
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, largest_size
 
 Stage = tuple[Point, Vector]
 _GOLDEN = (math.sqrt(5) - 1) / 2

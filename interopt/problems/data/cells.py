@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from interopt.arrays import Vector
+from interopt.numerics.arrays import Vector
 
 _MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", "?", "."))
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from interopt.arrays import Indices, Matrix
 from interopt.errors import UserError, counted, shorten
+from interopt.numerics.arrays import Indices, Matrix
 from interopt.problems import limits
 from interopt.problems.data.cells import ColumnReader, Mark, plain_number
 from interopt.problems.data.layout import BLANKS, SEPARATORS, Layout, find_layout, is_comment, split, trimmed

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from interopt.arrays import Indices, Vector
 from interopt.errors import UserError
+from interopt.numerics.arrays import Indices, Vector
 from interopt.problems.formula.parser import NAME, is_reserved
 
 

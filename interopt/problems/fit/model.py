@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from interopt.arrays import Indices, Mask, Matrix, Vector, all_finite
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector, all_finite
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.statement import ColumnExpansion, FitStatement
 from interopt.problems.formula.graph import ONE, Node, Value, constant, in_order, pull_back
 from interopt.problems.formula.parser import Formula
-from interopt.problems.formula.program import Program
+from interopt.problems.formula.tape import Program
 
 # Rows are factored in blocks that stay in the processor's cache.
 _BLOCK_CELLS = 32_768

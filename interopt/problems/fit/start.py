@@ -8,9 +8,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector
+from interopt.numerics.arrays import Mask, Matrix, Vector
+from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.model import Fit
-from interopt.problems.problem import Bounds
 
 _MOST_ROWS = 160
 _MOST_PARAMETERS = 40

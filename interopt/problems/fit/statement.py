@@ -8,8 +8,8 @@ from operator import add
 
 import numpy as np
 
-from interopt.arrays import Indices, Mask
 from interopt.errors import UserError
+from interopt.numerics.arrays import Indices, Mask
 from interopt.problems import limits
 from interopt.problems.data.table import Table
 from interopt.problems.formula.expansion import Context, Expansion, whole_numbers

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.arrays import Mask, Matrix, Vector, all_finite
+from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
+from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.model import Fit
-from interopt.problems.problem import Bounds
 
 # A combination of parameters that the model feels less than this, relatively, is lost in rounding.
 _LEAST_SINGULAR_VALUE = 1e-11

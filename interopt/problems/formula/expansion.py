@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.arrays import Indices
 from interopt.errors import UserError
+from interopt.numerics.arrays import Indices
 from interopt.problems import limits
 from interopt.problems.formula.functions import choose
 from interopt.problems.formula.graph import OUTERMOST, Node, Scope, constant, spread, total

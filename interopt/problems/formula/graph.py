@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.arrays import Indices
+from interopt.numerics.arrays import Indices
 
 Value = Any  # a NumPy scalar, or an array of them inside a sum
 

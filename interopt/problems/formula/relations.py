@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from interopt.arrays import Indices
 from interopt.errors import UserError, shorten
+from interopt.numerics.arrays import Indices
+from interopt.numerics.bounds import Bounds
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import ADD, DIVIDE, MULTIPLY, NEGATE, SUBTRACT, Node
 from interopt.problems.formula.parser import Relation
-from interopt.problems.formula.program import CompiledFormula
-from interopt.problems.problem import Bounds, Constraint
+from interopt.problems.formula.tape import CompiledFormula
+from interopt.problems.problem import Constraint
 
 _RANGES = {">=": (0.0, math.inf), "<=": (-math.inf, 0.0), "=": (0.0, 0.0)}
 

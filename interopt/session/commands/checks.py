@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from interopt.engine.run import Run
 from interopt.engine.stops import StopCode
 from interopt.errors import UserError, did_you_mean, shorten
-from interopt.methods.finding import Outcome
+from interopt.methods.verdict import Outcome
 from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.syntax import Group, command
 from interopt.store.text import number
 
 if TYPE_CHECKING:

@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from interopt.engine.compatibility import check_usable
 from interopt.engine.run import Run
-from interopt.engine.solving import run_to_the_end
 from interopt.engine.start import BadStart
-from interopt.engine.usable import check_usable
+from interopt.engine.studies.solving import run_to_the_end
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.methods import METHODS
-from interopt.methods.finding import Outcome
 from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
+from interopt.methods.verdict import Outcome
+from interopt.numerics.bounds import Bounds
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import exact, parse_integer, parse_number
-from interopt.problems.problem import Bounds
-from interopt.session import reports
 from interopt.session.commands.looking import plot_of
-from interopt.session.conditions import CHOOSING_AUTO, find_name, method_named
+from interopt.session.dialogue.conditions import CHOOSING_AUTO, find_name, method_named
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Display, Grid, Message, Tone
+from interopt.session.reports import runs as reports
 from interopt.session.series import Series, split_allowance
-from interopt.session.syntax import Group, command
 from interopt.store.text import number
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def compare(session: Session, text: str) -> None:
     goes. With the extra scipy, SCIPY:name runs one of SciPy's methods with its default settings, under our counts and
     our verdict. After a pause, the same command goes on.
     """
-    from interopt.engine.scipy_run import check_scipy_can_take
+    from interopt.engine.studies.scipy_run import check_scipy_can_take
 
     text, allowance = split_allowance(text)
     bench, choices = session.bench, [_choice_of(word) for word in re.findall(r"[^\s,]+", re.sub(r":\s+", ":", text))]
@@ -108,8 +108,8 @@ def run_multistart(session: Session, text: str) -> None:
     the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
     at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
     """
-    from interopt.engine import multistart
-    from interopt.engine.ahead import running_ahead
+    from interopt.engine.studies import multistart
+    from interopt.engine.studies.prefetch import running_ahead
 
     text, allowance = split_allowance(text)
     if not text:
@@ -146,7 +146,7 @@ def run_multistart(session: Session, text: str) -> None:
 
 
 def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
-    from interopt.engine import multistart
+    from interopt.engine.studies import multistart
 
     runs, groups = series.runs, multistart.distinct_minima(series.runs, box)
     names, shown = runs[0].problem.names[:6], groups[:100]

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, shorten
 from interopt.problems.source import resolve, unquote
-from interopt.session import reports
 from interopt.session.commands.fitting import current_fit
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.syntax import Group, command
+from interopt.session.reports import runs as reports
 from interopt.store.files import replacing
 from interopt.store.jobs.folder import find_job
 from interopt.store.report import write_report

@@ -11,8 +11,8 @@ from interopt.errors import UserError
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.source import resolve, unquote
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import FitPlot
-from interopt.session.syntax import Group, command
 
 if TYPE_CHECKING:
     from interopt.session.session import Session
@@ -28,7 +28,7 @@ def current_fit(session: Session, asker: str) -> Fit:
 
 
 def _say_what_is_fitted(session: Session) -> None:
-    from interopt.session import fit_reports
+    from interopt.session.reports import fits as fit_reports
 
     for display in fit_reports.understood(current_fit(session, "FIT")):
         session.show(display)
@@ -41,7 +41,7 @@ def data(session: Session, text: str) -> None:
     has been stated is carried over to the new data, in a new run.
     """
     from interopt.problems.data.reader import read_table
-    from interopt.session import fit_reports
+    from interopt.session.reports import fits as fit_reports
 
     bench = session.bench
     if not text and bench.draft.table is None:
@@ -90,7 +90,7 @@ def errors(session: Session, text: str) -> None:
     of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not
     determined by the data gets no error.
     """
-    from interopt.session import fit_reports
+    from interopt.session.reports import fits as fit_reports
 
     current_fit(session, "ERRORS")
     for display in fit_reports.errors(session.run()):

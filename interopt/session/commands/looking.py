@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
-from interopt.session import reports
 from interopt.session.commands.fitting import plot_fit
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Curve, Plot, Table
-from interopt.session.syntax import Group, command
+from interopt.session.reports import runs as reports
 from interopt.store.text import TableLayout, short_conditions
 
 if TYPE_CHECKING:

@@ -13,10 +13,10 @@ from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems import catalogue
 from interopt.problems.formula.functions import FUNCTIONS
-from interopt.session.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
+from interopt.session.dialogue.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
+from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command
 from interopt.session.displays import Display, Message, Terms, Tone
 from interopt.session.search_display import KEYS
-from interopt.session.syntax import COMMANDS, Command, Group, command
 
 if TYPE_CHECKING:
     from interopt.session.session import Session

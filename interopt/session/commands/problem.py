@@ -15,11 +15,11 @@ from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, 
 from interopt.problems.numbers import exact, parse_number
 from interopt.problems.python_file import load_python, read_python_file
 from interopt.problems.source import CatalogueEntry, PythonFile, ScriptFile, identify
+from interopt.session.dialogue.script import Script
+from interopt.session.dialogue.syntax import COMMANDS, Group, command
 from interopt.session.displays import Cells, Message, Tone
 from interopt.session.measuring import note_measured, parse_measured
-from interopt.session.reports import MANY
-from interopt.session.script import Script
-from interopt.session.syntax import COMMANDS, Group, command
+from interopt.session.reports.runs import MANY
 from interopt.store.text import assignments
 
 if TYPE_CHECKING:

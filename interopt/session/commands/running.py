@@ -6,17 +6,17 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from interopt.engine.interrupts import Paused
-from interopt.engine.usable import check_usable
+from interopt.engine.compatibility import check_usable
+from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
-from interopt.session import reports
-from interopt.session.conditions import CHOOSING_AUTO
+from interopt.session.dialogue.conditions import CHOOSING_AUTO
+from interopt.session.dialogue.journal import Entry
+from interopt.session.dialogue.port import EndJob, Prompt
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.journal import Entry
-from interopt.session.port import EndJob, Prompt
+from interopt.session.reports import runs as reports
 from interopt.session.search_display import SearchDisplays
-from interopt.session.syntax import Group, command
 
 if TYPE_CHECKING:
     from interopt.session.session import Session

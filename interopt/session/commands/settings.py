@@ -6,15 +6,14 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from interopt.engine.compatibility import check_usable
 from interopt.engine.penalties import PENALTIES
-from interopt.engine.usable import check_usable
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
-from interopt.session.bench import WeightFrom
-from interopt.session.conditions import (
+from interopt.session.dialogue.conditions import (
     GENERAL_PARAMETERS,
     STOPPING_NAMES,
     Changes,
@@ -23,9 +22,10 @@ from interopt.session.conditions import (
     read_settings,
     read_stopping,
 )
+from interopt.session.dialogue.port import Prompt
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Message, Terms, Tone
-from interopt.session.port import Prompt
-from interopt.session.syntax import Group, command
+from interopt.session.job_state import WeightFrom
 from interopt.store import text as words
 
 if TYPE_CHECKING:

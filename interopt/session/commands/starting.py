@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
-from interopt.engine.toolbox import runs_on_penalty
+from interopt.engine.tools.toolbox import runs_on_penalty
 from interopt.errors import UserError, listing, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
-from interopt.session import reports
-from interopt.session.bench import WeightFrom
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
+from interopt.session.dialogue.port import Asks, EndJob, Prompt
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.port import Asks, EndJob, Prompt
-from interopt.session.syntax import Group, command
+from interopt.session.job_state import WeightFrom
+from interopt.session.reports import runs as reports
 from interopt.store.text import number
 
 if TYPE_CHECKING:

@@ -5,20 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from interopt.engine import sumt
+from interopt.engine.compatibility import check_usable
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run import Run
-from interopt.engine.toolbox import runs_on_penalty
-from interopt.engine.usable import check_usable
-from interopt.errors import UserError, listing
-from interopt.methods.base import FunctionError
+from interopt.engine.studies import sumt
+from interopt.engine.tools.toolbox import runs_on_penalty
+from interopt.errors import FunctionError, UserError, listing
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
-from interopt.session import reports
-from interopt.session.bench import WeightFrom
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Grid, Tone
+from interopt.session.job_state import WeightFrom
+from interopt.session.reports import runs as reports
 from interopt.session.series import Series, fields_of, split_allowance
-from interopt.session.syntax import Group, command
 from interopt.store.text import number
 
 if TYPE_CHECKING:

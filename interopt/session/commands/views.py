@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from interopt.engine.interrupts import Paused
+from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.session.dialogue.port import Prompt
+from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Map, Redrawn, Slices, Tone
-from interopt.session.landscape import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
-from interopt.session.port import Prompt
-from interopt.session.syntax import Group, command
+from interopt.session.drawings import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 
 if TYPE_CHECKING:
     from interopt.session.session import Session
@@ -161,8 +161,8 @@ def check(session: Session, text: str) -> None:
     component by component, measures the noise in f, and looks at the scaling, the Hessian's eigenvalues and the active
     constraints. For a costly function it asks first.
     """
-    from interopt.engine.diagnosis import diagnose, evaluations_to_diagnose
-    from interopt.session import check_reports
+    from interopt.engine.studies.diagnosis import diagnose, evaluations_to_diagnose
+    from interopt.session.reports import check as check_reports
 
     if text:
         raise UserError("CHECK takes nothing after it.")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.position import Position
+from interopt.engine.run_state import Position
 from interopt.store.jobs.stored_names import BY_CLASS, BY_NAME
 
 # Arrays with more elements than this are stored as blobs, which are a third of the size of their text.

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.calls.answers import OBJECTIVE, Answer
-from interopt.engine.calls.ledger import key_of
-from interopt.engine.calls.resources import Resources
+from interopt.engine.evaluation.answers import OBJECTIVE, Answer
+from interopt.engine.evaluation.cache import key_of
+from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.errors import UserError
 from interopt.problems.problem import Problem

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from interopt.arrays import Vector
-from interopt.engine.calls.resources import Resources
-from interopt.engine.rows import Rows
+from interopt.engine.evaluation.constraint_rows import Rows
+from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
-from interopt.methods.base import FunctionError
+from interopt.errors import FunctionError
+from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Constraint, Problem
 
 # The attributes of a run that are stored as they are, by their stored names.

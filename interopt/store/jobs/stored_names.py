@@ -6,11 +6,11 @@ maps a field whose two names differ. A new class needs an entry here, and a new 
 
 from typing import Any, NamedTuple
 
-from interopt.engine.differences import Differencing
-from interopt.engine.gate import Counts
+from interopt.engine.derivatives.differences import Differencing
+from interopt.engine.evaluation.evaluator import Counts
 from interopt.engine.log import Detail, Remark, SearchRecord
-from interopt.engine.position import Position, Searches
 from interopt.engine.run import Earlier
+from interopt.engine.run_state import Position, Searches
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Ending, Stop, StopCode
 from interopt.methods.auto import AutoState
@@ -24,7 +24,6 @@ from interopt.methods.direct.powell import DirectionState
 from interopt.methods.direct.simplex import SimplexState
 from interopt.methods.direct.surface import SurfaceState
 from interopt.methods.direct.zangwill import ZangwillState
-from interopt.methods.finding import Finding, Outcome, Trouble
 from interopt.methods.gradient.bfgs import MetricState
 from interopt.methods.gradient.conjugate import ConjugateState
 from interopt.methods.gradient.dfp import DavidonState
@@ -33,9 +32,10 @@ from interopt.methods.gradient.marquardt import MarquardtState
 from interopt.methods.gradient.newton import NewtonState
 from interopt.methods.point import Point
 from interopt.methods.rotating.methods import RotatingState
+from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.uncertainty import Uncertainty
-from interopt.problems.problem import Bounds
 
 
 class StoredClass(NamedTuple):

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.calls.ledger import Evaluation
+from interopt.engine.evaluation.cache import Evaluation
 from interopt.engine.log import LogEntry
 from interopt.engine.run import Earlier, Run
 from interopt.problems.draft import Draft
 from interopt.store.jobs import codec, database
-from interopt.store.jobs.recipes import recipe_of
+from interopt.store.jobs.problems import recipe_of
 from interopt.store.jobs.runs import outline_of, record_of
 
 _Key = tuple[str, int, int]

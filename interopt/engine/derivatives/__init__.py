@@ -1,0 +1,1 @@
+"""Derivatives by differences, where the problem has none of its own."""

@@ -1,0 +1,45 @@
+"""Second derivatives of the function that a method sees."""
+
+import math
+
+import numpy as np
+
+from interopt.engine.derivatives.differences import Derivatives
+from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.weighted import Weighted
+from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix, Vector, all_finite
+
+
+def hessian(point: Point, landscape: Landscape, derivatives: Derivatives, sizes: Vector) -> Matrix:
+    """A penalty's own curvature, which grows without limit, is added in closed form and never differenced."""
+    gate, size = derivatives.gate, len(point.x)
+    weights, walls = np.zeros(len(point.constraints)), np.zeros((size, size))
+    if isinstance(landscape, Weighted):
+        terms, jacobian = (landscape.terms(landscape.rows(point.x, point.constraints)), landscape.row_jacobian(point))
+        weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.bends) @ jacobian
+
+    is_differenced_whole = landscape.is_penalized and not isinstance(landscape, Weighted)
+
+    def slope(at: Point) -> Vector | None:
+        if is_differenced_whole:
+            return landscape.lift(at._replace(objective=gate.value(at.x), constraints=gate.constraints(at.x))).gradient
+        if at.objective_gradient is None or at.jacobian is None:
+            return at.objective_gradient
+        return at.objective_gradient + at.jacobian.T @ weights
+
+    if derivatives.exact and gate.problem.hessian and not is_differenced_whole:
+        known = gate.hessian(point.x) + gate.constraint_hessian(point.x, weights)
+        if all_finite(known):
+            return np.asarray(known + walls)
+    here, columns = slope(point), np.zeros((size, size))
+    steps = sizes * (math.sqrt(1e-15) if derivatives.exact and gate.problem.gradient else 1e-4)
+    for index in range(size):
+        for step in (steps[index], -steps[index], steps[index] / 100):
+            x = point.x.copy()
+            x[index] += step
+            there = slope(derivatives.only_at(x)) if gate.admits(x) else None
+            if here is not None and there is not None and all_finite(there):
+                columns[index] = (there - here) / (x[index] - point.x[index])
+                break
+    return (columns + columns.T) / 2 + walls

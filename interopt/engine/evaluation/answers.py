@@ -1,0 +1,44 @@
+"""One call of the user's Python code, and what comes of it."""
+
+from interopt.errors import FunctionError
+from interopt.numerics.arrays import Vector
+from interopt.problems.coercion import as_array, as_number
+from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.usercode import describe_exception
+
+OBJECTIVE = "f"
+# A number for f, an array for anything else, or the reason why the point is undefined.
+Answer = float | Vector | str
+
+
+def functions_of(problem: Problem) -> dict[str, UserFunction | None]:
+    """By the names that messages, workers and job files know them by."""
+    functions = {OBJECTIVE: problem.objective, "grad": problem.gradient, "hess": problem.hessian}
+    for each in problem.constraints:
+        functions |= {each.label: each.function, jacobian_name(each.label): each.jacobian}
+    return functions
+
+
+def jacobian_name(label: str) -> str:
+    return f"The jac of {label}"
+
+
+def answer_of(name: str, function: UserFunction, x: Vector) -> Answer:
+    try:
+        returned = function(x.copy())
+    except FunctionError:
+        raise
+    except (Exception, SystemExit) as error:
+        cause = f"{name} raised {describe_exception(error)}"
+        if _means_undefined(error):
+            return cause
+        raise FunctionError(f"{cause}.") from error
+    return as_number(returned, name) if name == OBJECTIVE else as_array(returned, name).ravel()
+
+
+def _means_undefined(error: BaseException) -> bool:
+    """Python's math module raises where NumPy and formulas give NaN or infinity."""
+    domain_messages = ("math domain error", "expected a positive input", "expected a nonnegative input")
+    return isinstance(error, OverflowError | FloatingPointError) or (
+        isinstance(error, ValueError) and str(error).startswith(domain_messages)
+    )

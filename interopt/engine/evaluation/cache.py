@@ -1,0 +1,64 @@
+"""What costly calls have returned, so that none has to be made twice."""
+
+import hashlib
+import threading
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from interopt.engine.evaluation.answers import Answer
+from interopt.numerics.arrays import Vector
+
+COSTLY_SECONDS = 0.005
+# Cheaper calls wait this long for a checkpoint to make them needless, before they are kept too.
+_BATCH_SECONDS = 0.8
+
+
+class Evaluation(NamedTuple):
+    fingerprint: str
+    name: str
+    x: Vector
+    answer: Answer
+
+
+def key_of(fingerprint: str, name: str, x: Vector) -> bytes:
+    return hashlib.blake2b(f"{fingerprint} {name} ".encode(errors="replace") + x.tobytes(), digest_size=16).digest()
+
+
+class Ledger:
+    """Any thread may add to it. `keep` makes evaluations durable.
+
+    An answer that a run has been charged for is not handed out again, or the counts would not be those of the
+    calls. Only those in `reusable`, from before a resume or made ahead of time, serve any run.
+    """
+
+    def __init__(self) -> None:
+        self.answers: dict[bytes, Answer] = {}
+        self.reusable: set[bytes] = set()
+        self.keep: Callable[[list[Evaluation]], None] = lambda evaluations: None
+        self.has_costly_news = False
+        self._lock = threading.Lock()
+        self._batch: list[Evaluation] = []
+        self._batch_began = 0.0
+
+    def inherit(self, key: bytes, answer: Answer) -> None:
+        self.answers[key] = answer
+        self.reusable.add(key)
+
+    def add_costly(self, evaluation: Evaluation) -> bytes:
+        key = key_of(*evaluation[:3])
+        self.answers[key], self.has_costly_news = evaluation.answer, True
+        self.keep([*self.take_batch(), evaluation])
+        return key
+
+    def add_cheap(self, evaluation: Evaluation, now: float) -> None:
+        with self._lock:
+            self._batch_began = self._batch_began if self._batch else now
+            self._batch.append(evaluation)
+        if now - self._batch_began > _BATCH_SECONDS:
+            self.keep(self.take_batch())
+
+    def take_batch(self) -> list[Evaluation]:
+        with self._lock:
+            batch, self._batch, self._batch_began = self._batch, [], time.monotonic()
+        return batch

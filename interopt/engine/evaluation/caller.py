@@ -1,0 +1,180 @@
+"""Makes a run's calls of code that is not ours, in such a way that no finished call is lost."""
+
+import math
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future, wait
+
+import numpy as np
+
+from interopt.engine.evaluation.answers import OBJECTIVE, Answer, answer_of
+from interopt.engine.evaluation.cache import COSTLY_SECONDS, Evaluation, key_of
+from interopt.engine.evaluation.resources import Resources
+from interopt.numerics.arrays import Vector
+from interopt.problems.code import Code, Measurement, Program, PythonCode
+from interopt.problems.problem import UserFunction
+
+
+class Caller:
+    """`calls` counts those of f. An answer is spare if its call was counted but is not charged to the run: it was
+    made for a picture, or in an iteration that was dropped or undone. A spare one serves once more, for free.
+    """
+
+    def __init__(self, code: Code | None, resources: Resources) -> None:
+        self.calls = 0
+        self.spare: set[bytes] = set()
+        self.timeout = math.inf
+        self._code, self._resources, self._ledger = code, resources, resources.ledger
+        self._interrupts = resources.interrupts
+        self._workers = resources.workers if isinstance(code, PythonCode | Program) else None
+        # How many calls of f have been timed, and their seconds.
+        self.timing = (0, 0.0)
+        # The keys of costly answers that are charged, each with the run's count of evaluations at the time.
+        self._charged: list[tuple[int, bytes]] = []
+        self._started: dict[bytes, Future[Answer]] = {}
+        self._times_taken_back = 0
+        self._counting = threading.Lock()
+
+    @property
+    def seconds_per_call(self) -> float:
+        return self.timing[1] / max(self.timing[0], 1)
+
+    @property
+    def is_costly(self) -> bool:
+        return isinstance(self._code, Program | Measurement) or self.seconds_per_call > COSTLY_SECONDS
+
+    def spare_after(self, charged: int) -> set[bytes]:
+        """As it would be if the run were taken back to so many evaluations."""
+        return self.spare | {key for count, key in self._charged[-10_000:] if count > charged}
+
+    def take_back(self, charged: int) -> None:
+        self._times_taken_back += 1
+        while self._charged and self._charged[-1][0] > charged:
+            self.spare.add(self._charged.pop()[1])
+
+    def call(self, name: str, function: UserFunction, x: Vector, charged: int = 0) -> Answer:
+        """For f, `charged` is the run's count of evaluations with this one."""
+        code = self._code
+        if code is None:
+            self.calls += name == OBJECTIVE
+            return self._interrupts.call(answer_of, name, function, x)
+        if isinstance(code, Measurement):
+            value = self._resources.measure(code, x)
+            self.calls += 1
+            return value
+        self._interrupts.wait_until_idle()
+        answer = self._known(name, x, charged) if self.spare or self._ledger.reusable else None
+        if answer is None and self._workers:
+            answer = self._from_workers(name, function, x, charged)
+        elif answer is None:
+            self.calls += name == OBJECTIVE
+            arguments = (name, function, x, charged, self._times_taken_back)
+            is_program = isinstance(code, Program)
+            answer = self._evaluate(*arguments) if is_program else self._interrupts.call(self._evaluate, *arguments)
+        if isinstance(answer, str) and isinstance(code, Program):
+            self._resources.warn(x, answer)
+        return answer
+
+    def start_all(self, name: str, function: UserFunction, xs: Sequence[Vector]) -> None:
+        """Set the workers going on points that `call` is about to be given, one by one."""
+        for x in xs if self._workers else ():
+            if (key := self._key(name, x)) not in self.spare and key not in self._ledger.reusable:
+                self._start(key, name, function, x)
+
+    def stop_unwanted(self) -> None:
+        """After a pause or an error. Calls that have begun are left to finish, and are counted when they do."""
+        for key, future in list(self._started.items()):
+            if future.cancel():
+                del self._started[key]
+        if isinstance(self._code, Program) and self._interrupts.requested:
+            wait(self._started.values(), 5)
+
+    def _key(self, name: str, x: Vector) -> bytes:
+        assert self._code is not None
+        return key_of(self._code.fingerprint, name, x)
+
+    def _known(self, name: str, x: Vector, charged: int) -> Answer | None:
+        key = self._key(name, x)
+        answer = self._ledger.answers.get(key)
+        if isinstance(answer, str) and isinstance(self._code, Program):
+            from interopt.engine.evaluation.programs import TIMED_OUT, timeout_words
+
+            if answer.startswith(TIMED_OUT) and not answer.startswith(timeout_words(self.timeout)):
+                return None
+        # A step that the user picked is charged with its picture, so a spare answer may have been paid for.
+        is_spare = key in self.spare and self.calls >= charged
+        if answer is None or not (is_spare or key in self._ledger.reusable):
+            return None
+        self.spare.discard(key)
+        with self._counting:
+            self.calls += name == OBJECTIVE and not is_spare
+        self._charged.append((charged or self._last_charge, key))
+        return answer
+
+    @property
+    def _last_charge(self) -> int:
+        """Derivatives and constraints are taken back along with the call of f that follows them."""
+        return self._charged[-1][0] + 1 if self._charged else 1
+
+    def _start(self, key: bytes, name: str, function: UserFunction, x: Vector) -> None:
+        assert self._workers is not None
+        earlier = self._started.get(key)
+        if earlier is None or (earlier.done() and _was_paused(earlier)):
+            self._started[key] = self._workers.threads.submit(self._evaluate_aside, name, function, x)
+
+    def _evaluate_aside(self, name: str, function: UserFunction, x: Vector) -> Answer:
+        with self._counting:
+            self.calls += name == OBJECTIVE
+        return self._evaluate(name, function, x, None, 0)
+
+    def _from_workers(self, name: str, function: UserFunction, x: Vector, charged: int) -> Answer:
+        key = self._key(name, x)
+        self._start(key, name, function, x)
+        while not wait([self._started[key]], 0.03).done:
+            if self._interrupts.requested:
+                self.stop_unwanted()
+                self._interrupts.check()
+        answer = self._started.pop(key).result()
+        if key in self._ledger.answers:
+            self._charged.append((charged or self._last_charge, key))
+        return answer
+
+    def _evaluate(
+        self, name: str, function: UserFunction, x: Vector, charged: int | None, times_taken_back: int
+    ) -> Answer:
+        """It may finish in another thread, after the run has been paused."""
+        code, interrupts, began = self._code, self._interrupts, time.monotonic()
+        assert isinstance(code, PythonCode | Program)
+        if self._workers:
+            answer = self._workers.evaluate(code, name, x, self.timeout, lambda: interrupts.requested)
+        elif isinstance(code, Program):
+            from interopt.engine.evaluation.programs import run_program
+
+            answer = run_program(code, x, self.timeout, lambda: interrupts.requested)
+        else:
+            with np.errstate(all="ignore"):
+                answer = answer_of(name, function, x)
+        # From here on, a signal must not cut the record short.
+        interrupts.inside_user_code = False
+        now, evaluation = time.monotonic(), Evaluation(code.fingerprint, name, x, answer)
+        if name == OBJECTIVE:
+            # The first call often loads what the others need, so the second one starts the average anew.
+            count, seconds = self.timing
+            self.timing = (count + 1, 2 * (now - began) if count == 1 else seconds + now - began)
+        made_ahead = self._resources.made_ahead
+        if now - began <= COSTLY_SECONDS and isinstance(code, PythonCode) and made_ahead is None:
+            self._ledger.add_cheap(evaluation, now)
+            return answer
+        key = self._ledger.add_costly(evaluation)
+        if made_ahead is not None:
+            made_ahead.add(key)
+        elif charged is not None and times_taken_back != self._times_taken_back:
+            self.spare.add(key)
+        elif charged is not None:
+            self._charged.append((charged or self._last_charge, key))
+        return answer
+
+
+def _was_paused(future: Future[Answer]) -> bool:
+    return future.cancelled() or not isinstance(future.exception(), Exception | None)

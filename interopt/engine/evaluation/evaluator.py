@@ -1,0 +1,209 @@
+"""The one place from which the user's functions are called."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from interopt.engine.evaluation.answers import OBJECTIVE, jacobian_name
+from interopt.engine.evaluation.caller import Caller
+from interopt.engine.evaluation.constraint_rows import Rows
+from interopt.engine.evaluation.resources import Resources
+from interopt.errors import FunctionError
+from interopt.methods.point import NO_CONSTRAINTS, Point, shortfalls
+from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size
+from interopt.problems.coercion import as_array, as_vector
+from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.usercode import describe_exception
+
+# A point that violates no constraint by more than this can be the best one.
+FEASIBLE = 1e-8
+
+
+class Counts(NamedTuple):
+    """The calls that a run is charged with."""
+
+    values: int = 0
+    gradients: int = 0
+    hessians: int = 0
+    constraints: int = 0
+
+
+class Gate:
+    """Counts calls, copies x, keeps the best point, and makes undefined values worse than any other.
+
+    Values are those of the function that is minimized, so they are negated for `MAXIMIZE`.
+    """
+
+    def __init__(self, problem: Problem, resources: Resources) -> None:
+        self.problem = problem
+        self.resources = resources
+        self.interrupts = resources.interrupts
+        self.caller = Caller(problem.code, resources)
+        self.best: Point | None = None
+        # Only an exterior penalty opens the bounds.
+        self.keeps_bounds = True
+        self.last_undefined = ""
+        self.rows = Rows((), ())
+        self._values = self._gradients = self._hessians = self._constraints = 0
+
+    @property
+    def calls(self) -> int:
+        """Of f, whether the run is charged with them or not."""
+        return self.caller.calls
+
+    @property
+    def charged(self) -> Counts:
+        return Counts(self._values, self._gradients, self._hessians, self._constraints)
+
+    @charged.setter
+    def charged(self, counts: Counts) -> None:
+        self._values, self._gradients, self._hessians, self._constraints = counts
+        self.caller.take_back(counts.values)
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        """Calls made inside leave the run as it was, and so count as extra evaluations."""
+        before = self.charged, self.best
+        try:
+            yield
+        finally:
+            self.charged, self.best = before
+
+    def point(self, x: Vector) -> Point:
+        return self.complete(x, self.constraints(x) if self.problem.constraints else NO_CONSTRAINTS)
+
+    def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
+        """A batch, which workers evaluate side by side. `wanted` says from the constraints whether f is needed."""
+        is_shared = self.resources.workers is not None and len(xs) > 1 and not self.problem.from_formula
+        if wanted is None and not is_shared:
+            return [self.point(x) for x in xs]
+        try:
+            for each in self.problem.constraints if is_shared else ():
+                if not each.is_formula:
+                    self.caller.start_all(each.label, each.function, [x for x in xs if self.admits(x)])
+            places = [(x, values, wanted is None or wanted(x, values)) for x in xs for values in [self.constraints(x)]]
+            if is_shared:
+                needed = [x for x, values, is_wanted in places if is_wanted and self.admits(x) and all_finite(values)]
+                self.caller.start_all(OBJECTIVE, self.problem.objective, needed)
+            return [
+                self.complete(x, values) if is_wanted else Point(x, math.inf, math.inf, values)
+                for x, values, is_wanted in places
+            ]
+        except BaseException:
+            self.caller.stop_unwanted()
+            raise
+
+    def complete(self, x: Vector, constraints: Vector) -> Point:
+        """The point at x, whose constraints have been evaluated already."""
+        value = self.value(x) if not len(constraints) or all_finite(constraints) else math.inf
+        point = Point(x, value, value, constraints)
+        if (self.best is None or value < self.best.f) and self.violation(point) <= FEASIBLE:
+            self.best = point
+        return point
+
+    def value(self, x: Vector) -> float:
+        if not self.admits(x):
+            return math.inf
+        self.interrupts.check()
+        self._values += 1
+        problem = self.problem
+        if problem.from_formula:
+            self.caller.calls += 1
+            value: Any = problem.objective(x)
+        elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), str):
+            self.last_undefined = value
+            return math.inf
+        if math.isfinite(value):
+            return -float(value) if problem.maximize else float(value)
+        self.last_undefined = "f is not a number (NaN)" if math.isnan(value) else "f is infinite"
+        return math.inf
+
+    def gradient(self, x: Vector) -> Vector:
+        """The user's own gradient, which may hold NaN."""
+        assert self.problem.gradient is not None
+        self.interrupts.check()
+        self._gradients += 1
+        if self.problem.has_gradient_at and not self.problem.has_gradient_at(x):
+            self.caller.calls += 1
+            self._values += 1
+        gradient = self._array("grad", self.problem.gradient, x, len(x))
+        return -gradient if self.problem.maximize else gradient
+
+    def hessian(self, x: Vector) -> Matrix:
+        assert self.problem.hessian is not None
+        self.interrupts.check()
+        self._hessians += 1
+        matrix = self._array("hess", self.problem.hessian, x, len(x) ** 2).reshape(len(x), len(x))
+        return self.problem.sign * (matrix + matrix.T) / 2
+
+    def constraints(self, x: Vector) -> Vector:
+        """NaN where a constraint is undefined or x is out of bounds."""
+        constraints = self.problem.constraints
+        if not constraints:
+            return NO_CONSTRAINTS
+        if not self.admits(x):
+            return np.full(len(self.rows.equality), np.nan)
+        self.interrupts.check()
+        self._constraints += 1
+        if not self.rows.sizes:
+            values = [self._array(each.label, each.function, x, None, each.is_formula) for each in constraints]
+            self.rows = Rows(constraints, [len(each) for each in values])
+        else:
+            values = [
+                self._array(each.label, each.function, x, size, each.is_formula)
+                for each, size in zip(constraints, self.rows.sizes, strict=True)
+            ]
+        return self.rows.values(np.concatenate(values))
+
+    def jacobian(self, x: Vector) -> Matrix:
+        """NaN in the rows of constraints that have no derivatives of their own."""
+        blocks = [
+            np.full((size, len(x)), np.nan)
+            if each.jacobian is None
+            else self._array(jacobian_name(each.label), each.jacobian, x, size * len(x), each.is_formula).reshape(
+                size, len(x)
+            )
+            for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
+        ]
+        return self.rows.jacobian(np.vstack(blocks))
+
+    def constraint_hessian(self, x: Vector, weights: Vector) -> Matrix:
+        """Of the rows, weighted and added up. NaN unless the constraints are formulas."""
+        total = np.zeros((len(x), len(x)))
+        if weights.any():
+            for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
+                total += np.nan if each.hessian is None else weight * each.hessian(x)
+        return total
+
+    def violation(self, point: Point) -> float:
+        bounds, worst = self.problem.bounds, 0.0
+        if len(point.constraints):
+            worst = largest_size(shortfalls(point.constraints, self.rows.equality))
+        return max(worst, largest_size(point.x - bounds.clip(point.x))) if bounds.exist else worst
+
+    def admits(self, x: Vector) -> bool:
+        # A sum is the quickest test for NaN and infinity, and for a short x Python's is quicker than NumPy's.
+        total = sum(x.tolist()) if len(x) < 50 else x.sum()
+        return math.isfinite(total) and (not self.keeps_bounds or self.problem.bounds.contain(x))
+
+    def call_plugin(self, name: str, *arguments: object) -> object:
+        try:
+            return self.problem.plugins[name](*arguments)
+        except FunctionError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise FunctionError(f"{name} raised {describe_exception(error)}.") from error
+
+    def _array(
+        self, name: str, function: UserFunction, x: Vector, size: int | None, is_formula: bool = False
+    ) -> Vector:
+        answer = function(x) if is_formula or self.problem.from_formula else self.caller.call(name, function, x)
+        if isinstance(answer, str):
+            self.last_undefined = answer
+            return np.full(size or 1, np.nan)
+        if type(answer) is np.ndarray and answer.shape == (size,):
+            return answer
+        return as_array(answer, name).ravel() if size is None else as_vector(answer, name, size)

@@ -1,0 +1,31 @@
+"""What all the runs of a job share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from interopt.engine.evaluation.cache import Ledger
+from interopt.engine.evaluation.interrupts import Interrupts
+from interopt.errors import FunctionError
+from interopt.numerics.arrays import Vector
+from interopt.problems.code import Measurement
+
+if TYPE_CHECKING:
+    from interopt.engine.evaluation.workers import Workers
+
+
+def _nobody_to_ask(code: Measurement, x: Vector) -> float:
+    raise FunctionError("Nobody is there to measure f.")
+
+
+@dataclass
+class Resources:
+    interrupts: Interrupts = field(default_factory=Interrupts)
+    ledger: Ledger = field(default_factory=Ledger)
+    workers: "Workers | None" = None
+    measure: Callable[[Measurement, Vector], float] = _nobody_to_ask
+    # Is told of each point at which a program failed, and why.
+    warn: Callable[[Vector, str], None] = lambda x, cause: None
+    keeps_undo: bool = False
+    # Set for a run that is made ahead of time, only so that its answers are ready: it collects their keys here.
+    made_ahead: set[bytes] | None = None

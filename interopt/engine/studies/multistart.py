@@ -1,0 +1,76 @@
+"""Starts that fill a region, and the distinct minima that runs from them reach."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.errors import FunctionError
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import Matrix, Vector, largest_size
+from interopt.numerics.bounds import Bounds
+
+_REACH = 5.0
+_MOST_FOR_A_LATTICE = 12
+
+
+def region(start: Vector, bounds: Bounds) -> Bounds:
+    """The bounds, or five sizes to either side of the start where a variable lacks one."""
+    start = bounds.clip(start)
+    reach = _REACH * np.where((start != 0) & (np.abs(start) < 0.01), np.abs(start), np.maximum(np.abs(start), 1.0))
+    is_boxed = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
+    return Bounds(
+        np.where(is_boxed, bounds.lower, bounds.clip(start - reach)),
+        np.where(is_boxed, bounds.upper, bounds.clip(start + reach)),
+    )
+
+
+def spread_over(box: Bounds, count: int, seed: int) -> Matrix:
+    """Multiples of a generalized golden ratio, shifted at random; with many variables, a Latin hypercube."""
+    size, random = len(box.lower), np.random.default_rng(seed)
+    if size <= _MOST_FOR_A_LATTICE:
+        ratio = 2.0
+        for _ in range(60):
+            ratio = (1 + ratio) ** (1 / (size + 1))
+        shares = (random.random(size) + np.outer(np.arange(count), ratio ** -np.arange(1.0, size + 1))) % 1
+    else:
+        shares = (
+            random.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + random.random((count, size))
+        ) / count
+    return box.clip(box.lower * (1 - shares) + box.upper * shares)
+
+
+def distinct_minima(runs: Sequence[Run], box: Bounds) -> list[list[Run]]:
+    """The runs that reached each minimum, the best minimum first."""
+    found = sorted((run for run in runs if run.ending.finding.outcome == Outcome.MINIMUM), key=_value)
+    widths = np.where(box.upper > box.lower, box.upper / 2 - box.lower / 2, 1.0)
+    fall = min((run.start.objective - _value(run) for run in found if run.start.objective > _value(run)), default=0.0)
+    groups: list[list[Run]] = []
+    for run in found:
+        x = run.position.point.x
+        for group in groups:
+            other = group[0].position.point.x
+            units = np.minimum(widths, np.maximum(np.maximum(np.abs(x), np.abs(other)), 1e-3 * widths))
+            is_level = math.isclose(_value(run), _value(group[0]), rel_tol=1e-6, abs_tol=1e-8 * fall)
+            # Where f is level and flat-bottomed, x is found to few digits.
+            is_near, is_same = largest_size((x - other) / widths) <= 5e-3, largest_size((x - other) / units) <= 1e-3
+            if is_level and (is_same or (is_near and _is_level_between(run, group[0], fall))):
+                group.append(run)
+                break
+        else:
+            groups.append([run])
+    return groups
+
+
+def _value(run: Run) -> float:
+    return run.position.point.objective
+
+
+def _is_level_between(run: Run, other: Run, fall: float) -> bool:
+    share = (math.sqrt(5) - 1) / 2
+    with run.gate.looking(), np.errstate(all="ignore"), suppress(FunctionError):
+        between = run.gate.value(share * run.position.point.x + (1 - share) * other.position.point.x)
+        return between <= _value(run) + max(1e-6 * abs(_value(run)), 1e-10 * fall)
+    return True

@@ -1,0 +1,51 @@
+"""Making runs ahead of time, side by side on the workers.
+
+Such a run is thrown away. It leaves its answers in the ledger, and the real run, made in its turn and by the
+one loop, finds them there. So the iterates and the counts are those of a serial job.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from interopt.engine.evaluation.interrupts import Interrupts, Paused
+from interopt.engine.evaluation.resources import Resources
+from interopt.engine.run import Run
+from interopt.engine.settings import Settings
+from interopt.errors import UserError
+from interopt.numerics.arrays import Vector
+from interopt.problems.code import Program, PythonCode
+from interopt.problems.problem import Problem
+
+
+@contextmanager
+def running_ahead(
+    problem: Problem, starts: Sequence[Vector], settings: Settings, resources: Resources
+) -> Iterator[Callable[[int], None]]:
+    """Yields a function that waits for the run from one of the starts, and can be paused."""
+    workers, stop = resources.workers, Interrupts()
+    if workers is None or not isinstance(problem.code, PythonCode | Program):
+        yield lambda index: None
+        return
+
+    def scout(start: Vector) -> None:
+        keys: set[bytes] = set()
+        try:
+            with suppress(Paused, UserError):
+                own = replace(resources, interrupts=stop, warn=lambda x, cause: None, keeps_undo=False, made_ahead=keys)
+                Run(problem, start, settings, own).advance()
+        finally:
+            resources.ledger.reusable |= keys
+
+    def wait_for(index: int) -> None:
+        while not wait([futures[index]], 0.03).done:
+            resources.interrupts.check()
+
+    threads = ThreadPoolExecutor(workers.count, "ahead")
+    futures: list[Future[None]] = [threads.submit(scout, start) for start in starts]
+    try:
+        yield wait_for
+    finally:
+        stop.requested = True
+        threads.shutdown(cancel_futures=True)

@@ -1,0 +1,43 @@
+"""Taking a run to its end without a person at hand."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from interopt.engine.penalties.weighted import Weighted
+from interopt.engine.run import Run, Watcher
+from interopt.engine.studies import sumt
+from interopt.errors import FunctionError
+from interopt.methods.scipy_methods import SciPyMethod
+from interopt.methods.verdict import Outcome
+
+
+def iteration_budget(size: int) -> int:
+    """Generous, but finite: some of the old methods converge for ever."""
+    return max(20_000, 200 * size)
+
+
+def choose_first_weight(run: Run) -> None:
+    if isinstance(run.landscape, Weighted):
+        # A function that fails here will fail in the run too, which reports it.
+        with suppress(FunctionError):
+            run.change(replace(run.settings, penalty_weight=sumt.first_weight(run)))
+
+
+def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
+    """A method that runs on a weighted penalty follows its minima to ever smaller R, as SUMT does but in one run."""
+    if isinstance(run.settings.method, SciPyMethod):
+        from interopt.engine.studies.scipy_run import run_scipy
+
+        run_scipy(run, run.settings.method, watcher)
+        return
+    run.advance(watcher=watcher)
+    minima = []
+    while (
+        isinstance(run.landscape, Weighted)
+        and run.ending.finding.outcome != Outcome.LIMIT
+        and not sumt.is_finished(run)
+    ):
+        minima.append(sumt.minimum_of(run))
+        run.change(replace(run.settings, penalty_weight=sumt.next_weight(run.weight, sumt.DEFAULT_FACTOR)))
+        sumt.move_to_next_minimum(run, minima)
+        run.advance(watcher=watcher)

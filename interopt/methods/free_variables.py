@@ -1,0 +1,47 @@
+"""Hiding fixed variables from a method, so that no method has to know about them."""
+
+import numpy as np
+
+from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector
+from interopt.numerics.bounds import Bounds
+
+
+class Frame:
+    """A variable is fixed if its bounds are equal. With none fixed, everything passes through as it is."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self.whole_size = len(bounds.lower)
+        self._free = bounds.lower != bounds.upper
+        self._values = bounds.lower
+        self.hides_some = not self._free.all()
+        self.bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.hides_some else bounds
+
+    def free_part(self, array: Vector) -> Vector:
+        """The entries, or the columns, of the free variables."""
+        return array[..., self._free] if self.hides_some else array
+
+    def whole_x(self, x: Vector) -> Vector:
+        return self._among(self._values, x)
+
+    def whole_move(self, move: Vector) -> Vector:
+        return self._among(np.zeros((*move.shape[:-1], self.whole_size)), move) if self.hides_some else move
+
+    def for_method(self, point: Point) -> Point:
+        if not self.hides_some:
+            return point
+        derivatives = (None if each is None else self.free_part(each) for each in point[4:])
+        return Point(self.free_part(point.x), *point[1:4], *derivatives)
+
+    def from_method(self, point: Point) -> Point:
+        if not self.hides_some:
+            return point
+        derivatives = (None if each is None else self.whole_move(each) for each in point[4:])
+        return Point(self.whole_x(point.x), *point[1:4], *derivatives)
+
+    def _among(self, fixed: Vector, free: Vector) -> Vector:
+        if not self.hides_some:
+            return free
+        whole = fixed.copy()
+        whole[..., self._free] = free
+        return whole

@@ -1,0 +1,44 @@
+"""Array types, and the arithmetic that every layer needs."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(float).eps)
+# Up to this many numbers, Python goes through them sooner than NumPy gets started.
+_SHORT = 12
+
+
+def norm(vector: Vector) -> float:
+    """Euclidean length, also where the squares would overflow or vanish."""
+    square = float(np.vdot(vector, vector))
+    if 1e-280 < square < 1e280:
+        return math.sqrt(square)
+    largest = largest_size(vector)
+    if not 0 < largest < math.inf:
+        return largest
+    return largest * norm(vector / largest)
+
+
+def largest_size(vector: Vector) -> float:
+    if vector.ndim == 1 and len(vector) <= _SHORT and math.isfinite(sum(values := vector.tolist())):
+        return float(max(map(abs, values), default=0.0))
+    return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))
+
+
+def all_finite(array: Vector | Matrix) -> bool:
+    # A finite sum of squares settles it in a third of the time.
+    return math.isfinite(np.vdot(array, array)) or bool(np.isfinite(array).all())
+
+
+def axis(index: int, size: int) -> Vector:
+    """The unit vector along one variable."""
+    vector = np.zeros(size)
+    vector[index] = 1.0
+    return vector

@@ -1,0 +1,83 @@
+"""The step to the minimum of a quadratic model under linear constraints, by DAQP.
+
+The model's inverse Hessian is factor·factorᵀ. With move = factor·z its curvature in z is the identity, so the
+task is to find the feasible z nearest to the free minimum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size, norm
+from interopt.numerics.bounds import Bounds
+
+_NO_MULTIPLIERS: Vector = np.zeros(0)
+
+
+class Linear(NamedTuple):
+    """low <= matrix·move <= high"""
+
+    matrix: Matrix
+    low: Vector
+    high: Vector
+
+
+class Solution(NamedTuple):
+    z: Vector
+    move: Vector
+    # One for each linear constraint; positive where the lower limit presses.
+    multipliers: Vector
+
+
+def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tuple[Vector, Vector] | None:
+    """The z nearest to `target` with low <= rows·z <= high, and the multipliers; None if there is none."""
+    import daqp
+
+    lengths = np.linalg.norm(rows, axis=1)
+    if not (all_finite(lengths) and all_finite(target)) or (((low > 0) | (high < 0)) & (lengths == 0)).any():
+        return None
+    used = (lengths > 0) & (np.isfinite(low) | np.isfinite(high))
+    rows, low, high = rows[used] / lengths[used, None], low[used] / lengths[used], high[used] / lengths[used]
+    # DAQP's tolerances are absolute, so the problem is scaled to size 1.
+    unit = max(norm(target), largest_size(np.maximum(low, 0)), largest_size(np.minimum(high, 0)))
+    multipliers = np.zeros(len(used))
+    if not unit or not used.any():
+        return target, multipliers
+    upper, lower = (np.clip(end / unit, -1e20, 1e20) for end in (high, low))
+    # Equalities go in as two-sided inequalities, in which form DAQP tolerates redundant ones.
+    senses = np.zeros(len(rows), np.intc)
+    for tolerance in (1e-14, 1e-11, 1e-8):
+        z, _, flag, details = daqp.solve(
+            np.eye(len(target)),
+            -target / unit,
+            np.ascontiguousarray(rows),
+            upper,
+            lower,
+            senses.copy(),
+            primal_tol=tolerance,
+            iter_limit=1000 + 10 * len(rows),
+        )
+        if flag > 0 and all_finite(z):
+            multipliers[used] = -unit * details["lam"] / lengths[used]
+            return unit * np.asarray(z), multipliers
+    return None
+
+
+def model_step(
+    x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: Linear | None = None
+) -> Solution | None:
+    z = -(gradient @ factor)
+    move = factor @ z
+    if linear is None and (not bounds.exist or bounds.contain(x + move)):
+        return Solution(z, move, _NO_MULTIPLIERS)
+    rows, low, high = factor, bounds.lower - x, bounds.upper - x
+    if linear is not None:
+        rows = np.vstack([factor, linear.matrix @ factor])
+        low, high = np.concatenate([low, linear.low]), np.concatenate([high, linear.high])
+    found = nearest_point(z, rows, low, high)
+    if found is None:
+        return None
+    z, multipliers = found
+    pressing, low, high = multipliers[: len(x)], low[: len(x)], high[: len(x)]
+    move = np.where(pressing > 0, low, np.where(pressing < 0, high, np.clip(factor @ z, low, high)))
+    return Solution(z, move, multipliers[len(x) :])

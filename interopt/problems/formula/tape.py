@@ -1,0 +1,130 @@
+"""Evaluation of a graph: its value, its gradient and its Hessian."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from interopt.numerics.arrays import Indices, Matrix, Vector, axis
+from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, in_order, pull_back
+
+_UNARY = -1
+_MOST_CELLS = 4_000_000
+_Step = tuple[Callable[..., Value], int, int]
+
+
+def _product_or_zero(left: Value, right: Value) -> Value:
+    return np.where((left == 0) | (right == 0), 0.0, left * right)[()]
+
+
+class Program:
+    """Nodes as a list of steps over numbered slots. Slot 0 is the point and slot 1 a direction.
+
+    In the chain rule, zero times an undefined number should be zero: that is how the branch of an
+    `if` that is not taken drops out. Such products are slow, so they are made only on request.
+    """
+
+    def __init__(self, results: Sequence[Node], places: Indices) -> None:
+        nodes = in_order(results)
+        self._constants: list[Value] = []
+        slots: dict[Node, int] = {}
+        for node in nodes:
+            if node.operation is None:
+                slots[node] = len(self._constants) + 2
+                self._constants.append(node.value if node.numbers is None else places[node.numbers])
+        self._steps: list[_Step] = []
+        self._careful_steps: list[_Step] = []
+        for node in nodes:
+            if node.is_constant:
+                continue
+            if node.operation is None:
+                step: _Step = (operator.getitem, int(node.of_direction), slots[node])
+            else:
+                first, *second = (slots[argument] for argument in node.arguments)
+                step = (node.operation.compute, first, second[0] if second else _UNARY)
+            slots[node] = 2 + len(self._constants) + len(self._steps)
+            self._steps.append(step)
+            self._careful_steps.append((_product_or_zero, *step[1:]) if node.operation is CHAIN else step)
+        self._results = [slots[node] for node in results]
+
+    @np.errstate(all="ignore")
+    def run(self, x: Vector, direction: Vector | None = None, *, careful: bool = False) -> list[Value]:
+        slots = [x, direction, *self._constants]
+        store = slots.append
+        for compute, first, second in self._careful_steps if careful else self._steps:
+            store(compute(slots[first]) if second < 0 else compute(slots[first], slots[second]))
+        return [slots[result] for result in self._results]
+
+
+class _Derivative:
+    """Adds the derivatives for each mention of a variable into one vector."""
+
+    def __init__(self, pairs: list[tuple[Node, Node]], places: Indices) -> None:
+        self._program = Program([derivative for _, derivative in pairs], places)
+        mentions = [np.atleast_1d(places[variables.numbers]) for variables, _ in pairs]
+        self._places = np.concatenate([np.zeros(0, np.intp), *mentions])
+        self._join = np.hstack if any(isinstance(variables.numbers, np.ndarray) for variables, _ in pairs) else np.array
+
+    def __call__(self, x: Vector, direction: Vector | None = None) -> Vector:
+        parts = self._join(self._program.run(x, direction))
+        if np.isnan(parts).any():
+            parts = self._join(self._program.run(x, direction, careful=True))
+        return np.bincount(self._places, parts, len(x)).astype(float, copy=False)
+
+
+class CompiledFormula:
+    """Each program is built when it is first needed."""
+
+    def __init__(self, root: Node, places: Indices) -> None:
+        self._root = root
+        self._places = places
+
+    def value(self, x: Vector) -> float:
+        return float(self._value.run(x)[0])
+
+    @np.errstate(all="ignore")
+    def values_at(self, xs: Matrix) -> Vector:
+        """At each column. They go through in batches that keep the intermediate results small."""
+        nodes = in_order([self._root])
+        batch = max(1, _MOST_CELLS // sum(node.scope.size for node in nodes))
+        parts = [self._batch(nodes, xs[:, first : first + batch]) for first in range(0, xs.shape[1], batch)]
+        return np.concatenate(parts)
+
+    def _batch(self, nodes: list[Node], xs: Matrix) -> Vector:
+        values: dict[Node, Value] = {}
+        for node in nodes:
+            if node.is_constant:
+                values[node] = node.value[:, None] if np.ndim(node.value) else node.value
+            elif node.operation is None:
+                values[node] = xs[self._places[node.numbers]]
+            else:
+                compute = node.operation.for_many or node.operation.compute
+                values[node] = compute(*(values[argument] for argument in node.arguments))
+        return np.broadcast_to(values[self._root], xs.shape[1])
+
+    def gradient(self, x: Vector) -> Vector:
+        return self._gradient(x)
+
+    def hessian(self, x: Vector) -> Matrix:
+        return np.array([self._hessian_times(x, axis(index, len(x))) for index in range(len(x))])
+
+    @cached_property
+    def _value(self) -> Program:
+        return Program([self._root], self._places)
+
+    @cached_property
+    def _first_derivatives(self) -> list[tuple[Node, Node]]:
+        return pull_back([(self._root, ONE)])
+
+    @cached_property
+    def _gradient(self) -> _Derivative:
+        return _Derivative(self._first_derivatives, self._places)
+
+    @cached_property
+    def _hessian_times(self) -> _Derivative:
+        along_direction = [
+            (derivative, Node(variables.scope, numbers=variables.numbers, of_direction=True))
+            for variables, derivative in self._first_derivatives
+        ]
+        return _Derivative(pull_back(along_direction), self._places)

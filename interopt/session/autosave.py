@@ -1,0 +1,149 @@
+"""Keeping the job file up to date. Whatever goes wrong with it, the session goes on."""
+
+from __future__ import annotations
+
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from interopt.engine.evaluation.cache import Evaluation
+from interopt.errors import counted, shorten
+from interopt.session.displays import Alert, Tone
+from interopt.store.jobs import folder
+from interopt.store.text import number
+
+if TYPE_CHECKING:
+    from interopt.session.session import Session
+    from interopt.store.jobs.writer import JobWriter, Snapshot
+
+_INTERVAL_SECONDS = 0.5
+_RETRY_SECONDS = 5.0
+
+
+class Keeper:
+    """Without a `writer`, the job gets a file in the user's folder once something has run."""
+
+    def __init__(self, session: Session, writer: JobWriter | None = None) -> None:
+        self._session, self._writer, self._is_named = session, writer, writer is not None
+        self._ledger = session.bench.resources.ledger
+        self._ledger.keep = self._keep
+        self._lock = threading.RLock()
+        self._unwritten: list[Evaluation] = []
+        self._due = 0.0
+        self._has_failed = self._is_closed = False
+        # While there are no more runs than this, the file stays as it was resumed.
+        self.runs_to_spare = -1
+
+    @property
+    def path(self) -> Path | None:
+        """Of the file, if that is up to date."""
+        return self._writer.path if self._writer and self._writer.exists and not self._has_failed else None
+
+    def after_iteration(self) -> None:
+        if time.monotonic() >= self._due or (self._ledger.has_costly_news and not self._has_failed):
+            self.save()
+
+    def save(self, *, even_before_a_run: bool = False) -> None:
+        """Cheap calls that are still waiting are dropped: the saved state is what they led to."""
+        bench = self._session.bench
+        has_run = (
+            even_before_a_run
+            or bench.measured
+            or any(run.position.iteration or run.position.ending for run in bench.runs)
+        )
+        self._ledger.take_batch()
+        if (has_run or (self._writer and self._writer.exists)) and len(bench.runs) > self.runs_to_spare:
+            self._ledger.has_costly_news = False
+            self._write(with_state=True)
+
+    def close(self) -> None:
+        with self._lock:
+            if self._session.interrupts.is_final:
+                # The last of the cheap calls belong to the iteration that the signal cut short.
+                self._unwritten += self._ledger.take_batch()
+            self.save()
+            self._is_closed = True
+            if self._writer:
+                self._writer.close()
+
+    def _keep(self, evaluations: list[Evaluation]) -> None:
+        with self._lock:
+            self._unwritten += evaluations
+            if not self._has_failed or time.monotonic() >= self._due:
+                self._write(with_state=not (self._writer and self._writer.exists))
+
+    def _write(self, *, with_state: bool) -> None:
+        import sqlite3
+
+        from interopt.store.jobs.writer import JobWriter
+
+        with self._lock:
+            if self._is_closed:
+                return
+            began, bench = time.monotonic(), self._session.bench
+            if self._writer is None or not (self._is_named or self._writer.exists):
+                self._writer = JobWriter(folder.new_path(bench.label or bench.draft.title))
+            try:
+                self._writer.save(self._snapshot(), self._unwritten) if with_state else self._writer.add(
+                    self._unwritten
+                )
+            except (OSError, sqlite3.Error) as error:
+                self._warn(error)
+                self._due = time.monotonic() + _RETRY_SECONDS
+                return
+            self._unwritten = []
+            if with_state:
+                if self._has_failed:
+                    self._session.show(Alert(f"The job is being kept again, in {self._writer.path}.", Tone.HINT))
+                # A huge state is saved less often, so that saving stays a small share of the time.
+                self._has_failed, self._due = False, began + max(_INTERVAL_SECONDS, 5 * (time.monotonic() - began))
+
+    def _warn(self, error: Exception) -> None:
+        if not self._has_failed and self._writer:
+            cause = getattr(error, "strerror", None) or error
+            text = (
+                f"WARNING: the job cannot be kept in {self._writer.path}: {cause}. The session goes on; SAVE and "
+                "EXPORT still work."
+            )
+            self._session.show(Alert(text, Tone.WARNING))
+        self._has_failed = True
+
+    def _snapshot(self) -> Snapshot:
+        from interopt.store.jobs.problems import recipe_of, what_runs
+        from interopt.store.jobs.writer import Snapshot
+
+        bench = self._session.bench
+        last, problem = bench.runs[-1] if bench.runs else None, bench.problem
+        state = {
+            "label": bench.label,
+            "settings": bench.settings,
+            "cycles": (bench.control_cycle, bench.display_cycle),
+            "is_last_run_open": bench.current is not None,
+            "is_last_run_of_problem": bool(last and problem and last.problem.objective == problem.objective),
+            "weight_from": bench.weight_from.value,
+            "unfinished": bench.unfinished and tuple(bench.unfinished),
+            "measured": list(bench.measured.items()),
+            "stray_calls": bench.strays.calls,
+        }
+        about = (
+            bench.draft.title
+            or bench.label
+            or next(
+                (
+                    line
+                    for line in reversed(problem.statement if problem else ())
+                    if line.startswith(("MIN", "MAX", "FIT"))
+                ),
+                "",
+            )
+        )
+        progress = "not started"
+        if last:
+            iterations = counted(last.position.iteration, "iteration")
+            progress = (
+                f"run {len(bench.runs)}, {iterations}, f = {number(last.row.f, 6)}, {last.ending.finding.outcome}"
+            )
+        summary = {"about": shorten(about), "state": progress, "runs_code": what_runs(recipe_of(bench.draft))}
+        lines = [(text, str(file) if file else None, tail) for text, file, tail in self._session.journal.settled()]
+        return Snapshot(state, lines, bench.draft, bench.runs, summary)

@@ -1,0 +1,1 @@
+"""Lines in and out: the port, the syntax of commands, scripts and the journal."""

@@ -1,0 +1,157 @@
+"""Maps and slices: where to look, and how finely the function's cost allows."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.engine.studies.sampling import Sample, sample
+from interopt.numerics.arrays import Matrix, Vector
+from interopt.problems.code import Measurement
+from interopt.session.displays import Map, Slice, Slices
+
+Range = tuple[float, float]
+_SECONDS = 0.5
+_FINEST = 129
+
+
+def path_of(run: Run, variables: list[int]) -> Matrix:
+    return np.vstack([run.history.path(variables), run.position.point.x[variables]])
+
+
+def usual_range(run: Run, variable: int) -> Range:
+    """Round the path, and no further than just beyond the bounds."""
+    visited, bounds = path_of(run, [variable]), run.stated_problem.bounds
+    low, high = max(float(visited.min()), -1e300), min(float(visited.max()), 1e300)
+    size, span = max(abs(low), abs(high), abs(float(run.origin.x[variable]))) or 1.0, high - low
+    margin = max(0.35 * span, 2 * size - 0.9 * span)
+    lower, upper = float(bounds.lower[variable]), float(bounds.upper[variable])
+    if 0 < upper - lower <= 10 * (span + 2 * margin):
+        margin = math.inf
+    first, last = min(max(low - margin, lower), low), max(min(high + margin, upper), high)
+    rim = (last - first) / 16 or size / 2
+    return first - rim * (first <= lower), last + rim * (last >= upper)
+
+
+def costly_side(run: Run, dimensions: int) -> int | None:
+    """How many points lie along a side of a costly function's picture; None for a cheap function."""
+    if not run.gate.caller.is_costly:
+        return None
+    is_slow = isinstance(run.problem.code, Measurement) or run.gate.caller.seconds_per_call > 2
+    return 5 if isinstance(run.problem.code, Measurement) and dimensions == 2 else 9 if is_slow else 17
+
+
+class Drawing:
+    """Fills in from coarse to fine, each stage halving the spacing. `picture` is the latest whole stage."""
+
+    dimensions = 1
+
+    def __init__(self, variables: list[int], ranges: list[Range]) -> None:
+        self.variables, self.ranges = variables, ranges
+        self.picture: Map | Slices | None = None
+        self.failure = ""
+
+    def evaluations(self, side: int) -> int:
+        raise NotImplementedError
+
+    def fill(self, run: Run, on_stage: Callable[[Map | Slices], None]) -> Map | Slices:
+        began, last = time.monotonic(), costly_side(run, self.dimensions)
+        is_quick = run.problem.values_at is not None and run.problem.size <= 10
+        self.picture = None
+        side = 33 if is_quick else 3
+        while True:
+            self.picture = self._refined(run, side)
+            elapsed = time.monotonic() - began
+            affordable = elapsed * 2**self.dimensions < (_SECONDS if side >= 17 else 8 * _SECONDS)
+            if side >= (last or _FINEST) or not (last or affordable):
+                return self.picture
+            if last or elapsed > _SECONDS / 4:
+                on_stage(self.picture)
+            side = _FINEST if is_quick and elapsed < _SECONDS / 20 else 2 * side - 1
+
+    def followed(self, run: Run) -> Map | Slices:
+        """A costly function keeps the ground that it has, and only the path is drawn anew."""
+        if run.gate.caller.is_costly and self.picture is not None:
+            return self._with_path(run)
+        here = run.position.point.x[self.variables]
+        is_inside = all(low <= value <= high for value, (low, high) in zip(here, self.ranges, strict=True))
+        if is_inside and isinstance(self.picture, Map) and run.problem.size == 2:
+            return self._with_path(run)
+        self.ranges = self.ranges if is_inside else [usual_range(run, each) for each in self.variables]
+        return self.fill(run, lambda picture: None)
+
+    def _sampled(self, run: Run, moves: dict[int, Vector]) -> Sample:
+        taken = sample(run, moves)
+        self.failure = self.failure or taken.failure
+        return taken
+
+    def _refined(self, run: Run, side: int) -> Map | Slices:
+        raise NotImplementedError
+
+    def _with_path(self, run: Run) -> Map | Slices:
+        raise NotImplementedError
+
+
+def _spaced(extent: Range, count: int) -> Vector:
+    shares = np.linspace(0, 1, count)
+    return extent[0] * (1 - shares) + extent[1] * shares
+
+
+class MapDrawing(Drawing):
+    dimensions = 2
+
+    def evaluations(self, side: int) -> int:
+        return side * side
+
+    def _refined(self, run: Run, side: int) -> Map:
+        xs, ys = (_spaced(extent, side) for extent in self.ranges)
+        values, infeasible, is_new = np.zeros((side, side)), np.zeros((side, side), bool), np.ones((side, side), bool)
+        equalities = np.zeros((int(run.gate.rows.equality.sum()), side, side))
+        if isinstance(coarse := self.picture, Map):
+            old = (slice(None, None, (side - 1) // (len(coarse.xs) - 1)),) * 2
+            values[old], infeasible[old], is_new[old] = coarse.values, coarse.infeasible, False
+            for finer, known in zip(equalities, coarse.equalities, strict=True):
+                finer[old] = known
+        rows, columns = np.nonzero(is_new)
+        taken = self._sampled(run, {self.variables[0]: xs[columns], self.variables[1]: ys[rows]})
+        values[is_new], infeasible[is_new], equalities[:, is_new] = taken[:3]
+        problem, (first, second) = run.problem, self.variables
+        names, path = (problem.names[first], problem.names[second]), path_of(run, self.variables)
+        return Map(
+            names, xs, ys, values, infeasible, list(equalities), path, run.row.f, problem.maximize, problem.size > 2
+        )
+
+    def _with_path(self, run: Run) -> Map:
+        assert isinstance(self.picture, Map)
+        return self.picture._replace(path=path_of(run, self.variables), value_here=run.row.f)
+
+
+class SliceDrawing(Drawing):
+    def evaluations(self, side: int) -> int:
+        return side * len(self.variables)
+
+    def _refined(self, run: Run, side: int) -> Slices:
+        slices, bounds = [], run.stated_problem.bounds
+        for place, (variable, extent) in enumerate(zip(self.variables, self.ranges, strict=True)):
+            xs, values, is_new = _spaced(extent, side), np.zeros(side), np.ones(side, bool)
+            if isinstance(self.picture, Slices):
+                known = self.picture.slices[place].values
+                old = slice(None, None, (side - 1) // (len(known) - 1))
+                values[old], is_new[old] = known, False
+            values[is_new] = self._sampled(run, {variable: xs[is_new]}).values
+            limits = float(bounds.lower[variable]), float(bounds.upper[variable])
+            slices.append(
+                Slice(run.problem.names[variable], xs, values, self._here(run, variable), limits, run.problem.maximize)
+            )
+        return Slices(slices)
+
+    def _with_path(self, run: Run) -> Slices:
+        assert isinstance(self.picture, Slices)
+        pairs = zip(self.picture.slices, self.variables, strict=True)
+        return Slices([each._replace(here=self._here(run, variable)) for each, variable in pairs])
+
+    @staticmethod
+    def _here(run: Run, variable: int) -> tuple[float, float]:
+        return float(run.position.point.x[variable]), run.row.f

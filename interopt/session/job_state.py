@@ -1,0 +1,147 @@
+"""The job as it stands: the problem being edited, the settings, and the runs."""
+
+from dataclasses import replace
+from enum import StrEnum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from interopt.engine.evaluation.resources import Resources
+from interopt.engine.run import NO_STRAYS, Run, Strays
+from interopt.engine.settings import NONE, Settings
+from interopt.engine.start import BadStart
+from interopt.errors import UserError
+from interopt.methods.point import Point
+from interopt.numerics.arrays import Vector
+from interopt.problems import catalogue
+from interopt.problems.draft import Draft
+from interopt.problems.problem import Problem
+
+DEFAULT_CYCLE = 5
+
+
+class WeightFrom(StrEnum):
+    """SUMT starts at an R that the user chose, and an R that SUMT left is of no use at a new start."""
+
+    DEFAULT = auto()
+    USER = auto()
+    SUMT = auto()
+
+
+class Unfinished(NamedTuple):
+    """A command that makes several runs and was paused. Given again, it goes on."""
+
+    line: str
+    first_run: int
+    # As they were when it was first given.
+    settings: Settings
+    start: Vector
+
+
+class Bench:
+    """A change of problem only marks a new run as due: its start is evaluated when something needs it."""
+
+    def __init__(self, resources: Resources) -> None:
+        self.resources = resources
+        self.draft = Draft()
+        # What the problem was loaded as, for a screen's title bar.
+        self.label = ""
+        self.settings = Settings()
+        self.runs: list[Run] = []
+        self.control_cycle = self.display_cycle = DEFAULT_CYCLE
+        self.current: Run | None = None
+        self.weight_from = WeightFrom.DEFAULT
+        self.unfinished: Unfinished | None = None
+        # For MINIMIZE ASK, by the point.
+        self.measured: dict[tuple[float, ...], float] = {}
+        self.strays = NO_STRAYS
+
+    @property
+    def problem(self) -> Problem | None:
+        return self.draft.problem if self.draft.names else None
+
+    def edit(self, draft: Draft, *, keeps_run: bool = False, is_whole: bool = False) -> None:
+        is_another = self.draft.objective is not None and draft.objective is not self.draft.objective
+        if (
+            is_another
+            and self.label in catalogue.names()
+            and draft.title == catalogue.title(self.label)
+            and not is_whole
+        ):
+            # That title described the objective that is being replaced.
+            draft = draft.with_title("")
+        self.draft = draft
+        if not keeps_run:
+            self._leave_run()
+        if is_another:
+            self.settings, self.measured = replace(self.settings, target=NONE, fixed={}), {}
+
+    def configure(self, **changes: Any) -> None:
+        settings = replace(self.settings, **changes)
+        if self.current:
+            self.current.change(settings)
+        self.settings = settings
+
+    def run(self) -> Run:
+        """The current run, begun now if one is due."""
+        return self.current or self.begin(self.draft)
+
+    def all_runs(self) -> list[Run]:
+        """A bad start must not keep anyone from the runs before it."""
+        try:
+            self.run()
+        except UserError:
+            if not self.runs:
+                raise
+        return self.runs
+
+    def begin(self, draft: Draft, *, continuing: bool = False, at: Vector | None = None) -> Run:
+        """Start a run at the draft's start, at another, or where the last run is. If that fails, nothing changes."""
+        problem = draft.problem
+        if not problem.names:
+            raise UserError("The file gives neither x0 nor names, so the size of x is unknown. Give a START.")
+        start, origin = self._last_point(draft) if continuing else (None, None)
+        start = at if at is not None else draft.start if start is None else start
+        strays = self._strays_after_leaving()
+        try:
+            run = Run(problem, start, self.settings, self.resources, origin, strays)
+        except BadStart as error:
+            error.calls -= strays.calls
+            self.strays = self.strays._replace(calls=self.strays.calls + error.calls)
+            raise
+        self.edit(draft)
+        if self.weight_from is WeightFrom.SUMT and not continuing:
+            self.settings, self.weight_from = replace(self.settings, penalty_weight=1.0), WeightFrom.DEFAULT
+        run.change(self.settings)
+        self.strays, self.current = NO_STRAYS, run
+        self.runs.append(run)
+        return run
+
+    def reset_for_new_run(self) -> None:
+        self.control_cycle = self.display_cycle = DEFAULT_CYCLE
+        self.settings = self.settings.for_new_run()
+        self.configure()
+
+    def _last_point(self, draft: Draft) -> tuple[Vector | None, Point | None]:
+        if not self.runs:
+            return None, None
+        last = self.runs[-1]
+        reached = dict(zip(last.problem.names, last.position.point.x, strict=True))
+        x = np.array([reached.get(name, value) for name, value in zip(draft.names, draft.start, strict=True)])
+        return x, last.origin if last.problem.objective == draft.problem.objective else None
+
+    def _strays_after_leaving(self) -> Strays:
+        run = self.current
+        if run is None or run.position.iteration or run.is_closed:
+            return self.strays
+        return Strays(self.strays.calls + run.gate.calls, self.strays.spare | run.gate.caller.spare_after(0))
+
+    def _leave_run(self) -> None:
+        self.strays, self.unfinished = self._strays_after_leaving(), None
+        run, self.current = self.current, None
+        if run and (run.position.iteration or run.is_closed):
+            run.is_closed = True
+            run.earlier.clear()
+            self.reset_for_new_run()
+        elif run:
+            self.runs.pop()

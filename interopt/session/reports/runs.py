@@ -1,0 +1,131 @@
+"""Telling the user where a run stands, and how it ended."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.errors import counted
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import Vector, norm
+from interopt.session.displays import Cells, Display, Grid, Message, Terms, Tone
+from interopt.store.jobs import folder
+from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
+
+# How many components are shown unasked, and how many when ITERATION asks.
+FEW, MANY = 12, 1000
+
+
+def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list[Display]:
+    return [Cells(heading, assignments(names, x, FEW)), Message(f"FUNC VALUE = {number(value)}")]
+
+
+def status(run: Run, most: int = FEW) -> Iterator[Display]:
+    """The display of §2.8."""
+    position, problem, row = run.position, run.problem, run.row
+    counts = [f"# OF ITERATIONS = {position.iteration}"]
+    counts += [f"# OF SUB-ITER. = {position.sub_iteration} ({position.restarts})"] if position.restarts else []
+    counts += [f"# OF FUNC EVAL. = {position.counts.values}"]
+    counts += [f"# OF CONSTRAINT EVAL. = {position.counts.constraints}"] if problem.constraints else []
+    yield Cells("", counts)
+    yield Cells("THE ARGUMENT", assignments(problem.names, position.point.x, most))
+    gradient = run.gradient()
+    if (gradient is not None and not problem.is_constrained) or (gradient is not None and most > FEW):
+        yield Cells("THE GRADIENT", assignments(problem.names, problem.sign * gradient, most))
+    values = [f"FUNC VALUE = {number(row.f)}"]
+    values += [f"PENALIZED = {number(row.penalized)}"] if run.is_penalized else []
+    if gradient is not None and (run.is_penalized or not problem.is_constrained):
+        values.append(f"GRAD NORM = {number(norm(gradient), 5)}")
+    values += [f"VIOLATION = {number(row.violation, 3)}"] if problem.is_constrained else []
+    yield Cells("", values)
+    if position.iteration and (measures := run.measures):
+        yield Cells("", [f"{name} = {number(value, 5)}" for name, value in measures.items()])
+    yield from active_constraints(run, most)
+
+
+def report(run: Run, most: int = FEW) -> Iterator[Display]:
+    yield from status(run, most)
+    if run.position.ending:
+        yield from verdict(run)
+
+
+def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
+    """Those that press or are met exactly. A multiplier is the gain in f for each unit that it is relaxed."""
+    problem, here, finding = run.problem, run.position.point, run.ending.finding
+    multipliers, equality = run.multipliers, run.gate.rows.equality
+    rows = []
+    for index, (label, value) in enumerate(zip(run.gate.rows.labels, here.constraints, strict=True)):
+        multiplier = None if multipliers is None else multipliers[index]
+        if equality[index] or value <= 1e-8 or (multiplier and not run.is_penalized):
+            rows.append([label, number(value, 3), "" if multiplier is None else number(multiplier, 6)])
+    for side, bound in ((">=", problem.bounds.lower), ("<=", problem.bounds.upper)):
+        for index in np.flatnonzero(np.abs(here.x - bound) <= 1e-9 * np.abs(here.x))[: most + 1]:
+            pressure = "" if finding.bound_multipliers is None else number(abs(finding.bound_multipliers[index]), 6)
+            is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
+            # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
+            pressure = "" if is_fixed and not run.toolbox().has_exact_gradient else pressure
+            if not (is_fixed and side == "<="):
+                label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
+                rows.append([label, number(abs(here.x[index] - bound[index]), 3), pressure])
+    if rows:
+        more = [["…", "", ""]] * (len(rows) > most)
+        yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *rows[:most], *more], (0,))
+
+
+def verdict(run: Run) -> Iterator[Display]:
+    stop, finding = run.ending.stop, run.ending.finding
+    if stop.code:
+        yield Message(f"{stop.code}: {stop.words}", Tone.HINT)
+    tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(finding.outcome, Tone.WARNING)
+    yield Message(f"OUTCOME = {finding.outcome}. {finding.reason}", tone)
+    for remark in filter(None, (run.account, *run.caveats)):
+        yield Message(remark, Tone.HINT)
+    if finding.advice:
+        yield Message(finding.advice)
+
+
+def answer(run: Run) -> Iterator[Display]:
+    """What `interopt solve` prints."""
+    position, row = run.position, run.row
+    yield Cells("THE ARGUMENT", assignments(run.problem.names, position.point.x, MANY))
+    violation = [f"VIOLATION = {number(row.violation, 3)}"] * run.problem.is_constrained
+    yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
+    yield from active_constraints(run, MANY)
+    if run.problem.fit:
+        from interopt.session.reports import fits as fit_reports
+
+        yield from fit_reports.errors(run)
+    calls = f"{counted(position.counts.values, 'evaluation')} of f and {position.counts.gradients:,} of the gradient"
+    yield Message(f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT)
+    yield from verdict(run)
+
+
+def ranked(runs: list[Run]) -> list[Run]:
+    """From the best to the worst: feasible first, then by f to eight digits, by outcome and by cost."""
+
+    def rank(run: Run) -> tuple[bool, float, bool, int]:
+        row, is_minimum = run.row, run.ending.finding.outcome == Outcome.MINIMUM
+        return (
+            row.violation > 1e-6,
+            float(f"{run.problem.sign * row.f:.8g}"),
+            not is_minimum,
+            run.position.counts.values,
+        )
+
+    return sorted(runs, key=rank)
+
+
+def summary(runs: list[Run]) -> Grid:
+    return Grid("JOB SUMMARY", job_summary(runs), SUMMARY_TEXT_COLUMNS)
+
+
+def jobs(open_path: Path | None = None) -> Display:
+    """Reading the file of the job that is open would release its lock."""
+    entries = []
+    for path in folder.saved_paths():
+        each = folder.Listed(path, "", "", "the job that you are in") if path == open_path else folder.listed(path)
+        entries.append((path.stem, " · ".join(filter(None, (each.saved, each.about, each.state)))))
+    if not entries:
+        return Message(f"There is no saved job in {folder.jobs_folder()}.")
+    return Terms(f"JOBS IN {folder.jobs_folder()}, THE LATEST FIRST", entries)

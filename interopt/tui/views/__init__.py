@@ -1,0 +1,1 @@
+"""The pictures beside the transcript, one kind to a module."""

@@ -1,0 +1,113 @@
+"""The views of SLICE and of PLOT FIT."""
+
+import math
+
+import numpy as np
+from rich.text import Text
+from textual import events
+from textual.strip import Strip
+
+from interopt.render import slices
+from interopt.render.chart import Chart
+from interopt.render.fit import fit_lines, fit_title
+from interopt.render.spans import CURSOR, TextLine
+from interopt.session.displays import FitPlot, Slice, Slices
+from interopt.store.text import number, printable
+from interopt.tui.views.view import ChartView, View
+from interopt.tui.widgets.strips import strip_of
+
+_RUNNING_KEYS = (("F2", "step"), ("F4", "solve"), ("Esc", "back"))
+
+
+class _LinesView(View):
+    def __init__(self) -> None:
+        super().__init__()
+        self._strips: list[Strip] = []
+
+    def lines(self) -> list[TextLine]:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        if self.size.width:
+            self._strips = [strip_of(line, self) for line in self.lines()]
+            self.refresh()
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def render_line(self, y: int) -> Strip:
+        return self._strips[y] if y < len(self._strips) else strip_of([], self)
+
+
+class FitView(_LinesView):
+    KEYS = _RUNNING_KEYS
+    HINT = "It follows the run. A pattern in the residuals speaks against the model."
+    _plot: FitPlot | None = None
+
+    def show(self, plot: FitPlot) -> None:
+        self._plot, self.border_title = plot, Text(f"Fit of {fit_title(plot)}")
+        self.redraw()
+
+    def lines(self) -> list[TextLine]:
+        return fit_lines(self._plot, *self.size) if self._plot else []
+
+
+class SlicesView(_LinesView):
+    KEYS = (("↑ ↓", "scroll"), *_RUNNING_KEYS)
+    HINT = "The plots follow the run. SLICE and a variable's name enlarges one."
+    _slices = Slices(())
+    _top = 0
+
+    def show(self, shown: Slices) -> None:
+        self._top *= len(shown.slices) == len(self._slices.slices)
+        self._slices, self.border_title = shown, "f along each variable, the others held"
+        self.redraw()
+
+    def press(self, key: str) -> bool:
+        if key in ("up", "down"):
+            self._top += 1 if key == "down" else -1
+            self.redraw()
+        return key in ("up", "down")
+
+    def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
+        self.press("up")
+
+    def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
+        self.press("down")
+
+    def lines(self) -> list[TextLine]:
+        every, (width, height) = self._slices.slices, self.size
+        across = slices.plots_across(len(every), width)
+        rows = math.ceil(len(every) / across)
+        in_view = max(1, min(rows, (height - 1) // slices.LOWEST))
+        self._top = max(min(self._top, rows - in_view), 0)
+        first, last = self._top * across, min((self._top + in_view) * across, len(every))
+        self.border_subtitle = f"{first + 1} to {last} of {len(every)}" if rows > in_view else ""
+        bands = (every[start : start + across] for start in range(first, last, across))
+        return [
+            *(line for band in bands for line in slices.side_by_side(band, across, width, (height - 1) // in_view)),
+            slices.KEY,
+        ]
+
+
+class SliceView(ChartView):
+    KEYS = (("← →", "cursor"), *_RUNNING_KEYS)
+    HINT = "The cursor reads the curve, which follows the run. A range zooms: SLICE x=0:2."
+    _slice: Slice | None = None
+
+    def show(self, one: Slice) -> None:
+        self._slice, self.border_title = one, Text(f"f along {printable(one.name)}")
+        self.cursor = float(np.clip(one.here[0], one.xs[0], one.xs[-1]))
+        self.redraw()
+
+    def draw(self) -> Chart | None:
+        return slices.slice_chart(self._slice, self.size.width, self.size.height - 1) if self._slice else None
+
+    def caption(self) -> list[TextLine]:
+        one, cursor = self._slice, self.cursor
+        if one is None or cursor is None:
+            return []
+        with np.errstate(all="ignore"):
+            value = one.here[1] if cursor == one.here[0] else float(np.interp(cursor, one.xs, one.values))
+        reading = f"f ≈ {number(value, 6)}" if math.isfinite(value) else "no value"
+        return [[(f" {printable(one.name)} {number(cursor, 7)}", CURSOR), (f"  {reading} ", "bold"), *slices.KEY]]
