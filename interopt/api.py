@@ -11,7 +11,7 @@ from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import choose_first_weight, run_to_the_end
 from interopt.result import Result, failed_start, result_of
-from interopt.scipy_call import Call, Callback, read_call
+from interopt.scipy_call import Callback, MinimizeCall, read_call
 
 # The verdict's advice names commands of the dialogue.
 _ADVICE_IN_PYTHON = {
@@ -83,10 +83,10 @@ def _in_python(advice: str) -> str:
     return advice
 
 
-def _finished(run: Run, call: Call) -> Result:
+def _finished(run: Run, call: MinimizeCall) -> Result:
     run.is_closed = True
     result = result_of(run, call.remark, prefers_best=True)
-    advice = run.ending.finding.advice
+    advice = run.termination.verdict.advice
     result.message = result.message.replace(advice, _in_python(advice))
     if call.prints_result:
         print(
@@ -125,7 +125,7 @@ def explore(
         session.after_iteration = lambda run: Callback(callback, run, call.passes_state)([])
     converse(session)
     try:
-        return _finished(ranked(session.bench.runs or session.bench.all_runs())[0], call)
+        return _finished(ranked(session.job.runs or session.job.all_runs())[0], call)
     except BadStart as error:
         return failed_start(call.draft.start, error)
 
@@ -149,4 +149,4 @@ def replay(path: str | os.PathLike[str]) -> list[Result]:
         raise refusal.error from None
     if session.failed_checks:
         raise AssertionError("\n".join(session.failed_checks))
-    return [result_of(run) for run in (session.bench.all_runs() if session.bench.draft.objective else [])]
+    return [result_of(run) for run in (session.job.all_runs() if session.job.draft.objective else [])]

@@ -24,7 +24,7 @@ from interopt.session.commands.manual import help_on
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue.dialogue import ScriptRefused
 from interopt.session.dialogue.port import EndJob
-from interopt.session.dialogue.script import Line
+from interopt.session.dialogue.script import InputLine
 from interopt.session.displays import Display, Message, Tone
 from interopt.session.reports import runs as reports
 from interopt.session.session import Session
@@ -152,9 +152,7 @@ def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
         if options.workers or options.dask is not None:
             from interopt.engine.evaluation.workers import Cluster, LocalWorkers
 
-            session.bench.resources.workers = (
-                LocalWorkers(options.workers) if options.workers else Cluster(options.dask)
-            )
+            session.job.resources.workers = LocalWorkers(options.workers) if options.workers else Cluster(options.dask)
         yield
     finally:
         session.close()
@@ -170,9 +168,9 @@ def _converse(options: argparse.Namespace) -> int:
         converse(session)
     if session.interrupts.is_final:
         return TERMINATED
-    if any(run.position.iteration for run in session.bench.runs):
-        _show([reports.summary(session.bench.runs)])
-    if path := session.keeper and session.keeper.path:
+    if any(run.state.iteration for run in session.job.runs):
+        _show([reports.summary(session.job.runs)])
+    if path := session.autosaver and session.autosaver.path:
         name = path.stem if path.parent == jobs_folder() else shlex.quote(str(path))
         _show([Message(f"The job is kept. To go on with it: interopt resume {name}", Tone.HINT)])
     return FAILED if session.failed_checks else DONE
@@ -182,7 +180,7 @@ def _without_a_user(options: argparse.Namespace) -> int:
     is_replay, failed_start = options.verb == "replay", None
     port = ConsolePort(sys.stdout if is_replay and not options.json else None, progress=sys.stderr)
     session = Session(port, is_strict=True)
-    bench = session.bench
+    job = session.job
     with _output_reserved(options.json) as output:
         with _equipped(session, options), handling_signals(session.interrupts, port, pauses=False):
             session.open(options.target, _overrides(options), as_script=is_replay)
@@ -194,51 +192,51 @@ def _without_a_user(options: argparse.Namespace) -> int:
             except BadStart as error:
                 if is_replay:
                     raise
-                number = len(bench.runs) + 1
-                failed_start = failed_start_fields(number, bench.draft.names, bench.draft.start, bench.settings, error)
+                number = len(job.runs) + 1
+                failed_start = failed_start_fields(number, job.draft.names, job.draft.start, job.settings, error)
                 Printer(sys.stderr).show(Message(f"interopt: {error}", Tone.ERROR))
         if options.json:
-            write_json(output, bench.draft.title, bench.runs, failed_start)
+            write_json(output, job.draft.title, job.runs, failed_start)
         elif failed_start:
             _show([Message(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}", Tone.ERROR)])
         else:
-            _show([reports.summary(bench.runs)] * bool(bench.runs) if is_replay else list(reports.answer(bench.run())))
+            _show([reports.summary(job.runs)] * bool(job.runs) if is_replay else list(reports.answer(job.run())))
     for failure in session.failed_checks:
         Printer(sys.stderr).show(Message(f"interopt: {failure}", Tone.ERROR))
-    is_unsolved = not is_replay and (failed_start or bench.run().ending.finding.outcome != Outcome.MINIMUM)
+    is_unsolved = not is_replay and (failed_start or job.run().termination.verdict.outcome != Outcome.MINIMUM)
     return FAILED if session.failed_checks or is_unsolved else DONE
 
 
 def _begin_due_run(session: Session) -> None:
     """A script that only states its problem still has a run to show, unless that would take a measurement."""
-    if session.bench.draft.objective:
+    if session.job.draft.objective:
         with suppress(Dropped):
-            session.bench.all_runs()
+            session.job.all_runs()
 
 
 def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
     """Ctrl+C ends the run, and the answer so far is still printed."""
-    session.dialogue.line, bench = Line(""), session.bench
-    if isinstance(bench.draft.problem.code, Measurement):
+    session.dialogue.line, job = InputLine(""), session.job
+    if isinstance(job.draft.problem.code, Measurement):
         raise UserError("MINIMIZE ASK needs a person to measure f. Open the script with interopt, without solve.")
     is_sumt = method is not None and method.upper() == "SUMT"
     if method is None:
         choose_auto(session)
     elif not is_sumt:
         session.execute(f"CONDITION {method}")
-    bench.configure(max_iterations=bench.settings.max_iterations or iteration_budget(bench.draft.problem.size))
-    run = bench.run()
-    first = run.position.iteration
+    job.configure(max_iterations=job.settings.max_iterations or iteration_budget(job.draft.problem.size))
+    run = job.run()
+    first = run.state.iteration
     with handling_signals(session.interrupts, port), suppress(Paused):
         if is_sumt:
             session.execute("SUMT")
         else:
             with session.journal.running(
-                "GO 0,0", lambda: f"GO {done},0" if (done := run.position.iteration - first) else None
+                "GO 0,0", lambda: f"GO {done},0" if (done := run.state.iteration - first) else None
             ):
                 session.save_job(even_before_a_run=True)
                 run_to_the_end(run, session.after_commit)
-    bench.settings = bench.run().settings
+    job.settings = job.run().settings
     port.clear_progress()
 
 

@@ -88,8 +88,8 @@ def _result(x: Vector, value: float, outcome: Outcome, message: str, **more: obj
 
 def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Result:
     """With `prefers_best`, a run that ended short gives the best point that it saw, be it a probe."""
-    position, sign, outcome = run.position, run.problem.sign, run.ending.finding.outcome
-    point, best = position.point, position.best
+    state, sign, outcome = run.state, run.problem.sign, run.termination.verdict.outcome
+    point, best = state.point, state.best
     if prefers_best and outcome in (Outcome.STALLED, Outcome.LIMIT) and best and best.f < point.objective:
         point = best
     result = _result(
@@ -97,19 +97,19 @@ def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Resu
         sign * point.objective,
         outcome,
         f"{run.message} {remark}".strip(),
-        nit=position.iteration,
-        nfev=position.counts.values,
-        njev=position.counts.gradients,
-        nhev=position.counts.hessians,
+        nit=state.iteration,
+        nfev=state.counts.values,
+        njev=state.counts.gradients,
+        nhev=state.counts.hessians,
         jac=None if point.objective_gradient is None else sign * point.objective_gradient,
         history=HistoryRows(run.history),
     )
     if found := run.uncertainty:
         result.update(errors=found.errors, dof=found.degrees_of_freedom)
     if run.problem.is_constrained:
-        result.update(maxcv=run.gate.violation(point), multipliers=run.multipliers)
-    elif (shape := run.ending.finding.shape) is not None and result.success:
-        result["hess_inv"] = sign * shape @ shape.T
+        result.update(maxcv=run.evaluator.violation(point), multipliers=run.multipliers)
+    elif (factor := run.termination.verdict.inverse_hessian_factor) is not None and result.success:
+        result["hess_inv"] = sign * factor @ factor.T
     return result
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.compatibility import check_usable
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.run import Run
 from interopt.engine.settings import AUTOMATIC, Settings
 from interopt.engine.studies.solving import iteration_budget
@@ -32,7 +32,7 @@ _OPTIONS = {"maxiter": "MXITER", "maxfev": "MXFE", "maxfun": "MXFE", "maxcor": "
 
 
 @dataclass(frozen=True)
-class Call:
+class MinimizeCall:
     draft: Draft
     settings: Settings
     # Says which method ran, for the message.
@@ -68,7 +68,7 @@ def read_call(
     hessp: Any,
     *,
     is_interactive: bool = False,
-) -> Call:
+) -> MinimizeCall:
     draft = _draft(
         fun, as_start(x0, "x0"), args if isinstance(args, tuple) else (args,), jac, hess, bounds, constraints
     )
@@ -84,8 +84,8 @@ def read_call(
     chooses_weight = is_sumt and "R" not in {str(key).upper() for key in options}
     prints_result = bool(options.pop("disp", False))
     settings = _with_options(_with_tolerance(settings, tol), options, draft.problem)
-    check_usable(settings, draft.problem)
-    return Call(draft, settings, remark, prints_result, str(method).lower() == "trust-constr", chooses_weight)
+    check_compatible(settings, draft.problem)
+    return MinimizeCall(draft, settings, remark, prints_result, str(method).lower() == "trust-constr", chooses_weight)
 
 
 def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, bounds: Any, constraints: Any) -> Draft:
@@ -202,14 +202,14 @@ class Callback:
         self._reported = 0
 
     def __call__(self, notes: list[str]) -> None:
-        position = self._run.position
-        if position.iteration == self._reported:
+        state = self._run.state
+        if state.iteration == self._reported:
             return
-        self._reported, x = position.iteration, position.point.x.copy()
-        state = Fields(x=x, fun=position.point.objective, nit=position.iteration, nfev=position.counts.values)
+        self._reported, x = state.iteration, state.point.x.copy()
+        intermediate = Fields(x=x, fun=state.point.objective, nit=state.iteration, nfev=state.counts.values)
         if self._wants_result:
-            self._function(intermediate_result=state)
+            self._function(intermediate_result=intermediate)
         elif not self._wants_both:
             self._function(x)
-        elif self._function(x, state):
+        elif self._function(x, intermediate):
             raise StopIteration

@@ -13,7 +13,7 @@ class Driver:
 
     @property
     def run(self):
-        return self.app.session.bench.current
+        return self.app.session.job.current
 
     @property
     def text(self):

@@ -10,7 +10,7 @@ from interopt import minimize
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
-from interopt.engine.studies.sumt import Minimum, extrapolated
+from interopt.engine.studies.sumt import PenalizedMinimum, extrapolated
 from interopt.session.commands.problem import catalogue_draft
 
 WEIGHTED = ["INVERSE", "LOG", "EXTERIOR", "MIXED"]
@@ -49,11 +49,11 @@ def test_each_penalty_adds_its_formula(kind, added):
 def test_a_penaltys_gradient_agrees_with_its_values(kind):
     draft = catalogue_draft("beale-quadratic")
     tools = Run(draft.problem, draft.start, Settings(penalty_kind=kind, penalty_weight=0.3)).toolbox()
-    tools.gate.keeps_bounds = False
+    tools.evaluator.keeps_bounds = False
     # Within the boundary zone; or outside, for the penalties that allow it.
     x = np.array([1.0, 0.99, 0.5]) + 0.1 * (kind in ("EXTERIOR", "HEAVISIDE", "TOLERANCE"))
     if kind == "HEAVISIDE":
-        tools.landscape.stage = (0.0, *tools.landscape.stage[1:])
+        tools.penalty.penalty_state = (0.0, *tools.penalty.penalty_state[1:])
     slopes = [(tools.at(x + move).f - tools.at(x - move).f) / 2e-7 for move in 1e-7 * np.eye(3)]
     assert tools.with_gradient(tools.at(x)).g == pytest.approx(slopes, rel=1e-5)
 
@@ -84,7 +84,7 @@ def test_sumt_reaches_the_solution(name, kind):
 @pytest.mark.parametrize(("kind", "exponent"), [("INVERSE", 0.5), ("LOG", 1)])
 def test_extrapolation_gains_accuracy(kind, exponent):
     results = runs(f"LOAD rosen-suzuki; PENALTY {kind}; SET R=0.1; SUMT")[:5]
-    minima = [Minimum(run["r"], np.array(run["x"]), run["f"], 0) for run in results[:4]]
+    minima = [PenalizedMinimum(run["r"], np.array(run["x"]), run["f"], 0) for run in results[:4]]
     x, f = extrapolated(minima, 0.0, exponent)
     assert np.linalg.norm(x - [0, 1, 2, -1]) < np.linalg.norm(minima[-1].x - [0, 1, 2, -1]) / 20
     assert abs(f + 44) < abs(minima[-1].objective + 44) / 20

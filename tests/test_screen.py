@@ -12,7 +12,7 @@ from interopt.tui.app import screen_session
 
 
 def distance_moved(screen):
-    return np.linalg.norm(screen.run.position.point.x - screen.run.start.x)
+    return np.linalg.norm(screen.run.state.point.x - screen.run.start.x)
 
 
 def step_shown(screen):
@@ -99,8 +99,8 @@ async def test_the_screen_lives_and_pauses_while_f_hangs():
         await screen.sees("Paused after")
         loaded_model().release.set()
         await screen.enter("GO 0,0")
-        assert screen.run.ending.finding.outcome == "minimum"
-        assert screen.run.gate.calls == len(loaded_model().calls)
+        assert screen.run.termination.verdict.outcome == "minimum"
+        assert screen.run.evaluator.calls == len(loaded_model().calls)
 
 
 async def test_the_plot_reads_each_run_and_t_switches_the_scale():
@@ -154,7 +154,7 @@ async def test_completion_history_hints_and_paste():
 async def test_a_script_is_played_and_a_refused_line_hands_over():
     write("s.opt", "LOAD wood\nGO 2,1\nM 4\n.\nFROB\nSTEP\nSTEP")
     async with on_screen("s.opt") as screen:
-        assert "s.opt, line 5" in screen.text and screen.run.position.iteration == 1
+        assert "s.opt, line 5" in screen.text and screen.run.state.iteration == 1
 
 
 async def test_what_f_prints_goes_to_the_transcript():
@@ -168,7 +168,7 @@ async def test_the_map_follows_the_run_pans_zooms_and_starts_a_run_at_the_cursor
     async with on_screen("rosenbrock", (140, 40)) as screen:
         await screen.enter("CONTOUR", "STEP 9")
         view = screen.workspace.panes.view
-        assert view.picture.ground.path[-1].tolist() == screen.run.position.point.x.tolist() and "◆" in screen.text
+        assert view.picture.ground.path[-1].tolist() == screen.run.state.point.x.tolist() and "◆" in screen.text
         span = view.picture.chart.x.half_span
         await screen.press("plus")
         assert view.picture.chart.x.half_span == pytest.approx(span / 2, rel=0.02)
@@ -213,7 +213,7 @@ async def test_the_tour_can_be_followed_by_its_own_words():
             else:
                 await screen.press("left", "m", "enter")
         await screen.sees("That is the tour")
-        assert [run.ending.finding.outcome for run in screen.app.session.bench.runs] == ["minimum"] * 3
+        assert [run.termination.verdict.outcome for run in screen.app.session.job.runs] == ["minimum"] * 3
 
 
 async def test_the_welcome_screen_offers_a_saved_job_and_names_its_code():
@@ -236,4 +236,4 @@ async def test_a_costly_call_that_a_pause_left_at_work_is_not_made_again():
         await screen.press("escape")
         loaded_model().release.set()
         await screen.enter("STEP 2")
-        assert len(loaded_model().calls) == screen.run.position.counts.values > 9
+        assert len(loaded_model().calls) == screen.run.state.counts.values > 9

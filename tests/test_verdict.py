@@ -97,19 +97,19 @@ def test_the_verdict_ignores_the_scale_of_f_and_of_x(size_of_f, units, gradient)
     a, b = units
     setup = f"LET u = x/{a}; LET v = y/{b}; "
 
-    def ending(formula, u, v, method):
+    def termination(formula, u, v, method):
         script = (
             f"{setup}MINIMIZE {size_of_f}*({formula}); START {u * a}, {v * b}; CONDITION {method}/{gradient}; GO 0,0"
         )
         run = last_run(script)
         return run["outcome"], pytest.approx(np.abs(run["x"]) / units, abs=1e-4)
 
-    assert ending("100*(v - u^2)^2 + (1 - u)^2", -1.2, 1, "AUTO") == ("minimum", [1, 1])
-    assert ending("(u - 1)^2 - (v - 1)^2 + (v - 1)^4/2 + 3", 1, 1, "BFGS")[0] in (
+    assert termination("100*(v - u^2)^2 + (1 - u)^2", -1.2, 1, "AUTO") == ("minimum", [1, 1])
+    assert termination("(u - 1)^2 - (v - 1)^2 + (v - 1)^4/2 + 3", 1, 1, "BFGS")[0] in (
         "saddle",
         "minimum" * (gradient != "AG"),
     )
-    assert ending("abs(u - 2) + 3*abs(v - 1)", 1, 3, "AUTO") == ("minimum", [2, 1])
+    assert termination("abs(u - 2) + 3*abs(v - 1)", 1, 3, "AUTO") == ("minimum", [2, 1])
 
 
 def test_a_method_reports_the_saddle_that_auto_leaves():

@@ -8,7 +8,7 @@ from interopt.problems import limits
 from interopt.problems.problem import Problem
 
 
-def check_usable(settings: Settings, problem: Problem) -> None:
+def check_compatible(settings: Settings, problem: Problem) -> None:
     method = settings.method
     if method.keeps_matrix and problem.size > limits.MATRIX_VARIABLES:
         raise UserError(

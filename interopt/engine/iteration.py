@@ -9,14 +9,14 @@ from interopt.engine import divergence, stops
 from interopt.engine.history import History
 from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.restoration import MARGINS, nearest_feasible
-from interopt.engine.run_state import FIRST_REACH, Position
-from interopt.engine.stops import Ending, Stop
+from interopt.engine.run_state import FIRST_REACH, RunState
+from interopt.engine.stops import Stop, Termination
 from interopt.engine.tools.toolbox import Toolbox
-from interopt.engine.verdict.candidate import Case
+from interopt.engine.verdict.candidate import Candidate
 from interopt.methods.base import Handles, Progress, State
 from interopt.methods.point import Point
-from interopt.methods.verdict import Finding, Outcome, Trouble
-from interopt.numerics.scales import typical_sizes
+from interopt.methods.verdict import Outcome, StallCause, Verdict
+from interopt.numerics.scales import variable_scales
 
 _MOST_RECENT = 30
 _SCOUT_ITERATIONS = 500
@@ -32,167 +32,172 @@ class Stepper:
 
     def __init__(self, tools: Toolbox, origin: Point, history: History) -> None:
         self._tools = tools
-        self._gate = tools.gate
+        self._evaluator = tools.evaluator
         self._settings = tools.settings
         self._method = tools.settings.method
         self._origin = origin
         self._history = history
         self._first_iteration = 0
 
-    def next(self, position: Position, restart: bool = False) -> Position:
+    def next(self, state: RunState, restart: bool = False) -> RunState:
         """After one more iteration, or with an ending if a stopping rule holds already."""
         tools = self._tools
-        tools.begin(position)
-        self._first_iteration = position.iteration
-        self._gate.keeps_bounds = not tools.landscape.opens_bounds or self._method.handles >= Handles.BOUNDS
-        if stop := stops.limit_reached(position.iteration, position.counts.values, self._settings):
-            return self._stamped(self._ended(position, stop))
+        tools.begin(state)
+        self._first_iteration = state.iteration
+        self._evaluator.keeps_bounds = not tools.penalty.opens_bounds or self._method.handles >= Handles.BOUNDS
+        if stop := stops.limit_reached(state.iteration, state.counts.values, self._settings):
+            return self._stamped(self._terminated(state, stop))
         if not len(tools.bounds.lower):
-            return self._stamped(self._ended(position, Stop(None, "Every variable is fixed.")))
-        position = self._readied(position, restart)
-        if position.ending is None:
-            stop = stops.small_gradient(position.point, self._settings) if self._method.uses_gradient else None
-            staged = stop and self._in_next_stage(position.point, position, stop)
-            position = staged or (self._ended(position, stop) if stop else self._stepped(position))
-        return self._stamped(position)
+            return self._stamped(self._terminated(state, Stop(None, "Every variable is fixed.")))
+        state = self._readied(state, restart)
+        if state.termination is None:
+            stop = stops.small_gradient(state.point, self._settings) if self._method.uses_gradient else None
+            adapted = stop and self._with_next_penalty(state.point, state, stop)
+            state = adapted or (self._terminated(state, stop) if stop else self._stepped(state))
+        return self._stamped(state)
 
-    def concluded(self, position: Position, stop: Stop) -> Position:
+    def concluded(self, state: RunState, stop: Stop) -> RunState:
         """The position with a verdict, for a method that keeps its own loop."""
-        return self._stamped(self._ended(position, stop))
+        return self._stamped(self._terminated(state, stop))
 
-    def _stamped(self, position: Position) -> Position:
-        tools, gate = self._tools, self._gate
-        return position._replace(
-            counts=gate.charged,
-            best=gate.best,
-            stage=tools.landscape.stage,
+    def _stamped(self, state: RunState) -> RunState:
+        tools, evaluator = self._tools, self._evaluator
+        return state._replace(
+            counts=evaluator.charged,
+            best=evaluator.best,
+            penalty_state=tools.penalty.penalty_state,
             searches=tools.searches,
             differencing=tools.differencing,
         )
 
-    def _readied(self, position: Position, restart: bool) -> Position:
+    def _readied(self, state: RunState, restart: bool) -> RunState:
         """The position with a state for the method, and a gradient if the method uses one."""
-        tools, point = self._tools, position.point
-        reason = self._reason_to_restart(position, restart)
-        state = None if reason else position.state
-        if state is not None and state.point is point and position.ending is None and not self._lacks_gradient(state):
-            return position
-        if state is None:
-            point = tools.landscape.lift(point)
+        tools, point = self._tools, state.point
+        reason = self._reason_to_restart(state, restart)
+        method_state = None if reason else state.method_state
+        if (
+            method_state is not None
+            and method_state.point is point
+            and state.termination is None
+            and not self._lacks_gradient(method_state)
+        ):
+            return state
+        if method_state is None:
+            point = tools.penalty.apply(point)
             if point.f == math.inf:
                 point = self._inside_barrier(point)
             if point.f == math.inf:
-                return self._without_interior(position)
+                return self._without_interior(state)
         else:
-            tools.shape = self._method.shape(state)
-        seen = tools.frame.for_method(point)
-        if self._method.needs_gradient(state) if state else self._method.starts_with_gradient(tools):
+            tools.inverse_hessian_factor = self._method.inverse_hessian_factor(method_state)
+        seen = tools.free_variables.for_method(point)
+        if self._method.needs_gradient(method_state) if method_state else self._method.starts_with_gradient(tools):
             seen = tools.with_gradient(seen)
-            point = tools.frame.from_method(seen)
-            state = state and replace(state, point=seen)
-        if state is not None:
-            return position._replace(point=point, state=state, ending=None)
-        restarted, tools.gradient_at_restart = position.sub_iteration > 0, point.gradient
+            point = tools.free_variables.from_method(seen)
+            method_state = method_state and replace(method_state, point=seen)
+        if method_state is not None:
+            return state._replace(point=point, method_state=method_state, termination=None)
+        restarted, tools.gradient_at_restart = state.sub_iteration > 0, point.gradient
         if restarted and self._settings.output_level:
-            tools.remarks.append(f"RESTART: {reason or position.restart_reason}.")
+            tools.remarks.append(f"RESTART: {reason or state.restart_reason}.")
         tools.searches = tools.searches._replace(reach=FIRST_REACH)
-        return position._replace(
+        return state._replace(
             point=point,
-            state=self._method.start(seen, tools),
+            method_state=self._method.start(seen, tools),
             setup=tools.setup,
             sub_iteration=0,
-            restarts=position.restarts + restarted,
-            ending=None,
+            restarts=state.restarts + restarted,
+            termination=None,
         )
 
-    def _lacks_gradient(self, state: State) -> bool:
-        return state.point.gradient is None and self._method.needs_gradient(state)
+    def _lacks_gradient(self, method_state: State) -> bool:
+        return method_state.point.gradient is None and self._method.needs_gradient(method_state)
 
-    def _reason_to_restart(self, position: Position, requested: bool) -> str:
+    def _reason_to_restart(self, state: RunState, requested: bool) -> str:
         if requested:
             return "asked for by the user"
-        if position.setup != self._tools.setup:
+        if state.setup != self._tools.setup:
             return "the method or its function changed"
         period = self._settings.restart_period
-        return f"RESTRT = {period}" if self._method.has_memory and 0 < period <= position.sub_iteration else ""
+        return f"RESTRT = {period}" if self._method.has_memory and 0 < period <= state.sub_iteration else ""
 
     def _inside_barrier(self, point: Point) -> Point:
         tools = self._tools
-        sizes = typical_sizes(point.x, self._origin.x)
-        is_barrier = not tools.landscape.opens_bounds or isinstance(tools.landscape, Weighted)
+        scales = variable_scales(point.x, self._origin.x)
+        is_barrier = not tools.penalty.opens_bounds or isinstance(tools.penalty, Weighted)
         for margin in MARGINS if is_barrier else (0.0,):
-            x = nearest_feasible(tools.derivatives, point.x, sizes, margin)
-            if x is not None and (inside := tools.landscape.at_each([x])[0]).f < math.inf:
+            x = nearest_feasible(tools.derivatives, point.x, scales, margin)
+            if x is not None and (inside := tools.penalty.at_each([x])[0]).f < math.inf:
                 if is_barrier:
                     tools.note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
                 return inside
         return point
 
-    def _without_interior(self, position: Position) -> Position:
+    def _without_interior(self, state: RunState) -> RunState:
         from interopt.engine.verdict.judge import judge
 
-        finding = judge(self._case(position))
-        if finding.outcome != Outcome.INFEASIBLE:
+        verdict = judge(self._candidate(state))
+        if verdict.outcome != Outcome.INFEASIBLE:
             reason = "The barrier needs a point strictly inside the inequalities, and none was found."
-            finding = Finding(Outcome.STALLED, reason, "Use SOLVE, or PENALTY EXTERIOR.")
-        return position._replace(ending=Ending(Stop(None, "The method cannot start."), finding))
+            verdict = Verdict(Outcome.STALLED, reason, "Use SOLVE, or PENALTY EXTERIOR.")
+        return state._replace(termination=Termination(Stop(None, "The method cannot start."), verdict))
 
-    def _stepped(self, position: Position) -> Position:
-        tools, method, before = self._tools, self._method, position.state
+    def _stepped(self, state: RunState) -> RunState:
+        tools, method, before = self._tools, self._method, state.method_state
         assert before is not None
-        tools.shape = method.shape(before)
+        tools.inverse_hessian_factor = method.inverse_hessian_factor(before)
         after = method.step(before, tools)
         if self._lacks_gradient(after):
             after = replace(after, point=tools.with_gradient(after.point))
-        keeps_recent = tools.has_exact_gradient and len(position.point.x) <= _MOST_RECENT
-        moved = position._replace(
-            point=tools.frame.from_method(after.point),
-            state=after,
-            iteration=position.iteration + 1,
-            sub_iteration=position.sub_iteration + 1,
-            recent=(*position.recent, position.point)[-_MOST_RECENT:] if keeps_recent else (),
+        keeps_recent = tools.has_exact_gradient and len(state.point.x) <= _MOST_RECENT
+        moved = state._replace(
+            point=tools.free_variables.from_method(after.point),
+            method_state=after,
+            iteration=state.iteration + 1,
+            sub_iteration=state.sub_iteration + 1,
+            recent=(*state.recent, state.point)[-_MOST_RECENT:] if keeps_recent else (),
         )
-        if ending := self._runaway(moved):
-            return moved._replace(ending=ending)
-        if ending := self._misled(moved):
+        if termination := self._divergence(moved):
+            return moved._replace(termination=termination)
+        if termination := self._misled(moved):
             # What the method has learnt from that gradient is of no use either.
-            return moved._replace(ending=ending, state=None, restart_reason="the gradient was wrong")
+            return moved._replace(termination=termination, method_state=None, restart_reason="the gradient was wrong")
         stop = stops.small_gradient(moved.point, self._settings) if method.uses_gradient else None
         if stop is None and not tools.step_was_chosen:
             moved, stop = self._after_progress(moved, before, after)
         if self._has_reached_target(moved.point):
             stop = stops.TARGET_REACHED
-        elif tools.landscape.stage and (staged := self._in_next_stage(position.point, moved, stop)):
-            moved, stop = staged, None
-        stop = stop or stops.limit_reached(moved.iteration, self._gate.charged.values, self._settings)
-        return self._ended(moved, stop) if stop else moved
+        elif tools.penalty.penalty_state and (adapted := self._with_next_penalty(state.point, moved, stop)):
+            moved, stop = adapted, None
+        stop = stop or stops.limit_reached(moved.iteration, self._evaluator.charged.values, self._settings)
+        return self._terminated(moved, stop) if stop else moved
 
     def _has_reached_target(self, point: Point) -> bool:
         target = self._settings.target
         if isinstance(target, str):
             return False
-        return point.objective <= self._gate.problem.sign * target and self._gate.violation(point) <= 1e-6
+        return point.objective <= self._evaluator.problem.sign * target and self._evaluator.violation(point) <= 1e-6
 
-    def _in_next_stage(self, before: Point, position: Position, stop: Stop | None) -> Position | None:
+    def _with_next_penalty(self, before: Point, state: RunState, stop: Stop | None) -> RunState | None:
         """A method keeps its memory through a change of the penalty, unless that has ended or gone out of date."""
-        tools, state = self._tools, position.state
-        if stop is None and (state is None or self._method.keeps_points):
+        tools, method_state = self._tools, state.method_state
+        if stop is None and (method_state is None or self._method.keeps_points):
             return None
-        stage = tools.landscape.next_stage(before, position.point, has_ended=stop is not None)
-        if stage is None:
+        penalty_state = tools.penalty.next_penalty_state(before, state.point, has_ended=stop is not None)
+        if penalty_state is None:
             return None
-        tools.landscape.stage = stage
-        point = tools.landscape.lift(position.point)
+        tools.penalty.penalty_state = penalty_state
+        point = tools.penalty.apply(state.point)
         if point.f == math.inf:
             point = self._inside_barrier(point)
-        state = (
+        method_state = (
             None
-            if stop or state is None or point.f == math.inf
-            else replace(state, point=tools.frame.for_method(point))
+            if stop or method_state is None or point.f == math.inf
+            else replace(method_state, point=tools.free_variables.for_method(point))
         )
-        return position._replace(point=point, state=state, restart_reason="the penalty changed")
+        return state._replace(point=point, method_state=method_state, restart_reason="the penalty changed")
 
-    def _after_progress(self, moved: Position, before: State, after: State) -> tuple[Position, Stop | None]:
+    def _after_progress(self, moved: RunState, before: State, after: State) -> tuple[RunState, Stop | None]:
         tools, method, settings = self._tools, self._method, self._settings
         progress = method.progress(before, after)
         if progress is Progress.SETTLED:
@@ -214,138 +219,146 @@ class Stepper:
             return moved, stops.NO_PROGRESS
         if moved.sub_iteration == 1:
             return moved, small or stops.FAILURE_AFTER_RESTART
-        return moved._replace(state=None, restart_reason="the last iteration made no progress"), None
+        return moved._replace(method_state=None, restart_reason="the last iteration made no progress"), None
 
-    def _runaway(self, position: Position) -> Ending | None:
-        point, gate = position.point, self._gate
-        finding = None
+    def _divergence(self, state: RunState) -> Termination | None:
+        point, evaluator = state.point, self._evaluator
+        verdict = None
         if divergence.is_very_far(point, self._origin):
-            finding = divergence.judge_runaway(gate, point, self._origin)
-        elif position.iteration % 64 == 0 and divergence.may_be_near_pole(point, self._origin):
+            verdict = divergence.judge_divergence(evaluator, point, self._origin)
+        elif state.iteration % 64 == 0 and divergence.may_be_near_pole(point, self._origin):
             from interopt.engine.verdict.judge import judge_pole
 
-            finding = judge_pole(self._case(position))
-        elif divergence.is_drifting(self._history, position.iteration):
-            finding = self._scouted(position)
-        return Ending(stops.RAN_AWAY, finding) if finding else None
+            verdict = judge_pole(self._candidate(state))
+        elif divergence.is_drifting(self._history, state.iteration):
+            verdict = self._scouted(state)
+        return Termination(stops.DIVERGED, verdict) if verdict else None
 
-    def _misled(self, position: Position) -> Ending | None:
+    def _misled(self, state: RunState) -> Termination | None:
         """A method with no test of its own can creep along a wrong gradient for ever, so a long run checks it."""
-        count, method = position.iteration, self._method
+        count, method = state.iteration, self._method
         if count < _FIRST_GRADIENT_CHECK or count & (count - 1) or method.has_own_test or not method.uses_gradient:
             return None
-        if self._gate.problem.from_formula or not self._tools.has_exact_gradient:
+        if self._evaluator.problem.from_formula or not self._tools.has_exact_gradient:
             return None
         from interopt.engine.verdict.judge import judge_gradient
 
-        finding = judge_gradient(self._case(position))
-        return Ending(stops.NO_PROGRESS, finding) if finding else None
+        verdict = judge_gradient(self._candidate(state))
+        return Termination(stops.NO_PROGRESS, verdict) if verdict else None
 
-    def _scouted(self, position: Position) -> Finding | None:
+    def _scouted(self, state: RunState) -> Verdict | None:
         """A slow method in a long valley drifts just as on an unbounded function. A fast one can tell which."""
-        point, ahead = position.point, Position(position.point, position.counts)
+        point, ahead = state.point, RunState(state.point, state.counts)
         if not self._method.has_own_test:
             settings = replace(self._settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
-            scout = Stepper(Toolbox(self._gate, settings, point, self._origin), self._origin, self._history)
-            while ahead.ending is None and ahead.iteration < _SCOUT_ITERATIONS:
+            scout = Stepper(Toolbox(self._evaluator, settings, point, self._origin), self._origin, self._history)
+            while ahead.termination is None and ahead.iteration < _SCOUT_ITERATIONS:
                 ahead = scout.next(ahead)
-        if ahead.ending:
-            is_unbounded = ahead.ending.finding.outcome == Outcome.UNBOUNDED
-            return divergence.unbounded(self._gate, point) if is_unbounded else None
-        return divergence.unbounded(self._gate, point, certain=False) if position.iteration >= _DRIFT_PATIENCE else None
+        if ahead.termination:
+            is_unbounded = ahead.termination.verdict.outcome == Outcome.UNBOUNDED
+            return divergence.unbounded(self._evaluator, point) if is_unbounded else None
+        return (
+            divergence.unbounded(self._evaluator, point, certain=False) if state.iteration >= _DRIFT_PATIENCE else None
+        )
 
-    def _ended(self, position: Position, stop: Stop) -> Position:
+    def _terminated(self, state: RunState, stop: Stop) -> RunState:
         if stop.is_limit:
-            return position._replace(ending=Ending(stop, self._at_limit(position, stop)))
+            return state._replace(termination=Termination(stop, self._at_limit(state, stop)))
         if stop is stops.TARGET_REACHED:
-            return position._replace(ending=Ending(stop, self._at_target(position)))
-        tools, state = self._tools, position.state
-        is_own_ending = stop.code is None and self._method.has_own_test and position.iteration > self._first_iteration
-        may_go_on = is_own_ending and not tools.landscape.is_penalized
-        finding = self._judged(position, may_polish=may_go_on)
-        if state is not None and may_go_on:
-            if finding.polished:
-                point = tools.landscape.lift(finding.polished)
-                state = replace(state, point=tools.frame.for_method(point))
-                position = position._replace(point=point, state=state)
-            lower = finding.lower and tools.frame.for_method(tools.landscape.lift(finding.lower))
-            seen = replace(finding, lower=lower, shape=None if tools.frame.hides_some else finding.shape)
-            onward = self._method.resume(state, seen, tools)
+            return state._replace(termination=Termination(stop, self._at_target(state)))
+        tools, method_state = self._tools, state.method_state
+        is_own_ending = stop.code is None and self._method.has_own_test and state.iteration > self._first_iteration
+        may_go_on = is_own_ending and not tools.penalty.is_penalized
+        verdict = self._judged(state, may_polish=may_go_on)
+        if method_state is not None and may_go_on:
+            if verdict.polished:
+                point = tools.penalty.apply(verdict.polished)
+                method_state = replace(method_state, point=tools.free_variables.for_method(point))
+                state = state._replace(point=point, method_state=method_state)
+            lower = verdict.lower and tools.free_variables.for_method(tools.penalty.apply(verdict.lower))
+            seen = replace(
+                verdict,
+                lower=lower,
+                inverse_hessian_factor=None if tools.free_variables.has_fixed else verdict.inverse_hessian_factor,
+            )
+            onward = self._method.resume(method_state, seen, tools)
             if onward is not None:
-                return self._resumed(position, onward, finding)
-        if self._method.last_advice and finding.advice.startswith("SOLVE"):
-            finding = replace(finding, advice=self._method.last_advice)
-        return position._replace(ending=Ending(stop, finding))
+                return self._resumed(state, onward, verdict)
+        if self._method.last_advice and verdict.advice.startswith("SOLVE"):
+            verdict = replace(verdict, advice=self._method.last_advice)
+        return state._replace(termination=Termination(stop, verdict))
 
-    def _resumed(self, position: Position, state: State, finding: Finding) -> Position:
+    def _resumed(self, state: RunState, method_state: State, verdict: Verdict) -> RunState:
         tools, differencing = self._tools, self._tools.differencing
-        misled = finding.trouble in (Trouble.NOISE, Trouble.WRONG_GRADIENT)
+        misled = verdict.stall_cause in (StallCause.NOISE, StallCause.WRONG_GRADIENT)
         tools.differencing = differencing._replace(
-            central=differencing.central or finding.trouble is Trouble.NOISE,
-            noise=finding.noise,
+            central=differencing.central or verdict.stall_cause is StallCause.NOISE,
+            noise=verdict.noise,
             distrusts_gradient=differencing.distrusts_gradient or misled,
         )
-        point = tools.frame.from_method(state.point)
-        resumed = position._replace(point=point.without_derivatives() if misled else point, state=state)
-        stop = stops.limit_reached(position.iteration, self._gate.charged.values, self._settings)
-        return self._ended(resumed, stop) if stop else resumed
+        point = tools.free_variables.from_method(method_state.point)
+        resumed = state._replace(point=point.without_derivatives() if misled else point, method_state=method_state)
+        stop = stops.limit_reached(state.iteration, self._evaluator.charged.values, self._settings)
+        return self._terminated(resumed, stop) if stop else resumed
 
-    def _judged(self, position: Position, *, may_polish: bool = False) -> Finding:
+    def _judged(self, state: RunState, *, may_polish: bool = False) -> Verdict:
         from interopt.engine.verdict.judge import judge
 
-        point, gate, landscape = position.point, self._gate, self._tools.landscape
+        point, evaluator, penalty = state.point, self._evaluator, self._tools.penalty
         far = divergence.how_far(point, self._origin)
-        if far >= divergence.FAR_AT_THE_END and (finding := divergence.judge_runaway(gate, point, self._origin)):
-            return finding
-        finding = judge(replace(self._case(position), may_polish=may_polish))
-        if finding.outcome == Outcome.STALLED and isinstance(landscape, Weighted) and not finding.trouble:
-            advice = (
-                f"The penalty holds it off, with R = {landscape.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
-            )
-            return replace(finding, advice=advice)
+        if far >= divergence.FAR_AT_THE_END and (
+            verdict := divergence.judge_divergence(evaluator, point, self._origin)
+        ):
+            return verdict
+        verdict = judge(replace(self._candidate(state), may_polish=may_polish))
+        if verdict.outcome == Outcome.STALLED and isinstance(penalty, Weighted) and not verdict.stall_cause:
+            advice = f"The penalty holds it off, with R = {penalty.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
+            return replace(verdict, advice=advice)
         fell_far = point.objective < self._origin.objective - 1e8 * max(1.0, abs(self._origin.objective))
-        if finding.outcome == Outcome.STALLED and far >= divergence.FAR_AT_THE_END and fell_far:
-            return divergence.unbounded(gate, point, certain=False)
-        return finding
+        if verdict.outcome == Outcome.STALLED and far >= divergence.FAR_AT_THE_END and fell_far:
+            return divergence.unbounded(evaluator, point, certain=False)
+        return verdict
 
-    def _at_target(self, position: Position) -> Finding:
-        finding = self._judged(position)
-        if finding.outcome == Outcome.MINIMUM:
-            return finding
+    def _at_target(self, state: RunState) -> Verdict:
+        verdict = self._judged(state)
+        if verdict.outcome == Outcome.MINIMUM:
+            return verdict
         reason = f"f reached the TARGET of {self._settings.target:g} before a minimum was shown."
-        return Finding(Outcome.LIMIT, reason, "SET TARGET=NONE lifts it; then GO or SOLVE goes on.")
+        return Verdict(Outcome.LIMIT, reason, "SET TARGET=NONE lifts it; then GO or SOLVE goes on.")
 
-    def _at_limit(self, position: Position, stop: Stop) -> Finding:
+    def _at_limit(self, state: RunState, stop: Stop) -> Verdict:
         """Probes are spent only if f has all but stopped changing, and never beyond a limit on evaluations."""
-        history, point = self._history, position.point
-        last = history[max(position.iteration - 1, 0)].f * self._gate.problem.sign
-        gain, fall = abs(last - point.objective), abs(self._origin.objective - point.objective)
-        has_settled = position.iteration > 0 and gain <= max(1e-9 * abs(point.objective), 1e-14 * fall)
+        history, point = self._history, state.point
+        last = history[max(state.iteration - 1, 0)].f * self._evaluator.problem.sign
+        gain, total_decrease = abs(last - point.objective), abs(self._origin.objective - point.objective)
+        has_settled = state.iteration > 0 and gain <= max(1e-9 * abs(point.objective), 1e-14 * total_decrease)
         if has_settled and stop.code == stops.StopCode.ITERATION_LIMIT and not self._settings.max_evaluations:
-            finding = self._judged(position)
-            if finding.outcome == Outcome.MINIMUM:
-                return finding
+            verdict = self._judged(state)
+            if verdict.outcome == Outcome.MINIMUM:
+                return verdict
         name = "MXITER" if stop.code == stops.StopCode.ITERATION_LIMIT else "MXFE"
-        return Finding(
+        return Verdict(
             Outcome.LIMIT,
             f"The limit {name} ended the run before a minimum was shown.",
             f"INITIAL {name}=0 lifts it; then GO or SOLVE goes on.",
         )
 
-    def _case(self, position: Position) -> Case:
-        tools, state = self._tools, position.state
-        is_plain = not (tools.frame.hides_some or tools.landscape.is_penalized)
+    def _candidate(self, state: RunState) -> Candidate:
+        tools, method_state = self._tools, state.method_state
+        is_plain = not (tools.free_variables.has_fixed or tools.penalty.is_penalized)
         earlier = self._history.x(max(len(self._history) - 9, 0))
         early = [x for index in range(min(len(self._history), 10)) if (x := self._history.x(index)) is not None]
         reached = np.abs(early).max(axis=0)
-        return Case(
-            self._gate,
-            tools.for_verdict(position.point),
+        return Candidate(
+            self._evaluator,
+            tools.for_verdict(state.point),
             self._origin,
             tools.has_exact_gradient,
             # A start that the first iterations outgrew a millionfold was tiny by accident.
             start=np.where(reached > 1e6 * np.abs(self._origin.x), 0.0, self._origin.x),
-            shape=self._method.shape(state) if state and is_plain and position.setup == tools.setup else None,
-            recent=position.recent,
-            trend=None if earlier is None else position.point.x - earlier,
+            inverse_hessian_factor=self._method.inverse_hessian_factor(method_state)
+            if method_state and is_plain and state.setup == tools.setup
+            else None,
+            recent=state.recent,
+            trend=None if earlier is None else state.point.x - earlier,
         )

@@ -10,37 +10,37 @@ _TRIES = 12
 MARGINS = (1e-2, 1e-4, 1e-7)
 
 
-def nearest_feasible(derivatives: Derivatives, x: Vector, sizes: Vector, margin: float = 0.0) -> Vector | None:
+def nearest_feasible(derivatives: Derivatives, x: Vector, scales: Vector, margin: float = 0.0) -> Vector | None:
     """Damped Gauss-Newton steps on the violations, from x and then from seeded points ever further off.
 
     With a `margin`, inequalities and bounds are met with that much relative room, and equalities ignored.
     """
-    bounds, random = derivatives.gate.problem.bounds, np.random.default_rng(1968)
-    inset = np.minimum(margin * sizes, (bounds.upper - bounds.lower) / 4)
+    bounds, random = derivatives.evaluator.problem.bounds, np.random.default_rng(1968)
+    inset = np.minimum(margin * scales, (bounds.upper - bounds.lower) / 4)
     lower, upper = bounds.lower + inset, bounds.upper - inset
     for attempt in range(_TRIES):
         spread = 0.0 if attempt == 0 else 0.01 * 2.0**attempt
-        start = np.clip(x + spread * sizes * random.standard_normal(len(x)), lower, upper)
-        found = _descend(derivatives, start, sizes, lower, upper, margin)
+        start = np.clip(x + spread * scales * random.standard_normal(len(x)), lower, upper)
+        found = _descend(derivatives, start, scales, lower, upper, margin)
         if found is not None:
             return found
     return None
 
 
 def _descend(
-    derivatives: Derivatives, x: Vector, sizes: Vector, lower: Vector, upper: Vector, margin: float
+    derivatives: Derivatives, x: Vector, scales: Vector, lower: Vector, upper: Vector, margin: float
 ) -> Vector | None:
-    gate, damping = derivatives.gate, 1e-10
+    evaluator, damping = derivatives.evaluator, 1e-10
     # Where constraints touch, the steps run out of digits before they are met in full.
     close_enough = None
-    values = gate.constraints(x)
-    equality = gate.rows.equality
+    values = evaluator.constraints(x)
+    equality = evaluator.rows.equality
     if not len(values):
         return x
     for _ in range(100):
         if not all_finite(values):
             break
-        jacobian = derivatives.jacobian(x, values) * sizes
+        jacobian = derivatives.jacobian(x, values) * scales
         steepness = np.linalg.norm(jacobian, axis=1)
         steepness[steepness == 0] = 1.0
 
@@ -59,8 +59,8 @@ def _descend(
         rows = rows * ~(((x <= lower) & (pull < 0)) | ((x >= upper) & (pull > 0)))
         while True:
             weights = np.linalg.lstsq(rows @ rows.T + damping * np.eye(len(rows)), wanted, rcond=None)[0]
-            trial = np.clip(x + sizes * (rows.T @ weights), lower, upper)
-            trial_values = gate.constraints(trial)
+            trial = np.clip(x + scales * (rows.T @ weights), lower, upper)
+            trial_values = evaluator.constraints(trial)
             if norm(missing(trial_values)) < (1 - 1e-4) * norm(residual):
                 x, values, damping = trial, trial_values, max(damping / 30, 1e-14)
                 break

@@ -8,24 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.engine.compatibility import check_usable
-from interopt.engine.evaluation.evaluator import Gate
+from interopt.engine.compatibility import check_compatible
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.history import History, Row
 from interopt.engine.iteration import Stepper
 from interopt.engine.log import Detail, LogEntry, Remark
-from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.base import PenalizedObjective
 from interopt.engine.penalties.weighted import Weighted
-from interopt.engine.run_state import Position
+from interopt.engine.run_state import RunState
 from interopt.engine.settings import Settings
 from interopt.engine.start import evaluate_at, evaluate_start
-from interopt.engine.stops import Ending, Stop, StopCode
+from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.toolbox import Toolbox, runs_on_penalty
 from interopt.errors import FunctionError, listing
 from interopt.methods.base import State
 from interopt.methods.point import Point
-from interopt.methods.verdict import Finding, Outcome
+from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
@@ -36,20 +36,20 @@ UNDO_DEPTH = 128
 _UNDO_BYTES = 810_000_000
 
 
-class Strays(NamedTuple):
+class UnassignedCalls(NamedTuple):
     """Calls at starts that were refused or replaced. The next run counts them as extra, and may use their answers."""
 
     calls: int = 0
     spare: frozenset[bytes] = frozenset()
 
 
-NO_STRAYS = Strays()
+NO_UNASSIGNED_CALLS = UnassignedCalls()
 
 
-class Earlier(NamedTuple):
+class UndoEntry(NamedTuple):
     """What UNDO returns to."""
 
-    position: Position
+    state: RunState
     settings: Settings
     log_length: int
 
@@ -62,14 +62,14 @@ class Run:
         settings: Settings,
         resources: Resources | None = None,
         origin: Point | None = None,
-        strays: Strays = NO_STRAYS,
+        unassigned: UnassignedCalls = NO_UNASSIGNED_CALLS,
     ) -> None:
         """`origin` is the priming guess of the run that this one continues."""
         self._prepare(problem, settings, resources or Resources())
-        self.gate.caller.calls, self.gate.caller.spare = strays.calls, set(strays.spare)
-        self.start = evaluate_start(self.gate, start)
+        self.evaluator.caller.calls, self.evaluator.caller.spare = unassigned.calls, set(unassigned.spare)
+        self.start = evaluate_start(self.evaluator, start)
         self.origin = origin or self.start
-        self.position = Position(self.start, self.gate.charged, self.gate.best)
+        self.state = RunState(self.start, self.evaluator.charged, self.evaluator.best)
         self.change(settings)
 
     @classmethod
@@ -82,12 +82,12 @@ class Run:
     def _prepare(self, problem: Problem, settings: Settings, resources: Resources) -> None:
         # As it is with no variable fixed.
         self.stated_problem = problem
-        self.gate = Gate(problem.with_fixed(settings.fixed), resources)
-        self.gate.caller.timeout = settings.seconds_allowed
+        self.evaluator = Evaluator(problem.with_fixed(settings.fixed), resources)
+        self.evaluator.caller.timeout = settings.seconds_allowed
         self.settings = self.first_settings = settings
         self.history = History(problem.size)
         self.log: list[LogEntry] = []
-        self.earlier: deque[Earlier] = deque()
+        self.undo_entries: deque[UndoEntry] = deque()
         self.is_closed = False
         self.first_gradient: Vector | None = None
         # What a job file knew of a fit whose data it no longer has.
@@ -95,29 +95,29 @@ class Run:
 
     @property
     def problem(self) -> Problem:
-        return self.gate.problem
+        return self.evaluator.problem
 
     @property
     def row(self) -> Row:
         """Where the run is now. FIX or a verdict may have moved it since the history's last row."""
-        return self._row_of(self.position)
+        return self._row_of(self.state)
 
     @property
-    def landscape(self) -> Landscape:
+    def penalty(self) -> PenalizedObjective:
         tools = self.toolbox()
-        tools.begin(self.position)
-        return tools.landscape
+        tools.begin(self.state)
+        return tools.penalty
 
     @property
     def weight(self) -> float:
         """R as it is now, for a method may lower it."""
-        landscape = self.landscape
-        return landscape.r if isinstance(landscape, Weighted) else self.settings.penalty_weight
+        penalty = self.penalty
+        return penalty.r if isinstance(penalty, Weighted) else self.settings.penalty_weight
 
     @property
     def uncertainty(self) -> Uncertainty | None:
         fit = self.problem.fit
-        return uncertainty(fit, self.position.point.x, self.problem.bounds) if fit else self.kept_uncertainty
+        return uncertainty(fit, self.state.point.x, self.problem.bounds) if fit else self.kept_uncertainty
 
     @property
     def is_penalized(self) -> bool:
@@ -125,38 +125,38 @@ class Run:
 
     @property
     def extra_evaluations(self) -> int:
-        return self.gate.calls - self.position.counts.values
+        return self.evaluator.calls - self.state.counts.values
 
     @property
-    def ending(self) -> Ending:
+    def termination(self) -> Termination:
         """A run that no rule has stopped counts as stopped by the user."""
-        if self.position.ending:
-            return self.position.ending
+        if self.state.termination:
+            return self.state.termination
         if self.is_closed:
             stop, reason = (Stop(StopCode.BY_USER, "The user ended the run."), "The run was left before it ended.")
         else:
             stop, reason = Stop(None, "The run is open."), "The run is still open."
-        return Ending(stop, Finding(Outcome.STOPPED, reason, "SOLVE, or GO 0,0, takes a run to its end."))
+        return Termination(stop, Verdict(Outcome.STOPPED, reason, "SOLVE, or GO 0,0, takes a run to its end."))
 
     @property
     def account(self) -> str:
         """What the method chose to do, if it makes choices."""
-        state = self._current_state
-        return self.settings.method.account(state) if state else ""
+        method_state = self._current_method_state
+        return self.settings.method.account(method_state) if method_state else ""
 
     @property
     def measures(self) -> dict[str, float]:
         """The figures that the method and the penalty keep."""
-        state = self._current_state
-        return (self.settings.method.measures(state) if state else {}) | self.landscape.measures()
+        method_state = self._current_method_state
+        return (self.settings.method.measures(method_state) if method_state else {}) | self.penalty.measures()
 
     @property
-    def _current_state(self) -> State | None:
-        return self.position.state if self.position.setup == self.toolbox().setup else None
+    def _current_method_state(self) -> State | None:
+        return self.state.method_state if self.state.setup == self.toolbox().setup else None
 
     @property
     def message(self) -> str:
-        return " ".join(filter(None, (self.ending.message, self.account, *self.caveats)))
+        return " ".join(filter(None, (self.termination.message, self.account, *self.caveats)))
 
     @property
     def caveats(self) -> list[str]:
@@ -164,56 +164,56 @@ class Run:
         caveats = []
         if self.settings.fixed:
             caveats.append(f"This is with {listing(self.settings.fixed)} fixed.")
-        if self.position.ending and (found := self.uncertainty) and any(found.undetermined):
+        if self.state.termination and (found := self.uncertainty) and any(found.undetermined):
             caveats.append(f"The data do not determine {listing(compress(self.problem.names, found.undetermined))}.")
         return caveats
 
     @property
     def multipliers(self) -> Vector | None:
         """One for each constraint that is not a bound: the verdict's, or else the penalty's estimates."""
-        point, measured = self.position.point, self.ending.finding.multipliers
-        landscape = self.landscape
-        if measured is None and isinstance(landscape, Weighted) and point.f < math.inf:
-            return landscape.multipliers(point)[: len(point.constraints)]
+        point, measured = self.state.point, self.termination.verdict.multipliers
+        penalty = self.penalty
+        if measured is None and isinstance(penalty, Weighted) and point.f < math.inf:
+            return penalty.multipliers(point)[: len(point.constraints)]
         return measured
 
     def gradient(self) -> Vector | None:
         """At the current point, if the method uses it and it is known or costs no call of f."""
-        point, tools = self.position.point, self.toolbox()
+        point, tools = self.state.point, self.toolbox()
         if not self.settings.method.uses_gradient:
             return None
         if point.gradient is None and tools.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
-            with self.gate.looking(), np.errstate(all="ignore"):
-                point = tools.landscape.lift(tools.derivatives.add_to(point))
+            with self.evaluator.uncounted(), np.errstate(all="ignore"):
+                point = tools.penalty.apply(tools.derivatives.add_to(point))
         return point.gradient
 
     def change(self, settings: Settings) -> None:
         """New settings apply from the next iteration. If the point cannot be moved as FIX asks, nothing changes."""
-        before = self.settings, self.gate.problem
-        self.settings, self.gate.caller.timeout = settings, settings.seconds_allowed
+        before = self.settings, self.evaluator.problem
+        self.settings, self.evaluator.caller.timeout = settings, settings.seconds_allowed
         if settings.fixed != before[0].fixed:
-            self.gate.problem = self.stated_problem.with_fixed(settings.fixed)
+            self.evaluator.problem = self.stated_problem.with_fixed(settings.fixed)
         try:
-            self._adjust(self.position, before[0])
+            self._adjust(self.state, before[0])
         except BaseException:
-            self.settings, self.gate.problem = before
+            self.settings, self.evaluator.problem = before
             raise
 
     def undo(self, iterations: int) -> None:
         """The settings stay as they are now."""
-        earlier = self.earlier[-iterations]
-        self._adjust(earlier.position, earlier.settings)
+        undo_entries = self.undo_entries[-iterations]
+        self._adjust(undo_entries.state, undo_entries.settings)
         for _ in range(iterations):
-            self.earlier.pop()
-        del self.log[earlier.log_length :]
-        self.history.truncate(self.position.iteration + 1)
+            self.undo_entries.pop()
+        del self.log[undo_entries.log_length :]
+        self.history.truncate(self.state.iteration + 1)
 
     def move_to(self, x: Vector) -> bool:
         """Go on from x, if the method would find it better than the current point."""
-        landscape, position = self.landscape, self.position
+        penalty, state = self.penalty, self.state
         try:
             with np.errstate(all="ignore"):
-                here, there = landscape.lift(position.point), landscape.at_each([x])[0]
+                here, there = penalty.apply(state.point), penalty.at_each([x])[0]
         except FunctionError:
             self.roll_back()
             return False
@@ -221,46 +221,46 @@ class Run:
             self.roll_back()
             raise
         point = there if there.f < here.f else here
-        self._adjust(position._replace(point=point, state=None, counts=self.gate.charged), self.settings)
+        self._adjust(state._replace(point=point, method_state=None, counts=self.evaluator.charged), self.settings)
         return point is there
 
     def roll_back(self) -> None:
         """Make the calls since the last commit count as extra."""
-        self.gate.charged, self.gate.best = self.position.counts, self.position.best
+        self.evaluator.charged, self.evaluator.best = self.state.counts, self.state.best
 
-    def _adjust(self, position: Position, made_under: Settings) -> None:
+    def _adjust(self, state: RunState, made_under: Settings) -> None:
         """Take up a position, and make it agree with the current settings."""
-        gate, settings = self.gate, self.settings
-        gate.charged, gate.best = position.counts, position.best
+        evaluator, settings = self.evaluator, self.settings
+        evaluator.charged, evaluator.best = state.counts, state.best
         if settings.gradient_for(self.problem) != made_under.gradient_for(self.problem):
-            position = position._replace(point=position.point.without_derivatives())
+            state = state._replace(point=state.point.without_derivatives())
         if settings.fixed != made_under.fixed:
-            position = self._with_fixed_values(position)
-        if not position.iteration:
+            state = self._with_fixed_values(state)
+        if not state.iteration:
             self.first_settings = settings
             with np.errstate(all="ignore"):
-                position = position._replace(point=self.toolbox().landscape.lift(position.point))
+                state = state._replace(point=self.toolbox().penalty.apply(state.point))
             self.history.truncate(0)
-            self.history.append(self._row_of(position), position.point.x)
-        self.position = position
+            self.history.append(self._row_of(state), state.point.x)
+        self.state = state
 
-    def _with_fixed_values(self, position: Position) -> Position:
-        point, fixed = position.point.without_derivatives(), self.settings.fixed
+    def _with_fixed_values(self, state: RunState) -> RunState:
+        point, fixed = state.point.without_derivatives(), self.settings.fixed
         x = np.array([fixed.get(name, value) for name, value in zip(self.problem.names, point.x, strict=True)])
-        self.gate.best = None
+        self.evaluator.best = None
         if (x != point.x).any():
             try:
-                point = evaluate_at(self.gate, x)
+                point = evaluate_at(self.evaluator, x)
             except BaseException:
                 self.roll_back()
                 raise
         with np.errstate(all="ignore"):
-            point = self.toolbox().landscape.lift(point)
-        position = position._replace(counts=self.gate.charged, best=self.gate.best, restart_reason="FIX or RELEASE")
-        return position._replace(point=point, state=None, recent=(), ending=None)
+            point = self.toolbox().penalty.apply(point)
+        state = state._replace(counts=self.evaluator.charged, best=self.evaluator.best, restart_reason="FIX or RELEASE")
+        return state._replace(point=point, method_state=None, recent=(), termination=None)
 
     def remark(self, text: str) -> None:
-        self.log.append(Remark(self.position.iteration, text))
+        self.log.append(Remark(self.state.iteration, text))
 
     def advance(
         self,
@@ -275,67 +275,69 @@ class Run:
         `watcher` gets the notes of each iteration once it is committed. `Paused` passes through, and
         leaves the run at its last whole iteration.
         """
-        check_usable(self.settings, self.problem)
+        check_compatible(self.settings, self.problem)
         tools = self.toolbox(inspector)
         stepper = Stepper(tools, self.origin, self.history)
-        goal = self.position.iteration + iterations if iterations else math.inf
-        while self.position.iteration < goal:
+        goal = self.state.iteration + iterations if iterations else math.inf
+        while self.state.iteration < goal:
             try:
                 with np.errstate(all="ignore"):
-                    position = stepper.next(self.position, restart)
+                    state = stepper.next(self.state, restart)
             except FunctionError as error:
-                position = self.after_error(error, tools)
+                state = self.after_error(error, tools)
             except BaseException:
                 self.roll_back()
                 raise
-            self.commit(position, tools)
+            self.commit(state, tools)
             restart = False
             if watcher:
                 watcher(tools.notes)
-            if position.ending:
+            if state.termination:
                 break
 
     def toolbox(self, inspector: Inspector | None = None) -> Toolbox:
-        return Toolbox(self.gate, self.settings, self.start, self.origin, inspector)
+        return Toolbox(self.evaluator, self.settings, self.start, self.origin, inspector)
 
-    def commit(self, position: Position, tools: Toolbox) -> None:
-        if position.iteration > self.position.iteration and self.gate.resources.keeps_undo:
+    def commit(self, state: RunState, tools: Toolbox) -> None:
+        if state.iteration > self.state.iteration and self.evaluator.resources.keeps_undo:
             self._remember()
-        if not self.position.iteration:
+        if not self.state.iteration:
             self.first_gradient = tools.gradient_at_restart
         for remark in tools.remarks:
             self.remark(remark)
-        if position.iteration > self.position.iteration:
-            self.history.append(self._row_of(position), position.point.x)
+        if state.iteration > self.state.iteration:
+            self.history.append(self._row_of(state), state.point.x)
             if self.settings.output_level == 1:
-                self.log.append(Detail(position.iteration, position.point.x))
+                self.log.append(Detail(state.iteration, state.point.x))
             elif self.settings.output_level == 2:
-                gradient = position.point.gradient if self.settings.method.uses_gradient else None
-                self.log.append(Detail(position.iteration, position.point.x, tuple(tools.records), gradient))
-        self.position = position
+                gradient = state.point.gradient if self.settings.method.uses_gradient else None
+                self.log.append(Detail(state.iteration, state.point.x, tuple(tools.records), gradient))
+        self.state = state
         for note in tools.notes:
             self.remark(note)
 
-    def _row_of(self, position: Position) -> Row:
-        point, sign = position.point, self.problem.sign
-        counts = (position.iteration, position.sub_iteration, position.counts.values)
-        return Row(*counts, sign * point.objective, sign * point.f, self.gate.violation(point))
+    def _row_of(self, state: RunState) -> Row:
+        point, sign = state.point, self.problem.sign
+        counts = (state.iteration, state.sub_iteration, state.counts.values)
+        return Row(*counts, sign * point.objective, sign * point.f, self.evaluator.violation(point))
 
     def _remember(self) -> None:
-        self.earlier.append(Earlier(self.position, self.settings, len(self.log)))
+        self.undo_entries.append(UndoEntry(self.state, self.settings, len(self.log)))
         numbers = self.problem.size * (self.problem.size if self.settings.method.keeps_matrix else 4)
-        while len(self.earlier) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
-            self.earlier.popleft()
+        while len(self.undo_entries) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
+            self.undo_entries.popleft()
 
-    def after_error(self, error: FunctionError, tools: Toolbox) -> Position:
+    def after_error(self, error: FunctionError, tools: Toolbox) -> RunState:
         """The calls of the broken iteration are kept, and so is the best point that they found."""
-        position, best = self.position, self.gate.best
-        if best is not None and best.f < position.point.objective and not tools.landscape.is_penalized:
-            position = position._replace(
-                point=best, state=None, iteration=position.iteration + 1, sub_iteration=position.sub_iteration + 1
+        state, best = self.state, self.evaluator.best
+        if best is not None and best.f < state.point.objective and not tools.penalty.is_penalized:
+            state = state._replace(
+                point=best, method_state=None, iteration=state.iteration + 1, sub_iteration=state.sub_iteration + 1
             )
-        finding = Finding(
+        verdict = Verdict(
             Outcome.ERROR, str(error), "The best point so far is kept. Mend the function and LOAD it again."
         )
-        ending = Ending(Stop(None, "The function failed."), finding)
-        return position._replace(counts=self.gate.charged, best=best, restart_reason="after an error", ending=ending)
+        termination = Termination(Stop(None, "The function failed."), verdict)
+        return state._replace(
+            counts=self.evaluator.charged, best=best, restart_reason="after an error", termination=termination
+        )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from interopt.engine.evaluation.evaluator import Gate
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, all_finite
@@ -18,8 +18,8 @@ class BadStart(UserError):
         self.calls = calls
 
 
-def evaluate_start(gate: Gate, start: Vector) -> Point:
-    problem, bounds = gate.problem, gate.problem.bounds
+def evaluate_start(evaluator: Evaluator, start: Vector) -> Point:
+    problem, bounds = evaluator.problem, evaluator.problem.bounds
     for index in np.flatnonzero(bounds.lower > bounds.upper):
         name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
         raise BadStart(
@@ -29,32 +29,32 @@ def evaluate_start(gate: Gate, start: Vector) -> Point:
     x = bounds.clip(start)
     try:
         with np.errstate(all="ignore"):
-            point = gate.point(x)
+            point = evaluator.point(x)
             if point.f == math.inf and bounds.exist:
-                point = _off_the_bounds(gate, point)
+                point = _off_the_bounds(evaluator, point)
     except FunctionError as error:
-        raise BadStart(f"At the start: {error}", gate.calls) from error
+        raise BadStart(f"At the start: {error}", evaluator.calls) from error
     if point.f == math.inf:
-        raise BadStart(f"{_why_undefined(gate, point, 'at the start')} Choose another start.", gate.calls)
+        raise BadStart(f"{_why_undefined(evaluator, point, 'at the start')} Choose another start.", evaluator.calls)
     return point
 
 
-def evaluate_at(gate: Gate, x: Vector) -> Point:
+def evaluate_at(evaluator: Evaluator, x: Vector) -> Point:
     try:
         with np.errstate(all="ignore"):
-            point = gate.point(x)
+            point = evaluator.point(x)
     except FunctionError as error:
         raise UserError(str(error)) from error
     if point.f == math.inf:
-        raise UserError(_why_undefined(gate, point, "there"))
+        raise UserError(_why_undefined(evaluator, point, "there"))
     return point
 
 
-def _why_undefined(gate: Gate, point: Point, where: str) -> str:
-    problem = gate.problem
-    cause, *complaints = (gate.last_undefined or "f is undefined").split("\n")
+def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
+    problem = evaluator.problem
+    cause, *complaints = (evaluator.last_undefined or "f is undefined").split("\n")
     if not all_finite(point.constraints):
-        cause = f"{gate.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
+        cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
     elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):
         cause = f"{problem.fit.place_of(np.isfinite(residuals))}: the model is undefined"
     place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))
@@ -62,9 +62,9 @@ def _why_undefined(gate: Gate, point: Point, where: str) -> str:
     return f"{cause} {where} ({place}).{said}"
 
 
-def _off_the_bounds(gate: Gate, point: Point) -> Point:
+def _off_the_bounds(evaluator: Evaluator, point: Point) -> Point:
     """A bound is often where a logarithm or a quotient blows up, and a start may have been moved onto one."""
-    x, bounds = point.x, gate.problem.bounds
+    x, bounds = point.x, evaluator.problem.bounds
     inset = np.minimum(1e-3 * np.maximum(np.abs(x), 1.0), (bounds.upper - bounds.lower) / 100)
     inside = x + inset * (x == bounds.lower) - inset * (x == bounds.upper)
-    return gate.point(inside) if (inside != x).any() else point
+    return evaluator.point(inside) if (inside != x).any() else point

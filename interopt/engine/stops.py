@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from interopt.engine.settings import DEFAULT_EXIT_DIGITS, Settings
 from interopt.methods.point import Point
-from interopt.methods.verdict import Finding
+from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import norm
 
 
@@ -30,18 +30,18 @@ class Stop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Ending:
+class Termination:
     stop: Stop
-    finding: Finding
+    verdict: Verdict
 
     @property
     def message(self) -> str:
-        return " ".join(part for part in (self.finding.reason, self.finding.advice) if part)
+        return " ".join(part for part in (self.verdict.reason, self.verdict.advice) if part)
 
 
 SETTLED = Stop(None, "The method's own test of convergence is met.")
 NO_PROGRESS = Stop(None, "The method makes no more progress.")
-RAN_AWAY = Stop(None, "The run keeps moving further out.")
+DIVERGED = Stop(None, "The run keeps moving further out.")
 TARGET_REACHED = Stop(None, "f has reached the TARGET.")
 FAILURE = Stop(StopCode.FAILURE, "An iteration made no progress, and FAIL is STOP.")
 FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")

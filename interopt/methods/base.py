@@ -8,17 +8,17 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from interopt.methods.free_variables import Frame
+from interopt.methods.free_variables import FreeVariables
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.verdict import Finding
+from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
-from interopt.numerics.scales import Sizes
+from interopt.numerics.scales import VariableScales
 
 
 @dataclass(frozen=True)
-class Path:
+class SearchPath:
     """What a method knows about a search beyond its direction, whose whole length is the step to try first."""
 
     # Stands in for `Tools.at`, for a method that searches on a merit function or along a bent path.
@@ -58,7 +58,7 @@ class Tools(Protocol):
         """Whether the user wrote one, and so wants it used."""
 
     @property
-    def frame(self) -> Frame:
+    def free_variables(self) -> FreeVariables:
         """A method sees only the variables that are not fixed."""
 
     @property
@@ -72,7 +72,7 @@ class Tools(Protocol):
     def has_exact_gradient(self) -> bool: ...
 
     @property
-    def sizes(self) -> Sizes:
+    def scales(self) -> VariableScales:
         """Gives a unit for each variable at an x."""
 
     def at(self, x: Vector) -> Point: ...
@@ -108,7 +108,7 @@ class Tools(Protocol):
 
     def hessian(self, point: Point) -> Matrix: ...
 
-    def search(self, point: Point, direction: Vector, path: Path | None = None) -> Point:
+    def search(self, point: Point, direction: Vector, path: SearchPath | None = None) -> Point:
         """The point that the line search picks; `point` itself if it finds nothing lower.
 
         The direction may have any length, and is turned round if it points uphill.
@@ -187,7 +187,7 @@ class Method(Generic[S]):
     def starts_with_gradient(self, tools: Tools) -> bool:
         return self.uses_gradient
 
-    def shape(self, state: S) -> Matrix | None:
+    def inverse_hessian_factor(self, state: S) -> Matrix | None:
         """Columns that the method believes conjugate and of curvature 1. They guide differences and probes."""
         return None
 
@@ -199,7 +199,7 @@ class Method(Generic[S]):
         """What the method chose to do, if it makes choices."""
         return ""
 
-    def resume(self, state: S, finding: Finding, tools: Tools) -> S | None:
+    def resume(self, state: S, verdict: Verdict, tools: Tools) -> S | None:
         """A state to go on from, given the verdict on the point where the method ended."""
         return None
 

@@ -7,40 +7,40 @@ from interopt.numerics.arrays import Vector
 from interopt.numerics.bounds import Bounds
 
 
-class Frame:
+class FreeVariables:
     """A variable is fixed if its bounds are equal. With none fixed, everything passes through as it is."""
 
     def __init__(self, bounds: Bounds) -> None:
-        self.whole_size = len(bounds.lower)
+        self.full_size = len(bounds.lower)
         self._free = bounds.lower != bounds.upper
         self._values = bounds.lower
-        self.hides_some = not self._free.all()
-        self.bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.hides_some else bounds
+        self.has_fixed = not self._free.all()
+        self.bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.has_fixed else bounds
 
     def free_part(self, array: Vector) -> Vector:
         """The entries, or the columns, of the free variables."""
-        return array[..., self._free] if self.hides_some else array
+        return array[..., self._free] if self.has_fixed else array
 
-    def whole_x(self, x: Vector) -> Vector:
+    def full_x(self, x: Vector) -> Vector:
         return self._among(self._values, x)
 
-    def whole_move(self, move: Vector) -> Vector:
-        return self._among(np.zeros((*move.shape[:-1], self.whole_size)), move) if self.hides_some else move
+    def full_move(self, move: Vector) -> Vector:
+        return self._among(np.zeros((*move.shape[:-1], self.full_size)), move) if self.has_fixed else move
 
     def for_method(self, point: Point) -> Point:
-        if not self.hides_some:
+        if not self.has_fixed:
             return point
         derivatives = (None if each is None else self.free_part(each) for each in point[4:])
         return Point(self.free_part(point.x), *point[1:4], *derivatives)
 
     def from_method(self, point: Point) -> Point:
-        if not self.hides_some:
+        if not self.has_fixed:
             return point
-        derivatives = (None if each is None else self.whole_move(each) for each in point[4:])
-        return Point(self.whole_x(point.x), *point[1:4], *derivatives)
+        derivatives = (None if each is None else self.full_move(each) for each in point[4:])
+        return Point(self.full_x(point.x), *point[1:4], *derivatives)
 
     def _among(self, fixed: Vector, free: Vector) -> Vector:
-        if not self.hides_some:
+        if not self.has_fixed:
             return free
         whole = fixed.copy()
         whole[..., self._free] = free

@@ -6,17 +6,17 @@ import numpy as np
 
 from interopt.errors import FunctionError
 from interopt.methods.base import Method, State, Tools
-from interopt.methods.free_variables import Frame
+from interopt.methods.free_variables import FreeVariables
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, all_finite, norm
 from interopt.problems.coercion import as_vector
 
 
-def _finite_vector(returned: object, name: str, frame: Frame) -> Vector:
-    vector = as_vector(returned, name, frame.whole_size)
+def _finite_vector(returned: object, name: str, free_variables: FreeVariables) -> Vector:
+    vector = as_vector(returned, name, free_variables.full_size)
     if not all_finite(vector):
         raise FunctionError(f"{name} gave a vector that holds NaN or infinity.")
-    return frame.free_part(vector)
+    return free_variables.free_part(vector)
 
 
 class _Plugin(Method[State]):
@@ -35,9 +35,11 @@ class YourDirection(_Plugin):
     plugin = "yoursa"
 
     def step(self, state: State, tools: Tools) -> State:
-        point, frame = state.point, tools.frame
-        direction = tools.call_plugin("yoursa", frame.whole_x(point.x).copy(), frame.whole_move(point.g).copy())
-        return State(tools.search(point, _finite_vector(direction, "yoursa", frame)))
+        point, free_variables = state.point, tools.free_variables
+        direction = tools.call_plugin(
+            "yoursa", free_variables.full_x(point.x).copy(), free_variables.full_move(point.g).copy()
+        )
+        return State(tools.search(point, _finite_vector(direction, "yoursa", free_variables)))
 
 
 class YourIteration(_Plugin):
@@ -50,11 +52,11 @@ class YourIteration(_Plugin):
     plugin = "yoursb"
 
     def step(self, state: State, tools: Tools) -> State:
-        frame = tools.frame
+        free_variables = tools.free_variables
         visited = [state.point]
 
         def point_at(x: object, name: str) -> Point:
-            wanted = _finite_vector(x, name, frame)
+            wanted = _finite_vector(x, name, free_variables)
             known = (point for point in reversed(visited) if np.array_equal(point.x, wanted))
             point = next(known, None) or tools.at(wanted)
             if point.f == math.inf:
@@ -63,9 +65,9 @@ class YourIteration(_Plugin):
 
         def scan(x: object, direction: object) -> tuple[Vector, float]:
             origin = point_at(x, "yoursb, for scan's x,")
-            found = tools.search(origin, _finite_vector(direction, "yoursb, for scan's direction,", frame))
+            found = tools.search(origin, _finite_vector(direction, "yoursb, for scan's direction,", free_variables))
             visited.append(found)
-            return frame.whole_x(found.x).copy(), norm(found.x - origin.x)
+            return free_variables.full_x(found.x).copy(), norm(found.x - origin.x)
 
-        returned = tools.call_plugin("yoursb", frame.whole_x(state.point.x).copy(), scan)
+        returned = tools.call_plugin("yoursb", free_variables.full_x(state.point.x).copy(), scan)
         return State(point_at(returned, "yoursb"))

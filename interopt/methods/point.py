@@ -33,6 +33,6 @@ class Point(NamedTuple):
         return Point(self.x, self.f, self.objective, self.constraints)
 
 
-def shortfalls(values: Vector, equality: Mask) -> Vector:
+def violations(values: Vector, equality: Mask) -> Vector:
     """By how much each row is violated."""
     return np.where(equality, np.abs(values), np.maximum(-values, 0.0))

@@ -18,7 +18,7 @@ class Outcome(StrEnum):
     STOPPED = "stopped"
 
 
-class Trouble(Enum):
+class StallCause(Enum):
     """What the probes found that keeps methods from a minimum."""
 
     KINK = auto()
@@ -29,11 +29,11 @@ class Trouble(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class Verdict:
     outcome: Outcome
     reason: str
     advice: str = ""
-    trouble: Trouble | None = None
+    stall_cause: StallCause | None = None
     # Whether f stays level in some direction from a minimum.
     is_level: bool = False
     # The point that the verdict is about, if the verdict has moved it closer to the minimum.
@@ -43,8 +43,8 @@ class Finding:
     # How much further f can fall by the measured curvature, and the noise in its values.
     remaining: float = 0.0
     noise: float = 0.0
-    # Measured directions, in the sense of `Method.shape`.
-    shape: Matrix | None = None
+    # Measured directions, in the sense of `Method.inverse_hessian_factor`.
+    inverse_hessian_factor: Matrix | None = None
     # One for each constraint, and one for each variable's bounds.
     multipliers: Vector | None = None
     bound_multipliers: Vector | None = None

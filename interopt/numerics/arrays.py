@@ -20,13 +20,13 @@ def norm(vector: Vector) -> float:
     square = float(np.vdot(vector, vector))
     if 1e-280 < square < 1e280:
         return math.sqrt(square)
-    largest = largest_size(vector)
+    largest = norm_inf(vector)
     if not 0 < largest < math.inf:
         return largest
     return largest * norm(vector / largest)
 
 
-def largest_size(vector: Vector) -> float:
+def norm_inf(vector: Vector) -> float:
     if vector.ndim == 1 and len(vector) <= _SHORT and math.isfinite(sum(values := vector.tolist())):
         return float(max(map(abs, values), default=0.0))
     return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))

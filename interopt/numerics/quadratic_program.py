@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size, norm
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.bounds import Bounds
 
 _NO_MULTIPLIERS: Vector = np.zeros(0)
 
 
-class Linear(NamedTuple):
+class LinearConstraints(NamedTuple):
     """low <= matrix·move <= high"""
 
     matrix: Matrix
@@ -22,7 +22,7 @@ class Linear(NamedTuple):
     high: Vector
 
 
-class Solution(NamedTuple):
+class QPSolution(NamedTuple):
     z: Vector
     move: Vector
     # One for each linear constraint; positive where the lower limit presses.
@@ -39,7 +39,7 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
     used = (lengths > 0) & (np.isfinite(low) | np.isfinite(high))
     rows, low, high = rows[used] / lengths[used, None], low[used] / lengths[used], high[used] / lengths[used]
     # DAQP's tolerances are absolute, so the problem is scaled to size 1.
-    unit = max(norm(target), largest_size(np.maximum(low, 0)), largest_size(np.minimum(high, 0)))
+    unit = max(norm(target), norm_inf(np.maximum(low, 0)), norm_inf(np.minimum(high, 0)))
     multipliers = np.zeros(len(used))
     if not unit or not used.any():
         return target, multipliers
@@ -64,12 +64,12 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
 
 
 def model_step(
-    x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: Linear | None = None
-) -> Solution | None:
+    x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: LinearConstraints | None = None
+) -> QPSolution | None:
     z = -(gradient @ factor)
     move = factor @ z
     if linear is None and (not bounds.exist or bounds.contain(x + move)):
-        return Solution(z, move, _NO_MULTIPLIERS)
+        return QPSolution(z, move, _NO_MULTIPLIERS)
     rows, low, high = factor, bounds.lower - x, bounds.upper - x
     if linear is not None:
         rows = np.vstack([factor, linear.matrix @ factor])
@@ -80,4 +80,4 @@ def model_step(
     z, multipliers = found
     pressing, low, high = multipliers[: len(x)], low[: len(x)], high[: len(x)]
     move = np.where(pressing > 0, low, np.where(pressing < 0, high, np.clip(factor @ z, low, high)))
-    return Solution(z, move, multipliers[len(x) :])
+    return QPSolution(z, move, multipliers[len(x) :])

@@ -7,7 +7,20 @@ from functools import singledispatch
 from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
-from interopt.session.displays import Cells, Echo, FitPlot, Grid, Map, Message, Plot, Search, Slices, Table, Terms, Tone
+from interopt.session.displays import (
+    Cells,
+    Definitions,
+    Echo,
+    FitPlot,
+    Grid,
+    HistoryTable,
+    Map,
+    Message,
+    Plot,
+    Search,
+    Slices,
+    Tone,
+)
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
@@ -69,7 +82,7 @@ def _cells(display: Cells, width: int) -> Iterator[TextLine]:
 
 
 @lines_of.register
-def _terms(display: Terms, width: int) -> Iterator[TextLine]:
+def _terms(display: Definitions, width: int) -> Iterator[TextLine]:
     yield from _heading(display.heading, width)
     column = max((len(term) for term, _ in display.entries), default=0) + 4
     for term, meaning in display.entries:
@@ -87,7 +100,7 @@ def _grid(display: Grid, width: int) -> Iterator[TextLine]:
 
 
 @lines_of.register
-def _table(display: Table, width: int) -> Iterator[TextLine]:
+def _table(display: HistoryTable, width: int) -> Iterator[TextLine]:
     yield from _heading(display.heading, width)
     yield [(display.layout.header, MUTED)]
     for index in range(display.first, display.last):

@@ -21,13 +21,13 @@ _INTERVAL_SECONDS = 0.5
 _RETRY_SECONDS = 5.0
 
 
-class Keeper:
+class Autosaver:
     """Without a `writer`, the job gets a file in the user's folder once something has run."""
 
     def __init__(self, session: Session, writer: JobWriter | None = None) -> None:
         self._session, self._writer, self._is_named = session, writer, writer is not None
-        self._ledger = session.bench.resources.ledger
-        self._ledger.keep = self._keep
+        self._cache = session.job.resources.cache
+        self._cache.keep = self._keep
         self._lock = threading.RLock()
         self._unwritten: list[Evaluation] = []
         self._due = 0.0
@@ -41,27 +41,25 @@ class Keeper:
         return self._writer.path if self._writer and self._writer.exists and not self._has_failed else None
 
     def after_iteration(self) -> None:
-        if time.monotonic() >= self._due or (self._ledger.has_costly_news and not self._has_failed):
+        if time.monotonic() >= self._due or (self._cache.has_costly_news and not self._has_failed):
             self.save()
 
     def save(self, *, even_before_a_run: bool = False) -> None:
         """Cheap calls that are still waiting are dropped: the saved state is what they led to."""
-        bench = self._session.bench
+        job = self._session.job
         has_run = (
-            even_before_a_run
-            or bench.measured
-            or any(run.position.iteration or run.position.ending for run in bench.runs)
+            even_before_a_run or job.measured or any(run.state.iteration or run.state.termination for run in job.runs)
         )
-        self._ledger.take_batch()
-        if (has_run or (self._writer and self._writer.exists)) and len(bench.runs) > self.runs_to_spare:
-            self._ledger.has_costly_news = False
+        self._cache.take_batch()
+        if (has_run or (self._writer and self._writer.exists)) and len(job.runs) > self.runs_to_spare:
+            self._cache.has_costly_news = False
             self._write(with_state=True)
 
     def close(self) -> None:
         with self._lock:
             if self._session.interrupts.is_final:
                 # The last of the cheap calls belong to the iteration that the signal cut short.
-                self._unwritten += self._ledger.take_batch()
+                self._unwritten += self._cache.take_batch()
             self.save()
             self._is_closed = True
             if self._writer:
@@ -81,9 +79,9 @@ class Keeper:
         with self._lock:
             if self._is_closed:
                 return
-            began, bench = time.monotonic(), self._session.bench
+            began, job = time.monotonic(), self._session.job
             if self._writer is None or not (self._is_named or self._writer.exists):
-                self._writer = JobWriter(folder.new_path(bench.label or bench.draft.title))
+                self._writer = JobWriter(folder.new_path(job.label or job.draft.title))
             try:
                 self._writer.save(self._snapshot(), self._unwritten) if with_state else self._writer.add(
                     self._unwritten
@@ -113,22 +111,22 @@ class Keeper:
         from interopt.store.jobs.problems import recipe_of, what_runs
         from interopt.store.jobs.writer import Snapshot
 
-        bench = self._session.bench
-        last, problem = bench.runs[-1] if bench.runs else None, bench.problem
-        state = {
-            "label": bench.label,
-            "settings": bench.settings,
-            "cycles": (bench.control_cycle, bench.display_cycle),
-            "is_last_run_open": bench.current is not None,
+        job = self._session.job
+        last, problem = job.runs[-1] if job.runs else None, job.problem
+        record = {
+            "label": job.label,
+            "settings": job.settings,
+            "cycles": (job.control_cycle, job.display_cycle),
+            "is_last_run_open": job.current is not None,
             "is_last_run_of_problem": bool(last and problem and last.problem.objective == problem.objective),
-            "weight_from": bench.weight_from.value,
-            "unfinished": bench.unfinished and tuple(bench.unfinished),
-            "measured": list(bench.measured.items()),
-            "stray_calls": bench.strays.calls,
+            "weight_from": job.weight_from.value,
+            "unfinished": job.unfinished and tuple(job.unfinished),
+            "measured": list(job.measured.items()),
+            "stray_calls": job.unassigned.calls,
         }
         about = (
-            bench.draft.title
-            or bench.label
+            job.draft.title
+            or job.label
             or next(
                 (
                     line
@@ -140,10 +138,10 @@ class Keeper:
         )
         progress = "not started"
         if last:
-            iterations = counted(last.position.iteration, "iteration")
+            iterations = counted(last.state.iteration, "iteration")
             progress = (
-                f"run {len(bench.runs)}, {iterations}, f = {number(last.row.f, 6)}, {last.ending.finding.outcome}"
+                f"run {len(job.runs)}, {iterations}, f = {number(last.row.f, 6)}, {last.termination.verdict.outcome}"
             )
-        summary = {"about": shorten(about), "state": progress, "runs_code": what_runs(recipe_of(bench.draft))}
+        summary = {"about": shorten(about), "state": progress, "runs_code": what_runs(recipe_of(job.draft))}
         lines = [(text, str(file) if file else None, tail) for text, file, tail in self._session.journal.settled()]
-        return Snapshot(state, lines, bench.draft, bench.runs, summary)
+        return Snapshot(record, lines, job.draft, job.runs, summary)

@@ -46,7 +46,7 @@ class Cells(NamedTuple):
     cells: Sequence[str]
 
 
-class Terms(NamedTuple):
+class Definitions(NamedTuple):
     """Terms, each with an explanation that may wrap."""
 
     heading: str
@@ -61,7 +61,7 @@ class Grid(NamedTuple):
     text_columns: Sequence[int] = ()
 
 
-class Table(NamedTuple):
+class HistoryTable(NamedTuple):
     """Rows `first` up to `last` of a summary table, which may be far too long to copy."""
 
     heading: str
@@ -173,4 +173,4 @@ class Redrawn(NamedTuple):
     opens: bool = False
 
 
-Display = Echo | Message | Cells | Terms | Grid | Table | Plot | Search | Status | Picture | Redrawn
+Display = Echo | Message | Cells | Definitions | Grid | HistoryTable | Plot | Search | Status | Picture | Redrawn

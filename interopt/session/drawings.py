@@ -18,7 +18,7 @@ _FINEST = 129
 
 
 def path_of(run: Run, variables: list[int]) -> Matrix:
-    return np.vstack([run.history.path(variables), run.position.point.x[variables]])
+    return np.vstack([run.history.path(variables), run.state.point.x[variables]])
 
 
 def usual_range(run: Run, variable: int) -> Range:
@@ -37,9 +37,9 @@ def usual_range(run: Run, variable: int) -> Range:
 
 def costly_side(run: Run, dimensions: int) -> int | None:
     """How many points lie along a side of a costly function's picture; None for a cheap function."""
-    if not run.gate.caller.is_costly:
+    if not run.evaluator.caller.is_costly:
         return None
-    is_slow = isinstance(run.problem.code, Measurement) or run.gate.caller.seconds_per_call > 2
+    is_slow = isinstance(run.problem.code, Measurement) or run.evaluator.caller.seconds_per_call > 2
     return 5 if isinstance(run.problem.code, Measurement) and dimensions == 2 else 9 if is_slow else 17
 
 
@@ -56,7 +56,7 @@ class Drawing:
     def evaluations(self, side: int) -> int:
         raise NotImplementedError
 
-    def fill(self, run: Run, on_stage: Callable[[Map | Slices], None]) -> Map | Slices:
+    def fill(self, run: Run, on_refinement: Callable[[Map | Slices], None]) -> Map | Slices:
         began, last = time.monotonic(), costly_side(run, self.dimensions)
         is_quick = run.problem.values_at is not None and run.problem.size <= 10
         self.picture = None
@@ -68,14 +68,14 @@ class Drawing:
             if side >= (last or _FINEST) or not (last or affordable):
                 return self.picture
             if last or elapsed > _SECONDS / 4:
-                on_stage(self.picture)
+                on_refinement(self.picture)
             side = _FINEST if is_quick and elapsed < _SECONDS / 20 else 2 * side - 1
 
     def followed(self, run: Run) -> Map | Slices:
         """A costly function keeps the ground that it has, and only the path is drawn anew."""
-        if run.gate.caller.is_costly and self.picture is not None:
+        if run.evaluator.caller.is_costly and self.picture is not None:
             return self._with_path(run)
-        here = run.position.point.x[self.variables]
+        here = run.state.point.x[self.variables]
         is_inside = all(low <= value <= high for value, (low, high) in zip(here, self.ranges, strict=True))
         if is_inside and isinstance(self.picture, Map) and run.problem.size == 2:
             return self._with_path(run)
@@ -108,7 +108,7 @@ class MapDrawing(Drawing):
     def _refined(self, run: Run, side: int) -> Map:
         xs, ys = (_spaced(extent, side) for extent in self.ranges)
         values, infeasible, is_new = np.zeros((side, side)), np.zeros((side, side), bool), np.ones((side, side), bool)
-        equalities = np.zeros((int(run.gate.rows.equality.sum()), side, side))
+        equalities = np.zeros((int(run.evaluator.rows.equality.sum()), side, side))
         if isinstance(coarse := self.picture, Map):
             old = (slice(None, None, (side - 1) // (len(coarse.xs) - 1)),) * 2
             values[old], infeasible[old], is_new[old] = coarse.values, coarse.infeasible, False
@@ -154,4 +154,4 @@ class SliceDrawing(Drawing):
 
     @staticmethod
     def _here(run: Run, variable: int) -> tuple[float, float]:
-        return float(run.position.point.x[variable]), run.row.f
+        return float(run.state.point.x[variable]), run.row.f

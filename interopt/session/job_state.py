@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interopt.engine.evaluation.resources import Resources
-from interopt.engine.run import NO_STRAYS, Run, Strays
+from interopt.engine.run import NO_UNASSIGNED_CALLS, Run, UnassignedCalls
 from interopt.engine.settings import NONE, Settings
 from interopt.engine.start import BadStart
 from interopt.errors import UserError
@@ -38,7 +38,7 @@ class Unfinished(NamedTuple):
     start: Vector
 
 
-class Bench:
+class JobState:
     """A change of problem only marks a new run as due: its start is evaluated when something needs it."""
 
     def __init__(self, resources: Resources) -> None:
@@ -54,7 +54,7 @@ class Bench:
         self.unfinished: Unfinished | None = None
         # For MINIMIZE ASK, by the point.
         self.measured: dict[tuple[float, ...], float] = {}
-        self.strays = NO_STRAYS
+        self.unassigned = NO_UNASSIGNED_CALLS
 
     @property
     def problem(self) -> Problem | None:
@@ -102,18 +102,18 @@ class Bench:
             raise UserError("The file gives neither x0 nor names, so the size of x is unknown. Give a START.")
         start, origin = self._last_point(draft) if continuing else (None, None)
         start = at if at is not None else draft.start if start is None else start
-        strays = self._strays_after_leaving()
+        unassigned = self._unassigned_after_leaving()
         try:
-            run = Run(problem, start, self.settings, self.resources, origin, strays)
+            run = Run(problem, start, self.settings, self.resources, origin, unassigned)
         except BadStart as error:
-            error.calls -= strays.calls
-            self.strays = self.strays._replace(calls=self.strays.calls + error.calls)
+            error.calls -= unassigned.calls
+            self.unassigned = self.unassigned._replace(calls=self.unassigned.calls + error.calls)
             raise
         self.edit(draft)
         if self.weight_from is WeightFrom.SUMT and not continuing:
             self.settings, self.weight_from = replace(self.settings, penalty_weight=1.0), WeightFrom.DEFAULT
         run.change(self.settings)
-        self.strays, self.current = NO_STRAYS, run
+        self.unassigned, self.current = NO_UNASSIGNED_CALLS, run
         self.runs.append(run)
         return run
 
@@ -126,22 +126,24 @@ class Bench:
         if not self.runs:
             return None, None
         last = self.runs[-1]
-        reached = dict(zip(last.problem.names, last.position.point.x, strict=True))
+        reached = dict(zip(last.problem.names, last.state.point.x, strict=True))
         x = np.array([reached.get(name, value) for name, value in zip(draft.names, draft.start, strict=True)])
         return x, last.origin if last.problem.objective == draft.problem.objective else None
 
-    def _strays_after_leaving(self) -> Strays:
+    def _unassigned_after_leaving(self) -> UnassignedCalls:
         run = self.current
-        if run is None or run.position.iteration or run.is_closed:
-            return self.strays
-        return Strays(self.strays.calls + run.gate.calls, self.strays.spare | run.gate.caller.spare_after(0))
+        if run is None or run.state.iteration or run.is_closed:
+            return self.unassigned
+        return UnassignedCalls(
+            self.unassigned.calls + run.evaluator.calls, self.unassigned.spare | run.evaluator.caller.spare_after(0)
+        )
 
     def _leave_run(self) -> None:
-        self.strays, self.unfinished = self._strays_after_leaving(), None
+        self.unassigned, self.unfinished = self._unassigned_after_leaving(), None
         run, self.current = self.current, None
-        if run and (run.position.iteration or run.is_closed):
+        if run and (run.state.iteration or run.is_closed):
             run.is_closed = True
-            run.earlier.clear()
+            run.undo_entries.clear()
             self.reset_for_new_run()
         elif run:
             self.runs.pop()

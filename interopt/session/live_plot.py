@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from interopt.session.session import Session
 
 
-class Following:
+class LivePlot:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._redraw: Callable[[Run], Picture] | None = None
@@ -24,18 +24,18 @@ class Following:
 
     def open(self, picture: Picture, redraw: Callable[[Run], Picture]) -> None:
         self._session.show(picture)
-        self._redraw, self._problem = redraw, self._session.bench.problem
-        self._drawn_at = self._session.bench.run().position
+        self._redraw, self._problem = redraw, self._session.job.problem
+        self._drawn_at = self._session.job.run().state
 
     def follow(self, *, is_running: bool = False) -> None:
         """While the run is at work, drawing takes a fifth of the time at most."""
-        session, run, began = self._session, self._session.bench.current, time.monotonic()
+        session, run, began = self._session, self._session.job.current, time.monotonic()
         if self._redraw is None or not session.port.shows_picture:
             return
-        if session.bench.problem is not self._problem:
+        if session.job.problem is not self._problem:
             self._redraw = None
             session.show(Redrawn(None))
-        elif run and run.position is not self._drawn_at and not (is_running and began < self._due):
-            self._drawn_at = run.position
+        elif run and run.state is not self._drawn_at and not (is_running and began < self._due):
+            self._drawn_at = run.state
             session.show(Redrawn(self._redraw(run)))
             self._due = began + max(0.3, 5 * (time.monotonic() - began))

@@ -28,7 +28,7 @@ def parse_measured(text: str) -> float:
 
 
 def note_measured(session: Session, x: list[float], value: float) -> None:
-    session.bench.measured[tuple(x)] = value
+    session.job.measured[tuple(x)] = value
     session.journal.add_measurement(
         f"MEASURED {', '.join(map(exact, x))} = {_FAILED if math.isnan(value) else exact(value)}"
     )
@@ -37,7 +37,7 @@ def note_measured(session: Session, x: list[float], value: float) -> None:
 def measure(session: Session, code: Measurement, x: Vector) -> float:
     """Nobody is asked twice about the same point."""
     point = x.tolist()
-    if tuple(point) not in session.bench.measured:
+    if tuple(point) not in session.job.measured:
         value = None
         if session.dialogue.held is None:
             session.dialogue.has_scripted_line()
@@ -49,7 +49,7 @@ def measure(session: Session, code: Measurement, x: Vector) -> float:
             raise Dropped
         note_measured(session, point, value)
         session.save_job()
-    return session.bench.measured[tuple(point)]
+    return session.job.measured[tuple(point)]
 
 
 class FailureReports:
@@ -64,7 +64,7 @@ class FailureReports:
         if self._count <= _MOST_FAILURES_SHOWN:
             cause, *complaints = failure.split("\n")
             place = listing(
-                f"{name} = {value:g}" for name, value in zip(self._session.bench.draft.names, x, strict=False)
+                f"{name} = {value:g}" for name, value in zip(self._session.job.draft.names, x, strict=False)
             )
             self._session.show(
                 Alert(f"WARNING: {cause} at {place}, which counts as undefined.", Tone.WARNING, complaints)

@@ -48,7 +48,7 @@ class SearchDisplays:
 
     @property
     def cycle(self) -> int:
-        return self._session.bench.display_cycle
+        return self._session.job.display_cycle
 
     def inspect(self, search: OpenSearch) -> Choice:
         session = self._session
@@ -64,7 +64,7 @@ class SearchDisplays:
 
     def _set_cycle(self, text: str) -> None:
         if text:
-            self._session.bench.display_cycle = parse_integer(text, "The display cycle")
+            self._session.job.display_cycle = parse_integer(text, "The display cycle")
         self._session.journal.add(text)
 
 
@@ -72,7 +72,7 @@ class _Display:
     def __init__(self, session: Session, search: OpenSearch) -> None:
         self._session = session
         self._search = search
-        self._sign = session.bench.run().problem.sign
+        self._sign = session.job.run().problem.sign
         self._low, self._high = 0.0, search.reach
         self._cursor: float | None = None
         self._readings: list[tuple[float, float]] = []
@@ -161,7 +161,7 @@ class _Display:
         began = time.monotonic()
         first = [self._search.origin_value] if self._low == 0 else self._search.values([self._low])
         values = np.array(first + self._search.values(steps[1:].tolist()))
-        for _ in range(0 if self._session.bench.run().gate.caller.is_costly else _REFINEMENTS):
+        for _ in range(0 if self._session.job.run().evaluator.caller.is_costly else _REFINEMENTS):
             if time.monotonic() - began > _SECONDS_FOR_A_DRAWING / 2:
                 break
             between = steps[:-1] / 2 + steps[1:] / 2

@@ -9,7 +9,7 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from interopt.engine.evaluation.interrupts import Dropped, Paused
-from interopt.engine.run import Run, Strays
+from interopt.engine.run import Run, UnassignedCalls
 from interopt.engine.settings import Settings
 from interopt.numerics.arrays import Vector
 from interopt.session.displays import Tone
@@ -31,47 +31,47 @@ def fields_of(settings: Settings) -> dict[str, Any]:
 
 class Series:
     def __init__(self, session: Session, line: str, allowance: int) -> None:
-        self._session, self._bench, self._line, self._allowance = session, session.bench, line, allowance
+        self._session, self._job, self._line, self._allowance = session, session.job, line, allowance
         self._steps = 0
         self._mark()
-        bench = session.bench
-        self.is_taken_up = bench.unfinished is not None and bench.unfinished.line == line
-        if bench.unfinished and self.is_taken_up:
-            self.plan = bench.unfinished
+        job = session.job
+        self.is_taken_up = job.unfinished is not None and job.unfinished.line == line
+        if job.unfinished and self.is_taken_up:
+            self.plan = job.unfinished
         else:
-            run = bench.current
-            start, settings = bench.draft.start if run is None else run.start.x, bench.settings
-            if run and bench.weight_from is WeightFrom.SUMT and not line.startswith("SUMT"):
+            run = job.current
+            start, settings = job.draft.start if run is None else run.start.x, job.settings
+            if run and job.weight_from is WeightFrom.SUMT and not line.startswith("SUMT"):
                 # SUMT's last run began at the answer, and with an R that suits nowhere else.
                 start, settings = run.origin.x, replace(settings, penalty_weight=Settings().penalty_weight)
-            self.plan = Unfinished(line, len(bench.runs) - bool(run and not run.position.iteration), settings, start)
+            self.plan = Unfinished(line, len(job.runs) - bool(run and not run.state.iteration), settings, start)
         self._is_first = not self.is_taken_up
 
     @property
     def runs(self) -> list[Run]:
-        return [] if self._is_first else self._bench.runs[self.plan.first_run :]
+        return [] if self._is_first else self._job.runs[self.plan.first_run :]
 
     def number_of(self, run: Run) -> int:
-        return self._bench.runs.index(run) + 1
+        return self._job.runs.index(run) + 1
 
     def adopt_current_run(self) -> None:
-        self.plan, self._is_first = self.plan._replace(first_run=len(self._bench.runs) - 1), False
-        self._bench.unfinished = self.plan
+        self.plan, self._is_first = self.plan._replace(first_run=len(self._job.runs) - 1), False
+        self._job.unfinished = self.plan
 
     def begin(self, at: Vector | None, *, continuing: bool = False, **changes: Any) -> Run:
         """The limits that were set when the command was given hold for each of its runs."""
-        bench, before = self._bench, self._bench.current
+        job, before = self._job, self._job.current
         was_closed = bool(before and before.is_closed)
         if before and not self._is_first:
             before.is_closed = True
         try:
-            run = bench.begin(bench.draft, continuing=continuing, at=at)
+            run = job.begin(job.draft, continuing=continuing, at=at)
         except BaseException:
             if before:
                 before.is_closed = was_closed
             raise
-        bench.configure(**fields_of(self.plan.settings) | changes)
-        bench.unfinished, self._is_first = self.plan, False
+        job.configure(**fields_of(self.plan.settings) | changes)
+        job.unfinished, self._is_first = self.plan, False
         return run
 
     def watch(self, notes: list[str]) -> None:
@@ -94,30 +94,30 @@ class Series:
         except BaseException as interruption:
             self._back_to_mark()
             if isinstance(interruption, Paused):
-                session.say(f"Paused in run {len(self._bench.runs) or 1}. {self._line} goes on.", Tone.WARNING)
+                session.say(f"Paused in run {len(self._job.runs) or 1}. {self._line} goes on.", Tone.WARNING)
             raise
-        self._bench.unfinished = None
+        self._job.unfinished = None
         session.show_status()
 
     def _mark(self) -> None:
-        bench, run = self._bench, self._bench.current
-        self._marked = vars(bench) | {"runs": bench.runs.copy()}, run and (run.position, run.settings)
+        job, run = self._job, self._job.current
+        self._marked = vars(job) | {"runs": job.runs.copy()}, run and (run.state, run.settings)
 
     def _back_to_mark(self) -> None:
         """To the last whole step, which is where a saved script ends up too."""
-        bench, (state, of_run) = self._bench, self._marked
-        dropped = [run for run in bench.runs if run not in state["runs"]]
+        job, (marked, of_run) = self._job, self._marked
+        dropped = [run for run in job.runs if run not in marked["runs"]]
         # Whatever was called stays counted, and whatever was measured stays known.
-        calls = bench.strays.calls + sum(run.gate.calls for run in dropped)
-        was_replaced = state["current"] is not None and state["current"] not in bench.runs
-        vars(bench).update(state, measured=bench.measured)
+        calls = job.unassigned.calls + sum(run.evaluator.calls for run in dropped)
+        was_replaced = marked["current"] is not None and marked["current"] not in job.runs
+        vars(job).update(marked, measured=job.measured)
         for run in dropped:
-            bench.resources.ledger.reusable |= run.gate.caller.spare_after(0)
-        if bench.current and of_run:
-            run = bench.current
-            run.position, run.settings, run.is_closed = *of_run, False
-            run.gate.caller.calls = calls + run.gate.calls * (not was_replaced)
-            bench.strays = Strays()
+            job.resources.cache.reusable |= run.evaluator.caller.spare_after(0)
+        if job.current and of_run:
+            run = job.current
+            run.state, run.settings, run.is_closed = *of_run, False
+            run.evaluator.caller.calls = calls + run.evaluator.calls * (not was_replaced)
+            job.unassigned = UnassignedCalls()
             run.roll_back()
         else:
-            bench.strays = Strays(calls)
+            job.unassigned = UnassignedCalls(calls)

@@ -18,15 +18,15 @@ from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session import commands
-from interopt.session.autosave import Keeper
+from interopt.session.autosave import Autosaver
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
 from interopt.session.dialogue.journal import Journal
 from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
-from interopt.session.dialogue.script import Line
+from interopt.session.dialogue.script import InputLine
 from interopt.session.dialogue.syntax import COMMANDS, Group
 from interopt.session.displays import Display, Message, Status, Tone
-from interopt.session.job_state import Bench
-from interopt.session.live_plot import Following
+from interopt.session.job_state import JobState
+from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
 from interopt.store.text import short_conditions
 
@@ -40,9 +40,9 @@ class Session:
         self.dialogue = Dialogue(port, COMMANDS, is_strict, self.save_job)
         self._failures = FailureReports(self)
         measuring = partial(measure, self)
-        self.bench = Bench(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
-        self.keeper: Keeper | None = None
-        self.pictures = Following(self)
+        self.job = JobState(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
+        self.autosaver: Autosaver | None = None
+        self.live_plot = LivePlot(self)
         self.journal = Journal()
         self.failed_checks: list[str] = []
         # The opening questions stay open while the problem is being typed.
@@ -68,8 +68,8 @@ class Session:
 
     def adopt(self, draft: Draft, settings: Settings) -> None:
         """Take a problem from the Python API. A saved script cannot hold it, so it says what is missing."""
-        self.bench.edit(draft)
-        self.bench.settings = settings
+        self.job.edit(draft)
+        self.job.settings = settings
         problem = draft.problem
         for line in (
             problem.statement if isinstance(draft.objective, Formula) else ["LOAD the_file_with_your_function.py"]
@@ -80,24 +80,24 @@ class Session:
 
     def keep_job(self, path: Path | None) -> None:
         """In that file, or else in one of the user's folder."""
-        self.keeper = Keeper(self)
+        self.autosaver = Autosaver(self)
         if path:
             from interopt.store.jobs.database import refuse_if_taken
             from interopt.store.jobs.writer import JobWriter
 
             refuse_if_taken(path)
-            self.keeper = Keeper(self, JobWriter(path.absolute()))
+            self.autosaver = Autosaver(self, JobWriter(path.absolute()))
 
     def save_job(self, *, even_before_a_run: bool = False) -> None:
-        if self.keeper:
-            self.keeper.save(even_before_a_run=even_before_a_run)
+        if self.autosaver:
+            self.autosaver.save(even_before_a_run=even_before_a_run)
 
     def close(self) -> None:
         self.interrupts.requested = True
-        if workers := self.bench.resources.workers:
+        if workers := self.job.resources.workers:
             workers.close()
-        if self.keeper:
-            self.keeper.close()
+        if self.autosaver:
+            self.autosaver.close()
         self.interrupts.requested = False
 
     def converse(self) -> None:
@@ -110,16 +110,16 @@ class Session:
     def execute(self, text: str) -> None:
         """Run one command."""
         command, arguments = COMMANDS.find(text)
-        if command.group is not Group.PROBLEM and not command.ends_job and self.bench.draft.objective:
+        if command.group is not Group.PROBLEM and not command.ends_job and self.job.draft.objective:
             self._apply_overrides()
             self.is_opening = False
         command.run(self, arguments)
 
     def run(self) -> Run:
         """The current run. If one is due it begins here, and the user is told where."""
-        if self.bench.current is None:
-            commands.announce(self, self.bench.run())
-        return self.bench.run()
+        if self.job.current is None:
+            commands.announce(self, self.job.run())
+        return self.job.run()
 
     def show(self, display: Display) -> None:
         self.port.show(display)
@@ -130,13 +130,13 @@ class Session:
     def after_commit(self, notes: list[str]) -> None:
         """The engine's `Watcher`."""
         self.journal.commit()
-        if self.keeper:
-            self.keeper.after_iteration()
+        if self.autosaver:
+            self.autosaver.after_iteration()
         for note in notes:
             self.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
         self.show_progress()
         try:
-            self.after_iteration(self.bench.run())
+            self.after_iteration(self.job.run())
         except StopIteration:
             raise Paused from None
 
@@ -145,31 +145,31 @@ class Session:
         self._task = task or self._task
         if time.monotonic() >= self._next_progress:
             self.show_status(is_running=True)
-            self.pictures.follow(is_running=True)
+            self.live_plot.follow(is_running=True)
             self._next_progress = time.monotonic() + 0.1
 
     def show_status(self, *, is_running: bool = False) -> None:
-        bench, run = self.bench, self.bench.current
-        problem = " · ".join(filter(None, (bench.label, bench.draft.title)))
-        conditions = short_conditions(bench.settings, bench.problem)
+        job, run = self.job, self.job.current
+        problem = " · ".join(filter(None, (job.label, job.draft.title)))
+        conditions = short_conditions(job.settings, job.problem)
         if run is None:
-            self.show(Status(problem, conditions, bench.draft.names, bench.draft.start))
+            self.show(Status(problem, conditions, job.draft.names, job.draft.start))
             return
-        position = run.position
-        gradient = position.point.gradient if bench.settings.method.uses_gradient else None
+        state = run.state
+        gradient = state.point.gradient if job.settings.method.uses_gradient else None
         self.show(
             Status(
                 problem,
                 conditions,
                 run.problem.names,
-                position.point.x,
-                len(bench.runs),
+                state.point.x,
+                len(job.runs),
                 run.history,
                 run.row,
-                position.iteration,
-                run.gate.charged.values,
+                state.iteration,
+                run.evaluator.charged.values,
                 None if gradient is None or run.problem.is_constrained else norm(gradient),
-                position.ending.finding.outcome if position.ending and not is_running else "",
+                state.termination.verdict.outcome if state.termination and not is_running else "",
                 is_running,
                 self._task,
             )
@@ -182,12 +182,12 @@ class Session:
         try:
             self._failures.sum_up()
             is_playing = self.dialogue.has_scripted_line()
-            if not is_playing and self.bench.draft.objective:
+            if not is_playing and self.job.draft.objective:
                 self._apply_overrides()
             if not is_playing:
                 self.show_status()
-                self.pictures.follow()
-            if self.is_opening and self.bench.draft.objective and self.dialogue.held is None:
+                self.live_plot.follow()
+            if self.is_opening and self.job.draft.objective and self.dialogue.held is None:
                 commands.ask_opening_questions(self)
             elif line := self.dialogue.command(self._what_now()).text:
                 self.execute(line)
@@ -196,7 +196,7 @@ class Session:
         except Dropped:
             pass
         except Paused:
-            self.is_opening = self.is_opening and not self.bench.draft.objective
+            self.is_opening = self.is_opening and not self.job.draft.objective
             self.dialogue.held = None
             self.dialogue.stop_playing()
 
@@ -205,7 +205,7 @@ class Session:
         line, was_opening = self.dialogue.line, self.is_opening
         for flag, text in overrides:
             try:
-                self.dialogue.line = Line(text)
+                self.dialogue.line = InputLine(text)
                 self.execute(text)
             except UserError as error:
                 error.place = f"{flag} {shorten(text.split(' ', 1)[-1].removeprefix('TO '), 30)}"
@@ -214,17 +214,17 @@ class Session:
                 self.dialogue.line, self.is_opening = line, was_opening
 
     def _what_now(self) -> Prompt:
-        run = self.bench.current
-        ending = run and run.position.ending
-        if self.bench.draft.objective is None:
+        run = self.job.current
+        termination = run and run.state.termination
+        if self.job.draft.objective is None:
             hint = "Type MINIMIZE and a formula, or LOAD wood. HELP lists everything."
-            if self.bench.draft.table:
+            if self.job.draft.table:
                 hint = "Type FIT, a column, = and a model, as in FIT y = a*exp(-x/tau) + b."
-        elif not ending:
+        elif not termination:
             hint = "STEP: one iteration · GO 1,1: pick the step · SOLVE: to the end · HELP"
-        elif ending.finding.outcome == Outcome.MINIMUM and run and run.problem.fit:
+        elif termination.verdict.outcome == Outcome.MINIMUM and run and run.problem.fit:
             hint = "ERRORS: standard errors · PLOT FIT · EXPORT FIT file.csv · END JOB · HELP"
-        elif ending.finding.outcome == Outcome.MINIMUM:
+        elif termination.verdict.outcome == Outcome.MINIMUM:
             hint = "CONTOUR · PLOT · NEW RUN, COMPARE: other ways · SAVE file.opt · END JOB · HELP"
         else:
             hint = "SOLVE: go on · CHECK: what is wrong · CONTOUR · CONDITION: other method · HELP"

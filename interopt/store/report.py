@@ -27,7 +27,7 @@ def _job(title: str, runs: Sequence[Run]) -> Iterator[str]:
     for index, run in enumerate(runs, 1):
         yield ""
         yield from _vector(f"RUN # {index}: PRIMING GUESS", run, run.start.x)
-        yield from _vector(f"RUN # {index}: FINAL ARGUMENT", run, run.position.point.x)
+        yield from _vector(f"RUN # {index}: FINAL ARGUMENT", run, run.state.point.x)
 
 
 def _run(run: Run) -> Iterator[str]:
@@ -46,10 +46,10 @@ def _run(run: Run) -> Iterator[str]:
             yield f"AFTER ITERATION {entry.iteration}: {entry.text}"
         else:
             yield from _iteration(run, entry)
-    layout, ending = text.TableLayout(run), run.ending
+    layout, termination = text.TableLayout(run), run.termination
     yield from ["", "SUMMARY TABLE", layout.header, *map(layout.line, run.history), ""]
-    yield f"TCODE = {ending.stop.code or 'NONE'}: {ending.stop.words}"
-    yield from [f"OUTCOME = {ending.finding.outcome}: {ending.message}", ""]
+    yield f"TCODE = {termination.stop.code or 'NONE'}: {termination.stop.words}"
+    yield from [f"OUTCOME = {termination.verdict.outcome}: {termination.message}", ""]
 
 
 def _iteration(run: Run, detail: Detail) -> Iterator[str]:

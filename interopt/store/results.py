@@ -32,27 +32,27 @@ def history_rows(run: Run) -> Iterator[dict[str, Any]]:
 
 def run_fields(number: int, run: Run) -> dict[str, Any]:
     """Everything but the history."""
-    position, ending, sign = run.position, run.ending, run.problem.sign
+    state, termination, sign = run.state, run.termination, run.problem.sign
     fields = {
         "run": number,
         "variables": list(run.problem.names),
         "method": run.settings.method_name,
         "line_search": run.settings.line_search_name,
-        "stop": ending.stop.code,
-        "outcome": ending.finding.outcome,
+        "stop": termination.stop.code,
+        "outcome": termination.verdict.outcome,
         "message": run.message,
-        "x": _numbers(position.point.x),
-        "f": _number(sign * position.point.objective),
-        "violation": _number(run.gate.violation(position.point)),
-        "iterations": position.iteration,
-        "evaluations": position.counts.values,
-        "gradient_evaluations": position.counts.gradients,
+        "x": _numbers(state.point.x),
+        "f": _number(sign * state.point.objective),
+        "violation": _number(run.evaluator.violation(state.point)),
+        "iterations": state.iteration,
+        "evaluations": state.counts.values,
+        "gradient_evaluations": state.counts.gradients,
         "extra_evaluations": run.extra_evaluations,
     }
     if run.is_penalized:
-        fields |= {"r": run.weight, "penalized": _number(sign * position.point.f)}
+        fields |= {"r": run.weight, "penalized": _number(sign * state.point.f)}
     if run.problem.is_constrained:
-        fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": position.counts.constraints}
+        fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": state.counts.constraints}
     if found := run.uncertainty:
         correlations = [_numbers(row) for row in found.correlations]
         fields |= {"errors": _numbers(found.errors), "dof": found.degrees_of_freedom}

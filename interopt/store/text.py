@@ -134,12 +134,12 @@ def job_summary(runs: Sequence[Run]) -> list[list[str]]:
     rows = [["RUN", "MINTEC", "OUTCOME", "F-FINAL", "#ITER", "#EVAL", "TCODE"]]
     rows[0] += ["LN$SRH", "LS$PAR", "G$PAR", "RESTRT", "E$PAR", "F-INIT"]
     for index, run in enumerate(runs, 1):
-        settings, position, method = run.settings, run.position, run.settings.method
-        restarts = f" ({position.restarts})" if position.restarts else ""
+        settings, state, method = run.settings, run.state, run.settings.method
+        restarts = f" ({state.restarts})" if state.restarts else ""
         search = [settings.line_search_name, settings.search_digits] if method.uses_line_search else ["NA"] * 2
         cells = [
-            *(index, method.name, run.ending.finding.outcome, number(run.row.f, 7)),
-            *(f"{position.iteration}{restarts}", position.counts.values, run.ending.stop.code or "-", *search),
+            *(index, method.name, run.termination.verdict.outcome, number(run.row.f, 7)),
+            *(f"{state.iteration}{restarts}", state.counts.values, run.termination.stop.code or "-", *search),
             settings.gradient_for(run.problem) if method.uses_gradient else "NA",
             *(settings.restart_period or "NA", settings.exit_digits, number(run.history[0].f, 7)),
         ]

@@ -16,7 +16,7 @@ from interopt.session.displays import Message, Tone
 from interopt.session.session import Session
 from interopt.store.jobs import folder
 from interopt.tui.bridge import PromptInterrupts, ScreenPort
-from interopt.tui.captured_output import Chatter, diverting_descriptors
+from interopt.tui.captured_output import CapturedOutput, diverting_descriptors
 from interopt.tui.views.welcome import Offer, Welcome
 from interopt.tui.workspace import Workspace
 
@@ -44,24 +44,24 @@ class Interopt(App[None]):
         Binding("ctrl+q", "quit", priority=True),
     ]
 
-    def __init__(self, session: Session, chatter: Chatter | None = None) -> None:
+    def __init__(self, session: Session, captured_output: CapturedOutput | None = None) -> None:
         """`session` comes from `screen_session`, with its problem opened if it has one."""
         super().__init__()
         assert isinstance(session.port, ScreenPort)
         self.session = session
         self.failure: BaseException | None = None
         self._port = session.port
-        self._chatter = chatter or Chatter()
+        self._captured_output = captured_output or CapturedOutput()
         self._thread = threading.Thread(target=self._converse, daemon=True)
         self._has_news = False
-        has_problem = session.bench.draft.objective or session.dialogue.has_scripted_line()
+        has_problem = session.job.draft.objective or session.dialogue.has_scripted_line()
         self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
 
     def _offers(self) -> list[Offer]:
         offers = [
             Offer("guided tour", "Two minutes: step, steer, undo and compare", lambda: self.workspace.begin_tour())
         ]
-        for each in map(folder.listed, folder.saved_paths()[:_JOBS_OFFERED] if self.session.keeper else ()):
+        for each in map(folder.listed, folder.saved_paths()[:_JOBS_OFFERED] if self.session.autosaver else ()):
             if each.is_usable:
                 about = " · ".join(filter(None, (each.runs_code and f"runs {each.runs_code}", each.about, each.state)))
                 offers.append(Offer(f"resume {each.saved[5:]}", about, f"JOB {each.path.stem}"))
@@ -72,7 +72,7 @@ class Interopt(App[None]):
 
     def on_mount(self) -> None:
         # Textual has replaced both streams by now, and puts the real ones back when it ends.
-        sys.stdout = sys.stderr = self._chatter
+        sys.stdout = sys.stderr = self._captured_output
         self._thread.start()
 
     def on_workspace_ready(self) -> None:
@@ -127,17 +127,17 @@ class Interopt(App[None]):
             self.workspace.update_bars()
 
     def _show_chatter(self) -> None:
-        if lines := self._chatter.collect():
+        if lines := self._captured_output.collect():
             self.workspace.transcript.add([Message(f"│ {line}", Tone.HINT) for line in lines])
 
 
 def run_on_screen(session: Session) -> None:
-    chatter, interval = Chatter(), sys.getswitchinterval()
+    captured_output, interval = CapturedOutput(), sys.getswitchinterval()
     # Each of the screen's many small waits would otherwise cost 5 ms while a run is busy.
     sys.setswitchinterval(0.0005)
     try:
-        with diverting_descriptors(chatter):
-            app = Interopt(session, chatter)
+        with diverting_descriptors(captured_output):
+            app = Interopt(session, captured_output)
             with on_signals(ENDING_SIGNALS, app.end_on_signal):
                 app.run()
     finally:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 _MOST_LINES = 20
 
 
-class Chatter(io.TextIOBase):
+class CapturedOutput(io.TextIOBase):
     """Keeps the latest lines until the screen collects them."""
 
     def __init__(self) -> None:
@@ -39,8 +39,8 @@ class Chatter(io.TextIOBase):
 
 
 @contextmanager
-def diverting_descriptors(chatter: Chatter) -> Iterator[None]:
-    """Descriptors 1 and 2, which child processes and C libraries write to, lead to `chatter` meanwhile.
+def diverting_descriptors(captured_output: CapturedOutput) -> Iterator[None]:
+    """Descriptors 1 and 2, which child processes and C libraries write to, lead to `captured_output` meanwhile.
 
     Textual draws on `sys.__stderr__` and measures `sys.__stdout__`, so both get a copy of the terminal.
     """
@@ -53,7 +53,7 @@ def diverting_descriptors(chatter: Chatter) -> Iterator[None]:
     def read() -> None:
         with open(reading, errors="replace") as pipe:
             for line in pipe:
-                chatter.write(line)
+                captured_output.write(line)
 
     threading.Thread(target=read, daemon=True).start()
     with open(os.dup(1), "w", encoding="utf-8", errors="replace") as terminal:

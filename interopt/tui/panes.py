@@ -5,10 +5,12 @@ from typing import TypeVar, cast
 
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import (
+    Definitions,
     Display,
     Echo,
     FitPlot,
     Grid,
+    HistoryTable,
     Map,
     Message,
     Picture,
@@ -17,8 +19,6 @@ from interopt.session.displays import (
     Search,
     Slices,
     Status,
-    Table,
-    Terms,
     Tone,
 )
 from interopt.tui.views.plots import PlotView, ProgressView
@@ -92,7 +92,7 @@ class Panes:
         elif isinstance(event, Plot):
             self.plot.show(event)
             self._open(self.plot, keeps_page=self.is_reading)
-        elif isinstance(event, Table):
+        elif isinstance(event, HistoryTable):
             self.table.show(event)
             self._open(self.table)
         else:
@@ -141,7 +141,7 @@ class Panes:
             self.is_reading = self.has_news = False
         elif self.welcome and self.view is self.welcome and isinstance(display, Message) and is_error:
             self.welcome.complain(display)
-        elif isinstance(display, Terms) or (isinstance(display, Grid) and display.heading):
+        elif isinstance(display, Definitions) or (isinstance(display, Grid) and display.heading):
             self.is_reading, self.view = True, self.view if self.view is self.search else self.resting
         elif self.view is self.welcome:
             self.view = self.progress

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.engine.evaluation.evaluator import Gate
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.methods.point import NO_CONSTRAINTS, Point
 from interopt.numerics.arrays import EPSILON, Indices, Matrix, Vector, all_finite
-from interopt.numerics.scales import Sizes, principal_axes
+from interopt.numerics.scales import VariableScales, principal_axes
 
 # Beyond this many variables, differences along a method's own directions cost too much algebra.
-_MOST_FOR_SHAPE = 100
+_MOST_FOR_CONJUGATE_DIRECTIONS = 100
 
 
 class Differencing(NamedTuple):
@@ -27,58 +27,63 @@ class Differencing(NamedTuple):
 
 class Derivatives:
     def __init__(
-        self, gate: Gate, start: Vector, differencing: Differencing, exact: bool, shape: Matrix | None = None
+        self,
+        evaluator: Evaluator,
+        start: Vector,
+        differencing: Differencing,
+        exact: bool,
+        inverse_hessian_factor: Matrix | None = None,
     ) -> None:
-        self.gate = gate
-        self._sizes = Sizes(start)
+        self.evaluator = evaluator
+        self._scales = VariableScales(start)
         self._differencing = differencing
         self.exact = exact
-        self._shape = shape
+        self._inverse_hessian_factor = inverse_hessian_factor
 
     def add_to(self, point: Point) -> Point:
         """The point with the gradient of the objective and the Jacobian of the constraints."""
         if point.objective_gradient is not None:
             return point
-        gate, x = self.gate, point.x
-        gradient = gate.gradient(x) if self.exact and gate.problem.gradient else None
-        jacobian = gate.jacobian(x) if self.exact and gate.problem.constraints else None
-        if gradient is not None and all_finite(gradient) and (not gate.problem.constraints or _usable(jacobian)):
+        evaluator, x = self.evaluator, point.x
+        gradient = evaluator.gradient(x) if self.exact and evaluator.problem.gradient else None
+        jacobian = evaluator.jacobian(x) if self.exact and evaluator.problem.constraints else None
+        if gradient is not None and all_finite(gradient) and (not evaluator.problem.constraints or _usable(jacobian)):
             return point._replace(objective_gradient=gradient, jacobian=jacobian)
         return self.filled_in(point, gradient, jacobian)
 
     def only_at(self, x: Vector) -> Point:
         """Derivatives where the values are not wanted. f is called only if differences need it."""
-        gate = self.gate
-        if not (self.exact and gate.problem.gradient):
-            point = gate.point(x)
+        evaluator = self.evaluator
+        if not (self.exact and evaluator.problem.gradient):
+            point = evaluator.point(x)
             return self.add_to(point) if point.f < math.inf else point
-        jacobian = self.jacobian(x, None) if gate.problem.constraints else None
-        return Point(x, math.nan, math.nan, NO_CONSTRAINTS, None, gate.gradient(x), jacobian)
+        jacobian = self.jacobian(x, None) if evaluator.problem.constraints else None
+        return Point(x, math.nan, math.nan, NO_CONSTRAINTS, None, evaluator.gradient(x), jacobian)
 
     def jacobian(self, x: Vector, values: Vector | None) -> Matrix:
         """Of the constraints alone, without a call of f."""
-        given = self.gate.jacobian(x) if self.exact else None
+        given = self.evaluator.jacobian(x) if self.exact else None
         if given is not None and all_finite(given):
             return given
-        values = self.gate.constraints(x) if values is None else values
+        values = self.evaluator.constraints(x) if values is None else values
         return _merged(given, self._along_axes(Point(x, 0.0, 0.0, values), with_f=False)[1:])
 
     def filled_in(self, point: Point, gradient: Vector | None, jacobian: Matrix | None) -> Point:
         """Differences also stand in where an exact derivative is undefined, as that of sqrt(x) at 0."""
         needs_f = gradient is None or not all_finite(gradient)
-        table = self._along_shape(point) if gradient is None else None
+        table = self._along_conjugate_directions(point) if gradient is None else None
         if table is None:
             table = self._along_axes(point, needs_f)
         return point._replace(
             objective_gradient=_merged(gradient, table[0]),
-            jacobian=_merged(jacobian, table[1:]) if self.gate.problem.constraints else None,
+            jacobian=_merged(jacobian, table[1:]) if self.evaluator.problem.constraints else None,
         )
 
     def _along_axes(self, point: Point, with_f: bool) -> Matrix:
         """A row for f and one for each constraint; a column for each variable."""
-        x, bounds, central = point.x, self.gate.problem.bounds, self._differencing.central
+        x, bounds, central = point.x, self.evaluator.problem.bounds, self._differencing.central
         steps = self._axis_steps(point)
-        if self.gate.keeps_bounds and bounds.exist:
+        if self.evaluator.keeps_bounds and bounds.exist:
             above, below = bounds.upper - x, x - bounds.lower
             steps = np.where((above >= steps) | (above >= below), np.minimum(steps, above), -np.minimum(steps, below))
         here = np.array([point.objective, *point.constraints.tolist()])
@@ -104,7 +109,7 @@ class Derivatives:
     ) -> Matrix:
         """The slope of the parabola through a second point: behind x, or half-way if a bound is there."""
         behind = x - steps
-        fits = self.gate.problem.bounds.clip(behind) == behind if self.gate.keeps_bounds else True
+        fits = self.evaluator.problem.bounds.clip(behind) == behind if self.evaluator.keeps_bounds else True
         values, second = self._shifted(x, which, np.where(fits, -steps, steps / 2), with_f)
         other = (values - here[:, None]) / second
         better = (slopes * second - other * taken) / (second - taken)
@@ -113,8 +118,8 @@ class Derivatives:
     def _shifted(self, x: Vector, which: Indices, steps: Vector, with_f: bool) -> tuple[Matrix, Vector]:
         """Values after a step in each chosen variable, and the steps as rounding left them."""
         targets = x + steps
-        if self.gate.keeps_bounds:
-            targets = self.gate.problem.bounds.clip(targets)
+        if self.evaluator.keeps_bounds:
+            targets = self.evaluator.problem.bounds.clip(targets)
         columns = []
         # In batches, so that many variables do not need a square matrix of points.
         for first in range(0, len(which), 256):
@@ -123,24 +128,24 @@ class Derivatives:
                 xs.append(x.copy())
                 xs[-1][index] = targets[index]
             if with_f:
-                columns += [(point.objective, *point.constraints.tolist()) for point in self.gate.points(xs)]
+                columns += [(point.objective, *point.constraints.tolist()) for point in self.evaluator.points(xs)]
             else:
-                columns += [(0.0, *self.gate.constraints(each)) for each in xs]
+                columns += [(0.0, *self.evaluator.constraints(each)) for each in xs]
         return np.array(columns).T, (targets - x)[which]
 
     def _axis_steps(self, point: Point) -> Vector:
         x, differencing = point.x, self._differencing
         if differencing.step is not None:
             return np.maximum(differencing.step, np.spacing(np.abs(x)))
-        sizes = self._sizes(x)
-        if self._shape is None and not differencing.noise:
-            return sizes * (EPSILON ** (1 / 3) if differencing.central else math.sqrt(EPSILON))
-        if self._shape is None:
+        scales = self._scales(x)
+        if self._inverse_hessian_factor is None and not differencing.noise:
+            return scales * (EPSILON ** (1 / 3) if differencing.central else math.sqrt(EPSILON))
+        if self._inverse_hessian_factor is None:
             relative = (differencing.noise / max(abs(point.objective), differencing.noise)) ** 0.5
-            return sizes * min(max(relative, 1e-6), 1e-2)
-        axes = principal_axes(self._shape, sizes) / sizes[:, None]
+            return scales * min(max(relative, 1e-6), 1e-2)
+        axes = principal_axes(self._inverse_hessian_factor, scales) / scales[:, None]
         widths = 1 / np.linalg.norm(axes / (axes**2).sum(axis=0), axis=1)
-        return np.asarray(sizes * self._relative_steps(point, widths))
+        return np.asarray(scales * self._relative_steps(point, widths))
 
     def _relative_steps(self, point: Point, widths: Vector) -> Vector:
         """Steps that balance noise against curvature; `widths` are the relative lengths of curvature 1."""
@@ -150,26 +155,30 @@ class Derivatives:
             return np.clip(widths * math.sqrt(1e3 * noise), 1e-9, 1e-2 if differencing.noise else 1e-4)
         return np.clip(widths * math.sqrt(4 * noise), 1e-11, 1e-6)
 
-    def _along_shape(self, point: Point) -> Matrix | None:
+    def _along_conjugate_directions(self, point: Point) -> Matrix | None:
         """Differences along conjugate directions, whose error the conditioning of f does not magnify."""
-        shape, x = self._shape, point.x
-        if shape is None or self._differencing.step is not None or len(x) > _MOST_FOR_SHAPE:
+        inverse_hessian_factor, x = self._inverse_hessian_factor, point.x
+        if (
+            inverse_hessian_factor is None
+            or self._differencing.step is not None
+            or len(x) > _MOST_FOR_CONJUGATE_DIRECTIONS
+        ):
             return None
-        sizes = self._sizes(x)
-        shape = principal_axes(shape, sizes)
-        widths = np.abs(shape / sizes[:, None]).max(axis=0)
-        moves = (shape * (self._relative_steps(point, widths) / widths)).T
+        scales = self._scales(x)
+        inverse_hessian_factor = principal_axes(inverse_hessian_factor, scales)
+        widths = np.abs(inverse_hessian_factor / scales[:, None]).max(axis=0)
+        moves = (inverse_hessian_factor * (self._relative_steps(point, widths) / widths)).T
         sides = [x + moves, x - moves] if self._differencing.central else [x + moves]
-        if not all(self.gate.admits(each) for side in sides for each in side):
+        if not all(self.evaluator.admits(each) for side in sides for each in side):
             return None
-        points = self.gate.points([each for side in sides for each in side])
+        points = self.evaluator.points([each for side in sides for each in side])
         values = np.array([(each.objective, *each.constraints) for each in points])
         if self._differencing.central:
             changes, spans = values[: len(x)] - values[len(x) :], sides[0] - sides[1]
         else:
             changes, spans = values - [point.objective, *point.constraints], sides[0] - x
         try:
-            table = np.linalg.solve(spans / sizes, changes).T / sizes
+            table = np.linalg.solve(spans / scales, changes).T / scales
         except np.linalg.LinAlgError:
             return None
         return table if all_finite(table) else None

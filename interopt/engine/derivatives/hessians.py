@@ -5,40 +5,42 @@ import math
 import numpy as np
 
 from interopt.engine.derivatives.differences import Derivatives
-from interopt.engine.penalties.base import Landscape
+from interopt.engine.penalties.base import PenalizedObjective
 from interopt.engine.penalties.weighted import Weighted
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
 
-def hessian(point: Point, landscape: Landscape, derivatives: Derivatives, sizes: Vector) -> Matrix:
+def hessian(point: Point, penalty: PenalizedObjective, derivatives: Derivatives, scales: Vector) -> Matrix:
     """A penalty's own curvature, which grows without limit, is added in closed form and never differenced."""
-    gate, size = derivatives.gate, len(point.x)
+    evaluator, size = derivatives.evaluator, len(point.x)
     weights, walls = np.zeros(len(point.constraints)), np.zeros((size, size))
-    if isinstance(landscape, Weighted):
-        terms, jacobian = (landscape.terms(landscape.rows(point.x, point.constraints)), landscape.row_jacobian(point))
-        weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.bends) @ jacobian
+    if isinstance(penalty, Weighted):
+        terms, jacobian = (penalty.terms(penalty.rows(point.x, point.constraints)), penalty.row_jacobian(point))
+        weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.curvatures) @ jacobian
 
-    is_differenced_whole = landscape.is_penalized and not isinstance(landscape, Weighted)
+    is_differenced_whole = penalty.is_penalized and not isinstance(penalty, Weighted)
 
     def slope(at: Point) -> Vector | None:
         if is_differenced_whole:
-            return landscape.lift(at._replace(objective=gate.value(at.x), constraints=gate.constraints(at.x))).gradient
+            return penalty.apply(
+                at._replace(objective=evaluator.value(at.x), constraints=evaluator.constraints(at.x))
+            ).gradient
         if at.objective_gradient is None or at.jacobian is None:
             return at.objective_gradient
         return at.objective_gradient + at.jacobian.T @ weights
 
-    if derivatives.exact and gate.problem.hessian and not is_differenced_whole:
-        known = gate.hessian(point.x) + gate.constraint_hessian(point.x, weights)
+    if derivatives.exact and evaluator.problem.hessian and not is_differenced_whole:
+        known = evaluator.hessian(point.x) + evaluator.constraint_hessian(point.x, weights)
         if all_finite(known):
             return np.asarray(known + walls)
     here, columns = slope(point), np.zeros((size, size))
-    steps = sizes * (math.sqrt(1e-15) if derivatives.exact and gate.problem.gradient else 1e-4)
+    steps = scales * (math.sqrt(1e-15) if derivatives.exact and evaluator.problem.gradient else 1e-4)
     for index in range(size):
         for step in (steps[index], -steps[index], steps[index] / 100):
             x = point.x.copy()
             x[index] += step
-            there = slope(derivatives.only_at(x)) if gate.admits(x) else None
+            there = slope(derivatives.only_at(x)) if evaluator.admits(x) else None
             if here is not None and there is not None and all_finite(there):
                 columns[index] = (there - here) / (x[index] - point.x[index])
                 break

@@ -25,7 +25,7 @@ def key_of(fingerprint: str, name: str, x: Vector) -> bytes:
     return hashlib.blake2b(f"{fingerprint} {name} ".encode(errors="replace") + x.tobytes(), digest_size=16).digest()
 
 
-class Ledger:
+class EvaluationCache:
     """Any thread may add to it. `keep` makes evaluations durable.
 
     An answer that a run has been charged for is not handed out again, or the counts would not be those of the

@@ -25,7 +25,7 @@ class Caller:
         self.calls = 0
         self.spare: set[bytes] = set()
         self.timeout = math.inf
-        self._code, self._resources, self._ledger = code, resources, resources.ledger
+        self._code, self._resources, self._cache = code, resources, resources.cache
         self._interrupts = resources.interrupts
         self._workers = resources.workers if isinstance(code, PythonCode | Program) else None
         # How many calls of f have been timed, and their seconds.
@@ -64,7 +64,7 @@ class Caller:
             self.calls += 1
             return value
         self._interrupts.wait_until_idle()
-        answer = self._known(name, x, charged) if self.spare or self._ledger.reusable else None
+        answer = self._known(name, x, charged) if self.spare or self._cache.reusable else None
         if answer is None and self._workers:
             answer = self._from_workers(name, function, x, charged)
         elif answer is None:
@@ -79,7 +79,7 @@ class Caller:
     def start_all(self, name: str, function: UserFunction, xs: Sequence[Vector]) -> None:
         """Set the workers going on points that `call` is about to be given, one by one."""
         for x in xs if self._workers else ():
-            if (key := self._key(name, x)) not in self.spare and key not in self._ledger.reusable:
+            if (key := self._key(name, x)) not in self.spare and key not in self._cache.reusable:
                 self._start(key, name, function, x)
 
     def stop_unwanted(self) -> None:
@@ -96,7 +96,7 @@ class Caller:
 
     def _known(self, name: str, x: Vector, charged: int) -> Answer | None:
         key = self._key(name, x)
-        answer = self._ledger.answers.get(key)
+        answer = self._cache.answers.get(key)
         if isinstance(answer, str) and isinstance(self._code, Program):
             from interopt.engine.evaluation.programs import TIMED_OUT, timeout_words
 
@@ -104,7 +104,7 @@ class Caller:
                 return None
         # A step that the user picked is charged with its picture, so a spare answer may have been paid for.
         is_spare = key in self.spare and self.calls >= charged
-        if answer is None or not (is_spare or key in self._ledger.reusable):
+        if answer is None or not (is_spare or key in self._cache.reusable):
             return None
         self.spare.discard(key)
         with self._counting:
@@ -136,7 +136,7 @@ class Caller:
                 self.stop_unwanted()
                 self._interrupts.check()
         answer = self._started.pop(key).result()
-        if key in self._ledger.answers:
+        if key in self._cache.answers:
             self._charged.append((charged or self._last_charge, key))
         return answer
 
@@ -162,13 +162,13 @@ class Caller:
             # The first call often loads what the others need, so the second one starts the average anew.
             count, seconds = self.timing
             self.timing = (count + 1, 2 * (now - began) if count == 1 else seconds + now - began)
-        made_ahead = self._resources.made_ahead
-        if now - began <= COSTLY_SECONDS and isinstance(code, PythonCode) and made_ahead is None:
-            self._ledger.add_cheap(evaluation, now)
+        prefetched = self._resources.prefetched
+        if now - began <= COSTLY_SECONDS and isinstance(code, PythonCode) and prefetched is None:
+            self._cache.add_cheap(evaluation, now)
             return answer
-        key = self._ledger.add_costly(evaluation)
-        if made_ahead is not None:
-            made_ahead.add(key)
+        key = self._cache.add_costly(evaluation)
+        if prefetched is not None:
+            prefetched.add(key)
         elif charged is not None and times_taken_back != self._times_taken_back:
             self.spare.add(key)
         elif charged is not None:

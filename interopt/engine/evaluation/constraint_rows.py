@@ -9,15 +9,15 @@ from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.problems.problem import Constraint
 
 
-class Rows:
+class ConstraintRows:
     """A value with two finite limits gives two rows, the lower limit first; one with none gives no row."""
 
-    def __init__(self, constraints: Sequence[Constraint], sizes: Sequence[int]) -> None:
-        self.sizes = tuple(sizes)
+    def __init__(self, constraints: Sequence[Constraint], lengths: Sequence[int]) -> None:
+        self.lengths = tuple(lengths)
         rows: list[tuple[int, float, float, bool]] = []
         self.labels: list[str] = []
         first = 0
-        for constraint, size in zip(constraints, sizes, strict=True):
+        for constraint, size in zip(constraints, lengths, strict=True):
             try:
                 lows, highs = np.broadcast_to(constraint.low, size), np.broadcast_to(constraint.high, size)
             except ValueError:
@@ -44,4 +44,4 @@ class Rows:
 
     def weights_of_values(self, weights: Vector) -> Vector:
         """The weights on the constraints' own values that give the same sum as these on the rows."""
-        return np.bincount(self._source, self._sign * weights, sum(self.sizes)).astype(float)
+        return np.bincount(self._source, self._sign * weights, sum(self.lengths)).astype(float)

@@ -9,11 +9,11 @@ import numpy as np
 
 from interopt.engine.evaluation.answers import OBJECTIVE, jacobian_name
 from interopt.engine.evaluation.caller import Caller
-from interopt.engine.evaluation.constraint_rows import Rows
+from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
 from interopt.errors import FunctionError
-from interopt.methods.point import NO_CONSTRAINTS, Point, shortfalls
-from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size
+from interopt.methods.point import NO_CONSTRAINTS, Point, violations
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.problems.coercion import as_array, as_vector
 from interopt.problems.problem import Problem, UserFunction
 from interopt.problems.usercode import describe_exception
@@ -31,7 +31,7 @@ class Counts(NamedTuple):
     constraints: int = 0
 
 
-class Gate:
+class Evaluator:
     """Counts calls, copies x, keeps the best point, and makes undefined values worse than any other.
 
     Values are those of the function that is minimized, so they are negated for `MAXIMIZE`.
@@ -46,7 +46,7 @@ class Gate:
         # Only an exterior penalty opens the bounds.
         self.keeps_bounds = True
         self.last_undefined = ""
-        self.rows = Rows((), ())
+        self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
 
     @property
@@ -64,7 +64,7 @@ class Gate:
         self.caller.take_back(counts.values)
 
     @contextmanager
-    def looking(self) -> Iterator[None]:
+    def uncounted(self) -> Iterator[None]:
         """Calls made inside leave the run as it was, and so count as extra evaluations."""
         before = self.charged, self.best
         try:
@@ -148,13 +148,13 @@ class Gate:
             return np.full(len(self.rows.equality), np.nan)
         self.interrupts.check()
         self._constraints += 1
-        if not self.rows.sizes:
+        if not self.rows.lengths:
             values = [self._array(each.label, each.function, x, None, each.is_formula) for each in constraints]
-            self.rows = Rows(constraints, [len(each) for each in values])
+            self.rows = ConstraintRows(constraints, [len(each) for each in values])
         else:
             values = [
                 self._array(each.label, each.function, x, size, each.is_formula)
-                for each, size in zip(constraints, self.rows.sizes, strict=True)
+                for each, size in zip(constraints, self.rows.lengths, strict=True)
             ]
         return self.rows.values(np.concatenate(values))
 
@@ -166,7 +166,7 @@ class Gate:
             else self._array(jacobian_name(each.label), each.jacobian, x, size * len(x), each.is_formula).reshape(
                 size, len(x)
             )
-            for each, size in zip(self.problem.constraints, self.rows.sizes, strict=True)
+            for each, size in zip(self.problem.constraints, self.rows.lengths, strict=True)
         ]
         return self.rows.jacobian(np.vstack(blocks))
 
@@ -181,8 +181,8 @@ class Gate:
     def violation(self, point: Point) -> float:
         bounds, worst = self.problem.bounds, 0.0
         if len(point.constraints):
-            worst = largest_size(shortfalls(point.constraints, self.rows.equality))
-        return max(worst, largest_size(point.x - bounds.clip(point.x))) if bounds.exist else worst
+            worst = norm_inf(violations(point.constraints, self.rows.equality))
+        return max(worst, norm_inf(point.x - bounds.clip(point.x))) if bounds.exist else worst
 
     def admits(self, x: Vector) -> bool:
         # A sum is the quickest test for NaN and infinity, and for a short x Python's is quicker than NumPy's.

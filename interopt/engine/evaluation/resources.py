@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from interopt.engine.evaluation.cache import Ledger
+from interopt.engine.evaluation.cache import EvaluationCache
 from interopt.engine.evaluation.interrupts import Interrupts
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
@@ -21,11 +21,11 @@ def _nobody_to_ask(code: Measurement, x: Vector) -> float:
 @dataclass
 class Resources:
     interrupts: Interrupts = field(default_factory=Interrupts)
-    ledger: Ledger = field(default_factory=Ledger)
+    cache: EvaluationCache = field(default_factory=EvaluationCache)
     workers: "Workers | None" = None
     measure: Callable[[Measurement, Vector], float] = _nobody_to_ask
     # Is told of each point at which a program failed, and why.
     warn: Callable[[Vector, str], None] = lambda x, cause: None
     keeps_undo: bool = False
     # Set for a run that is made ahead of time, only so that its answers are ready: it collects their keys here.
-    made_ahead: set[bytes] | None = None
+    prefetched: set[bytes] | None = None

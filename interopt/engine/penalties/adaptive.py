@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from interopt.engine.penalties.base import Penalty, Stage, Valued
+from interopt.engine.penalties.base import PenalizedValue, Penalty, PenaltyState
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, norm
 
@@ -19,27 +19,29 @@ class BoundaryZone(Penalty):
     name = "ZONE"
     _NARROWEST = 1e-10
 
-    def _first_stage(self, r: float, start: Point) -> Stage:
+    def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
         """The relative width, and the value to blend into."""
         return (1e-2, start.objective)
 
     def _depths(self, rows: Vector) -> tuple[Vector, Vector]:
-        widths = self.stage[0] * np.maximum(np.abs(self.at_start), 0.1)
+        widths = self.penalty_state[0] * np.maximum(np.abs(self.at_start), 0.1)
         return np.where(self.equality, 0.0, np.maximum(1 - rows / widths, 0.0)), widths
 
-    def valued(self, objective: float, rows: Vector) -> Valued:
-        (width, outside), (depths, widths) = self.stage, self._depths(rows)
+    def penalized_value(self, objective: float, rows: Vector) -> PenalizedValue:
+        (width, outside), (depths, widths) = self.penalty_state, self._depths(rows)
         misses = rows * self.equality
         value, by_rows = objective + float(misses @ misses) / width, 2 * misses / width
         if objective >= outside or not depths.any():
-            return Valued(value, 1.0, by_rows)
+            return PenalizedValue(value, 1.0, by_rows)
         kept = 1 - depths * (3 - depths * (4 - 2 * depths))
         share, gain = float(kept.prod()), outside - objective
         steepness = (3 - depths * (8 - 6 * depths)) * (depths > 0) / widths
-        return Valued(value + gain * (1 - share), share, by_rows - gain * share * steepness / np.maximum(kept, 1e-300))
+        return PenalizedValue(
+            value + gain * (1 - share), share, by_rows - gain * share * steepness / np.maximum(kept, 1e-300)
+        )
 
-    def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
-        width, outside = self.stage
+    def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
+        width, outside = self.penalty_state
         # A search that is held at a zone's edge lands a hair inside as often as outside.
         is_outside = self._depths(self.rows(point.x, point.constraints))[0].max(initial=0.0) < 0.05
         if is_outside and abs(outside - point.objective) > 1e-3 * width * abs(point.objective):
@@ -48,7 +50,7 @@ class BoundaryZone(Penalty):
         return (width / 10, outside) if is_slow and width > self._NARROWEST else None
 
     def measures(self) -> dict[str, float]:
-        return {"ZONE WIDTH": self.stage[0]}
+        return {"ZONE WIDTH": self.penalty_state[0]}
 
 
 class Heaviside(Penalty):
@@ -61,22 +63,22 @@ class Heaviside(Penalty):
     name = "HEAVISIDE"
     opens_bounds = True
 
-    def _first_stage(self, r: float, start: Point) -> Stage:
+    def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
         """The target, the bracket round the minimum, the next fall, and how many targets there have been."""
         fall = abs(start.objective) / 2 or 1.0
         return (start.objective - fall, -math.inf, math.inf, fall, 1)
 
-    def valued(self, objective: float, rows: Vector) -> Valued:
-        excess, violations = max(objective - self.stage[0], 0.0), self.violations(rows)
-        return Valued(excess * excess + float(violations @ violations), 2 * excess, 2 * violations)
+    def penalized_value(self, objective: float, rows: Vector) -> PenalizedValue:
+        excess, violations = max(objective - self.penalty_state[0], 0.0), self.violations(rows)
+        return PenalizedValue(excess * excess + float(violations @ violations), 2 * excess, 2 * violations)
 
-    def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
-        target, low, high, fall, count = self.stage
+    def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
+        target, low, high, fall, count = self.penalty_state
         accuracy = 1e-9 * max(abs(target), 1e-3 * fall)
         is_reached = math.sqrt(point.f) <= accuracy / 10
         if not (has_ended or is_reached or 0 <= before.f - point.f < 1e-8 * point.f) or count >= 100:
             return None
-        excess, violation = point.objective - target, self.gate.violation(point)
+        excess, violation = point.objective - target, self.evaluator.violation(point)
         if is_reached:
             high = min(point.objective, target)
         else:
@@ -91,7 +93,7 @@ class Heaviside(Penalty):
         return (guess, low, high, fall, count + 1) if guess != target else None
 
     def measures(self) -> dict[str, float]:
-        sign, (target, low, high, *_) = self.gate.problem.sign, self.stage
+        sign, (target, low, high, *_) = self.evaluator.problem.sign, self.penalty_state
         bracket = {"TOO AMBITIOUS": low, "REACHED": high}
         return {"AIM": sign * target} | {name: sign * end for name, end in bracket.items() if math.isfinite(end)}
 
@@ -106,19 +108,19 @@ class Tolerance(Penalty):
     opens_bounds = True
     _LEAST = 1e-9
 
-    def _first_stage(self, r: float, start: Point) -> Stage:
+    def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
         return (max(2 * norm(self.violations(self.at_start)), 1.0),)
 
     def admits(self, x: Vector, constraints: Vector) -> bool:
-        return norm(self.violations(self.rows(x, constraints))) <= self.stage[0]
+        return norm(self.violations(self.rows(x, constraints))) <= self.penalty_state[0]
 
-    def valued(self, objective: float, rows: Vector) -> Valued:
-        return Valued(objective, 1.0, np.zeros(len(rows)))
+    def penalized_value(self, objective: float, rows: Vector) -> PenalizedValue:
+        return PenalizedValue(objective, 1.0, np.zeros(len(rows)))
 
-    def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
-        [tolerance] = self.stage
+    def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
+        [tolerance] = self.penalty_state
         is_slow = has_ended or before.f - point.f < 1e-4 * tolerance * abs(point.f)
         return (tolerance / 2,) if is_slow and tolerance > self._LEAST else None
 
     def measures(self) -> dict[str, float]:
-        return {"TOLERANCE": self.stage[0]}
+        return {"TOLERANCE": self.penalty_state[0]}

@@ -6,15 +6,15 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from interopt.engine.evaluation.evaluator import Gate
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
 
 # The numbers of a penalty that change within a run. Each kind gives them its own meaning.
-Stage = tuple[float, ...]
+PenaltyState = tuple[float, ...]
 
 
-class Valued(NamedTuple):
+class PenalizedValue(NamedTuple):
     """The penalized value, with its derivatives by the objective and by each row."""
 
     value: float
@@ -22,24 +22,24 @@ class Valued(NamedTuple):
     by_rows: Vector
 
 
-class Landscape:
+class PenalizedObjective:
     """This one is the objective itself."""
 
     is_penalized: ClassVar[bool] = False
     opens_bounds: ClassVar[bool] = False
 
-    def __init__(self, gate: Gate) -> None:
-        self.gate = gate
-        self.stage: Stage = ()
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        self.penalty_state: PenaltyState = ()
 
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
-        return self.gate.points(xs)
+        return self.evaluator.points(xs)
 
-    def lift(self, point: Point) -> Point:
+    def apply(self, point: Point) -> Point:
         """The point with `f` and `gradient` worked out from its other fields."""
         return Point(point.x, point.objective, *point[2:4], point.objective_gradient, *point[5:])
 
-    def next_stage(self, before: Point, point: Point, has_ended: bool) -> Stage | None:
+    def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
         """The stage to go on with after an iteration, if it changes."""
         return None
 
@@ -47,35 +47,35 @@ class Landscape:
         return {}
 
 
-class Penalty(Landscape):
+class Penalty(PenalizedObjective):
     """Bounds count among the inequalities. A subclass's docstring is its entry in `HELP`."""
 
     is_penalized = True
     name: ClassVar[str]
     uses_weight: ClassVar[bool] = False
 
-    def __init__(self, gate: Gate, r: float, start: Point) -> None:
-        super().__init__(gate)
-        bounds = gate.problem.bounds
+    def __init__(self, evaluator: Evaluator, r: float, start: Point) -> None:
+        super().__init__(evaluator)
+        bounds = evaluator.problem.bounds
         self._lower = np.flatnonzero(np.isfinite(bounds.lower) & (bounds.lower != bounds.upper))
         self._upper = np.flatnonzero(np.isfinite(bounds.upper) & (bounds.lower != bounds.upper))
-        self.equality = np.concatenate([gate.rows.equality, np.zeros(len(self._lower) + len(self._upper), bool)])
+        self.equality = np.concatenate([evaluator.rows.equality, np.zeros(len(self._lower) + len(self._upper), bool)])
         self.at_start = self.rows(start.x, start.constraints)
         self.barred = self._barred() & ~self.equality
-        self.stage = self._first_stage(r, start)
+        self.penalty_state = self._first_penalty_state(r, start)
 
-    def _first_stage(self, r: float, start: Point) -> Stage:
+    def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
         raise NotImplementedError
 
     def _barred(self) -> Mask:
         """The inequalities that are kept strictly satisfied."""
         return np.full(len(self.at_start), not self.opens_bounds)
 
-    def valued(self, objective: float, rows: Vector) -> Valued:
+    def penalized_value(self, objective: float, rows: Vector) -> PenalizedValue:
         raise NotImplementedError
 
     def rows(self, x: Vector, constraints: Vector) -> Vector:
-        bounds = self.gate.problem.bounds
+        bounds = self.evaluator.problem.bounds
         if not bounds.exist:
             return constraints
         return np.concatenate([constraints, (x - bounds.lower)[self._lower], (bounds.upper - x)[self._upper]])
@@ -95,12 +95,12 @@ class Penalty(Landscape):
 
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
         """f is not called where a barrier forbids it, for it may be undefined there."""
-        return [self.lift(point) for point in self.gate.points(xs, self.admits)]
+        return [self.apply(point) for point in self.evaluator.points(xs, self.admits)]
 
-    def lift(self, point: Point) -> Point:
+    def apply(self, point: Point) -> Point:
         if point.objective == math.inf or not self.admits(point.x, point.constraints):
             return point._replace(f=math.inf, gradient=None)
-        value, by_objective, by_rows = self.valued(point.objective, self.rows(point.x, point.constraints))
+        value, by_objective, by_rows = self.penalized_value(point.objective, self.rows(point.x, point.constraints))
         gradient = point.objective_gradient
         if gradient is not None:
             general, lower, upper = np.split(by_rows, np.cumsum([len(point.constraints), len(self._lower)]))

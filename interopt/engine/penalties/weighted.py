@@ -5,34 +5,34 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from interopt.engine.penalties.base import Penalty, Stage, Valued
+from interopt.engine.penalties.base import PenalizedValue, Penalty, PenaltyState
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Vector
 
 
-class Terms(NamedTuple):
+class PenaltyTerms(NamedTuple):
     """What each constraint adds, with the first and second derivative by the constraint's value."""
 
     values: Vector
     slopes: Vector
-    bends: Vector
+    curvatures: Vector
 
 
-def _square(values: Vector, weight: float) -> Terms:
-    return Terms(weight * values**2, 2 * weight * values, np.full(len(values), 2 * weight))
+def _square(values: Vector, weight: float) -> PenaltyTerms:
+    return PenaltyTerms(weight * values**2, 2 * weight * values, np.full(len(values), 2 * weight))
 
 
-def _logarithm(values: Vector, r: float) -> Terms:
-    return Terms(-r * np.log(values), -r / values, r / values**2)
+def _logarithm(values: Vector, r: float) -> PenaltyTerms:
+    return PenaltyTerms(-r * np.log(values), -r / values, r / values**2)
 
 
-def _outside(values: Vector, r: float) -> Terms:
+def _outside(values: Vector, r: float) -> PenaltyTerms:
     square = _square(np.minimum(values, 0.0), 1 / r)
-    return square._replace(bends=square.bends * (values < 0))
+    return square._replace(curvatures=square.curvatures * (values < 0))
 
 
-def _where(chosen: Mask, first: Terms, second: Terms) -> Terms:
-    return Terms(*(np.where(chosen, one, other) for one, other in zip(first, second, strict=True)))
+def _where(chosen: Mask, first: PenaltyTerms, second: PenaltyTerms) -> PenaltyTerms:
+    return PenaltyTerms(*(np.where(chosen, one, other) for one, other in zip(first, second, strict=True)))
 
 
 class Weighted(Penalty):
@@ -44,17 +44,17 @@ class Weighted(Penalty):
 
     @property
     def r(self) -> float:
-        return self.stage[0]
+        return self.penalty_state[0]
 
-    def _first_stage(self, r: float, start: Point) -> Stage:
+    def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
         return (r,)
 
-    def terms(self, rows: Vector) -> Terms:
+    def terms(self, rows: Vector) -> PenaltyTerms:
         raise NotImplementedError
 
-    def valued(self, objective: float, rows: Vector) -> Valued:
+    def penalized_value(self, objective: float, rows: Vector) -> PenalizedValue:
         terms = self.terms(rows)
-        return Valued(objective + float(terms.values.sum()), 1.0, terms.slopes)
+        return PenalizedValue(objective + float(terms.values.sum()), 1.0, terms.slopes)
 
     def multipliers(self, point: Point) -> Vector:
         """Estimates, for every row, that are exact at the penalized minimum as R goes to 0."""
@@ -75,8 +75,8 @@ class InverseBarrier(Weighted):
     name = "INVERSE"
     path_exponent = 0.5
 
-    def terms(self, rows: Vector) -> Terms:
-        barrier = Terms(self.r / rows, -self.r / rows**2, 2 * self.r / rows**3)
+    def terms(self, rows: Vector) -> PenaltyTerms:
+        barrier = PenaltyTerms(self.r / rows, -self.r / rows**2, 2 * self.r / rows**3)
         return _where(self.equality, _square(rows, 1 / math.sqrt(self.r)), barrier)
 
 
@@ -85,7 +85,7 @@ class LogBarrier(Weighted):
 
     name = "LOG"
 
-    def terms(self, rows: Vector) -> Terms:
+    def terms(self, rows: Vector) -> PenaltyTerms:
         return _where(self.equality, _square(rows, 1 / self.r), _logarithm(rows, self.r))
 
 
@@ -97,7 +97,7 @@ class Exterior(Weighted):
     name = "EXTERIOR"
     opens_bounds = True
 
-    def terms(self, rows: Vector) -> Terms:
+    def terms(self, rows: Vector) -> PenaltyTerms:
         return _where(self.equality, _square(rows, 1 / self.r), _outside(rows, self.r))
 
 
@@ -110,6 +110,6 @@ class Mixed(Weighted):
     def _barred(self) -> Mask:
         return self.at_start > 0
 
-    def terms(self, rows: Vector) -> Terms:
+    def terms(self, rows: Vector) -> PenaltyTerms:
         inequality = _where(self.barred, _logarithm(rows, self.r), _outside(rows, self.r))
         return _where(self.equality, _square(rows, 1 / self.r), inequality)

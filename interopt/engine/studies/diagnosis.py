@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.engine.verdict.candidate import Case
-from interopt.engine.verdict.neighbourhood import Ground
+from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, axis
@@ -21,17 +21,18 @@ _STEPS = (1e-3, 1e-5, 1e-7)
 
 
 class Component(NamedTuple):
-    """`doubt` is how far `measured` may be off; infinity if it could not be measured."""
+    """`error_bound` is how far `measured` may be off; infinity if it could not be measured."""
 
     variable: int
     given: float
     measured: float
-    doubt: float
+    error_bound: float
 
     @property
     def is_wrong(self) -> bool:
         return (
-            not abs(self.given - self.measured) <= 10 * self.doubt + 1e-6 * abs(self.measured) and self.doubt < math.inf
+            not abs(self.given - self.measured) <= 10 * self.error_bound + 1e-6 * abs(self.measured)
+            and self.error_bound < math.inf
         )
 
 
@@ -41,14 +42,14 @@ class Diagnosis:
 
     noise: float
     is_noisy: bool
-    sizes: Vector
+    scales: Vector
     # Of the user's own gradient.
     components: list[Component]
     gradient: Vector
     free: list[int]
     hessian: Matrix | None
     # How far each of its entries may be off.
-    hessian_doubt: Matrix | None
+    hessian_error_bound: Matrix | None
     multipliers: Vector
     bound_multipliers: Vector
 
@@ -61,58 +62,69 @@ def evaluations_to_diagnose(run: Run) -> int:
 
 def diagnose(run: Run) -> Diagnosis:
     try:
-        with run.gate.looking(), np.errstate(all="ignore"):
+        with run.evaluator.uncounted(), np.errstate(all="ignore"):
             return _diagnosis(run)
     except FunctionError as error:
         raise UserError(f"The function failed close to the current point: {error}") from None
 
 
 def _diagnosis(run: Run) -> Diagnosis:
-    gate, problem, point = run.gate, run.problem, run.position.point.without_derivatives()
-    ground = Ground(Case(gate, point, run.origin, problem.from_formula), problem.from_formula)
-    bounds, x, sizes = problem.bounds, point.x, ground.sizes
-    inward = np.where(x + 1e-4 * sizes > bounds.upper, -1.0, 1.0) * (bounds.lower < bounds.upper)
+    evaluator, problem, point = run.evaluator, run.problem, run.state.point.without_derivatives()
+    local = Neighbourhood(Candidate(evaluator, point, run.origin, problem.from_formula), problem.from_formula)
+    bounds, x, scales = problem.bounds, point.x, local.scales
+    inward = np.where(x + 1e-4 * scales > bounds.upper, -1.0, 1.0) * (bounds.lower < bounds.upper)
     direction = (
-        ground.active.tangents().sum(axis=1)
-        if ground.active.rows.any()
-        else inward * sizes * ground.random.uniform(0.5, 1.5, len(x))
+        local.active.tangents().sum(axis=1)
+        if local.active.rows.any()
+        else inward * scales * local.random.uniform(0.5, 1.5, len(x))
     )
-    noise = measure_noise(ground, ground.unit(direction)) if direction.any() else ground.rounding
+    noise = measure_noise(local, local.unit(direction)) if direction.any() else local.rounding
     movable = np.flatnonzero(bounds.lower < bounds.upper)[:MOST_CHECKED].tolist()
-    given = gate.gradient(x) if problem.gradient else np.zeros(len(x))
+    given = evaluator.gradient(x) if problem.gradient else np.zeros(len(x))
     components = (
-        [] if problem.from_formula else [_component(run, index, given[index], sizes, noise) for index in movable]
+        [] if problem.from_formula else [_component(run, index, given[index], scales, noise) for index in movable]
     )
     is_trusted = problem.gradient is not None and not any(each.is_wrong for each in components)
     gradient = given.copy()
     for each in [] if is_trusted else components:
         gradient[each.variable] = each.measured
-    free = [index for index in movable if not ground.active.at_bound[index]]
+    free = [index for index in movable if not local.active.at_bound[index]]
     hessians = None
     if free and len(x) <= (MOST_CHECKED if is_trusted else _MOST_BY_VALUES):
-        hessians = _hessian(run, free, sizes, noise, is_trusted)
+        hessians = _hessian(run, free, scales, noise, is_trusted)
     is_noisy = noise > 1e3 * max(
-        ground.rounding, EPSILON * min(ground.fall, float(np.abs(gradient) @ sizes) + 1e-3 * ground.fall)
+        local.rounding,
+        EPSILON * min(local.total_decrease, float(np.abs(gradient) @ scales) + 1e-3 * local.total_decrease),
     )
-    (hessian, doubt), active = hessians or (None, None), ground.active
+    (hessian, error_bound), active = hessians or (None, None), local.active
     checked = components if problem.gradient else []
     return Diagnosis(
-        noise, is_noisy, sizes, checked, gradient, free, hessian, doubt, active.multipliers, active.bound_multipliers
+        noise,
+        is_noisy,
+        scales,
+        checked,
+        gradient,
+        free,
+        hessian,
+        error_bound,
+        active.multipliers,
+        active.bound_multipliers,
     )
 
 
-def _component(run: Run, index: int, given: float, sizes: Vector, noise: float) -> Component:
+def _component(run: Run, index: int, given: float, scales: Vector, noise: float) -> Component:
     """Two slopes of second order, one over half the step of the other, differ by about their error."""
-    gate, point = run.gate, run.position.point
+    evaluator, point = run.evaluator, run.state.point
     best, unit = Component(index, given, math.nan, math.inf), axis(index, len(point.x))
     for share in _STEPS:
-        step = share * sizes[index]
-        sides = [sign for sign in (1, -1) if gate.admits(point.x + sign * step * unit)]
+        step = share * scales[index]
+        sides = [sign for sign in (1, -1) if evaluator.admits(point.x + sign * step * unit)]
         if not sides:
             continue
         offsets = (1.0, -1.0, 0.5, -0.5) if len(sides) == 2 else tuple(sides[0] * each for each in (1.0, 0.5, 0.25))
         rises = [
-            each.objective - point.objective for each in gate.points([point.x + each * step * unit for each in offsets])
+            each.objective - point.objective
+            for each in evaluator.points([point.x + each * step * unit for each in offsets])
         ]
         if len(sides) == 2:
             wide, narrow = (rises[0] - rises[1]) / (2 * step), (rises[2] - rises[3]) / step
@@ -124,12 +136,12 @@ def _component(run: Run, index: int, given: float, sizes: Vector, noise: float) 
                 (4 * rises[2] - rises[1]) * 2 / (sides[0] * step),
                 0.0,
             )
-        doubt = (
+        error_bound = (
             abs(wide - narrow) + kink + 10 * (noise + EPSILON * abs(point.objective) + EPSILON * abs(rises[0])) / step
         )
-        if doubt < best.doubt:
-            best = Component(index, given, (4 * narrow - wide) / 3, doubt)
-        if best.doubt <= 1e-7 * abs(best.measured):
+        if error_bound < best.error_bound:
+            best = Component(index, given, (4 * narrow - wide) / 3, error_bound)
+        if best.error_bound <= 1e-7 * abs(best.measured):
             break
     return best
 
@@ -139,49 +151,53 @@ def _felt_step(run: Run, index: int, step: float, room: float, noise: float) -> 
 
     It is lengthened until that stands out from the noise, for a variable may be far below its natural size.
     """
-    point, unit, tried = run.position.point, axis(index, run.problem.size), []
+    point, unit, tried = run.state.point, axis(index, run.problem.size), []
     for trial in (step * 30**power for power in range(_LENGTHENINGS + 1) if not power or step * 30**power <= room):
-        sides = run.gate.points([point.x + trial * unit, point.x - trial * unit])
-        bend = sum(each.objective - point.objective for each in sides)
-        tried.append((trial, bend))
-        if not math.isfinite(bend):
+        sides = run.evaluator.points([point.x + trial * unit, point.x - trial * unit])
+        second_difference = sum(each.objective - point.objective for each in sides)
+        tried.append((trial, second_difference))
+        if not math.isfinite(second_difference):
             break
-        if abs(bend) > 1e3 * noise:
-            return trial, bend
+        if abs(second_difference) > 1e3 * noise:
+            return trial, second_difference
     return tried[0]
 
 
 def _hessian(
-    run: Run, free: list[int], sizes: Vector, noise: float, uses_gradient: bool
+    run: Run, free: list[int], scales: Vector, noise: float, uses_gradient: bool
 ) -> tuple[Matrix, Matrix] | None:
-    gate, point, bounds = run.gate, run.position.point, run.problem.bounds
+    evaluator, point, bounds = run.evaluator, run.state.point, run.problem.bounds
     if run.problem.from_formula:
-        matrix = gate.hessian(point.x)[np.ix_(free, free)]
-        scales = np.sqrt(np.abs(np.diag(matrix)))
-        return (matrix, 1e-13 * np.outer(scales, scales)) if all_finite(matrix) else None
+        matrix = evaluator.hessian(point.x)[np.ix_(free, free)]
+        roots = np.sqrt(np.abs(np.diag(matrix)))
+        return (matrix, 1e-13 * np.outer(roots, roots)) if all_finite(matrix) else None
     share = 1e-5 if uses_gradient else min(max((noise / max(abs(point.objective), noise)) ** 0.25, 1e-3), 0.03)
     room = np.minimum(point.x - bounds.lower, bounds.upper - point.x) / 2
-    steps = np.minimum(share * sizes, room)[free]
+    steps = np.minimum(share * scales, room)[free]
     if not uses_gradient:
         felt = [_felt_step(run, index, step, room[index], noise) for index, step in zip(free, steps, strict=True)]
         steps, single = np.reshape(felt, (-1, 2)).T
-    moves = [step * axis(index, len(sizes)) for index, step in zip(free, steps, strict=True)]
+    moves = [step * axis(index, len(scales)) for index, step in zip(free, steps, strict=True)]
     if uses_gradient:
-        changes = np.array([(gate.gradient(point.x + move) - gate.gradient(point.x - move))[free] for move in moves])
+        changes = np.array(
+            [(evaluator.gradient(point.x + move) - evaluator.gradient(point.x - move))[free] for move in moves]
+        )
         matrix = changes / (2 * steps[:, None])
-        matrix, doubt = (matrix + matrix.T) / 2, np.abs(matrix - matrix.T)
+        matrix, error_bound = (matrix + matrix.T) / 2, np.abs(matrix - matrix.T)
     else:
         pairs = [(row, column) for row in range(len(free)) for column in range(row + 1)]
         corners = [point.x + sign * (moves[row] + moves[column]) for row, column in pairs for sign in (1, -1)]
         bends = (
-            (np.array([each.objective for each in gate.points(corners)]) - point.objective).reshape(-1, 2).sum(axis=1)
+            (np.array([each.objective for each in evaluator.points(corners)]) - point.objective)
+            .reshape(-1, 2)
+            .sum(axis=1)
         )
         matrix = np.zeros((len(free), len(free)))
-        for (row, column), bend in zip(pairs, bends, strict=True):
-            matrix[row, column] = matrix[column, row] = (bend - single[row] - single[column]) / 2
+        for (row, column), second_difference in zip(pairs, bends, strict=True):
+            matrix[row, column] = matrix[column, row] = (second_difference - single[row] - single[column]) / 2
         # The diagonal has been measured over two steps, whose difference shows the error of both.
         error = np.sqrt(np.abs(np.diag(matrix) - single) + 4 * noise) / steps
         np.fill_diagonal(matrix, single)
-        matrix, doubt = matrix / np.outer(steps, steps), np.outer(error, error)
-    scales = np.sqrt(np.abs(np.diag(matrix)))
-    return (matrix, doubt + 1e-9 * np.outer(scales, scales)) if all_finite(matrix) else None
+        matrix, error_bound = matrix / np.outer(steps, steps), np.outer(error, error)
+    roots = np.sqrt(np.abs(np.diag(matrix)))
+    return (matrix, error_bound + 1e-9 * np.outer(roots, roots)) if all_finite(matrix) else None

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import Matrix, Vector, largest_size
+from interopt.numerics.arrays import Matrix, Vector, norm_inf
 from interopt.numerics.bounds import Bounds
 
 _REACH = 5.0
@@ -44,19 +44,21 @@ def spread_over(box: Bounds, count: int, seed: int) -> Matrix:
 
 def distinct_minima(runs: Sequence[Run], box: Bounds) -> list[list[Run]]:
     """The runs that reached each minimum, the best minimum first."""
-    found = sorted((run for run in runs if run.ending.finding.outcome == Outcome.MINIMUM), key=_value)
+    found = sorted((run for run in runs if run.termination.verdict.outcome == Outcome.MINIMUM), key=_value)
     widths = np.where(box.upper > box.lower, box.upper / 2 - box.lower / 2, 1.0)
-    fall = min((run.start.objective - _value(run) for run in found if run.start.objective > _value(run)), default=0.0)
+    total_decrease = min(
+        (run.start.objective - _value(run) for run in found if run.start.objective > _value(run)), default=0.0
+    )
     groups: list[list[Run]] = []
     for run in found:
-        x = run.position.point.x
+        x = run.state.point.x
         for group in groups:
-            other = group[0].position.point.x
+            other = group[0].state.point.x
             units = np.minimum(widths, np.maximum(np.maximum(np.abs(x), np.abs(other)), 1e-3 * widths))
-            is_level = math.isclose(_value(run), _value(group[0]), rel_tol=1e-6, abs_tol=1e-8 * fall)
+            is_level = math.isclose(_value(run), _value(group[0]), rel_tol=1e-6, abs_tol=1e-8 * total_decrease)
             # Where f is level and flat-bottomed, x is found to few digits.
-            is_near, is_same = largest_size((x - other) / widths) <= 5e-3, largest_size((x - other) / units) <= 1e-3
-            if is_level and (is_same or (is_near and _is_level_between(run, group[0], fall))):
+            is_near, is_same = norm_inf((x - other) / widths) <= 5e-3, norm_inf((x - other) / units) <= 1e-3
+            if is_level and (is_same or (is_near and _is_level_between(run, group[0], total_decrease))):
                 group.append(run)
                 break
         else:
@@ -65,12 +67,12 @@ def distinct_minima(runs: Sequence[Run], box: Bounds) -> list[list[Run]]:
 
 
 def _value(run: Run) -> float:
-    return run.position.point.objective
+    return run.state.point.objective
 
 
-def _is_level_between(run: Run, other: Run, fall: float) -> bool:
+def _is_level_between(run: Run, other: Run, total_decrease: float) -> bool:
     share = (math.sqrt(5) - 1) / 2
-    with run.gate.looking(), np.errstate(all="ignore"), suppress(FunctionError):
-        between = run.gate.value(share * run.position.point.x + (1 - share) * other.position.point.x)
-        return between <= _value(run) + max(1e-6 * abs(_value(run)), 1e-10 * fall)
+    with run.evaluator.uncounted(), np.errstate(all="ignore"), suppress(FunctionError):
+        between = run.evaluator.value(share * run.state.point.x + (1 - share) * other.state.point.x)
+        return between <= _value(run) + max(1e-6 * abs(_value(run)), 1e-10 * total_decrease)
     return True

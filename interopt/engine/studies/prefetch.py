@@ -20,7 +20,7 @@ from interopt.problems.problem import Problem
 
 
 @contextmanager
-def running_ahead(
+def prefetching(
     problem: Problem, starts: Sequence[Vector], settings: Settings, resources: Resources
 ) -> Iterator[Callable[[int], None]]:
     """Yields a function that waits for the run from one of the starts, and can be paused."""
@@ -33,10 +33,10 @@ def running_ahead(
         keys: set[bytes] = set()
         try:
             with suppress(Paused, UserError):
-                own = replace(resources, interrupts=stop, warn=lambda x, cause: None, keeps_undo=False, made_ahead=keys)
+                own = replace(resources, interrupts=stop, warn=lambda x, cause: None, keeps_undo=False, prefetched=keys)
                 Run(problem, start, settings, own).advance()
         finally:
-            resources.ledger.reusable |= keys
+            resources.cache.reusable |= keys
 
     def wait_for(index: int) -> None:
         while not wait([futures[index]], 0.03).done:

@@ -23,26 +23,26 @@ class Sample(NamedTuple):
 
 def sample(run: Run, moves: dict[int, Vector]) -> Sample:
     """At points that differ from the current one in the given variables, which may be fixed ones."""
-    gate, problem, count = run.gate, run.stated_problem, len(next(iter(moves.values())))
+    evaluator, problem, count = run.evaluator, run.stated_problem, len(next(iter(moves.values())))
     parts, batch = [], max(1, min(2_000_000 // problem.size, count if problem.values_at else 256))
-    held, keeps_bounds = gate.problem, gate.keeps_bounds
-    gate.problem, gate.keeps_bounds = problem, True
+    held, keeps_bounds = evaluator.problem, evaluator.keeps_bounds
+    evaluator.problem, evaluator.keeps_bounds = problem, True
     try:
-        with gate.looking(), np.errstate(all="ignore"):
+        with evaluator.uncounted(), np.errstate(all="ignore"):
             for first in range(0, count, batch):
-                gate.interrupts.check()
-                xs = np.tile(problem.bounds.clip(run.position.point.x), (min(batch, count - first), 1))
+                evaluator.interrupts.check()
+                xs = np.tile(problem.bounds.clip(run.state.point.x), (min(batch, count - first), 1))
                 for index, places in moves.items():
                     xs[:, index] = places[first : first + batch]
-                parts.append(_of_formula(run, xs) if problem.values_at else _through_the_gate(run, xs))
+                parts.append(_of_formula(run, xs) if problem.values_at else _through_the_evaluator(run, xs))
     finally:
-        gate.problem, gate.keeps_bounds = held, keeps_bounds
+        evaluator.problem, evaluator.keeps_bounds = held, keeps_bounds
     values, infeasible, equalities, failures = zip(*parts, strict=True)
     return Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(equalities), max(failures))
 
 
 def _sorted_out(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
-    bounds, equality = run.stated_problem.bounds, run.gate.rows.equality
+    bounds, equality = run.stated_problem.bounds, run.evaluator.rows.equality
     is_outside = (xs < bounds.lower) | (xs > bounds.upper)
     infeasible = np.asarray(is_outside.any(axis=1) | (rows[:, ~equality] < 0).any(axis=1))
     is_shown = np.isfinite(values) & np.isfinite(rows).all(axis=1) & ~infeasible
@@ -53,22 +53,22 @@ def _of_formula(run: Run, xs: Matrix) -> Sample:
     problem, columns = run.stated_problem, np.ascontiguousarray(xs.T)
     assert problem.values_at is not None
     raw = np.array([each.values_at(columns) for each in problem.constraints if each.values_at]).reshape(-1, len(xs))
-    run.gate.caller.calls += len(xs)
-    return _sorted_out(run, xs, problem.values_at(columns), run.gate.rows.values(raw.T))
+    run.evaluator.caller.calls += len(xs)
+    return _sorted_out(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 
 
-def _through_the_gate(run: Run, xs: Matrix) -> Sample:
-    gate, inequality, failure = run.gate, ~run.gate.rows.equality, ""
+def _through_the_evaluator(run: Run, xs: Matrix) -> Sample:
+    evaluator, inequality, failure = run.evaluator, ~run.evaluator.rows.equality, ""
     points: list[Point] = []
     # Workers want many points at once; without them, one at a time loses least to a function that raises.
-    size = gate.resources.workers.count * 2 if gate.resources.workers else 1
+    size = evaluator.resources.workers.count * 2 if evaluator.resources.workers else 1
     while len(points) < len(xs):
         batch = list(xs[len(points) : len(points) + size])
         try:
-            points += gate.points(batch, lambda x, rows: not len(rows) or bool((rows[inequality] >= 0).all()))
+            points += evaluator.points(batch, lambda x, rows: not len(rows) or bool((rows[inequality] >= 0).all()))
         except FunctionError as error:
             failure = str(error)
             points += [Point(batch[0], np.inf, np.inf, np.zeros(len(inequality)))] * (size == 1)
             size = 1
-    values = gate.problem.sign * np.array([point.objective for point in points])
+    values = evaluator.problem.sign * np.array([point.objective for point in points])
     return _sorted_out(run, xs, values, np.array([point.constraints for point in points]), failure)

@@ -39,15 +39,15 @@ def check_scipy_can_take(method: SciPyMethod, problem: Problem) -> None:
 
 class _Bridge:
     def __init__(self, run: Run, watcher: Watcher | None) -> None:
-        self._run, self._gate, self._watcher = run, run.gate, watcher
+        self._run, self._evaluator, self._watcher = run, run.evaluator, watcher
         self.tools = run.toolbox()
-        self._start: Point | None = run.position.point
+        self._start: Point | None = run.state.point
         self._latest: OrderedDict[bytes, Point] = OrderedDict()
 
     def value(self, x: Vector) -> float:
         # The start has been evaluated and counted already.
         start, self._start = self._start, None
-        point = start if start and np.array_equal(start.x, x) else self._gate.point(np.array(x, dtype=float))
+        point = start if start and np.array_equal(start.x, x) else self._evaluator.point(np.array(x, dtype=float))
         self._latest[point.x.tobytes()] = point
         if len(self._latest) > 100 + 10 * len(x):
             self._latest.popitem(last=False)
@@ -55,37 +55,37 @@ class _Bridge:
 
     def point_at(self, x: Vector) -> Point:
         x = np.array(x, dtype=float)
-        return self._latest.get(x.tobytes()) or self._gate.point(x)
+        return self._latest.get(x.tobytes()) or self._evaluator.point(x)
 
     def after_iteration(self, xk: Vector, *_: object) -> None:
-        run, gate, count = self._run, self._gate, self._run.position.iteration + 1
-        position = run.position._replace(point=self.point_at(xk), iteration=count, sub_iteration=count)
-        run.commit(position._replace(counts=gate.charged, best=gate.best), self.tools)
+        run, evaluator, count = self._run, self._evaluator, self._run.state.iteration + 1
+        state = run.state._replace(point=self.point_at(xk), iteration=count, sub_iteration=count)
+        run.commit(state._replace(counts=evaluator.charged, best=evaluator.best), self.tools)
         if self._watcher:
             self._watcher([])
-        if stops.limit_reached(count, gate.charged.values, run.settings):
+        if stops.limit_reached(count, evaluator.charged.values, run.settings):
             raise _LimitReached
 
     def arguments(self, method: SciPyMethod) -> dict[str, Any]:
-        gate, problem = self._gate, self._gate.problem
+        evaluator, problem = self._evaluator, self._evaluator.problem
         given: dict[str, Any] = {"method": method.their_name, "callback": self.after_iteration}
         if method.uses_gradient and problem.gradient:
-            given["jac"] = gate.gradient
+            given["jac"] = evaluator.gradient
         if method.needs_hessian:
-            given["hess"] = gate.hessian
+            given["hess"] = evaluator.hessian
         if problem.bounds.exist:
             given["bounds"] = list(zip(problem.bounds.lower, problem.bounds.upper, strict=True))
         if problem.constraints:
-            kinds = (("eq", gate.rows.equality), ("ineq", ~gate.rows.equality))
+            kinds = (("eq", evaluator.rows.equality), ("ineq", ~evaluator.rows.equality))
             has_jacobian = method.uses_gradient and all(each.jacobian for each in problem.constraints)
             given["constraints"] = [self._constraint(kind, rows, has_jacobian) for kind, rows in kinds if rows.any()]
         return given
 
     def _constraint(self, kind: str, rows: Any, has_jacobian: bool) -> dict[str, Any]:
         def jacobian(x: Vector) -> Matrix:
-            return np.asarray(self._gate.jacobian(x)[rows])
+            return np.asarray(self._evaluator.jacobian(x)[rows])
 
-        return {"type": kind, "fun": lambda x: self._gate.constraints(x)[rows]} | (
+        return {"type": kind, "fun": lambda x: self._evaluator.constraints(x)[rows]} | (
             {"jac": jacobian} if has_jacobian else {}
         )
 
@@ -95,27 +95,27 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
     from scipy.optimize import minimize
 
     bridge, stop = _Bridge(run, watcher), None
-    stepper, run.gate.keeps_bounds = Stepper(bridge.tools, run.origin, run.history), False
+    stepper, run.evaluator.keeps_bounds = Stepper(bridge.tools, run.origin, run.history), False
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             try:
-                result = minimize(bridge.value, run.position.point.x.copy(), **bridge.arguments(method))
+                result = minimize(bridge.value, run.state.point.x.copy(), **bridge.arguments(method))
                 stop = Stop(None, f"SciPy said: {str(result.message).rstrip('.')}.")
-                if not np.array_equal(result.x, run.position.point.x) and bridge.point_at(result.x).f < np.inf:
+                if not np.array_equal(result.x, run.state.point.x) and bridge.point_at(result.x).f < np.inf:
                     bridge.after_iteration(result.x)
             except _LimitReached:
-                stop = stop or stops.limit_reached(run.position.iteration, run.gate.charged.values, run.settings)
+                stop = stop or stops.limit_reached(run.state.iteration, run.evaluator.charged.values, run.settings)
             except (ValueError, ArithmeticError) as error:
                 raise FunctionError(f"SciPy raised {type(error).__name__}: {error}.") from None
             assert stop is not None
-            run.gate.keeps_bounds = True
-            position = stepper.concluded(run.position, stop)
+            run.evaluator.keeps_bounds = True
+            state = stepper.concluded(run.state, stop)
     except FunctionError as error:
-        position = run.after_error(error, bridge.tools)
+        state = run.after_error(error, bridge.tools)
     except BaseException:
         run.roll_back()
         raise
-    run.commit(position, bridge.tools)
+    run.commit(state, bridge.tools)
     if watcher:
         watcher([])

@@ -17,7 +17,7 @@ def iteration_budget(size: int) -> int:
 
 
 def choose_first_weight(run: Run) -> None:
-    if isinstance(run.landscape, Weighted):
+    if isinstance(run.penalty, Weighted):
         # A function that fails here will fail in the run too, which reports it.
         with suppress(FunctionError):
             run.change(replace(run.settings, penalty_weight=sumt.first_weight(run)))
@@ -33,8 +33,8 @@ def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
     run.advance(watcher=watcher)
     minima = []
     while (
-        isinstance(run.landscape, Weighted)
-        and run.ending.finding.outcome != Outcome.LIMIT
+        isinstance(run.penalty, Weighted)
+        and run.termination.verdict.outcome != Outcome.LIMIT
         and not sumt.is_finished(run)
     ):
         minima.append(sumt.minimum_of(run))

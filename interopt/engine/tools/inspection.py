@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from interopt.engine.evaluation.evaluator import Gate
-from interopt.methods.linesearch.line import Line
+from interopt.engine.evaluation.evaluator import Evaluator
+from interopt.methods.linesearch.line import LineFunction
 
 
 class AsUsual(NamedTuple):
@@ -28,21 +28,21 @@ Choice = AsUsual | Within | Take
 class OpenSearch:
     """A line search that has not begun. Looking at it changes nothing in the run."""
 
-    def __init__(self, number: int, line: Line, gate: Gate) -> None:
+    def __init__(self, number: int, line: LineFunction, evaluator: Evaluator) -> None:
         self.number = number
         self.reach = float(f"{min(line.reach, 2 * line.limit):.2g}")
         self.origin_value = line.origin.f
         self._line = line
-        self._gate = gate
-        self._calls_before = gate.calls
+        self._evaluator = evaluator
+        self._calls_before = evaluator.calls
 
     @property
     def calls(self) -> int:
-        return self._gate.calls - self._calls_before
+        return self._evaluator.calls - self._calls_before
 
     def values(self, steps: Sequence[float]) -> list[float]:
         """Infinity where f is undefined or the point infeasible."""
-        with self._gate.looking():
+        with self._evaluator.uncounted():
             return [point.f for point in self._line.look(steps)]
 
 

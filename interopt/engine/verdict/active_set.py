@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Mask, Matrix, Vector, largest_size
+from interopt.numerics.arrays import Mask, Matrix, Vector, norm_inf
 from interopt.numerics.bounds import Bounds
 from interopt.numerics.least_squares import nonnegative_least_squares
 
@@ -26,27 +26,27 @@ class ActiveSet:
         point: Point,
         bounds: Bounds,
         equality: Mask,
-        sizes: Vector,
+        scales: Vector,
         slope_unit: float,
         is_negligible: Callable[[float, float], bool],
     ) -> None:
         size, gradient = len(point.x), point.objective_gradient
-        self._sizes, self._equality = sizes, equality
+        self._scales, self._equality = scales, equality
         self.jacobian: Matrix = np.zeros((0, size)) if point.jacobian is None else point.jacobian
         self._gradient = np.zeros(size) if gradient is None else gradient
-        self._steepness = np.abs(self.jacobian * sizes).max(axis=1, initial=0.0)
+        self._steepness = np.abs(self.jacobian * scales).max(axis=1, initial=0.0)
         below, above = point.x - bounds.lower, bounds.upper - point.x
         self._inward = np.where(below <= above, 1.0, -1.0)
         self.pinned = bounds.lower == bounds.upper
         bound_gaps, row_gaps = np.minimum(below, above), np.abs(point.constraints)
-        self.at_bound: Mask = bound_gaps <= _NEAR * sizes
+        self.at_bound: Mask = bound_gaps <= _NEAR * scales
         self.rows: Mask = equality | (point.constraints <= _NEAR * self._steepness)
         self._estimate()
 
         # A constraint that is near but not reached counts only if reaching it would gain nothing.
         slopes = np.abs(self._unexplained + self.bound_multipliers)
         for index in np.flatnonzero(self.at_bound & (bound_gaps > 0))[:1000]:
-            distance = bound_gaps[index] / sizes[index]
+            distance = bound_gaps[index] / scales[index]
             is_pressed = self.bound_multipliers[index] != 0 or distance <= _TOUCHING
             self.at_bound[index] = is_pressed and is_negligible(slopes[index] * bound_gaps[index], distance)
         for index in np.flatnonzero(self.rows & ~equality & (point.constraints > _TOUCHING * self._steepness)):
@@ -55,9 +55,9 @@ class ActiveSet:
         self._estimate()
 
         held = self.at_bound
-        weak = _WEAK * max(largest_size(self._gradient * sizes), slope_unit)
+        weak = _WEAK * max(norm_inf(self._gradient * scales), slope_unit)
         self._weak_rows = self.rows & ~equality & (self.multipliers * self._steepness <= weak)
-        self._weak_bounds = held & ~self.pinned & (np.abs(self.bound_multipliers) * sizes <= weak)
+        self._weak_bounds = held & ~self.pinned & (np.abs(self.bound_multipliers) * scales <= weak)
 
     @property
     def count(self) -> int:
@@ -71,11 +71,11 @@ class ActiveSet:
         self.multipliers = np.zeros(len(self.rows))
         held = np.flatnonzero(self.at_bound)
         if self.rows.any():
-            walls = np.zeros((len(self._sizes), len(held)))
+            walls = np.zeros((len(self._scales), len(held)))
             walls[held, np.arange(len(held))] = self._inward[held]
-            normals = np.hstack([self.jacobian[self.rows].T, walls]) * self._sizes[:, None]
+            normals = np.hstack([self.jacobian[self.rows].T, walls]) * self._scales[:, None]
             signless = np.concatenate([self._equality[self.rows], self.pinned[held]])
-            solution = nonnegative_least_squares(normals, self._gradient * self._sizes, signless)
+            solution = nonnegative_least_squares(normals, self._gradient * self._scales, signless)
             self.multipliers[self.rows] = solution[: self.rows.sum()]
         rest = self._gradient - self.jacobian.T @ self.multipliers
         pressing = self.at_bound & (self.pinned | (rest * self._inward > 0))
@@ -85,7 +85,7 @@ class ActiveSet:
     @cached_property
     def _normals(self) -> tuple[Matrix, Matrix]:
         """The pseudo-inverse and the null space of the active rows, over the variables that are not held."""
-        rows = (self.jacobian * self._sizes)[self.rows][:, ~self.at_bound]
+        rows = (self.jacobian * self._scales)[self.rows][:, ~self.at_bound]
         lengths = np.where(self._steepness > 0, self._steepness, 1.0)[self.rows]
         left, values, right = np.linalg.svd(rows / lengths[:, None])
         rank = int((values > 1e-7 * max(1.0, values.max(initial=0.0))).sum())
@@ -96,14 +96,14 @@ class ActiveSet:
         free = ~self.at_bound
         inside = self._normals[1] if self.rows.any() else np.eye(free.sum())
         columns = np.zeros((len(free), inside.shape[1]))
-        columns[free] = inside * self._sizes[free, None]
+        columns[free] = inside * self._scales[free, None]
         return columns
 
     def correction(self, changes: Vector) -> Vector:
         """The shortest move that changes the active rows by the given amounts, to first order."""
-        move = np.zeros(len(self._sizes))
+        move = np.zeros(len(self._scales))
         if self.rows.any():
-            move[~self.at_bound] = self._sizes[~self.at_bound] * (self._normals[0] @ changes[self.rows])
+            move[~self.at_bound] = self._scales[~self.at_bound] * (self._normals[0] @ changes[self.rows])
         return move
 
     @property
@@ -125,7 +125,7 @@ class ActiveSet:
         singles = self.single_releases(_MOST_RELEASES)
         together = [self._off_rows(self._weak_rows) + self._off_bounds(self._weak_bounds)] if len(singles) > 1 else []
         pairs = [one + other for k, one in enumerate(singles[:4]) for other in singles[:k] if len(singles) > 2]
-        downhill = -self._unexplained * self._sizes**2
+        downhill = -self._unexplained * self._scales**2
         return [way for way in (downhill, *singles, *together, *pairs) if way.any()]
 
     def inwards(self) -> Vector:
@@ -136,7 +136,7 @@ class ActiveSet:
         return self.correction(chosen * self._steepness)
 
     def _off_bounds(self, chosen: Mask) -> Vector:
-        move = chosen * self._inward * self._sizes
+        move = chosen * self._inward * self._scales
         return move - self.correction(self.jacobian @ move)
 
     @staticmethod

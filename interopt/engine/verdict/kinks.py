@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from interopt.engine.verdict.neighbourhood import Ground
+from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.numerics.arrays import Matrix, Vector, axis, norm
 from interopt.numerics.least_squares import nonnegative_least_squares
 
@@ -17,50 +17,50 @@ _RADIUS = 1e-5
 _MOST_DIRECTIONS = 60
 
 
-def kink_is_minimum(ground: Ground) -> bool:
-    """False also if the budget runs out. A lower point, if one is found, is left in `ground.lower`."""
-    if (~ground.active.at_bound).sum() > _MOST_DIRECTIONS:
+def kink_is_minimum(local: Neighbourhood) -> bool:
+    """False also if the budget runs out. A lower point, if one is found, is left in `local.lower`."""
+    if (~local.active.at_bound).sum() > _MOST_DIRECTIONS:
         return False
-    basis = ground.active.tangents()
+    basis = local.active.tangents()
     count = basis.shape[1]
     gradients: list[Vector] = []
     heading = np.zeros(count)
-    per_direction = 15 if ground.gate.problem.from_formula or count < 8 else 5
+    per_direction = 15 if local.evaluator.problem.from_formula or count < 8 else 5
     for _ in range(30 + per_direction * count if count else 0):
-        jitter = ground.random.standard_normal((count,))
-        sample = _gradient_at(ground, basis, _RADIUS * (heading + 0.2 * jitter / norm(jitter)))
+        jitter = local.random.standard_normal((count,))
+        sample = _gradient_at(local, basis, _RADIUS * (heading + 0.2 * jitter / norm(jitter)))
         if sample is None:
             continue
         gradients.append(sample)
         steepest = max(map(norm, gradients))
         shortest = _shortest_in_hull(np.column_stack(gradients) / (steepest or 1.0))
-        if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= ground.noise:
-            return len(gradients) > 1 and not _could_hide_a_slope(ground, steepest)
+        if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= local.noise:
+            return len(gradients) > 1 and not _could_hide_a_slope(local, steepest)
         heading = -shortest / norm(shortest)
-        if ground.rise(_RADIUS * basis @ heading) < -max(ground.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
-            ground.follow(basis @ heading, _RADIUS)
+        if local.rise(_RADIUS * basis @ heading) < -max(local.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
+            local.follow(basis @ heading, _RADIUS)
             return False
     return not count
 
 
-def _could_hide_a_slope(ground: Ground, steepest: float) -> bool:
+def _could_hide_a_slope(local: Neighbourhood, steepest: float) -> bool:
     """Between walls this steep, the slope that has brought the run so far would be lost in the tolerance."""
-    has_travelled = ground.length(ground.x - ground.case.origin.x) > 1e-3
-    return has_travelled and 1e-9 * steepest > max(ground.fall, abs(ground.f))
+    has_travelled = local.length(local.x - local.candidate.origin.x) > 1e-3
+    return has_travelled and 1e-9 * steepest > max(local.total_decrease, abs(local.f))
 
 
-def _gradient_at(ground: Ground, basis: Matrix, place: Vector) -> Vector | None:
+def _gradient_at(local: Neighbourhood, basis: Matrix, place: Vector) -> Vector | None:
     """None if the differences straddle a kink, where they would give a gradient that exists nowhere."""
     centre = basis @ place
-    if ground.gate.problem.from_formula:
-        slope = ground.exact_slope_at(centre)
+    if local.evaluator.problem.from_formula:
+        slope = local.exact_slope_at(centre)
         return None if slope is None else basis.T @ slope
-    step, middle = 1e-3 * _RADIUS, ground.rise(centre)
-    ahead = np.array([ground.rise(centre + step * direction) for direction in basis.T])
-    behind = np.array([ground.rise(centre - step * direction) for direction in basis.T])
+    step, middle = 1e-3 * _RADIUS, local.rise(centre)
+    ahead = np.array([local.rise(centre + step * direction) for direction in basis.T])
+    behind = np.array([local.rise(centre - step * direction) for direction in basis.T])
     if max(middle, ahead.max(), behind.max()) == math.inf:
         return None
-    if norm(ahead + behind - 2 * middle) > 0.02 * norm(ahead - behind) + 10 * ground.threshold:
+    if norm(ahead + behind - 2 * middle) > 0.02 * norm(ahead - behind) + 10 * local.threshold:
         return None
     return np.asarray((ahead - behind) / (2 * step))
 

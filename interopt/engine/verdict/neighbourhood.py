@@ -11,10 +11,10 @@ import numpy as np
 
 from interopt.engine.derivatives.differences import Derivatives, Differencing
 from interopt.engine.verdict.active_set import ActiveSet
-from interopt.engine.verdict.candidate import Case
+from interopt.engine.verdict.candidate import Candidate
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size
-from interopt.numerics.scales import principal_axes, typical_sizes
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
+from interopt.numerics.scales import principal_axes, variable_scales
 
 # A change of f is real if it is this many times the noise.
 SIGNIFICANT = 10.0
@@ -25,27 +25,27 @@ class Descent(NamedTuple):
     length: float
 
 
-class Ground:
-    def __init__(self, case: Case, exact: bool) -> None:
-        self.case, self.gate, self.exact = case, case.gate, exact
-        self.x, self.f = case.point.x, case.point.objective
-        self.sizes = typical_sizes(self.x, case.origin.x if case.start is None else case.start)
-        self.fall = abs(case.origin.objective - self.f)
+class Neighbourhood:
+    def __init__(self, candidate: Candidate, exact: bool) -> None:
+        self.candidate, self.evaluator, self.exact = candidate, candidate.evaluator, exact
+        self.x, self.f = candidate.point.x, candidate.point.objective
+        self.scales = variable_scales(self.x, candidate.origin.x if candidate.start is None else candidate.start)
+        self.total_decrease = abs(candidate.origin.objective - self.f)
         self.rounding = self.noise = max(EPSILON * abs(self.f), 1e-300)
         self.random = np.random.default_rng(1976)
         self.lower: Point | None = None
         self.deepest = Descent(0.0, 0.0)
         self.met_undefined = False
-        self._derivatives = Derivatives(self.gate, case.origin.x, Differencing(central=True), exact)
-        problem, point = self.gate.problem, case.point
-        if exact != case.exact or (exact and point.objective_gradient is None):
+        self._derivatives = Derivatives(self.evaluator, candidate.origin.x, Differencing(central=True), exact)
+        problem, point = self.evaluator.problem, candidate.point
+        if exact != candidate.exact or (exact and point.objective_gradient is None):
             point = point.without_derivatives()
         if (exact or problem.is_constrained) and point.objective_gradient is None:
             point = self._derivatives.add_to(point)
         self.point = point
-        slope_unit = min(self.fall, abs(self.f)) or self.fall
-        equality = self.gate.rows.equality
-        self.active = ActiveSet(point, problem.bounds, equality, self.sizes, slope_unit, self.is_negligible)
+        slope_unit = min(self.total_decrease, abs(self.f)) or self.total_decrease
+        equality = self.evaluator.rows.equality
+        self.active = ActiveSet(point, problem.bounds, equality, self.scales, slope_unit, self.is_negligible)
 
     @property
     def threshold(self) -> float:
@@ -56,7 +56,7 @@ class Ground:
         return self.threshold + SIGNIFICANT * 1e3 * self.rounding * min(length, 10.0)
 
     def length(self, move: Vector) -> float:
-        return largest_size(move / self.sizes)
+        return norm_inf(move / self.scales)
 
     def unit(self, move: Vector) -> Vector:
         return move / self.length(move)
@@ -66,15 +66,15 @@ class Ground:
 
         Only ratios appear, so no scaling of f or of x changes the answer.
         """
-        level, fall = abs(self.f), self.fall
+        level, total_decrease = abs(self.f), self.total_decrease
         if gain <= self.threshold:
             return True
-        if distance <= 1e-13 and self.length(self.x - self.case.origin.x) <= 1e-3:
+        if distance <= 1e-13 and self.length(self.x - self.candidate.origin.x) <= 1e-3:
             # The run began at the minimum, so its fall is no measure of anything.
             return True
         if gain <= 1e-10 * level:
             return distance <= 1e-3
-        if gain > 1e-6 * fall:
+        if gain > 1e-6 * total_decrease:
             return False
         if gain <= 1e-6 * level:
             return distance <= 1e-3
@@ -82,16 +82,20 @@ class Ground:
         # Either the model says that the rest of f will go, or f has as good as gone already.
         is_vanishing = 0.4 * level <= gain <= 1.2 * level
         if distance <= 1e-5:
-            return is_vanishing or max(gain, level) <= 1e-12 * fall or (distance <= 1e-9 and gain <= 1e-14 * fall)
+            return (
+                is_vanishing
+                or max(gain, level) <= 1e-12 * total_decrease
+                or (distance <= 1e-9 and gain <= 1e-14 * total_decrease)
+            )
         # At a singular minimum x closes in slowly, long after f has.
-        return distance <= 1e-2 and max(gain, level) <= (1e-12 if is_vanishing else 1e-15) * fall
+        return distance <= 1e-2 and max(gain, level) <= (1e-12 if is_vanishing else 1e-15) * total_decrease
 
     def rise(self, move: Vector) -> float:
         """How much higher it is after the move; infinity if that is infeasible or undefined."""
         x, active = self._inside_bounds(self.x + move), self.active
         if x is None:
             return math.inf
-        values = self.gate.constraints(x)
+        values = self.evaluator.constraints(x)
         drift = 0.0
         if len(values):
             wanted = self.point.constraints + active.jacobian @ move
@@ -99,7 +103,7 @@ class Ground:
             if x is None:
                 return math.inf
             drift = float(active.multipliers @ (values - wanted))
-        probe = self.gate.complete(x, values)
+        probe = self.evaluator.complete(x, values)
         self.met_undefined |= probe.f == math.inf
         rise = probe.f - self.f - drift
         if -rise > self.deepest.drop and -rise > self.threshold_at(self.length(move)) - self.threshold:
@@ -121,7 +125,7 @@ class Ground:
     def exact_slope_at(self, move: Vector) -> Vector | None:
         """As `slope_at`, from the problem's own derivatives even if the probes otherwise do without them."""
         x = self._inside_bounds(self.x + move)
-        exact = Derivatives(self.gate, self.case.origin.x, Differencing(), exact=True)
+        exact = Derivatives(self.evaluator, self.candidate.origin.x, Differencing(), exact=True)
         return None if x is None else self.lagrangian_slope(exact.only_at(x))
 
     def lagrangian_slope(self, point: Point) -> Vector | None:
@@ -132,15 +136,15 @@ class Ground:
 
     def directions(self) -> Matrix:
         """Columns that span the open directions: the method's conjugate ones where they can be used."""
-        shape = self.case.shape
-        if shape is None or self.active.count or not all_finite(shape):
+        inverse_hessian_factor = self.candidate.inverse_hessian_factor
+        if inverse_hessian_factor is None or self.active.count or not all_finite(inverse_hessian_factor):
             return self.active.tangents()
-        return principal_axes(shape, self.sizes)
+        return principal_axes(inverse_hessian_factor, self.scales)
 
     def follow(self, direction: Vector, step: float) -> Descent:
         """Go on along a direction for as long as it descends."""
         drop = -self.rise(step * direction)
-        while drop > 0 and step * self.length(direction) < max(100, 1 / largest_size(self.unit(direction))):
+        while drop > 0 and step * self.length(direction) < max(100, 1 / norm_inf(self.unit(direction))):
             further = -self.rise(4 * step * direction)
             if further <= drop:
                 break
@@ -148,7 +152,7 @@ class Ground:
         return Descent(drop, step * self.length(direction))
 
     def _inside_bounds(self, x: Vector) -> Vector | None:
-        clipped = self.gate.problem.bounds.clip(x)
+        clipped = self.evaluator.problem.bounds.clip(x)
         return clipped if clipped is x or self.length(clipped - x) <= 1e-15 else None
 
     def _back_onto_constraints(self, x: Vector, values: Vector, wanted: Vector) -> tuple[Vector | None, Vector]:
@@ -162,10 +166,10 @@ class Ground:
             corrected = self._inside_bounds(x + correction)
             if corrected is None:
                 return None, values
-            x, values = corrected, self.gate.constraints(corrected)
+            x, values = corrected, self.evaluator.constraints(corrected)
         # Rows that depend on others are not corrected, so each row is checked against its own allowance.
-        allowance = np.abs(active.jacobian * self.sizes).max(axis=1) * max(1e-7 * distance, 1e-14)
+        allowance = np.abs(active.jacobian * self.scales).max(axis=1) * max(1e-7 * distance, 1e-14)
         here = self.point.constraints
         too_low = values < np.minimum(here, 0.0) - allowance
-        too_high = self.gate.rows.equality & (values > np.maximum(here, 0.0) + allowance)
+        too_high = self.evaluator.rows.equality & (values > np.maximum(here, 0.0) + allowance)
         return (x if all_finite(values) and not (too_low | too_high).any() else None), values

@@ -4,24 +4,24 @@ import math
 
 import numpy as np
 
-from interopt.engine.verdict.neighbourhood import Ground
+from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
 _MOST_ERROR = 0.02
 
 
-def known_curvature(ground: Ground, most: int) -> tuple[Matrix, Matrix, float]:
+def known_curvature(local: Neighbourhood, most: int) -> tuple[Matrix, Matrix, float]:
     """Conjugate directions as columns, the change of the gradient along each, and the longest secant.
 
     A pair counts only where the values of f confirm that the ground between is quadratic.
     """
-    (moves, changes), errors = np.zeros((2, min(most, len(ground.case.recent)), len(ground.x))), np.zeros(most)
+    (moves, changes), errors = np.zeros((2, min(most, len(local.candidate.recent)), len(local.x))), np.zeros(most)
     count, reach = 0, 0.0
-    for point in reversed(_candidates(ground)):
+    for point in reversed(_candidates(local)):
         if count == most:
             break
-        if (pair := _secant(ground, point)) is None:
+        if (pair := _secant(local, point)) is None:
             continue
         move, change, error = pair
         shares = changes[:count] @ move
@@ -31,36 +31,36 @@ def known_curvature(ground: Ground, most: int) -> tuple[Matrix, Matrix, float]:
         if curvature > (error / _MOST_ERROR) ** 2:
             root = math.sqrt(curvature)
             moves[count], changes[count], errors[count] = move / root, change / root, error / root
-            count, reach = count + 1, max(reach, ground.length(point.x - ground.x))
+            count, reach = count + 1, max(reach, local.length(point.x - local.x))
     return moves[:count].T, changes[:count].T, reach
 
 
-def _candidates(ground: Ground) -> list[Point]:
+def _candidates(local: Neighbourhood) -> list[Point]:
     """Most of the latest iterates are too far off, which without constraints can be told for all at once."""
-    points, here = [point for point in ground.case.recent if point.objective_gradient is not None], ground.slope_at()
-    if not points or here is None or len(ground.point.constraints):
+    points, here = [point for point in local.candidate.recent if point.objective_gradient is not None], local.slope_at()
+    if not points or here is None or len(local.point.constraints):
         return points
     moves, slopes = (
-        np.array([point.x for point in points]) - ground.x,
+        np.array([point.x for point in points]) - local.x,
         np.array([point.objective_gradient for point in points]),
     )
-    rises = np.array([point.objective for point in points]) - ground.f
+    rises = np.array([point.objective for point in points]) - local.f
     ahead, behind = (moves * slopes).sum(axis=1), moves @ here
     is_near = 6 * np.abs(rises - (ahead + behind) / 2) <= 1.01 * _MOST_ERROR * (ahead - behind)
     return [point for point, is_kept in zip(points, is_near.tolist(), strict=True) if is_kept]
 
 
-def _secant(ground: Ground, point: Point) -> tuple[Vector, Vector, float] | None:
+def _secant(local: Neighbourhood, point: Point) -> tuple[Vector, Vector, float] | None:
     """A move of curvature 1 along the active constraints, its change of gradient, and their relative error."""
-    active, move = ground.active, point.x - ground.x
-    here, there = ground.slope_at(), ground.lagrangian_slope(point)
+    active, move = local.active, point.x - local.x
+    here, there = local.slope_at(), local.lagrangian_slope(point)
     if here is None or there is None or not move.any() or move[active.at_bound].any():
         return None
     curvature = float(move @ (there - here))
-    if not curvature > 1e3 * ground.threshold:
+    if not curvature > 1e3 * local.threshold:
         return None
-    rise = point.objective - ground.f - float(active.multipliers @ (point.constraints - ground.point.constraints))
+    rise = point.objective - local.f - float(active.multipliers @ (point.constraints - local.point.constraints))
     across = active.correction(active.jacobian @ move)
-    error = 6 * abs(rise - float(move @ (here + there)) / 2) / curvature + ground.length(across) / ground.length(move)
+    error = 6 * abs(rise - float(move @ (here + there)) / 2) / curvature + local.length(across) / local.length(move)
     move, change = (move - across) / math.sqrt(curvature), (there - here) / math.sqrt(curvature)
     return (move, change, max(error, 1e-7)) if error < _MOST_ERROR and all_finite(move + change) else None

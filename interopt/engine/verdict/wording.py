@@ -2,154 +2,154 @@
 
 import numpy as np
 
-from interopt.engine.verdict.curvature import Survey
+from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.gradient_check import Mismatch
-from interopt.engine.verdict.neighbourhood import Ground
+from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.errors import counted, listing
-from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Vector
 
 
 class _Words:
     """`MAXIMIZE` turns every word of height round."""
 
-    def __init__(self, ground: Ground) -> None:
-        pick = int(ground.gate.problem.maximize)
+    def __init__(self, local: Neighbourhood) -> None:
+        pick = int(local.evaluator.problem.maximize)
         self.minimum = ("minimum", "maximum")[pick]
         self.rises = ("rises", "falls")[pick]
         self.falls = ("falls", "rises")[pick]
         self.lower = ("lower", "higher")[pick]
-        self.drop = f"{ground.deepest.drop:.3g}"
+        self.drop = f"{local.deepest.drop:.3g}"
 
 
-def minimum(ground: Ground, survey: Survey, flat: int) -> Finding:
-    words, held = _Words(ground), ground.active.count
+def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, flat: int) -> Verdict:
+    words, held = _Words(local), local.active.count
     if held:
         evidence = f"the slope is balanced by {counted(held, 'active constraint')}"
         where = "every feasible direction"
     else:
         evidence, where = "the slope vanishes", "every direction"
-    if not survey.is_complete:
-        where = f"all {len(survey.firm) + len(survey.soft)} directions probed"
+    if not analysis.is_complete:
+        where = f"all {len(analysis.positive_curvature) + len(analysis.degenerate)} directions probed"
     if flat:
         where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
-    noisy = ground.noise > 1e-11 * max(abs(ground.f), ground.fall)
-    within = f", within the noise of {ground.noise:.0e} in f" if noisy else ""
-    return Finding(
+    noisy = local.noise > 1e-11 * max(abs(local.f), local.total_decrease)
+    within = f", within the noise of {local.noise:.0e} in f" if noisy else ""
+    return Verdict(
         Outcome.MINIMUM,
         f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.",
         is_level=flat > 0,
     )
 
 
-def kink_minimum(ground: Ground) -> Finding:
-    words = _Words(ground)
-    return Finding(Outcome.MINIMUM, f"A local {words.minimum} at a kink: the slopes on all sides lead back to it.")
+def kink_minimum(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
+    return Verdict(Outcome.MINIMUM, f"A local {words.minimum} at a kink: the slopes on all sides lead back to it.")
 
 
-def saddle(ground: Ground, direction: Vector) -> Finding:
-    words = _Words(ground)
-    return Finding(
+def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
+    words = _Words(local)
+    return Verdict(
         Outcome.SADDLE,
-        f"Level ground but no {words.minimum}: f {words.falls} by {words.drop} along {_mainly(ground, direction)}.",
+        f"Level ground but no {words.minimum}: f {words.falls} by {words.drop} along {_mainly(local, direction)}.",
         "SOLVE leaves this point and goes on; so does a NEW RUN from a point beside it.",
     )
 
 
-def still_slopes(ground: Ground) -> Finding:
-    words = _Words(ground)
-    return Finding(
+def still_slopes(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
+    return Verdict(
         Outcome.STALLED,
         f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.drop}.",
         "SOLVE goes on from here, or choose another method with CONDITION.",
     )
 
 
-def lower_nearby(ground: Ground, turns_up: bool) -> Finding:
+def lower_nearby(local: Neighbourhood, turns_up: bool) -> Verdict:
     if not turns_up:
-        return plateau(ground)
-    words = _Words(ground)
-    return Finding(
-        Outcome.SADDLE if ground.noise <= 1e3 * ground.rounding else Outcome.STALLED,
+        return plateau(local)
+    words = _Words(local)
+    return Verdict(
+        Outcome.SADDLE if local.noise <= 1e3 * local.rounding else Outcome.STALLED,
         f"Level ground but no {words.minimum}: close by, f is {words.lower} by {words.drop}.",
         "SOLVE goes on from there.",
     )
 
 
-def constraint_lets_go(ground: Ground) -> Finding:
-    words = _Words(ground)
-    return Finding(
+def constraint_lets_go(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
+    return Verdict(
         Outcome.STALLED,
         f"No {words.minimum} yet: f {words.falls} by {words.drop} on moving off an active constraint.",
         "SOLVE goes on from here.",
     )
 
 
-def plateau(ground: Ground) -> Finding:
-    words = _Words(ground)
-    further = f", and further off it is {words.lower} by {words.drop}" if ground.deepest.drop > ground.threshold else ""
-    return Finding(
+def plateau(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
+    further = f", and further off it is {words.lower} by {words.drop}" if local.deepest.drop > local.threshold else ""
+    return Verdict(
         Outcome.STALLED,
         f"A plateau: f levels off here without turning, so nothing shows a {words.minimum}{further}.",
         "Start where f still changes, or bound the variables.",
-        Trouble.PLATEAU,
+        StallCause.PLATEAU,
     )
 
 
-def kink(ground: Ground) -> Finding:
-    words = _Words(ground)
+def kink(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
     onward = (
         f"along it f {words.falls} by a further {words.drop}"
-        if ground.deepest.drop > ground.threshold
+        if local.deepest.drop > local.threshold
         else f"the probes could not show that it is a {words.minimum}"
     )
-    return Finding(
+    return Verdict(
         Outcome.STALLED,
         f"Stuck on a kink: f is not smooth here, and {onward}.",
         "SOLVE or CONDITION SIMPLEX can follow a kink.",
-        Trouble.KINK,
+        StallCause.KINK,
     )
 
 
-def edge(ground: Ground) -> Finding:
-    return Finding(
+def edge(local: Neighbourhood) -> Verdict:
+    return Verdict(
         Outcome.STALLED,
-        f"Stuck at the edge of ground where f is undefined, so no {_Words(ground).minimum} can be shown.",
+        f"Stuck at the edge of ground where f is undefined, so no {_Words(local).minimum} can be shown.",
         "State that edge as a bound or a constraint, with SUBJECT TO.",
-        Trouble.EDGE,
+        StallCause.EDGE,
     )
 
 
-def pole(ground: Ground) -> Finding:
-    return Finding(
+def pole(local: Neighbourhood) -> Verdict:
+    return Verdict(
         Outcome.UNBOUNDED,
-        f"f is unbounded: it {_Words(ground).falls} without limit towards a pole at this point.",
+        f"f is unbounded: it {_Words(local).falls} without limit towards a pole at this point.",
         "Check the formula, or keep the variables away from the pole with SUBJECT TO.",
     )
 
 
-def noise(ground: Ground) -> Finding:
-    words = _Words(ground)
-    return Finding(
+def noise(local: Neighbourhood) -> Verdict:
+    words = _Words(local)
+    return Verdict(
         Outcome.STALLED,
-        f"Noise of {ground.noise:.0e} in f misled the method: a wider probe found f {words.lower} by {words.drop}.",
+        f"Noise of {local.noise:.0e} in f misled the method: a wider probe found f {words.lower} by {words.drop}.",
         "SOLVE allows for the noise; so does CONDITION SIMPLEX.",
-        Trouble.NOISE,
+        StallCause.NOISE,
     )
 
 
-def wrong_gradient(ground: Ground, wrong: list[Mismatch]) -> Finding:
-    problem, first = ground.gate.problem, wrong[0]
+def wrong_gradient(local: Neighbourhood, wrong: list[Mismatch]) -> Verdict:
+    problem, first = local.evaluator.problem, wrong[0]
     names = listing(problem.names[each.variable] for each in wrong)
-    return Finding(
+    return Verdict(
         Outcome.STALLED,
         f"The gradient is wrong in {names}: for {problem.names[first.variable]} it gives "
         f"{problem.sign * first.given:.4g}, but the values of f give {problem.sign * first.measured:.4g}.",
         "Correct the gradient, or leave it out: G$PAR AUTO uses differences.",
-        Trouble.WRONG_GRADIENT,
+        StallCause.WRONG_GRADIENT,
     )
 
 
-def _mainly(ground: Ground, direction: Vector) -> str:
-    shares = np.abs(ground.unit(direction) / ground.sizes)
-    return listing((ground.gate.problem.names[index] for index in np.flatnonzero(shares > 0.3)), most=4)
+def _mainly(local: Neighbourhood, direction: Vector) -> str:
+    shares = np.abs(local.unit(direction) / local.scales)
+    return listing((local.evaluator.problem.names[index] for index in np.flatnonzero(shares > 0.3)), most=4)

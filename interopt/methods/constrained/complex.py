@@ -38,7 +38,7 @@ def _pulled_in(x: Vector, centroid: Vector, best: Vector, tools: Tools, below: f
 
 
 def _first_complex(point: Point, tools: Tools) -> list[Point]:
-    bounds, reach = tools.bounds, tools.value_of(SPREAD) * tools.sizes(point.x)
+    bounds, reach = tools.bounds, tools.value_of(SPREAD) * tools.scales(point.x)
     low = np.where(np.isfinite(bounds.upper - bounds.lower), bounds.lower, bounds.clip(point.x - reach))
     high = np.where(np.isfinite(bounds.upper - bounds.lower), bounds.upper, bounds.clip(point.x + reach))
     vertices, random, count = [point], tools.random(point), max(2 * len(point.x), 3)
@@ -70,7 +70,7 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
 
     def step(self, state: ComplexState, tools: Tools) -> ComplexState:
         if not is_feasible(state.point.constraints):
-            inside = feasible_start(state.point, tools.sizes(state.point.x) / 10, tools)
+            inside = feasible_start(state.point, tools.scales(state.point.x) / 10, tools)
             return replace(state, is_spent=True) if inside is None else self.start(inside, tools)
         vertices, reflection = list(state.vertices) or _first_complex(state.point, tools), tools.value_of(REFLECTION)
         total, is_spent = np.add.reduce([vertex.x for vertex in vertices]), len(vertices) < 3
@@ -88,7 +88,7 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
             total = rest + new.x
         best, worst = vertices[0], vertices[-1]
         is_spent |= worst.f - best.f <= 1e-14 * abs(best.f)
-        is_spent |= bool((np.abs(worst.x - best.x) <= SHORTEST_STEP * tools.sizes(best.x)).all())
+        is_spent |= bool((np.abs(worst.x - best.x) <= SHORTEST_STEP * tools.scales(best.x)).all())
         return ComplexState(best, tuple(vertices), first_value=state.first_value, is_spent=is_spent)
 
     def measures(self, state: ComplexState) -> dict[str, float]:

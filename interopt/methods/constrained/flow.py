@@ -8,7 +8,7 @@ import numpy as np
 from interopt.methods.base import Method, Progress, State, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
 
 RATE = Parameter("RATE", 1.0, "R falls as exp(-RATE·t)", 0)
 ACCURACY = Parameter("ACCURACY", 0.002, "the error allowed in one step, as a share of each variable's size", 0, 1)
@@ -55,7 +55,7 @@ class Flow(Method[FlowState]):
     keeps_matrix = True
 
     def start(self, point: Point, tools: Tools) -> FlowState:
-        speed = largest_size(point.g / tools.sizes(point.x))
+        speed = norm_inf(point.g / tools.scales(point.x))
         return FlowState(point, -point.g, tools.value_of(ACCURACY) / (speed or 1.0))
 
     def progress(self, before: FlowState, after: FlowState) -> Progress:
@@ -65,7 +65,7 @@ class Flow(Method[FlowState]):
         return {"TIME": state.time}
 
     def step(self, state: FlowState, tools: Tools) -> FlowState:
-        point, time_step, sizes = state.point, state.time_step, tools.sizes(state.point.x)
+        point, time_step, scales = state.point, state.time_step, tools.scales(state.point.x)
         hessian, gap = tools.hessian(point), tools.penalty_gap(point)
         hessian = hessian if all_finite(hessian) else np.zeros_like(hessian)
         newton = _implicit_move(hessian, point.g, 1e6 * time_step)
@@ -77,7 +77,7 @@ class Flow(Method[FlowState]):
         for _ in range(_MOST_TRIES):
             move = _implicit_move(hessian, point.g, time_step)
             if move is not None:
-                error = largest_size((move - time_step * state.velocity) / sizes) / 2 / tools.value_of(ACCURACY)
+                error = norm_inf((move - time_step * state.velocity) / scales) / 2 / tools.value_of(ACCURACY)
                 is_felt = -float(point.g @ move) > 4 * EPSILON * abs(point.f)
                 new = tools.at(point.x + move) if error <= 2 and is_felt else point
                 if new.f < point.f or not is_felt:
@@ -88,7 +88,7 @@ class Flow(Method[FlowState]):
         if rate:
             new = tools.weaken_penalty(math.exp(-rate * time_step), new)
         is_still = not is_felt and (time_step < state.time_step or not lag > 1e3 * EPSILON * abs(point.f))
-        is_near = newton is not None and largest_size(newton / sizes) < 1e-10
+        is_near = newton is not None and norm_inf(newton / scales) < 1e-10
         following = time_step * min(0.9 / math.sqrt(error + 1e-12), 3.0)
         is_settled = (not rate and (is_still or is_near)) or not 1e-200 < following < 1e200
         idle_steps = 0 if rate or point.f - new.f > 1e-6 * level else state.idle_steps + 1

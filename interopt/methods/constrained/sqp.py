@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Handles, Path, Progress, Tools
+from interopt.methods.base import Handles, Progress, SearchPath, Tools
 from interopt.methods.gradient import metric
-from interopt.methods.point import Point, shortfalls
-from interopt.methods.self_terminating import Modern, ModernState, has_converged
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
-from interopt.numerics.quadratic_program import Linear, Solution, model_step, nearest_point
+from interopt.methods.point import Point, violations
+from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
+from interopt.numerics.quadratic_program import LinearConstraints, QPSolution, model_step, nearest_point
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
@@ -18,7 +18,7 @@ _LAP, _CRAWL = 20, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class SequentialState(ModernState):
+class SQPState(SelfTerminatingState):
     factor: Matrix
     weights: Vector
     is_informed: bool = False
@@ -30,7 +30,7 @@ class SequentialState(ModernState):
     has_circled: bool = False
 
 
-class SequentialQuadratic(Modern[SequentialState]):
+class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
     """Each iteration minimizes a quadratic model of the Lagrangian, learnt as in BFGS, under the linearized
     constraints; DAQP solves that subproblem. The line search, and its display, are on a merit function: f plus
     weighted violations. Linearizations that contradict each other are relaxed as little as possible, and the
@@ -45,16 +45,16 @@ class SequentialQuadratic(Modern[SequentialState]):
     handles = Handles.EVERYTHING
     keeps_matrix = True
 
-    def start(self, point: Point, tools: Tools) -> SequentialState:
-        return SequentialState(point, metric.first_factor(point, tools), np.zeros(len(point.constraints)))
+    def start(self, point: Point, tools: Tools) -> SQPState:
+        return SQPState(point, metric.first_factor(point, tools), np.zeros(len(point.constraints)))
 
-    def progress(self, before: SequentialState, after: SequentialState) -> Progress:
+    def progress(self, before: SQPState, after: SQPState) -> Progress:
         """f may well rise; the merit function has fallen if the point has moved."""
         if after.is_settled:
             return Progress.SETTLED
         return Progress.FAILED if after.point is before.point else Progress.MOVED
 
-    def step(self, state: SequentialState, tools: Tools) -> SequentialState:
+    def step(self, state: SQPState, tools: Tools) -> SQPState:
         old = state.point
         solution = _subproblem(old, old.constraints, state.factor, tools)
         if solution is None or not solution.move.any():
@@ -83,7 +83,7 @@ class SequentialQuadratic(Modern[SequentialState]):
         return after if after.steps % _LAP else _looking_back(after, tools)
 
 
-def _looking_back(state: SequentialState, tools: Tools) -> SequentialState:
+def _looking_back(state: SQPState, tools: Tools) -> SQPState:
     point, mark, weights = state.point, state.lap_mark, state.weights
     state = replace(state, lap_mark=point.without_derivatives())
     if mark is None:
@@ -91,82 +91,82 @@ def _looking_back(state: SequentialState, tools: Tools) -> SequentialState:
     return replace(
         state,
         has_circled=state.has_circled or _merit(point, weights, tools) >= _merit(mark, weights, tools),
-        is_settled=state.is_settled or largest_size((point.x - mark.x) / tools.sizes(point.x)) < _CRAWL,
+        is_settled=state.is_settled or norm_inf((point.x - mark.x) / tools.scales(point.x)) < _CRAWL,
     )
 
 
 def _merit(point: Point, weights: Vector, tools: Tools) -> float:
-    return point.objective + float(weights @ shortfalls(point.constraints, tools.equality))
+    return point.objective + float(weights @ violations(point.constraints, tools.equality))
 
 
 def _jacobian(point: Point) -> Matrix:
     return np.zeros((0, len(point.x))) if point.jacobian is None else point.jacobian
 
 
-def _subproblem(point: Point, values: Vector, factor: Matrix, tools: Tools) -> Solution | None:
+def _subproblem(point: Point, values: Vector, factor: Matrix, tools: Tools) -> QPSolution | None:
     """The step for the constraints `values + jacobian·move`, relaxed if they cannot be met nearby."""
-    jacobian, sizes = _jacobian(point), tools.sizes(point.x)
+    jacobian, scales = _jacobian(point), tools.scales(point.x)
 
-    def solve(values: Vector, leeway: Vector | float = 0.0) -> Solution | None:
-        linear = Linear(jacobian, -values - leeway, np.where(tools.equality, leeway - values, np.inf))
+    def solve(values: Vector, leeway: Vector | float = 0.0) -> QPSolution | None:
+        linear = LinearConstraints(jacobian, -values - leeway, np.where(tools.equality, leeway - values, np.inf))
         return model_step(point.x, point.g, factor, tools.bounds, linear)
 
     solution = solve(values)
-    is_feasible = not shortfalls(values, tools.equality).any()
-    if solution is not None and (is_feasible or largest_size(solution.move / sizes) <= _LONGEST_MOVE):
+    is_feasible = not violations(values, tools.equality).any()
+    if solution is not None and (is_feasible or norm_inf(solution.move / scales) <= _LONGEST_MOVE):
         return solution
     closest = _least_violation(point.x, values, jacobian, tools)
     if closest is None:
         return solution
     reached = values + jacobian @ closest
     left = np.where(tools.equality, reached, np.minimum(reached, 0.0))
-    relaxed = solve(values - left, 1e-3 * np.abs(left) + 1e-12 * np.abs(jacobian * sizes).max(axis=1))
-    return relaxed or Solution(np.zeros(len(closest)), closest, np.zeros(len(values)))
+    relaxed = solve(values - left, 1e-3 * np.abs(left) + 1e-12 * np.abs(jacobian * scales).max(axis=1))
+    return relaxed or QPSolution(np.zeros(len(closest)), closest, np.zeros(len(values)))
 
 
 def _least_violation(x: Vector, values: Vector, jacobian: Matrix, tools: Tools) -> Vector | None:
     """The move, within the variables' own sizes, that leaves the least sum of squared violations."""
-    sizes, bounds, count = tools.sizes(x), tools.bounds, len(values)
-    steepness = np.linalg.norm(jacobian * sizes, axis=1)
+    scales, bounds, count = tools.scales(x), tools.bounds, len(values)
+    steepness = np.linalg.norm(jacobian * scales, axis=1)
     # A row that is far from met whatever the move must not drown out the others.
-    units = np.maximum(steepness, shortfalls(values, tools.equality) / _LONGEST_MOVE)
+    units = np.maximum(steepness, violations(values, tools.equality) / _LONGEST_MOVE)
     units[units == 0] = 1.0
     rows = np.block(
-        [[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * sizes / units[:, None], 1e-3 * np.eye(count)]]
+        [[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * scales / units[:, None], 1e-3 * np.eye(count)]]
     )
-    low = np.concatenate([np.maximum((bounds.lower - x) / sizes, -2.0), -values / units])
+    low = np.concatenate([np.maximum((bounds.lower - x) / scales, -2.0), -values / units])
     high = np.concatenate(
-        [np.minimum((bounds.upper - x) / sizes, 2.0), np.where(tools.equality, -values / units, np.inf)]
+        [np.minimum((bounds.upper - x) / scales, 2.0), np.where(tools.equality, -values / units, np.inf)]
     )
     found = nearest_point(np.zeros(len(x) + count), rows, low, high)
-    return None if found is None else bounds.clip(x + sizes * found[0][: len(x)]) - x
+    return None if found is None else bounds.clip(x + scales * found[0][: len(x)]) - x
 
 
 def _relief(point: Point, move: Vector, tools: Tools) -> Vector:
     """By how much the move lessens each violation, to first order."""
     after = point.constraints + _jacobian(point) @ move
-    return shortfalls(point.constraints, tools.equality) - shortfalls(after, tools.equality)
+    return violations(point.constraints, tools.equality) - violations(after, tools.equality)
 
 
-def _weights(weights: Vector, point: Point, solution: Solution, tools: Tools) -> Vector:
+def _weights(weights: Vector, point: Point, solution: QPSolution, tools: Tools) -> Vector:
     """Powell's rule, raised if need be so that the step leads downhill on the merit function."""
     wanted = 1.1 * np.abs(solution.multipliers)
     weights = np.maximum(wanted, (weights + wanted) / 2)
     relief = _relief(point, solution.move, tools)
     missing = float(point.g @ solution.move + solution.z @ solution.z / 2 - weights @ relief)
-    steepness = np.linalg.norm(_jacobian(point) * tools.sizes(point.x), axis=1)
+    steepness = np.linalg.norm(_jacobian(point) * tools.scales(point.x), axis=1)
     even = (relief > 0) / np.where(steepness > 0, steepness, 1.0)
     if missing >= 0 and even @ relief > 0:
         weights = weights + even * (2 * missing + 1e-6 * abs(point.f) + 1e-300) / float(even @ relief)
     return weights
 
 
-def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, tools: Tools) -> Point:
+def _search(old: Point, solution: QPSolution, factor: Matrix, weights: Vector, tools: Tools) -> Point:
     move, length = solution.move, norm(solution.move)
-    bend = _second_order_correction(old, solution, factor, tools)
+    correction = _second_order_correction(old, solution, factor, tools)
 
-    missing = shortfalls(old.constraints, tools.equality)
-    reach = np.abs(old.constraints) + np.abs(_jacobian(old)) @ tools.sizes(old.x)
+    missing = violations(old.constraints, tools.equality)
+    reach = np.abs(old.constraints) + np.abs(_jacobian(old)) @ tools.scales(old.x)
     reach[reach == 0] = np.inf
 
     def on_merit(point: Point) -> Point:
@@ -175,28 +175,30 @@ def _search(old: Point, solution: Solution, factor: Matrix, weights: Vector, too
 
     def evaluate(x: Vector) -> Point:
         share = norm(x - old.x) / length
-        point = tools.at(tools.bounds.snap(x + share**2 * bend, old.x))
+        point = tools.at(tools.bounds.snap(x + share**2 * correction, old.x))
         # The merit function is blind to constraints that have had no multiplier yet.
         allowed = missing + reach * (2.0 if share < 1.01 else 1e-3)
         return (
             point._replace(f=np.inf)
-            if (shortfalls(point.constraints, tools.equality) > allowed).any()
+            if (violations(point.constraints, tools.equality) > allowed).any()
             else on_merit(point)
         )
 
     origin = on_merit(old)
     slope = float(old.g @ move - weights @ _relief(old, move, tools))
     found = (
-        tools.search(origin, move, Path(evaluate, slope, _useful_length(old, solution, tools))) if slope < 0 else origin
+        tools.search(origin, move, SearchPath(evaluate, slope, _useful_length(old, solution, tools)))
+        if slope < 0
+        else origin
     )
     return old if found is origin else found._replace(f=found.objective)
 
 
-def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
+def _useful_length(point: Point, solution: QPSolution, tools: Tools) -> float:
     """Steps may be stretched up to the next constraint, unless they are there to mend a violation."""
     rates, values = _jacobian(point) @ solution.move, point.constraints
     scale = np.abs(_jacobian(point)) @ np.abs(solution.move)
-    if (shortfalls(values, tools.equality) > 1e-9 * scale).any():
+    if (violations(values, tools.equality) > 1e-9 * scale).any():
         return 1.0
     closing = ~tools.equality & (rates < -1e-9 * scale)
     room = min(
@@ -205,7 +207,7 @@ def _useful_length(point: Point, solution: Solution, tools: Tools) -> float:
     return min(max(room, 1.0), 10.0 if solution.multipliers.any() else np.inf)
 
 
-def _second_order_correction(point: Point, solution: Solution, factor: Matrix, tools: Tools) -> Vector:
+def _second_order_correction(point: Point, solution: QPSolution, factor: Matrix, tools: Tools) -> Vector:
     """What brings the end of the step back to the curved constraints. It costs no call of f."""
     none, move = np.zeros(len(point.x)), solution.move
     if not len(point.constraints):
@@ -215,15 +217,15 @@ def _second_order_correction(point: Point, solution: Solution, factor: Matrix, t
     error = values - point.constraints - linear
     if not all_finite(values) or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all():
         return none
-    corrected, sizes = _subproblem(point, point.constraints + error, factor, tools), tools.sizes(point.x)
-    if corrected is None or norm((corrected.move - move) / sizes) > 0.5 * norm(move / sizes):
+    corrected, scales = _subproblem(point, point.constraints + error, factor, tools), tools.scales(point.x)
+    if corrected is None or norm((corrected.move - move) / scales) > 0.5 * norm(move / scales):
         return none
     return corrected.move - move
 
 
 def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
-    steepness = np.abs(_jacobian(point) * tools.sizes(point.x)).max(axis=1, initial=0.0)
-    missing = shortfalls(point.constraints, tools.equality)
+    steepness = np.abs(_jacobian(point) * tools.scales(point.x)).max(axis=1, initial=0.0)
+    missing = violations(point.constraints, tools.equality)
     allowed = np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
     if (missing > allowed).any():
         return False
@@ -237,4 +239,4 @@ def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
 
 
 def _is_stuck(old: Point, new: Point, tools: Tools) -> bool:
-    return largest_size((new.x - old.x) / tools.sizes(new.x)) < 1e-14
+    return norm_inf((new.x - old.x) / tools.scales(new.x)) < 1e-14

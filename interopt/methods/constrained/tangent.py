@@ -21,7 +21,7 @@ from interopt.methods.direct.pattern import (
 from interopt.methods.direct.shrinking import ShrinkingSearch
 from interopt.methods.parameters import switch
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, largest_size
+from interopt.numerics.arrays import Vector, norm_inf
 
 JUMPS = switch("JUMP", "leave a corner by a move uphill when tangent moves keep failing", is_on=True)
 
@@ -141,5 +141,5 @@ class TangentSearch(ShrinkingSearch[TangentState]):
         return replace(state, is_spent=True) if inside is None else self.start(inside, tools)
 
     def measures(self, state: TangentState) -> dict[str, float]:
-        step = state.scale * largest_size(state.first_steps)
+        step = state.scale * norm_inf(state.first_steps)
         return {"LARGEST STEP": step, "TANGENT MOVES": state.tangent_moves, "JUMPS": state.jumps}

@@ -9,7 +9,7 @@ from interopt.methods.base import Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, largest_size
+from interopt.numerics.arrays import Vector, norm_inf
 
 FIRST_STEPS = Parameter(
     "STEP", "AUTO", "the first step, or one for each variable; AUTO is a tenth of its size", 0, is_per_variable=True
@@ -32,13 +32,13 @@ class PatternState(ShrinkingState):
 def first_steps(point: Point, tools: Tools) -> Vector:
     chosen = tools.value_of(FIRST_STEPS)
     if chosen == "AUTO":
-        return tools.sizes(point.x) / 10
+        return tools.scales(point.x) / 10
     steps = np.array(str(chosen).split(","), dtype=float)
-    return tools.frame.free_part(np.broadcast_to(steps, tools.frame.whole_size).copy())
+    return tools.free_variables.free_part(np.broadcast_to(steps, tools.free_variables.full_size).copy())
 
 
 def least_scale(state: PatternState, tools: Tools) -> float:
-    return SHORTEST_STEP / largest_size(state.first_steps / tools.sizes(state.point.x))
+    return SHORTEST_STEP / norm_inf(state.first_steps / tools.scales(state.point.x))
 
 
 def grown(scale: float, reduction: float) -> float:
@@ -88,4 +88,4 @@ class HookeJeeves(ShrinkingSearch[PatternState]):
         return next_base(state, tools.at, tools.value_of(REDUCTION), tools)
 
     def measures(self, state: PatternState) -> dict[str, float]:
-        return {"LARGEST STEP": state.scale * largest_size(state.first_steps)}
+        return {"LARGEST STEP": state.scale * norm_inf(state.first_steps)}

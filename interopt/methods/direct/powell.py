@@ -38,8 +38,8 @@ def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
     if not move.any():
         return DirectionState(point, state.directions)
     beyond = tools.at(point.x + move).f
-    bend, rest, further = start.f - 2 * point.f + beyond, start.f - point.f - most, start.f - beyond
-    if further <= 0 or 2 * bend * rest * rest >= most * further * further:
+    second_difference, rest, further = start.f - 2 * point.f + beyond, start.f - point.f - most, start.f - beyond
+    if further <= 0 or 2 * second_difference * rest * rest >= most * further * further:
         return DirectionState(point, state.directions)
     kept = np.delete(state.directions, gains.index(most), axis=0)
     return DirectionState(tools.search(point, move), np.vstack([kept, move / norm(move)]))

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.methods.base import Progress, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState, has_converged
+from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, has_converged
 from interopt.numerics.arrays import Vector, axis
 
 FIRST_SIZE = Parameter("SIZE", 0.2, "the first simplex's edges, as a share of each variable's size", 0)
@@ -17,12 +17,12 @@ _BY_VALUE = attrgetter("f")
 
 
 @dataclass(frozen=True, eq=False)
-class SimplexState(ModernState):
+class SimplexState(SelfTerminatingState):
     # From the best to the worst; none before the first iteration.
     vertices: tuple[Point, ...] = ()
 
 
-class Simplex(Modern[SimplexState]):
+class Simplex(SelfTerminatingMethod[SimplexState]):
     """Nelder and Mead's method: n + 1 points tumble downhill as the worst is reflected through the others, and
     stretch and shrink to fit. It needs no derivatives and tolerates kinks and noise, but is slow beyond a dozen
     variables. Its coefficients adapt to n (Gao and Han 2012). A point outside the bounds is moved onto them.
@@ -51,15 +51,15 @@ class Simplex(Modern[SimplexState]):
         is_settled = bool((np.abs(extent) <= 1e-15 * np.abs(best.x)).all())
         if is_settled or has_converged(100 * (worst.f - best.f), extent, best, tools):
             extent = np.ptp([vertex.x for vertex in vertices], axis=0)
-            sizes = tools.sizes(best.x)
+            scales = tools.scales(best.x)
             # Equal values at points far apart may be chance, or a plateau with an edge between them.
-            is_settled = bool((extent <= 1e-3 * sizes).all())
+            is_settled = bool((extent <= 1e-3 * scales).all())
         return replace(state, point=best, vertices=tuple(vertices), is_settled=is_settled)
 
 
 def _first_simplex(point: Point, tools: Tools) -> list[Point]:
     x, bounds = point.x, tools.bounds
-    edges, above, below = tools.value_of(FIRST_SIZE) * tools.sizes(x), bounds.upper - x, x - bounds.lower
+    edges, above, below = tools.value_of(FIRST_SIZE) * tools.scales(x), bounds.upper - x, x - bounds.lower
     edges = np.where((above >= edges) | (above >= below), np.minimum(edges, above), -np.minimum(edges, below))
     corners = [bounds.clip(x + edges * axis(index, len(x))) for index in range(len(x))]
     return sorted([point, *tools.at_each(corners)], key=_BY_VALUE)

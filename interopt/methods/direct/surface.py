@@ -11,7 +11,7 @@ from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, Sh
 from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
 from interopt.methods.parameters import Parameter, switch
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, largest_size
+from interopt.numerics.arrays import Vector, norm_inf
 
 DESIGN = Parameter("DESIGN", "AXIAL", "AXIAL, COMPOSITE or RANDOM", choices=("AXIAL", "COMPOSITE", "RANDOM"))
 RADIUS = Parameter("RADIUS", 0.5, "how far the first region reaches from its centre", 0)
@@ -62,12 +62,12 @@ def _lowest_place(surface: Surface | None, tools: Tools) -> Vector | str:
     """In radii from the centre; or the reason why there is none."""
     if surface is None:
         return "The points that are left do not determine a surface."
-    is_curved = surface.bends > 1e-12
+    is_curved = surface.curvatures > 1e-12
     if is_curved.all():
-        return surface.slopes / (-2 * surface.bends)
+        return surface.slopes / (-2 * surface.curvatures)
     if tools.value_of(CONVEX) == "NO":
         return "The fitted surface is indefinite, so it has no minimum. SET CONVEX=YES prevents that."
-    return np.where(is_curved, -surface.slopes / (2 * surface.bends), -np.sign(surface.slopes))
+    return np.where(is_curved, -surface.slopes / (2 * surface.curvatures), -np.sign(surface.slopes))
 
 
 class FittedSurface(ShrinkingSearch[SurfaceState]):
@@ -104,7 +104,7 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
             tools.note(place)
         best = min(points, key=_BY_VALUE)
         is_murrays = not state.fits and not isinstance(place, str) and points[-1].f < math.inf
-        has_gone_far = largest_size(best.x - centre.x) > 0.9 * radius
+        has_gone_far = norm_inf(best.x - centre.x) > 0.9 * radius
         radius *= 2 if has_gone_far else tools.value_of(SHRINKAGE)
         return SurfaceState(
             points[-1] if is_murrays else best,
@@ -114,5 +114,5 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
             state.indefinite_fits + isinstance(place, str),
             tools.value_of(REPEAT) == "NO",
             first_value=state.first_value,
-            is_spent=state.fits > 0 and radius < SHORTEST_STEP * float(tools.sizes(best.x).min()),
+            is_spent=state.fits > 0 and radius < SHORTEST_STEP * float(tools.scales(best.x).min()),
         )

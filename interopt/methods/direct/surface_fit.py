@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.numerics.arrays import Matrix, Vector, largest_size
+from interopt.numerics.arrays import Matrix, Vector, norm_inf
 from interopt.numerics.least_squares import nonnegative_least_squares
 
 # Beyond this, the 2^n corners of a composite design are too many, as the thesis found.
@@ -18,7 +18,7 @@ class Surface(NamedTuple):
     """A constant plus slopes·u + bends·u²."""
 
     slopes: Vector
-    bends: Vector
+    curvatures: Vector
 
 
 @lru_cache(maxsize=1)
@@ -40,7 +40,7 @@ def design(kind: str, size: int, count: int, random: Callable[[], np.random.Gene
 def through_axes(values: Vector) -> Surface:
     """The axial design, after its centre, determines the surface exactly."""
     rises, size = values[1:] - values[0], len(values) // 2
-    rises /= 2 * largest_size(rises) or 1.0
+    rises /= 2 * norm_inf(rises) or 1.0
     return Surface(rises[:size] - rises[size:], rises[:size] + rises[size:])
 
 

@@ -3,16 +3,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Path, Tools
+from interopt.methods.base import SearchPath, Tools
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import Modern, ModernState, has_converged
-from interopt.numerics.arrays import Matrix, largest_size, norm
-from interopt.numerics.quadratic_program import Solution, model_step
+from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.numerics.arrays import Matrix, norm, norm_inf
+from interopt.numerics.quadratic_program import QPSolution, model_step
 
 
 @dataclass(frozen=True, eq=False)
-class MetricState(ModernState):
+class BFGSState(SelfTerminatingState):
     factor: Matrix
     # False until the factor holds some measured curvature.
     is_informed: bool = False
@@ -21,22 +21,22 @@ class MetricState(ModernState):
 
 
 def search_to_bounds(
-    point: Point, solution: Solution, tools: Tools, *, is_scaled: bool = True, limit: float = math.inf
+    point: Point, solution: QPSolution, tools: Tools, *, is_scaled: bool = True, limit: float = math.inf
 ) -> Point:
     bounds, move = tools.bounds, solution.move
     if not bounds.exist:
-        return tools.search(point, move, Path(limit=limit, is_scaled=is_scaled))
+        return tools.search(point, move, SearchPath(limit=limit, is_scaled=is_scaled))
     # Beyond the model's step the path bends along the bounds, up to where nothing moves any more.
     ahead = (np.where(move > 0, bounds.upper, bounds.lower) - point.x)[move != 0] / move[move != 0]
     limit = min(float(ahead.max(initial=1.0)), limit)
-    return tools.search(point, move, Path(lambda x: tools.at(bounds.snap(x, point.x)), None, limit, is_scaled))
+    return tools.search(point, move, SearchPath(lambda x: tools.at(bounds.snap(x, point.x)), None, limit, is_scaled))
 
 
-def expected_gain(point: Point, solution: Solution) -> float:
+def expected_gain(point: Point, solution: QPSolution) -> float:
     return -float(point.g @ solution.move) - float(solution.z @ solution.z) / 2
 
 
-class QuasiNewton(Modern[MetricState]):
+class QuasiNewton(SelfTerminatingMethod[BFGSState]):
     """The quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno. Like D-F-P it learns the inverse
     Hessian from the gradients, but it needs no accurate line searches. Ours starts from the sizes of the
     variables, scales its estimate up whenever that proves too small, and meets bounds by minimizing its model
@@ -47,22 +47,26 @@ class QuasiNewton(Modern[MetricState]):
     summary = "quasi-Newton, with bounds"
     keeps_matrix = True
 
-    def start(self, point: Point, tools: Tools) -> MetricState:
-        return MetricState(point, metric.first_factor(point, tools))
+    def start(self, point: Point, tools: Tools) -> BFGSState:
+        return BFGSState(point, metric.first_factor(point, tools))
 
-    def start_with(self, point: Point, shape: Matrix | None, tools: Tools) -> MetricState:
-        return super().start_with(point, None, tools) if shape is None else MetricState(point, shape, True)
+    def start_with(self, point: Point, inverse_hessian_factor: Matrix | None, tools: Tools) -> BFGSState:
+        return (
+            super().start_with(point, None, tools)
+            if inverse_hessian_factor is None
+            else BFGSState(point, inverse_hessian_factor, True)
+        )
 
-    def shape(self, state: MetricState) -> Matrix | None:
+    def inverse_hessian_factor(self, state: BFGSState) -> Matrix | None:
         return state.factor if state.is_informed else None
 
-    def step(self, state: MetricState, tools: Tools) -> MetricState:
+    def step(self, state: BFGSState, tools: Tools) -> BFGSState:
         old, factor = state.point, state.factor
         solution = model_step(old.x, old.g, factor, tools.bounds)
         if solution is None or not solution.move.any():
             return replace(state, is_settled=True)
         limit = (
-            state.longest_step / largest_size(solution.move / tools.sizes(old.x))
+            state.longest_step / norm_inf(solution.move / tools.scales(old.x))
             if state.longest_step < math.inf
             else math.inf
         )
@@ -77,4 +81,4 @@ class QuasiNewton(Modern[MetricState]):
         factor = metric.updated(factor, z, new.g - old.g, is_first=not state.is_informed)
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
-        return MetricState(new, factor, True, state.longest_step, is_settled=is_settled, retries=state.retries)
+        return BFGSState(new, factor, True, state.longest_step, is_settled=is_settled, retries=state.retries)

@@ -10,11 +10,11 @@ from interopt.numerics.arrays import Matrix, all_finite
 
 
 @dataclass(frozen=True, eq=False)
-class DavidonState(State):
+class DFPState(State):
     inverse_hessian: Matrix
 
 
-class DavidonFletcherPowell(Method[DavidonState]):
+class DavidonFletcherPowell(Method[DFPState]):
     """Builds an estimate H of the inverse Hessian from the changes of the gradient, starting from the
     identity, and searches along -H·g. It finishes a quadratic in n iterations. Guirguis 1976, A1.5, where
     the last term of the update is misprinted: it is subtracted. Our safeguard: an update that would make H
@@ -26,10 +26,10 @@ class DavidonFletcherPowell(Method[DavidonState]):
     uses_gradient = True
     keeps_matrix = True
 
-    def start(self, point: Point, tools: Tools) -> DavidonState:
-        return DavidonState(point, np.eye(len(point.x)))
+    def start(self, point: Point, tools: Tools) -> DFPState:
+        return DFPState(point, np.eye(len(point.x)))
 
-    def step(self, state: DavidonState, tools: Tools) -> DavidonState:
+    def step(self, state: DFPState, tools: Tools) -> DFPState:
         old, matrix = state.point, state.inverse_hessian
         new = tools.with_gradient(tools.search(old, -(matrix @ old.g)))
         move, change = new.x - old.x, new.g - old.g
@@ -39,4 +39,4 @@ class DavidonFletcherPowell(Method[DavidonState]):
             removed = np.outer(predicted, predicted / (predicted @ change))
             if all_finite(updated := matrix + added - removed):
                 matrix = updated
-        return DavidonState(new, matrix)
+        return DFPState(new, matrix)

@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Path, Tools
+from interopt.methods.base import SearchPath, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState, first_units, has_converged
+from interopt.methods.self_terminating import (
+    TOLERANCE,
+    SelfTerminatingMethod,
+    SelfTerminatingState,
+    first_units,
+    has_converged,
+)
 from interopt.numerics.arrays import Vector, norm
 from interopt.numerics.bounds import Bounds
 
@@ -16,7 +22,7 @@ MEMORY = Parameter("MEMORY", 10, "how many of the latest steps are remembered", 
 
 
 @dataclass(frozen=True, eq=False)
-class LimitedState(ModernState):
+class LBFGSState(SelfTerminatingState):
     # The estimate of the inverse Hessian starts from a multiple of this diagonal.
     diagonal: Vector
     moves: tuple[Vector, ...] = ()
@@ -26,7 +32,7 @@ class LimitedState(ModernState):
     gradient: Vector | None = None
 
 
-def _direction(state: LimitedState, bounds: Bounds) -> Vector:
+def _direction(state: LBFGSState, bounds: Bounds) -> Vector:
     x, gradient = state.point.x, state.point.g
     pairs = list(zip(state.moves, state.changes, strict=True))
     if bounds.exist:
@@ -52,7 +58,7 @@ def _direction(state: LimitedState, bounds: Bounds) -> Vector:
     return direction
 
 
-class LimitedMemory(Modern[LimitedState]):
+class LimitedMemory(SelfTerminatingMethod[LBFGSState]):
     """BFGS that keeps only its latest steps and no matrix, so that time and memory grow in proportion to the
     number of variables. Variables that press on a bound are held there, and the search bends along the others'
     bounds, so that many can be reached in one iteration.
@@ -62,19 +68,19 @@ class LimitedMemory(Modern[LimitedState]):
     summary = "limited-memory BFGS, for many variables"
     parameters = (TOLERANCE, MEMORY)
 
-    def start(self, point: Point, tools: Tools) -> LimitedState:
+    def start(self, point: Point, tools: Tools) -> LBFGSState:
         units = first_units(point, tools)
         # Among thousands of starting values, some are tiny by chance.
-        return LimitedState(point, np.maximum(units, np.median(units) / 10 if len(units) > 50 else 0.0) ** 2)
+        return LBFGSState(point, np.maximum(units, np.median(units) / 10 if len(units) > 50 else 0.0) ** 2)
 
-    def step(self, state: LimitedState, tools: Tools) -> LimitedState:
+    def step(self, state: LBFGSState, tools: Tools) -> LBFGSState:
         old, bounds = state.point, tools.bounds
         direction = state.direction
         if direction is None or not np.array_equal(state.gradient, old.g):  # type: ignore[arg-type]
             direction = _direction(state, bounds)
         if not direction.any():
             return replace(state, is_settled=True)
-        path = Path(is_scaled=bool(state.moves))
+        path = SearchPath(is_scaled=bool(state.moves))
         if not bounds.contain(old.x + 4 * direction):
             path = replace(path, slope=float(old.g @ direction))
         if bounds.exist:

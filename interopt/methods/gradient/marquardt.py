@@ -1,4 +1,4 @@
-"""Levenberg and Marquardt's method, in the trust-region form of Moré 1978, where `scales` is D."""
+"""Levenberg and Marquardt's method, in the trust-region form of Moré 1978, where `diagonal` is D."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 from interopt.methods.base import Progress, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import TOLERANCE, Modern, ModernState
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, largest_size, norm
+from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.quadratic_program import model_step
 
 FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of the scaled parameters", 0)
@@ -17,8 +17,8 @@ _MOST_TRIES = 60
 
 
 @dataclass(frozen=True, eq=False)
-class MarquardtState(ModernState):
-    scales: Vector
+class MarquardtState(SelfTerminatingState):
+    diagonal: Vector
     radius: float
     damping: float = 0.0
     # The length of the last step, if f was too coarse to confirm it.
@@ -28,17 +28,17 @@ class MarquardtState(ModernState):
 class _Model:
     """The linearized residuals, by the singular values of the scaled Jacobian."""
 
-    def __init__(self, point: Point, scales: Vector, tools: Tools) -> None:
+    def __init__(self, point: Point, diagonal: Vector, tools: Tools) -> None:
         self._point, self._bounds = point, tools.bounds
         self._factor, self._residuals = tools.linearized(point)
         self.is_usable = all_finite(self._factor) and all_finite(self._residuals)
         # The largest lengths so far, so that a parameter whose effect fades is not let loose.
-        self.scales = np.maximum(scales, np.linalg.norm(self._factor, axis=0))
+        self.diagonal = np.maximum(diagonal, np.linalg.norm(self._factor, axis=0))
         if self.is_usable:
             x, gradient = point.x, self._residuals @ self._factor
             held = ((x <= self._bounds.lower) & (gradient > 0)) | ((x >= self._bounds.upper) & (gradient < 0))
-            left, self._values, right = np.linalg.svd(self._factor * ~held / self.scales, full_matrices=False)
-            self._directions: Matrix = right.T / self.scales[:, None] * ~held[:, None]
+            left, self._values, right = np.linalg.svd(self._factor * ~held / self.diagonal, full_matrices=False)
+            self._directions: Matrix = right.T / self.diagonal[:, None] * ~held[:, None]
             is_felt = self._values > 10 * EPSILON * self._values[0]
             self._pulls = -(self._residuals @ left) * self._values * is_felt
             self._squares = np.where(is_felt, self._values**2, self._values[0] ** 2 or 1.0)
@@ -68,7 +68,7 @@ class _Model:
         return -float(change @ (2 * self._residuals + change))
 
 
-class LevenbergMarquardt(Modern[MarquardtState]):
+class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     """For FIT. It steps to the minimum of the linearized residuals within a trust region, which shrinks when f
     disappoints and grows when it does not. Parameters are scaled by the lengths of their columns in the Jacobian.
     The step comes from a QR factorization, never from normal equations, and stays within the bounds. Moré 1978.
@@ -82,10 +82,10 @@ class LevenbergMarquardt(Modern[MarquardtState]):
     needs_fit = True
 
     def start(self, point: Point, tools: Tools) -> MarquardtState:
-        sizes, lengths = tools.sizes(point.x), np.linalg.norm(tools.linearized(point)[0], axis=0)
+        scales, lengths = tools.scales(point.x), np.linalg.norm(tools.linearized(point)[0], axis=0)
         # A parameter that the residuals do not feel yet gets the scale that its size suggests.
-        scales = np.maximum(lengths, 1e-8 * (largest_size(lengths * sizes) or 1.0) / sizes)
-        return MarquardtState(point, scales, tools.value_of(FIRST_RADIUS) * norm(scales * sizes))
+        diagonal = np.maximum(lengths, 1e-8 * (norm_inf(lengths * scales) or 1.0) / scales)
+        return MarquardtState(point, diagonal, tools.value_of(FIRST_RADIUS) * norm(diagonal * scales))
 
     def progress(self, before: MarquardtState, after: MarquardtState) -> Progress:
         return Progress.SETTLED if after.is_settled else Progress.WORKING
@@ -95,12 +95,12 @@ class LevenbergMarquardt(Modern[MarquardtState]):
 
     def step(self, state: MarquardtState, tools: Tools) -> MarquardtState:
         old, radius = state.point, state.radius
-        model = _Model(old, state.scales, tools)
+        model = _Model(old, state.diagonal, tools)
         for _ in range(_MOST_TRIES if model.is_usable else 0):
             damping = model.damping_for(radius)
             move = model.move(damping)
-            length, gain = norm(move * model.scales), model.gain(move)
-            distance = largest_size(move / np.maximum(np.abs(old.x), 1e-6 * tools.sizes(old.x)))
+            length, gain = norm(move * model.diagonal), model.gain(move)
+            distance = norm_inf(move / np.maximum(np.abs(old.x), 1e-6 * tools.scales(old.x)))
             if not distance > 2 * EPSILON:
                 break
             new = tools.at(tools.bounds.snap(old.x + move, old.x))
@@ -118,7 +118,7 @@ class LevenbergMarquardt(Modern[MarquardtState]):
                 is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
                 blind_step = length if is_blind else math.inf
                 return MarquardtState(
-                    new, model.scales, radius, damping, blind_step, is_settled=is_settled, retries=state.retries
+                    new, model.diagonal, radius, damping, blind_step, is_settled=is_settled, retries=state.retries
                 )
             if gain <= EPSILON * old.f:
                 break

@@ -5,18 +5,18 @@ import numpy as np
 from interopt.methods.base import Tools
 from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import Modern, ModernState, has_converged
-from interopt.numerics.arrays import Matrix, Vector, all_finite, largest_size
-from interopt.numerics.quadratic_program import Solution, model_step
+from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
+from interopt.numerics.quadratic_program import QPSolution, model_step
 
 
 @dataclass(frozen=True, eq=False)
-class NewtonState(ModernState):
+class NewtonState(SelfTerminatingState):
     # Of the inverse of the last modified Hessian.
     factor: Matrix | None = None
 
 
-class Newton(Modern[NewtonState]):
+class Newton(SelfTerminatingMethod[NewtonState]):
     """Steps to the minimum of the quadratic model from the Hessian: exact for a formula, your hess(x), or else
     from n more gradients. Where f curves downward the curvature's sign is reversed, and near a saddle the
     search follows that direction instead. It meets bounds as BFGS does. Fiacco and McCormick 1968, §8.2, which
@@ -30,7 +30,7 @@ class Newton(Modern[NewtonState]):
     def start(self, point: Point, tools: Tools) -> NewtonState:
         return NewtonState(point)
 
-    def shape(self, state: NewtonState) -> Matrix | None:
+    def inverse_hessian_factor(self, state: NewtonState) -> Matrix | None:
         return state.factor
 
     def step(self, state: NewtonState, tools: Tools) -> NewtonState:
@@ -39,10 +39,10 @@ class Newton(Modern[NewtonState]):
         solution = model_step(old.x, old.g, factor, tools.bounds)
         if solution is None:
             return state
-        sizes = tools.sizes(old.x)
-        if downward is not None and largest_size(solution.move / sizes) < 1e-3:
-            downward = downward * (-0.1 if old.g @ downward > 0 else 0.1) / largest_size(downward / sizes)
-            solution = Solution(solution.z, tools.bounds.clip(old.x + downward) - old.x, solution.multipliers)
+        scales = tools.scales(old.x)
+        if downward is not None and norm_inf(solution.move / scales) < 1e-3:
+            downward = downward * (-0.1 if old.g @ downward > 0 else 0.1) / norm_inf(downward / scales)
+            solution = QPSolution(solution.z, tools.bounds.clip(old.x + downward) - old.x, solution.multipliers)
             new = _down_from_saddle(old, solution.move, tools)
             if new is not old:
                 return replace(state, point=new, factor=factor, is_settled=False)
@@ -62,19 +62,19 @@ def _down_from_saddle(point: Point, move: Vector, tools: Tools) -> Point:
 
 def _modified(hessian: Matrix, point: Point, tools: Tools) -> tuple[Matrix, Vector | None]:
     """A factor of the inverse of a positive definite Hessian, and a direction of downward curvature if any."""
-    x, bounds, sizes = point.x, tools.bounds, tools.sizes(point.x)
+    x, bounds, scales = point.x, tools.bounds, tools.scales(point.x)
     hessian = hessian if all_finite(hessian) else np.zeros_like(hessian)
     # Curvature that involves a variable held by its bound must not bend the step of the others.
     held = ((x <= bounds.lower) & (point.g > 0)) | ((x >= bounds.upper) & (point.g < 0))
     hessian = np.where(held | held[:, None], np.diag(np.abs(np.diag(hessian))), hessian)
     # Where there is no curvature, this much makes a step of the variable's own size.
-    least = np.abs(point.g) / sizes + 1e-300
+    least = np.abs(point.g) / scales + 1e-300
     diagonal = np.abs(np.diag(hessian))
     units = 1 / np.sqrt(
-        np.maximum(diagonal, np.maximum(1e-8 * np.abs(hessian * sizes).max(axis=1) / sizes, least / 1e3))
+        np.maximum(diagonal, np.maximum(1e-8 * np.abs(hessian * scales).max(axis=1) / scales, least / 1e3))
     )
     values, vectors = np.linalg.eigh(hessian * units * units[:, None])
     directions = vectors * units[:, None]
-    enough = np.abs(point.g @ directions) * np.abs(directions / sizes[:, None]).max(axis=0) / 1e3
-    curvatures = np.maximum(np.abs(values), np.maximum(enough, 1e-15 * max(largest_size(values), 1.0)))
+    enough = np.abs(point.g @ directions) * np.abs(directions / scales[:, None]).max(axis=0) / 1e3
+    curvatures = np.maximum(np.abs(values), np.maximum(enough, 1e-15 * max(norm_inf(values), 1.0)))
     return directions / np.sqrt(curvatures), directions[:, 0] if values[0] < -1e-6 else None

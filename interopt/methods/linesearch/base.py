@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.bracket import Bracket, find_bracket
-from interopt.methods.linesearch.line import Line
+from interopt.methods.linesearch.line import LineFunction
 from interopt.numerics.arrays import EPSILON
 
 
@@ -15,21 +15,21 @@ class LineSearch:
     summary: ClassVar[str]
     plugin: ClassVar[str | None] = None
 
-    def search(self, line: Line, digits: int, tools: Tools) -> float:
+    def search(self, line: LineFunction, digits: int, tools: Tools) -> float:
         bracket = find_bracket(line)
         if bracket is None:
             return line.lowest()
         return self.refine(line, bracket, _tolerance(line, bracket, digits), tools)
 
-    def search_within(self, line: Line, low: float, high: float, digits: int, tools: Tools) -> float:
+    def search_within(self, line: LineFunction, low: float, high: float, digits: int, tools: Tools) -> float:
         bracket = Bracket(low, (low + high) / 2, high)
         return self.refine(line, bracket, _tolerance(line, bracket, digits), tools)
 
-    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+    def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         raise NotImplementedError
 
 
-def _tolerance(line: Line, bracket: Bracket, digits: int) -> float:
+def _tolerance(line: LineFunction, bracket: Bracket, digits: int) -> float:
     """10^-digits as in the thesis; relative to a short bracket, or searches near a minimum would do nothing."""
     wanted = 10.0**-digits * min(1.0, bracket.high - bracket.low)
     return max(wanted, line.resolution, 16 * EPSILON * bracket.high)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from interopt.methods.linesearch.line import FAR_AWAY, Line
+from interopt.methods.linesearch.line import FAR_AWAY, LineFunction
 
 _MOST_SHRINKS = 40
 
@@ -16,14 +16,14 @@ class Bracket(NamedTuple):
     high: float
 
 
-def face_downhill(line: Line) -> None:
+def face_downhill(line: LineFunction) -> None:
     """Without a gradient, trial steps tell which way is down."""
     step = _telling_step(line)
     if line(step) >= line.origin.f and line(-step) < line(step):
         line.turn_round()
 
 
-def find_bracket(line: Line) -> Bracket | None:
+def find_bracket(line: LineFunction) -> Bracket | None:
     """None if nothing is lower than the origin, or if the line descends to its end."""
     step = _telling_step(line)
     if line(step) < line.origin.f:
@@ -31,7 +31,7 @@ def find_bracket(line: Line) -> Bracket | None:
     return _shrink_from_both_sides(line, step) if line.slope is None else _shrink(line, step, line.slope)
 
 
-def _telling_step(line: Line) -> float:
+def _telling_step(line: LineFunction) -> float:
     """Half the first interval, or further if f does not change that soon: the last step may have been tiny."""
     step = min(line.reach / 2, line.limit)
     while line.is_level(step) and step < min(line.size, line.limit):
@@ -39,7 +39,7 @@ def _telling_step(line: Line) -> float:
     return step
 
 
-def _grow(line: Line, step: float) -> Bracket | None:
+def _grow(line: LineFunction, step: float) -> Bracket | None:
     low, middle, factor = 0.0, step, 2.0
     while middle < FAR_AWAY * line.size:
         high = min(middle * factor, line.limit)
@@ -55,7 +55,7 @@ def _grow(line: Line, step: float) -> Bracket | None:
     return None
 
 
-def _shrink(line: Line, high: float, slope: float) -> Bracket | None:
+def _shrink(line: LineFunction, high: float, slope: float) -> Bracket | None:
     for attempt in range(_MOST_SHRINKS):
         # The minimum of the parabola with the known slope, but never so short that a wall misleads it.
         fall = -slope * high
@@ -70,7 +70,7 @@ def _shrink(line: Line, high: float, slope: float) -> Bracket | None:
     return None
 
 
-def _shrink_from_both_sides(line: Line, high: float) -> Bracket | None:
+def _shrink_from_both_sides(line: LineFunction, high: float) -> Bracket | None:
     low, blind_tries = -high, 0
     for _ in range(_MOST_SHRINKS):
         if high - low < 4 * line.resolution or (line.is_level(low) and line.is_level(high)):

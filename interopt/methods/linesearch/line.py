@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Vector, largest_size
+from interopt.numerics.arrays import EPSILON, Vector, norm_inf
 
 # A search that is still descending this many times the size of x away has found no minimum.
 FAR_AWAY = 1e25
 
 
-class Trial(Enum):
+class InitialStep(Enum):
     """What half of a line's `reach` is."""
 
     # The length of the search before: the method knows no better, and relies on accurate searches.
@@ -25,7 +25,7 @@ class Trial(Enum):
     NATURAL = auto()
 
 
-class Line:
+class LineFunction:
     """Remembers every value, so that no step is evaluated twice. `direction` has unit length.
 
     `slope` is known only to gradient methods. `reach` is the end of the first interval of uncertainty, and
@@ -48,13 +48,13 @@ class Line:
         self._evaluate = evaluate
         # Set by the engine where the slope at other steps can be had.
         self.differentiate: Callable[[Point], Point] | None = None
-        self.trial = Trial.LAST_STEP
+        self.trial = InitialStep.LAST_STEP
         # In calls of f.
         self.gradient_cost = 1
         self._points = {0.0: origin}
         # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
-        self.size = max(1.0, largest_size(origin.x))
+        self.size = max(1.0, norm_inf(origin.x))
         is_ample = reach > 1e3 * EPSILON * self.size * math.sqrt(len(direction))
         self.reach = reach if is_ample else max(reach, 1e3 * self.resolution)
 
@@ -101,8 +101,8 @@ class Line:
         if len({first, second, third}) < 3:
             return None
         slope = (self(second) - self(first)) / (second - first)
-        bend = ((self(third) - self(first)) / (third - first) - slope) / (third - second)
-        if not 0 < bend < math.inf:
+        second_difference = ((self(third) - self(first)) / (third - first) - slope) / (third - second)
+        if not 0 < second_difference < math.inf:
             return None
-        lowest = (first + second - slope / bend) / 2
+        lowest = (first + second - slope / second_difference) / 2
         return lowest if math.isfinite(lowest) else None

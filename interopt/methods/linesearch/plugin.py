@@ -4,7 +4,7 @@ from interopt.errors import FunctionError
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
-from interopt.methods.linesearch.line import Line
+from interopt.methods.linesearch.line import LineFunction
 from interopt.problems.coercion import as_number
 
 
@@ -18,11 +18,11 @@ class YourSearch(LineSearch):
     summary = "your own search, from yoursl(F, a, b)"
     plugin = "yoursl"
 
-    def search(self, line: Line, digits: int, tools: Tools) -> float:
+    def search(self, line: LineFunction, digits: int, tools: Tools) -> float:
         step = super().search(line, digits, tools)
         return step if line(step) <= line.origin.f else 0.0
 
-    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+    def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         def along(step: object) -> float:
             return line(as_number(step, "yoursl, for F's step,"))
 

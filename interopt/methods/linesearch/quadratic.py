@@ -3,7 +3,7 @@ import math
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
-from interopt.methods.linesearch.line import Line
+from interopt.methods.linesearch.line import LineFunction
 
 _GOLDEN_SHARE = (3 - math.sqrt(5)) / 2
 _MOST_FITS = 100
@@ -18,7 +18,7 @@ class QuadraticFit(LineSearch):
     name = "QUADFT"
     summary = "repeated quadratic fits"
 
-    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+    def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         low, _, high = bracket
         steps = sorted(bracket, key=line)
         last_fit: float | None = None

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
-from interopt.methods.linesearch.line import Line
+from interopt.methods.linesearch.line import LineFunction
 
 _MOST_CUTS = 70
 
 
-def _cut_down(line: Line, bracket: Bracket, shares: Iterable[float]) -> float:
+def _cut_down(line: LineFunction, bracket: Bracket, shares: Iterable[float]) -> float:
     """Keep the given share of the interval at each cut, and finish with one parabola."""
     low, middle, high = bracket
     left = right = None
@@ -43,7 +43,7 @@ class FibonacciSearch(LineSearch):
     name = "FBNACI"
     summary = "Fibonacci search"
 
-    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+    def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         numbers = [2, 3]
         while 2 * (bracket.high - bracket.low) / numbers[-1] > tolerance and len(numbers) <= _MOST_CUTS:
             numbers.append(numbers[-1] + numbers[-2])
@@ -59,7 +59,7 @@ class GoldenSection(LineSearch):
     name = "GOLDEN"
     summary = "golden-section search"
 
-    def refine(self, line: Line, bracket: Bracket, tolerance: float, tools: Tools) -> float:
+    def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         share = (math.sqrt(5) - 1) / 2
         cuts = math.ceil(math.log(tolerance / (bracket.high - bracket.low), share))
         return _cut_down(line, bracket, [share] * min(max(cuts, 1), _MOST_CUTS))

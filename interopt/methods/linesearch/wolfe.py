@@ -1,7 +1,7 @@
 import math
 
 from interopt.methods.base import Tools
-from interopt.methods.linesearch.line import FAR_AWAY, Line, Trial
+from interopt.methods.linesearch.line import FAR_AWAY, InitialStep, LineFunction
 from interopt.methods.linesearch.quadratic import QuadraticFit
 
 _SUFFICIENT = 1e-4
@@ -18,32 +18,34 @@ class WolfeSearch(QuadraticFit):
     name = "WOLFE"
     summary = "the first good step, by Wolfe's conditions"
 
-    def search(self, line: Line, digits: int, tools: Tools) -> float:
+    def search(self, line: LineFunction, digits: int, tools: Tools) -> float:
         if line.slope is None:
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        flatness = {Trial.NATURAL: 0.9, Trial.ROUGH: 0.5}.get(line.trial) or min(max(10.0 ** (1 - digits), 1e-6), 0.4)
+        flatness = {InitialStep.NATURAL: 0.9, InitialStep.ROUGH: 0.5}.get(line.trial) or min(
+            max(10.0 ** (1 - digits), 1e-6), 0.4
+        )
         step = _first_good_step(line, line.slope, flatness)
         if step and line.differentiate is not None:
             step = _flat_enough(line, line.slope, step, flatness)
         return step
 
 
-def _parabola_minimum(line: Line, slope: float, step: float) -> float:
+def _parabola_minimum(line: LineFunction, slope: float, step: float) -> float:
     """Of the parabola through the origin, with its slope, and through one step; infinity if it has none."""
-    bend = line(step) - line.origin.f - slope * step
-    return step * (-slope * step / (2 * bend)) if bend > 0 else math.inf
+    second_difference = line(step) - line.origin.f - slope * step
+    return step * (-slope * step / (2 * second_difference)) if second_difference > 0 else math.inf
 
 
-def _first_good_step(line: Line, slope: float, flatness: float) -> float:
+def _first_good_step(line: LineFunction, slope: float, flatness: float) -> float:
     step, too_long = min(line.reach / 2, line.limit), math.inf
     for attempt in range(_MOST_TRIALS):
         if line(step) < line.origin.f + min(_SUFFICIENT * slope * step, 0.0):
             return _improved(line, slope, step, too_long, flatness)
         if (
             line.is_level(step)
-            and line.trial is not Trial.NATURAL
+            and line.trial is not InitialStep.NATURAL
             and step < min(line.size, line.limit, too_long / 200)
         ):
             step = min(100 * step, line.limit)
@@ -55,7 +57,7 @@ def _first_good_step(line: Line, slope: float, flatness: float) -> float:
     return line.lowest()
 
 
-def _improved(line: Line, slope: float, step: float, too_long: float, flatness: float) -> float:
+def _improved(line: LineFunction, slope: float, step: float, too_long: float, flatness: float) -> float:
     """Follow the parabolas while they promise more than another gradient would."""
     shortest, longest = (0.0, 4.0) if line.gradient_cost == 1 else (0.7, 1.5)
     if flatness < 0.9:
@@ -74,12 +76,12 @@ def _improved(line: Line, slope: float, step: float, too_long: float, flatness: 
     return step
 
 
-def _flat_enough(line: Line, slope: float, step: float, flatness: float) -> float:
+def _flat_enough(line: LineFunction, slope: float, step: float, flatness: float) -> float:
     """With the true slopes, by secants inside a shrinking interval."""
     low, low_slope, high = 0.0, slope, math.inf
     for _ in range(6):
         here = line.slope_at(step)
-        if here >= flatness * slope and (here <= -flatness * slope or line.trial is Trial.NATURAL):
+        if here >= flatness * slope and (here <= -flatness * slope or line.trial is InitialStep.NATURAL):
             break
         guess = step - here * (step - low) / (here - low_slope) if here > low_slope else math.inf
         if here < 0:

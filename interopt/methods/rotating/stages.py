@@ -7,7 +7,7 @@ import numpy as np
 from interopt.methods.base import Tools
 from interopt.methods.linesearch.line import FAR_AWAY
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, largest_size
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
 
 Stage = tuple[Point, Vector]
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -19,7 +19,7 @@ def success_and_failure(
     """Rosenbrock's trials, until each direction has had a success and then a failure."""
     rows, (growth, shrinkage) = list(directions), factors
     steps, advances = [first_step] * len(rows), [0.0] * len(rows)
-    size = largest_size(tools.sizes(point.x))
+    size = norm_inf(tools.scales(point.x))
     shortest, longest = EPSILON * size / 8, FAR_AWAY * max(size, 1.0)
     succeeded, unfinished = set(), set(range(len(rows)))
     while True:

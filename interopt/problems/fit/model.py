@@ -11,7 +11,7 @@ from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.statement import ColumnExpansion, FitStatement
 from interopt.problems.formula.graph import ONE, Node, Value, constant, in_order, pull_back
 from interopt.problems.formula.parser import Formula
-from interopt.problems.formula.tape import Program
+from interopt.problems.formula.tape import Tape
 
 # Rows are factored in blocks that stay in the processor's cache.
 _BLOCK_CELLS = 32_768
@@ -45,7 +45,7 @@ class Fit:
         self._residual = self._model - self._measured
         if self._sigma is not None:
             self._residual = self._residual * (ONE / self._sigma)
-        self._residuals = Program([self._residual], self._places)
+        self._residuals = Tape([self._residual], self._places)
         self._last_residuals: tuple[bytes, Vector] = (b"", np.zeros(0))
         self._last_columns: tuple[bytes, list[Vector]] = (b"", [])
         self._last_factor: tuple[bytes, Matrix] = (b"", np.zeros((0, 0)))
@@ -96,7 +96,7 @@ class Fit:
         return Fit(self.statement, self._definitions, self.table, self.rows[chosen])
 
     def model(self, x: Vector) -> Vector:
-        return np.broadcast_to(Program([self._model], self._places).run(x)[0], len(self.rows))
+        return np.broadcast_to(Tape([self._model], self._places).run(x)[0], len(self.rows))
 
     def curve(self, x: Vector, inputs: Vector) -> Vector:
         """The model at other values of its one input."""
@@ -104,7 +104,7 @@ class Fit:
         table = Table("", (Column(name, name, inputs),), np.arange(len(inputs)), "")
         expansion = ColumnExpansion(self._definitions, table, slice(None))
         model = expansion.expand(self.statement.model)
-        return np.broadcast_to(Program([model], expansion.variables()[1]).run(x)[0], len(inputs))
+        return np.broadcast_to(Tape([model], expansion.variables()[1]).run(x)[0], len(inputs))
 
     def residuals(self, x: Vector) -> Vector:
         key, residuals = self._last_residuals
@@ -126,8 +126,8 @@ class Fit:
     @np.errstate(all="ignore")
     def hessian(self, x: Vector) -> Matrix:
         factor, residuals = self.linearized(x)[0], self.residuals(x)
-        matrix, (pairs, program) = factor.T @ factor, self._second_derivatives
-        for (row, column), values in zip(pairs, _run(program, x), strict=True):
+        matrix, (pairs, tape) = factor.T @ factor, self._second_derivatives
+        for (row, column), values in zip(pairs, _run(tape, x), strict=True):
             matrix[row, column] = matrix[column, row] = matrix[row, column] + _dot(values, residuals)
         return 2 * matrix
 
@@ -142,10 +142,8 @@ class Fit:
 
     def at_many(self, xs: Matrix, *, with_jacobian: bool) -> tuple[Matrix, Matrix]:
         """For each row of `xs`: the residuals, and the Jacobian with a row for each parameter."""
-        program = self._with_jacobian if with_jacobian else self._residuals
-        residuals, *columns = (
-            np.broadcast_to(each, (len(xs), len(self.rows))) for each in program.run(xs.T[:, :, None])
-        )
+        tape = self._with_jacobian if with_jacobian else self._residuals
+        residuals, *columns = (np.broadcast_to(each, (len(xs), len(self.rows))) for each in tape.run(xs.T[:, :, None]))
         return residuals, np.stack(columns, axis=1) if columns else np.zeros(0)
 
     @cached_property
@@ -166,22 +164,22 @@ class Fit:
         return [found.get(index, _ZERO) for index in range(len(self.names))]
 
     @cached_property
-    def _jacobian(self) -> Program:
-        return Program(self._derivatives, self._places)
+    def _jacobian(self) -> Tape:
+        return Tape(self._derivatives, self._places)
 
     @cached_property
-    def _with_jacobian(self) -> Program:
-        return Program([self._residual, *self._derivatives], self._places)
+    def _with_jacobian(self) -> Tape:
+        return Tape([self._residual, *self._derivatives], self._places)
 
     @cached_property
-    def _second_derivatives(self) -> tuple[list[tuple[int, int]], Program]:
+    def _second_derivatives(self) -> tuple[list[tuple[int, int]], Tape]:
         nodes = {
             (row, column): second
             for row, first in enumerate(self._derivatives)
             for column, second in self._by_parameter(first).items()
             if column <= row
         }
-        return list(nodes), Program(list(nodes.values()), self._places)
+        return list(nodes), Tape(list(nodes.values()), self._places)
 
     def _columns(self, x: Vector) -> list[Vector]:
         key, columns = self._last_columns
@@ -191,13 +189,13 @@ class Fit:
         return columns
 
 
-def _run(program: Program, x: Vector) -> list[Value]:
+def _run(tape: Tape, x: Vector) -> list[Value]:
     """A derivative that is undefined in some row, as that of t^b at t = 0, counts as 0 there."""
-    values = program.run(x)
+    values = tape.run(x)
     with np.errstate(all="ignore"):
         if all(np.isfinite(np.sum(each)) for each in values):
             return values
-    return [np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in program.run(x, careful=True)]
+    return [np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in tape.run(x, careful=True)]
 
 
 def _dot(values: Value, residuals: Vector) -> float:

@@ -18,7 +18,7 @@ def _product_or_zero(left: Value, right: Value) -> Value:
     return np.where((left == 0) | (right == 0), 0.0, left * right)[()]
 
 
-class Program:
+class Tape:
     """Nodes as a list of steps over numbered slots. Slot 0 is the point and slot 1 a direction.
 
     In the chain rule, zero times an undefined number should be zero: that is how the branch of an
@@ -61,15 +61,15 @@ class _Derivative:
     """Adds the derivatives for each mention of a variable into one vector."""
 
     def __init__(self, pairs: list[tuple[Node, Node]], places: Indices) -> None:
-        self._program = Program([derivative for _, derivative in pairs], places)
+        self._tape = Tape([derivative for _, derivative in pairs], places)
         mentions = [np.atleast_1d(places[variables.numbers]) for variables, _ in pairs]
         self._places = np.concatenate([np.zeros(0, np.intp), *mentions])
         self._join = np.hstack if any(isinstance(variables.numbers, np.ndarray) for variables, _ in pairs) else np.array
 
     def __call__(self, x: Vector, direction: Vector | None = None) -> Vector:
-        parts = self._join(self._program.run(x, direction))
+        parts = self._join(self._tape.run(x, direction))
         if np.isnan(parts).any():
-            parts = self._join(self._program.run(x, direction, careful=True))
+            parts = self._join(self._tape.run(x, direction, careful=True))
         return np.bincount(self._places, parts, len(x)).astype(float, copy=False)
 
 
@@ -110,8 +110,8 @@ class CompiledFormula:
         return np.array([self._hessian_times(x, axis(index, len(x))) for index in range(len(x))])
 
     @cached_property
-    def _value(self) -> Program:
-        return Program([self._root], self._places)
+    def _value(self) -> Tape:
+        return Tape([self._root], self._places)
 
     @cached_property
     def _first_derivatives(self) -> list[tuple[Node, Node]]:

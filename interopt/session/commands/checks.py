@@ -24,7 +24,7 @@ _FORM = re.compile(r"(.+?)\s*(<=|>=|==|!=|<|>|=)\s*(.+?)(?:\s*(?:\+/?-|±)\s*(.+
 
 
 def _quantities(run: Run) -> dict[str, float]:
-    row, counts = run.row, run.position.counts
+    row, counts = run.row, run.state.counts
     return {
         "F": row.f,
         "EVALUATIONS": counts.values,
@@ -39,11 +39,11 @@ def _measure(run: Run, name: str) -> float:
     quantities, names = _quantities(run), run.problem.names
     variable = re.sub(r"\[\s*([0-9]+)\s*\]$", r"\1", name)
     if name != "F" and variable in names:
-        return float(run.position.point.x[names.index(variable)])
+        return float(run.state.point.x[names.index(variable)])
     if name.upper() in quantities:
         return quantities[name.upper()]
     if alike := [index for index, each in enumerate(names) if each.casefold() == variable.casefold()]:
-        return float(run.position.point.x[alike[0]])
+        return float(run.state.point.x[alike[0]])
     hint = (
         did_you_mean(name, [*quantities, *_WORDS, *names])
         or f" It knows {', '.join(quantities)}, OUTCOME, STOP and the variables."
@@ -57,7 +57,7 @@ def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]
         raise UserError(
             f"Write {name} = and one of {', '.join(words)}.{did_you_mean(wanted, words)}", code=INADMISSIBLE
         )
-    actual = str(run.ending.finding.outcome if name == "OUTCOME" else run.ending.stop.code or "none")
+    actual = str(run.termination.verdict.outcome if name == "OUTCOME" else run.termination.stop.code or "none")
     return (actual.upper() == wanted.upper()) == (sign != "!="), actual
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from interopt.engine.compatibility import check_usable
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import run_to_the_end
@@ -65,23 +65,23 @@ def compare(session: Session, text: str) -> None:
     from interopt.engine.studies.scipy_run import check_scipy_can_take
 
     text, allowance = split_allowance(text)
-    bench, choices = session.bench, [_choice_of(word) for word in re.findall(r"[^\s,]+", re.sub(r":\s+", ":", text))]
+    job, choices = session.job, [_choice_of(word) for word in re.findall(r"[^\s,]+", re.sub(r":\s+", ":", text))]
     if not choices:
         raise UserError("COMPARE needs methods, as in COMPARE D-F-P, BFGS, POWELL.")
-    problem = bench.draft.problem.with_fixed(bench.settings.fixed)
-    for settings in (replace(bench.settings, **choice) for choice in choices):
-        check_usable(settings, problem)
+    problem = job.draft.problem.with_fixed(job.settings.fixed)
+    for settings in (replace(job.settings, **choice) for choice in choices):
+        check_compatible(settings, problem)
         if isinstance(settings.method, SciPyMethod):
             check_scipy_can_take(settings.method, problem)
     series = Series(session, f"COMPARE {', '.join(choice['method_name'] for choice in choices)}", allowance)
     before = series.plan.settings
     with series.running():
-        if series.is_taken_up and bench.run().position.ending is None:
-            run_to_the_end(bench.run(), series.watch)
+        if series.is_taken_up and job.run().state.termination is None:
+            run_to_the_end(job.run(), series.watch)
         for choice in choices[len(series.runs) :]:
             run = series.begin(series.plan.start, max_iterations=before.max_iterations or _MOST_ITERATIONS, **choice)
             # GO cannot go on with SciPy's methods, nor should it meet this command's limit.
-            bench.settings = before if isinstance(run.settings.method, SciPyMethod) else replace(before, **choice)
+            job.settings = before if isinstance(run.settings.method, SciPyMethod) else replace(before, **choice)
             run_to_the_end(run, series.watch)
     session.show(_ranking(series))
     session.show(plot_of([(series.number_of(run), run) for run in series.runs]))
@@ -91,13 +91,13 @@ def _ranking(series: Series) -> Grid:
     order = [Outcome.MINIMUM, Outcome.STALLED, Outcome.LIMIT, Outcome.STOPPED, Outcome.SADDLE]
 
     def rank(run: Run) -> int:
-        outcome = run.ending.finding.outcome
+        outcome = run.termination.verdict.outcome
         return order.index(outcome) if outcome in order else len(order)
 
     rows = [["RUN", "MINTEC", "OUTCOME", "FUNC VALUE", "#EVAL", "#GRAD", "#ITER"]]
     for run in sorted(reports.ranked(series.runs), key=rank):
-        cells = (series.number_of(run), run.settings.method_name, run.ending.finding.outcome, number(run.row.f, 8))
-        rows.append([*map(str, (*cells, *run.position.counts[:2], run.position.iteration))])
+        cells = (series.number_of(run), run.settings.method_name, run.termination.verdict.outcome, number(run.row.f, 8))
+        rows.append([*map(str, (*cells, *run.state.counts[:2], run.state.iteration))])
     start = listing((number(value, 4) for value in series.runs[0].start.x[:100]), 4)
     return Grid(f"COMPARISON FROM ({start}), BEST FIRST", rows, (1, 2))
 
@@ -109,26 +109,26 @@ def run_multistart(session: Session, text: str) -> None:
     at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
     """
     from interopt.engine.studies import multistart
-    from interopt.engine.studies.prefetch import running_ahead
+    from interopt.engine.studies.prefetch import prefetching
 
     text, allowance = split_allowance(text)
     if not text:
         raise UserError("MULTISTART needs the number of starts, as in MULTISTART 30.")
-    bench, count = session.bench, parse_integer(text.removeprefix(","), "The number of starts", 1, _MOST_STARTS)
-    if not bench.draft.problem.names:
+    job, count = session.job, parse_integer(text.removeprefix(","), "The number of starts", 1, _MOST_STARTS)
+    if not job.draft.problem.names:
         session.run()
     series = Series(session, f"MULTISTART {count}", allowance)
-    before, problem = series.plan.settings, bench.draft.problem
+    before, problem = series.plan.settings, job.draft.problem
     changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
     box = multistart.region(series.plan.start, problem.with_fixed(before.fixed).bounds)
     starts, refusal = multistart.spread_over(box, count, before.seed), None
     with series.running():
         first = 0
         if series.is_taken_up:
-            first = int(np.abs(starts - bench.run().start.x).max(axis=1).argmin()) + 1
-            if bench.run().position.ending is None:
-                bench.run().advance(watcher=series.watch)
-        with running_ahead(problem, list(starts[first:]), replace(before, **changes), bench.resources) as wait_for:
+            first = int(np.abs(starts - job.run().start.x).max(axis=1).argmin()) + 1
+            if job.run().state.termination is None:
+                job.run().advance(watcher=series.watch)
+        with prefetching(problem, list(starts[first:]), replace(before, **changes), job.resources) as wait_for:
             for index, start in enumerate(starts[first:]):
                 session.show_progress(f"start {first + index + 1} of {count}")
                 wait_for(index)
@@ -137,7 +137,7 @@ def run_multistart(session: Session, text: str) -> None:
                 except BadStart as error:
                     refusal = error
                     continue
-                bench.settings = replace(before, **CHOOSING_AUTO)
+                job.settings = replace(before, **CHOOSING_AUTO)
                 run.advance(watcher=series.watch)
         if refusal and not series.runs:
             raise UserError(f"None of the {counted(count, 'start')} can be used. The last: {refusal.cause}")
@@ -152,12 +152,14 @@ def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
     names, shown = runs[0].problem.names[:6], groups[:100]
     rows = [["RUN", "FOUND", "FUNC VALUE", *names]]
     for best, *others in shown:
-        place = [number(value, 6) for value in best.position.point.x[: len(names)]]
+        place = [number(value, 6) for value in best.state.point.x[: len(names)]]
         rows.append([str(series.number_of(best)), f"{len(others) + 1}×", number(best.row.f, 8), *place])
     kind = ("MAXIM" if runs[0].problem.maximize else "MINIM") + ("UM" if len(groups) == 1 else "A")
     heading = f"{len(groups)} DISTINCT {kind} FROM {counted(count, 'start').upper()}"
     yield Grid(heading, rows) if groups else Message(heading, Tone.HEADING)
-    rest = Counter(run.ending.finding.outcome for run in runs if run.ending.finding.outcome != Outcome.MINIMUM)
+    rest = Counter(
+        run.termination.verdict.outcome for run in runs if run.termination.verdict.outcome != Outcome.MINIMUM
+    )
     others_words = [f"{times} {outcome}" for outcome, times in rest.items()] + [
         f"{count - len(runs)} undefined at the start"
     ] * (len(runs) < count)
@@ -165,7 +167,7 @@ def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
         yield Message(f"The others: {', '.join(others_words)}. RUNS lists them.", Tone.WARNING)
     if groups and len(groups[0][0].problem.names) <= len(names):
         yield Message(
-            f"NEW RUN {', '.join(number(value, 8) for value in groups[0][0].position.point.x)} goes on from the best.",
+            f"NEW RUN {', '.join(number(value, 8) for value in groups[0][0].state.point.x)} goes on from the best.",
             Tone.HINT,
         )
 
@@ -175,10 +177,10 @@ def _variable(word: str) -> str:
 
 
 def _set_fixed(session: Session, fixed: dict[str, float], line: str) -> None:
-    session.bench.configure(fixed=fixed)
+    session.job.configure(fixed=fixed)
     session.journal.add(line)
     run = session.run()
-    if run.position.iteration:
+    if run.state.iteration:
         run.remark(line)
     held = listing(f"{name} = {number(value, 8)}" for name, value in fixed.items())
     session.say(f"{f'Fixed: {held}' if fixed else 'No variable is fixed'}. f = {number(run.row.f)}.", Tone.HINT)
@@ -193,14 +195,14 @@ def fix(session: Session, text: str) -> None:
     if not items:
         raise UserError("FIX needs a variable, as in FIX x1 or FIX x1=2.")
     check_names(
-        [_variable(word) for word, _, _ in items], session.bench.draft.problem.names or session.run().problem.names
+        [_variable(word) for word, _, _ in items], session.job.draft.problem.names or session.run().problem.names
     )
-    run, fixed = session.run(), dict(session.bench.settings.fixed)
+    run, fixed = session.run(), dict(session.job.settings.fixed)
     bounds, written = run.stated_problem.bounds, []
     for word, equals, value in items:
         name = _variable(word)
         index = run.problem.names.index(name)
-        here = bounds.clip(run.position.point.x)[index]
+        here = bounds.clip(run.state.point.x)[index]
         fixed[name] = parse_number(value) if equals else float(here)
         if not bounds.lower[index] <= fixed[name] <= bounds.upper[index]:
             raise UserError(
@@ -213,9 +215,9 @@ def fix(session: Session, text: str) -> None:
 @command("RELEASE", Group.EXPERIMENTS, " [a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
 def release(session: Session, text: str) -> None:
     """Alone, releases them all."""
-    fixed = session.bench.settings.fixed
+    fixed = session.job.settings.fixed
     names = [_variable(word) for word in re.findall(r"[^\s,]+", text)] or list(fixed)
-    check_names(names, session.bench.draft.problem.names)
+    check_names(names, session.job.draft.problem.names)
     if not names:
         raise UserError("No variable is fixed.")
     for name in set(names) - fixed.keys():

@@ -64,14 +64,14 @@ def export(session: Session, text: str) -> None:
             _target(session, match[1] or "", "EXPORT FIT file.csv", (".csv",)),
         )
         _spare_the_data(session, path)
-        x = session.run().position.point.x
+        x = session.run().state.point.x
         with replacing(path) as file:
             write_fit_csv(file, fit, x)
         session.say(f"Wrote {path}.", Tone.GOOD)
         return
     path = _target(session, text, "EXPORT file.csv, file.json or file.txt", (".csv", ".json", ".txt"))
     _spare_the_data(session, path)
-    runs, title, kind = session.bench.all_runs(), session.bench.draft.title, path.suffix.lower()
+    runs, title, kind = session.job.all_runs(), session.job.draft.title, path.suffix.lower()
     with replacing(path) as file:
         if kind == ".csv":
             write_history_csv(file, runs)
@@ -94,15 +94,15 @@ def _spare_the_data(session: Session, path: Path) -> None:
     is_verbatim=True,
     examples=["JOB", "JOB wood-0314-0930"],
 )
-def job(session: Session, text: str) -> None:
+def open_job(session: Session, text: str) -> None:
     """As interopt jobs and interopt resume, from inside a session. The job that you leave stays in its file."""
     from interopt.session.resuming import resume
 
-    open_path = session.keeper.path if session.keeper else None
+    open_path = session.autosaver.path if session.autosaver else None
     if not text:
         session.show(reports.jobs(open_path))
         return
-    if session.keeper is None or session.dialogue.line.script:
+    if session.autosaver is None or session.dialogue.line.script:
         raise UserError("A job can be resumed only by typing this at the prompt, or with interopt resume.")
     path = find_job(unquote(text))
     if open_path and path.samefile(open_path):

@@ -21,7 +21,7 @@ _CURVE_POINTS = 600
 
 
 def current_fit(session: Session, asker: str) -> Fit:
-    problem = session.bench.problem
+    problem = session.job.problem
     if problem is None or problem.fit is None:
         raise UserError(f"{asker} needs a fit. Read a file with DATA, and state the model with FIT.")
     return problem.fit
@@ -43,23 +43,23 @@ def data(session: Session, text: str) -> None:
     from interopt.problems.data.reader import read_table
     from interopt.session.reports import fits as fit_reports
 
-    bench = session.bench
-    if not text and bench.draft.table is None:
+    job = session.job
+    if not text and job.draft.table is None:
         raise UserError("DATA needs a file, as in DATA decay.csv.")
     path = resolve(unquote(text), session.dialogue.line.folder)
-    table = bench.draft.table if bench.draft.table and not text else read_table(path)
+    table = job.draft.table if job.draft.table and not text else read_table(path)
     for display in fit_reports.table(table):
         session.show(display)
     if not text:
         return
-    draft = bench.draft.with_table(table)
+    draft = job.draft.with_table(table)
     has_fit = isinstance(draft.objective, FitStatement)
-    bench.edit(draft, keeps_run=draft.objective is bench.draft.objective and not has_fit)
+    job.edit(draft, keeps_run=draft.objective is job.draft.objective and not has_fit)
     session.journal.add("DATA", path)
     if has_fit:
-        bench.label = table.file_name
+        job.label = table.file_name
         _say_what_is_fitted(session)
-    elif draft.objective is None and bench.runs:
+    elif draft.objective is None and job.runs:
         session.say("The earlier model does not suit these columns. FIT states a new one.")
 
 
@@ -75,11 +75,11 @@ def fit(session: Session, text: str) -> None:
     SIGMA names the column of standard deviations, by which the residuals are divided. Rows that lack a value are left
     out. Parameters that START has not set get a start from the data. SOLVE then finds the fit, with LM.
     """
-    bench = session.bench
-    if bench.draft.table is None:
+    job = session.job
+    if job.draft.table is None:
         raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
-    bench.edit(bench.draft.with_objective(parse_fit(text)))
-    bench.label = bench.draft.table.file_name if bench.draft.table else ""
+    job.edit(job.draft.with_objective(parse_fit(text)))
+    job.label = job.draft.table.file_name if job.draft.table else ""
     session.journal.add(f"FIT {text}")
     _say_what_is_fitted(session)
 
@@ -99,7 +99,7 @@ def errors(session: Session, text: str) -> None:
 
 
 def _picture(run: Run) -> FitPlot:
-    fit, x = run.problem.fit, run.position.point.x
+    fit, x = run.problem.fit, run.state.point.x
     assert fit is not None
     name, xs = next(iter(fit.inputs.items()), ("line", fit.table.lines[fit.rows].astype(float)))
     if is_curve := len(fit.inputs) == 1:
@@ -114,5 +114,5 @@ def _picture(run: Run) -> FitPlot:
 
 def plot_fit(session: Session) -> None:
     current_fit(session, "PLOT FIT")
-    session.pictures.open(_picture(session.run()), _picture)
+    session.live_plot.open(_picture(session.run()), _picture)
     session.journal.add("PLOT FIT")

@@ -10,7 +10,7 @@ from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
 from interopt.session.commands.fitting import plot_fit
 from interopt.session.dialogue.syntax import Group, command
-from interopt.session.displays import Curve, Plot, Table
+from interopt.session.displays import Curve, HistoryTable, Plot
 from interopt.session.reports import runs as reports
 from interopt.store.text import TableLayout, short_conditions
 
@@ -35,7 +35,7 @@ def _whole_number(text: str) -> int:
 
 
 def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
-    runs = session.bench.all_runs()
+    runs = session.job.all_runs()
     numbers = [len(runs)] if words in ([], ["SUB"]) else [_whole_number(word) for word in words]
     for number in numbers:
         if not 1 <= number <= len(runs):
@@ -74,7 +74,7 @@ def table(session: Session, text: str) -> None:
         if first >= rows:
             raise UserError(f"There is no row {option}.", code=f"TABLE CONTAINS {rows} ROWS ONLY")
     heading = f"RUN # {number}: {short_conditions(run.settings, run.problem)}" + " (SUB-TABLE)" * (words == ["SUB"])
-    session.show(Table(heading, TableLayout(run), run.history, first, rows))
+    session.show(HistoryTable(heading, TableLayout(run), run.history, first, rows))
     session.journal.add(f"TABLE{' ' * text[:1].isalnum()}{text}")
 
 
@@ -118,5 +118,5 @@ def runs(session: Session, text: str) -> None:
     """Lists every run with its outcome, stop code (HELP CODES), counts and last settings. Restarts are in
     parentheses after the iterations.
     """
-    session.show(reports.summary(session.bench.all_runs()))
+    session.show(reports.summary(session.job.all_runs()))
     session.journal.add("RUNS")

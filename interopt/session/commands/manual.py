@@ -15,7 +15,7 @@ from interopt.problems import catalogue
 from interopt.problems.formula.functions import FUNCTIONS
 from interopt.session.dialogue.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
 from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command
-from interopt.session.displays import Display, Message, Terms, Tone
+from interopt.session.displays import Definitions, Display, Message, Tone
 from interopt.session.search_display import KEYS
 
 if TYPE_CHECKING:
@@ -65,26 +65,26 @@ def prose(documented: object) -> str:
 def _overview() -> list[Display]:
     groups = [(group.value, ", ".join(each.name for each in COMMANDS if each.group is group)) for group in Group]
     more = f"HELP GO explains one command, and HELP BFGS one method. Other topics: {', '.join(TOPICS)}."
-    return [Terms("COMMANDS", groups), Message(more, Tone.HINT)]
+    return [Definitions("COMMANDS", groups), Message(more, Tone.HINT)]
 
 
 def _methods() -> list[Display]:
     return [
-        Terms("METHODS", [(each.name, each.summary) for each in METHODS.values()]),
-        Terms("LINE SEARCHES", [(each.name, each.summary) for each in LINE_SEARCHES.values()]),
+        Definitions("METHODS", [(each.name, each.summary) for each in METHODS.values()]),
+        Definitions("LINE SEARCHES", [(each.name, each.summary) for each in LINE_SEARCHES.values()]),
     ]
 
 
 TOPICS: dict[str, Callable[[], list[Display]]] = {
-    "COMMANDS": lambda: [Terms("COMMANDS", [(each.name, each.summary) for each in COMMANDS])],
+    "COMMANDS": lambda: [Definitions("COMMANDS", [(each.name, each.summary) for each in COMMANDS])],
     "METHODS": _methods,
-    "PENALTIES": lambda: [Terms("PENALTIES", [(name, prose(kind)) for name, kind in PENALTIES.items()])],
-    "CATALOGUE": lambda: [Terms("CATALOGUE", [(name, catalogue.title(name)) for name in catalogue.names()])],
-    "FORMULAS": lambda: [Terms("FORMULAS", _FORMULAS)],
-    "PYTHON": lambda: [Terms("PYTHON FILES", _PYTHON)],
-    "KEYS": lambda: [Terms("KEYS OF THE LINE-SEARCH DISPLAY", list(KEYS.items()))],
-    "CODES": lambda: [Terms("STOP CODES", STOP_CODES)],
-    "OUTCOMES": lambda: [Terms("OUTCOMES", OUTCOMES)],
+    "PENALTIES": lambda: [Definitions("PENALTIES", [(name, prose(kind)) for name, kind in PENALTIES.items()])],
+    "CATALOGUE": lambda: [Definitions("CATALOGUE", [(name, catalogue.title(name)) for name in catalogue.names()])],
+    "FORMULAS": lambda: [Definitions("FORMULAS", _FORMULAS)],
+    "PYTHON": lambda: [Definitions("PYTHON FILES", _PYTHON)],
+    "KEYS": lambda: [Definitions("KEYS OF THE LINE-SEARCH DISPLAY", list(KEYS.items()))],
+    "CODES": lambda: [Definitions("STOP CODES", STOP_CODES)],
+    "OUTCOMES": lambda: [Definitions("OUTCOMES", OUTCOMES)],
 }
 
 
@@ -106,7 +106,7 @@ def help_on(topic: str) -> Iterable[Display]:
         method = METHODS[name]
         entries = [(f"{each.name} = {as_text(each.default)}", each.meaning) for each in method.parameters]
         about: list[Display] = [Message(f"{name}: {method.summary}", Tone.HEADING), Message(prose(method))]
-        return about + [Terms("SET changes these defaults", entries)] * bool(entries)
+        return about + [Definitions("SET changes these defaults", entries)] * bool(entries)
     if name := find_name(topic, [*LINE_SEARCHES, *PENALTIES]):
         return [Message(name, Tone.HEADING), Message(prose(LINE_SEARCHES.get(name) or PENALTIES[name]))]
     for names, owner in ((CONDITION_NAMES, "CONDITION"), (STOPPING_NAMES, "INITIAL")):

@@ -73,24 +73,24 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
 
 
 def _edit(session: Session, name: str, text: str, *, keeps_run: bool = False) -> None:
-    bench = session.bench
-    names_before = bench.draft.names
-    bench.edit(_edited(bench.draft, name, text), keeps_run=keeps_run)
+    job = session.job
+    names_before = job.draft.names
+    job.edit(_edited(job.draft, name, text), keeps_run=keeps_run)
     session.journal.add(f"{name} {text}")
-    if bench.draft.names != names_before:
+    if job.draft.names != names_before:
         _tell_variables(session)
 
 
 def _set_objective(session: Session, name: str, text: str) -> None:
-    bench, code = session.bench, read_black_box(text, session.dialogue.line.folder)
+    job, code = session.job, read_black_box(text, session.dialogue.line.folder)
     if code is None:
         _edit(session, name, text)
-        if "e" in bench.draft.names and re.search(r"\be\s*(\^|\*\*)\s*[^\s\d]", text):
+        if "e" in job.draft.names and re.search(r"\be\s*(\^|\*\*)\s*[^\s\d]", text):
             session.say("WARNING: e is a variable here. The exponential function is exp(x).", Tone.WARNING)
     else:
-        for defined in set(code.names) & bench.draft.definitions.keys():
+        for defined in set(code.names) & job.draft.definitions.keys():
             raise UserError(f"{defined} is defined by LET, so it cannot be a variable too. Choose another name.")
-        bench.edit(bench.draft.with_objective(objective_of(code), maximize=name == "MAXIMIZE"))
+        job.edit(job.draft.with_objective(objective_of(code), maximize=name == "MAXIMIZE"))
         _tell_variables(session)
         if isinstance(code, Program):
             session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}")
@@ -99,11 +99,11 @@ def _set_objective(session: Session, name: str, text: str) -> None:
             session.say(
                 "The default method's differences are too fine to measure. Use SOLVE, SIMPLEX or HOOKE.", Tone.HINT
             )
-    bench.label = ""
+    job.label = ""
 
 
 def _tell_variables(session: Session) -> None:
-    if names := session.bench.draft.names:
+    if names := session.job.draft.names:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
 
 
@@ -118,7 +118,7 @@ def let(session: Session, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
     """
-    _edit(session, "LET", text, keeps_run=not session.bench.draft.mentions(_parse_definition(text)[0]))
+    _edit(session, "LET", text, keeps_run=not session.job.draft.mentions(_parse_definition(text)[0]))
 
 
 @command(
@@ -166,7 +166,7 @@ def start(session: Session, text: str) -> None:
     """
     _edit(session, "START", text)
     # A person who types it has answered the opening question; a script may go on to state its problem.
-    session.is_opening = session.is_opening and (bool(session.dialogue.line.script) or not session.bench.problem)
+    session.is_opening = session.is_opening and (bool(session.dialogue.line.script) or not session.job.problem)
 
 
 @command(
@@ -188,7 +188,7 @@ def load(session: Session, text: str) -> None:
 
 
 def load_problem(session: Session, text: str, folder: Path) -> None:
-    bench, source = session.bench, identify(text, folder)
+    job, source = session.job, identify(text, folder)
     if isinstance(source, ScriptFile):
         session.dialogue.play(source.path)
         if session.journal.entries:
@@ -204,8 +204,8 @@ def load_problem(session: Session, text: str, folder: Path) -> None:
     else:
         draft, label = Draft().with_objective(source), ""
         session.journal.add(f"LOAD {text}")
-    bench.edit(draft, is_whole=True)
-    bench.label = label
+    job.edit(draft, is_whole=True)
+    job.label = label
     if draft.objective:
         _show_statement(session, most=4)
         _tell_variables(session)
@@ -220,7 +220,7 @@ def catalogue_draft(name: str) -> Draft:
 
 
 def _show_statement(session: Session, most: int) -> None:
-    draft = session.bench.draft
+    draft = session.job.draft
     if draft.title:
         session.say(draft.title, Tone.HEADING)
     lines = draft.problem.statement
@@ -241,10 +241,10 @@ def measured(session: Session, text: str) -> None:
     """You will not be asked about that point. It also corrects a value that you mistyped. SAVE writes your measurements
     in this form.
     """
-    problem, (place, _, value) = session.bench.problem, text.rpartition("=")
+    problem, (place, _, value) = session.job.problem, text.rpartition("=")
     if problem is None or not isinstance(problem.code, Measurement):
         raise UserError("MEASURED goes with MINIMIZE ASK.")
-    note_measured(session, session.bench.draft.with_start(parse_start(place)).start.tolist(), parse_measured(value))
+    note_measured(session, session.job.draft.with_start(parse_start(place)).start.tolist(), parse_measured(value))
     if not session.dialogue.line.script:
         session.say("Noted. If the run has used that point, UNDO or NEW RUN makes it use the new value.", Tone.HINT)
 
@@ -252,9 +252,9 @@ def measured(session: Session, text: str) -> None:
 @command("PROBLEM", Group.PROBLEM, "", "show the problem")
 def problem(session: Session, text: str) -> None:
     """Shows the objective, the LETs, the constraints and the start, without evaluating anything."""
-    draft = session.bench.draft
+    draft = session.job.draft
     _show_statement(session, most=MANY)
-    if fixed := session.bench.settings.fixed:
+    if fixed := session.job.settings.fixed:
         session.show(Cells("FIXED", [f"{name} = {exact(value)}" for name, value in fixed.items()]))
     if draft.names:
         session.show(Cells("START", assignments(draft.names, draft.problem.bounds.clip(draft.start), MANY)))

@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from interopt.engine.compatibility import check_usable
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
@@ -25,13 +25,13 @@ if TYPE_CHECKING:
 def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
     """Advance the current run. `line` does the same in a script, once its {} is replaced by the count."""
     run = session.run()
-    if run.settings is not session.bench.settings:
-        session.bench.configure()
-    check_usable(run.settings, run.problem)
-    first = run.position.iteration
+    if run.settings is not session.job.settings:
+        session.job.configure()
+    check_compatible(run.settings, run.problem)
+    first = run.state.iteration
 
     def so_far() -> str | None:
-        return line.format(run.position.iteration - first) if run.position.iteration > first else None
+        return line.format(run.state.iteration - first) if run.state.iteration > first else None
 
     session.show_status(is_running=True)
     inspector = SearchDisplays(session) if displays else None
@@ -40,7 +40,7 @@ def iterate(session: Session, line: str, count: int, *, restart: bool = False, d
             session.save_job(even_before_a_run=True)
             run.advance(count, restart=restart, inspector=inspector, watcher=session.after_commit)
     except Paused:
-        session.say(f"Paused after {counted(run.position.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING)
+        session.say(f"Paused after {counted(run.state.iteration, 'iteration')}. GO or STEP goes on.", Tone.WARNING)
         raise
 
 
@@ -50,30 +50,28 @@ def _report(session: Session) -> None:
 
 
 def _read_cycles(session: Session, text: str) -> None:
-    bench = session.bench
+    job = session.job
     parts = [part.strip() for part in re.split(r"\s*,\s*|\s+", text)]
     if len(parts) > 2:
         raise UserError("Give at most two cycles, as in 10,0.", code=INADMISSIBLE)
     control, display = [*parts, ""][:2]
-    bench.control_cycle, bench.display_cycle = (
-        parse_integer(control, "The run control cycle") if control else bench.control_cycle,
-        parse_integer(display, "The display cycle") if display else bench.display_cycle,
+    job.control_cycle, job.display_cycle = (
+        parse_integer(control, "The run control cycle") if control else job.control_cycle,
+        parse_integer(display, "The display cycle") if display else job.display_cycle,
     )
 
 
 def _go(session: Session, name: str, text: str) -> None:
-    bench = session.bench
-    check_usable(bench.settings, session.run().problem)
+    job = session.job
+    check_compatible(job.settings, session.run().problem)
     if text:
         _read_cycles(session, text)
     else:
-        session.say(f"RUN CONTROL CYCLE = {bench.control_cycle}")
-        session.say(f"LS DISPLAY CYCLE = {bench.display_cycle}")
+        session.say(f"RUN CONTROL CYCLE = {job.control_cycle}")
+        session.say(f"LS DISPLAY CYCLE = {job.display_cycle}")
         hint = "Enter keeps both. 10,1 does 10 iterations and shows each search. 0 = never."
         session.dialogue.ask(Prompt("CHANGE?", hint), lambda reply: _read_cycles(session, reply))
-    iterate(
-        session, f"{name} {{}},{bench.display_cycle}", bench.control_cycle, restart=name == "RESTART", displays=True
-    )
+    iterate(session, f"{name} {{}},{job.display_cycle}", job.control_cycle, restart=name == "RESTART", displays=True)
     _report(session)
 
 
@@ -101,7 +99,7 @@ def step(session: Session, text: str) -> None:
 
 
 def choose_auto(session: Session) -> None:
-    session.bench.configure(**CHOOSING_AUTO)
+    session.job.configure(**CHOOSING_AUTO)
     session.journal.add("CONDITION AUTO")
 
 
@@ -112,8 +110,8 @@ def solve(session: Session, text: str) -> None:
     """
     if text:
         raise UserError("SOLVE takes nothing after it. For another method, use CONDITION and then GO 0,0.")
-    bench, entries = session.bench, session.journal.entries
-    check_usable(replace(bench.settings, **CHOOSING_AUTO), session.run().problem)
+    job, entries = session.job, session.journal.entries
+    check_compatible(replace(job.settings, **CHOOSING_AUTO), session.run().problem)
     choose_auto(session)
     iterate(session, "STEP {}", 0)
     entries[-2:] = [Entry("SOLVE")]
@@ -126,14 +124,14 @@ def undo(session: Session, text: str) -> None:
     the same iterates again, or others if you change a setting first. The last 128 iterations can be undone, and the
     calls that they made count as extra.
     """
-    count, run = parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1), session.bench.current
-    if run is None or not run.earlier:
+    count, run = parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1), session.job.current
+    if run is None or not run.undo_entries:
         raise UserError("There is no iteration to take back in the current run.")
-    if count > len(run.earlier):
-        raise UserError(f"Only {counted(len(run.earlier), 'iteration')} can be taken back, not {count:,}.")
+    if count > len(run.undo_entries):
+        raise UserError(f"Only {counted(len(run.undo_entries), 'iteration')} can be taken back, not {count:,}.")
     run.undo(count)
     session.journal.add(f"UNDO {count}")
-    session.say(f"Back at iteration {run.position.iteration}.", Tone.HINT)
+    session.say(f"Back at iteration {run.state.iteration}.", Tone.HINT)
     _report(session)
 
 

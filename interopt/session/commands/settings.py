@@ -6,7 +6,7 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from interopt.engine.compatibility import check_usable
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
@@ -24,7 +24,7 @@ from interopt.session.dialogue.conditions import (
 )
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
-from interopt.session.displays import Message, Terms, Tone
+from interopt.session.displays import Definitions, Message, Tone
 from interopt.session.job_state import WeightFrom
 from interopt.store import text as words
 
@@ -35,28 +35,26 @@ _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1
 
 
 def _apply(session: Session, changes: Changes, line: str) -> None:
-    bench = session.bench
-    if bench.problem and changes.fields.keys() & {"method_name", "line_search", "parameters"}:
-        check_usable(replace(bench.settings, **changes.fields), bench.problem)
+    job = session.job
+    if job.problem and changes.fields.keys() & {"method_name", "line_search", "parameters"}:
+        check_compatible(replace(job.settings, **changes.fields), job.problem)
     for warning in changes.warnings:
         session.say(warning, Tone.WARNING)
-    bench.configure(**changes.fields)
+    job.configure(**changes.fields)
     if "penalty_weight" in changes.fields:
-        bench.weight_from = WeightFrom.USER
+        job.weight_from = WeightFrom.USER
     session.journal.add(line)
-    if bench.current and bench.current.position.iteration:
-        bench.current.remark(line)
+    if job.current and job.current.state.iteration:
+        job.current.remark(line)
 
 
 def _show_conditions(session: Session) -> None:
-    session.show(
-        Message("RUN CONDITIONS", Tone.HEADING, words.conditions(session.bench.settings, session.bench.problem))
-    )
+    session.show(Message("RUN CONDITIONS", Tone.HEADING, words.conditions(session.job.settings, session.job.problem)))
 
 
 def _change_conditions(session: Session, text: str) -> None:
     if text:
-        _apply(session, read_conditions(text, session.bench.settings, session.bench.problem), f"CONDITION {text}")
+        _apply(session, read_conditions(text, session.job.settings, session.job.problem), f"CONDITION {text}")
         _show_conditions(session)
 
 
@@ -99,13 +97,13 @@ def _show_stopping(session: Session) -> None:
         "most evaluations",
         "digits asked of the stopping test",
     )
-    entries = list(zip(words.stopping_parameters(session.bench.settings), meanings, strict=True))
-    session.show(Terms("INITIALIZATION & STOPPING PARAMETERS", entries))
+    entries = list(zip(words.stopping_parameters(session.job.settings), meanings, strict=True))
+    session.show(Definitions("INITIALIZATION & STOPPING PARAMETERS", entries))
 
 
 def _change_stopping(session: Session, text: str) -> bool:
     if text:
-        _apply(session, read_stopping(text, session.bench.settings), f"INITIAL {text}")
+        _apply(session, read_stopping(text, session.job.settings), f"INITIAL {text}")
     return bool(text)
 
 
@@ -148,13 +146,13 @@ def set_parameters(session: Session, text: str) -> None:
     every random choice, TARGET ends a run at a known value, TIMEOUT limits a program, and R weighs the penalty. The
     names of CONDITION and INITIAL work here too.
     """
-    bench, changes = session.bench, Changes()
+    job, changes = session.job, Changes()
     for item in filter(None, re.split(r"[\s,]+(?![-+.0-9\s,])", re.sub(r"\s*=\s*", "=", text))):
         word, _, value = item.partition("=")
-        settings = replace(bench.settings, **changes.fields)
+        settings = replace(job.settings, **changes.fields)
         if not value:
             raise UserError(f"Write a name and a value, as in SET {shorten(word, 30)}=1.", code=INADMISSIBLE)
-        read = read_settings(word, value, settings, bench.problem)
+        read = read_settings(word, value, settings, job.problem)
         if read is None:
             names = [parameter.name for parameter in (*settings.method.parameters, *GENERAL_PARAMETERS.values())]
             hint = did_you_mean(word, names) or f" It has {', '.join(names)}."
@@ -166,13 +164,13 @@ def set_parameters(session: Session, text: str) -> None:
 
 
 def _show_parameters(session: Session) -> None:
-    settings = session.bench.settings
+    settings = session.job.settings
     values = settings.method_parameters
     entries = [(f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters]
     entries += [
         (f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in GENERAL_PARAMETERS.items()
     ]
-    session.show(Terms(f"PARAMETERS OF {settings.method_name}", entries))
+    session.show(Definitions(f"PARAMETERS OF {settings.method_name}", entries))
 
 
 @command("OUTPUT", Group.SETTINGS, "[,0-2]", "choose what the printer report keeps", examples=["OUTPUT,2"])
@@ -195,7 +193,7 @@ def output(session: Session, text: str) -> None:
         return
     options = [f"{level} {meaning}" for level, meaning in enumerate(_OUTPUT_LEVELS)]
     session.show(Message("PRINTER OUTPUT FOR EACH ITERATION", Tone.HEADING, options))
-    hint = f"0, 1 or 2. Enter keeps {session.bench.settings.output_level}."
+    hint = f"0, 1 or 2. Enter keeps {session.job.settings.output_level}."
     session.dialogue.ask(Prompt("ENTER THE DESIRED OPTION IDENTIFICATION NUMBER", hint), choose)
 
 
@@ -214,5 +212,5 @@ def penalty(session: Session, text: str) -> None:
     if text:
         kind = penalty_named(text.removeprefix(",").strip())
         _apply(session, Changes({"penalty_kind": kind}), f"PENALTY {kind}")
-    settings = session.bench.settings
+    settings = session.job.settings
     session.say(words.penalty(settings))

@@ -26,7 +26,7 @@ _WAYS = ("REPEAT", "CONTINUE", "NEW")
 
 
 def announce(session: Session, run: Run) -> None:
-    draft = session.bench.draft
+    draft = session.job.draft
     if (
         run.problem.fit
         and (chosen := [name for name in run.problem.names if name not in draft.start_by_name])
@@ -34,7 +34,7 @@ def announce(session: Session, run: Run) -> None:
     ):
         session.say(f"The start of {listing(chosen)} was chosen from the data. START overrides it.", Tone.HINT)
     place = listing((number(value, 6) for value in run.start.x[:100]), 6)
-    session.say(f"Run {len(session.bench.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
+    session.say(f"Run {len(session.job.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
 
 
 def ask_opening_questions(session: Session) -> None:
@@ -56,10 +56,10 @@ def _weight(text: str) -> float:
 
 def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
     """R as it is to be; None if a command came instead."""
-    bench = session.bench
-    weight = bench.settings.penalty_weight
-    is_weighted = PENALTIES[bench.settings.penalty_kind].uses_weight
-    if not (bench.problem and runs_on_penalty(bench.problem, bench.settings) and is_weighted):
+    job = session.job
+    weight = job.settings.penalty_weight
+    is_weighted = PENALTIES[job.settings.penalty_kind].uses_weight
+    if not (job.problem and runs_on_penalty(job.problem, job.settings) and is_weighted):
         return weight
     hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
     answer = session.dialogue.ask(
@@ -71,23 +71,23 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
 
 
 def _choose_weight(session: Session, weight: float) -> None:
-    session.bench.configure(penalty_weight=weight)
-    session.bench.weight_from = WeightFrom.USER
+    session.job.configure(penalty_weight=weight)
+    session.job.weight_from = WeightFrom.USER
     session.journal.add(f"SET R={exact(weight)}")
 
 
 def _ask_guess(session: Session, command_name: str) -> bool:
-    bench = session.bench
-    names = bench.draft.names
-    default = listing((number(value, 6) for value in bench.draft.problem.bounds.clip(bench.draft.start)[:100]), 6)
+    job = session.job
+    names = job.draft.names
+    default = listing((number(value, 6) for value in job.draft.problem.bounds.clip(job.draft.start)[:100]), 6)
     hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
 
-    if bench.draft.problem.fit and len(bench.draft.start_by_name) < len(names):
+    if job.draft.problem.fit and len(job.draft.start_by_name) < len(names):
         hint = f"Values for {listing(names, 6)}. Enter takes {default}, chosen from the data."
 
     def take(text: str) -> bool:
         values = parse_start(text) if text else None
-        bench.begin(bench.draft if values is None else bench.draft.with_start(values))
+        job.begin(job.draft if values is None else job.draft.with_start(values))
         if values is not None or command_name != "START":
             session.journal.add(f"{command_name} {'REPEAT' if values is None else start_text(values)}")
         return True
@@ -101,7 +101,7 @@ def _confirm_guess(session: Session) -> bool:
         "DO YOU WISH TO RESPECIFY THE PRIMING GUESS?", "Enter or NO goes on; YES asks again.", choices=("NO", "YES")
     )
     while True:
-        run = session.bench.run()
+        run = session.job.run()
         session.show_status()
         for display in reports.point("CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f):
             session.show(display)
@@ -135,54 +135,54 @@ def new_run(session: Session, text: str) -> None:
     iteration yet is replaced.
     """
     text, weight = text.removeprefix(",").strip(), None
-    is_variable = "R" in session.bench.draft.names or "r" in session.bench.draft.names
+    is_variable = "R" in session.job.draft.names or "r" in session.job.draft.names
     match = re.search(r"(?:^|[\s,]+)R\s*=\s*([^\s,]*)$", text, re.IGNORECASE)
     if match and not (is_variable and (match.start() == 0 or "=" in text[: match.start()])):
         text, weight = text[: match.start()] or "CONTINUE", _weight(match[1])
     if text and text.upper() != "NEW":
         _begin(session, text, weight)
-        announce(session, session.bench.run())
+        announce(session, session.job.run())
     else:
         _ask_new_run(session, text.upper(), weight)
 
 
 def _begin(session: Session, way: str, weight: float | None) -> None:
-    bench = session.bench
+    job = session.job
     first, _, rest = way.partition(" ")
     if first.upper() == "CONTINUE" and "=" in rest:
         values, run = parse_start(rest), session.run()
-        here = dict(zip(run.problem.names, run.position.point.x.tolist(), strict=True))
-        moved = bench.draft.with_start(here).with_start(values)
-        bench.begin(moved)
+        here = dict(zip(run.problem.names, run.state.point.x.tolist(), strict=True))
+        moved = job.draft.with_start(here).with_start(values)
+        job.begin(moved)
         way = f"CONTINUE {start_text(values)}"
     elif way.isalpha():
         way = _one_of(way, _WAYS[:2])
-        bench.begin(bench.draft, continuing=way == "CONTINUE")
+        job.begin(job.draft, continuing=way == "CONTINUE")
     else:
         values = parse_start(way)
-        bench.begin(bench.draft.with_start(values))
+        job.begin(job.draft.with_start(values))
         way = start_text(values)
     session.journal.add(f"NEW RUN {way}")
     _reset(session, weight)
 
 
 def _reset(session: Session, weight: float | None) -> None:
-    session.bench.reset_for_new_run()
+    session.job.reset_for_new_run()
     if weight is not None:
         _choose_weight(session, weight)
 
 
 def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
-    bench = session.bench
-    names = bench.draft.problem.names
-    if weight is None and (answer := _ask_weight(session, for_new_run=True)) != bench.settings.penalty_weight:
+    job = session.job
+    names = job.draft.problem.names
+    if weight is None and (answer := _ask_weight(session, for_new_run=True)) != job.settings.penalty_weight:
         weight = answer
     if not way:
-        if last := bench.current:
+        if last := job.current:
             shown = reports.point(
                 "CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective
             )
-            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.position.point.x, last.row.f):
+            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.state.point.x, last.row.f):
                 session.show(display)
         hint = "REPEAT (Enter): the same start · CONTINUE: from here · NEW: another start"
         prompt = Prompt("REPEAT, CONTINUE OR NEW?", hint, choices=_WAYS)
@@ -192,6 +192,6 @@ def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
         _confirm_guess(session)
     else:
         _begin(session, "REPEAT" if way == "NEW" else way, weight)
-        announce(session, bench.run())
+        announce(session, job.run())
     session.show_status()
     ask_conditions(session)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from interopt.engine.compatibility import check_usable
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run import Run
@@ -43,67 +43,67 @@ def run_sumt(session: Session, text: str) -> None:
     the first R is ours.
     """
     text, allowance = split_allowance(text)
-    bench, factor, run = session.bench, _factor(text), session.run()
+    job, factor, run = session.job, _factor(text), session.run()
     if not run.stated_problem.is_constrained:
         raise UserError("SUMT is for constraints, and this problem has none. GO or SOLVE minimizes it.")
-    if not PENALTIES[bench.settings.penalty_kind].uses_weight:
+    if not PENALTIES[job.settings.penalty_kind].uses_weight:
         weighted = listing(name for name, kind in PENALTIES.items() if kind.uses_weight)
         raise UserError(
-            f"PENALTY {bench.settings.penalty_kind} has no R: GO 0,0 takes it to the end. SUMT takes {weighted}."
+            f"PENALTY {job.settings.penalty_kind} has no R: GO 0,0 takes it to the end. SUMT takes {weighted}."
         )
-    if not runs_on_penalty(run.problem, bench.settings):
-        settings = replace(bench.settings, method_name="D-F-P")
-        check_usable(settings, run.problem)
+    if not runs_on_penalty(run.problem, job.settings):
+        settings = replace(job.settings, method_name="D-F-P")
+        check_compatible(settings, run.problem)
         if not runs_on_penalty(run.problem, settings):
             raise UserError("No constraint is left for SUMT, since the variables that have one are fixed.")
-        session.say(f"{bench.settings.method_name} uses no penalty here, so SUMT takes D-F-P.", Tone.HINT)
-        bench.configure(method_name="D-F-P")
+        session.say(f"{job.settings.method_name} uses no penalty here, so SUMT takes D-F-P.", Tone.HINT)
+        job.configure(method_name="D-F-P")
         session.journal.add("SET MINTEC=D-F-P")
-    bench.configure()
-    check_usable(bench.settings, run.problem)
+    job.configure()
+    check_compatible(job.settings, run.problem)
     series = Series(session, f"SUMT {exact(factor)}", allowance)
     with series.running():
         if not series.is_taken_up:
             _begin(session, series, run)
         _follow_the_path(session, series, factor)
-    for display in (_trajectory(series), *reports.report(bench.run())):
+    for display in (_trajectory(series), *reports.report(job.run())):
         session.show(display)
     session.say("Its earlier runs count as stalled only because their R was too large.", Tone.HINT)
 
 
 def _begin(session: Session, series: Series, run: Run) -> None:
-    bench = session.bench
-    if run.position.iteration and bench.weight_from is not WeightFrom.USER:
+    job = session.job
+    if run.state.iteration and job.weight_from is not WeightFrom.USER:
         run = series.begin(None, continuing=True)
     else:
         series.adopt_current_run()
-    if bench.weight_from is not WeightFrom.USER:
+    if job.weight_from is not WeightFrom.USER:
         try:
-            bench.configure(penalty_weight=sumt.first_weight(run))
+            job.configure(penalty_weight=sumt.first_weight(run))
         except FunctionError as error:
             raise UserError(str(error)) from None
-        session.say(f"SUMT starts at R = {number(bench.settings.penalty_weight)}.", Tone.HINT)
-    bench.weight_from = WeightFrom.SUMT
+        session.say(f"SUMT starts at R = {number(job.settings.penalty_weight)}.", Tone.HINT)
+    job.weight_from = WeightFrom.SUMT
 
 
-def _minima(runs: list[Run]) -> list[sumt.Minimum]:
-    usable = [run for run in runs if isinstance(run.landscape, Weighted) and not sumt.has_run_off(run)]
+def _minima(runs: list[Run]) -> list[sumt.PenalizedMinimum]:
+    usable = [run for run in runs if isinstance(run.penalty, Weighted) and not sumt.has_run_off(run)]
     return list({(minimum := sumt.minimum_of(run)).r: minimum for run in usable}.values())
 
 
 def _follow_the_path(session: Session, series: Series, factor: float) -> None:
-    bench = session.bench
+    job = session.job
     while True:
-        run = bench.run()
+        run = job.run()
         # Some methods converge for ever, and the next R needs only a fair start.
-        left = 500 + 50 * run.problem.size - run.position.iteration
-        if run.position.ending is None and left > 0:
+        left = 500 + 50 * run.problem.size - run.state.iteration
+        if run.state.termination is None and left > 0:
             run.advance(left, watcher=series.watch)
         has_run_off = sumt.has_run_off(run) and sum(map(sumt.has_run_off, series.runs)) < _MOST_RUN_OFFS
         if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off):
             return
         minima, weight = _minima(series.runs), sumt.next_weight(run.weight, factor)
-        settings = fields_of(bench.settings) | {"penalty_weight": weight}
+        settings = fields_of(job.settings) | {"penalty_weight": weight}
         run = series.begin(run.start.x if has_run_off else None, continuing=True, **settings)
         sumt.move_to_next_minimum(run, minima)
 
@@ -111,7 +111,7 @@ def _follow_the_path(session: Session, series: Series, factor: float) -> None:
 def _trajectory(series: Series) -> Grid:
     rows = [["RUN", "R", "FUNC VALUE", "PENALIZED", "GAP", "F AT R = 0"]]
     for count, run in enumerate(series.runs, 1):
-        penalty, minima, row = run.landscape, _minima(series.runs[max(count - 6, 0) : count]), run.row
+        penalty, minima, row = run.penalty, _minima(series.runs[max(count - 6, 0) : count]), run.row
         if isinstance(penalty, Weighted):
             limit = sumt.extrapolated(minima, 0.0, penalty.path_exponent)[1] if len(minima) > 1 else None
             cells = [
@@ -123,7 +123,7 @@ def _trajectory(series: Series) -> Grid:
             rows.append(
                 [
                     *cells,
-                    number(penalty.gap(run.position.point), 2),
+                    number(penalty.gap(run.state.point), 2),
                     "" if limit is None else number(run.problem.sign * limit),
                 ]
             )

@@ -49,7 +49,9 @@ def _range(name: str, text: str) -> Range:
 
 
 def _is_allowed(session: Session, run: Run, what: str, evaluations: int) -> bool:
-    seconds = evaluations * run.gate.caller.seconds_per_call / (getattr(run.gate.resources.workers, "count", 1))
+    seconds = (
+        evaluations * run.evaluator.caller.seconds_per_call / (getattr(run.evaluator.resources.workers, "count", 1))
+    )
     duration = (
         f"{seconds / 3600:.1f} hours"
         if seconds > 7200
@@ -81,17 +83,17 @@ def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Ran
     if side and not _is_allowed(session, run, "The picture", drawing.evaluations(side)):
         return
 
-    def show_stage(picture: Map | Slices) -> None:
+    def show_refinement(picture: Map | Slices) -> None:
         nonlocal is_open
         session.show(Redrawn(picture, opens=not is_open))
         is_open = True
 
     try:
-        picture = drawing.fill(run, show_stage)
+        picture = drawing.fill(run, show_refinement)
     except Paused:
         session.say("Stopped. The values so far are kept.", Tone.WARNING)
         if drawing.picture is not None:
-            session.pictures.open(drawing.picture, drawing.followed)
+            session.live_plot.open(drawing.picture, drawing.followed)
         raise
     if drawing.failure:
         session.say(f"Where the function failed, it is drawn as undefined: {drawing.failure}", Tone.WARNING)
@@ -104,7 +106,7 @@ def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Ran
         )
     elif np.nanmin(values) == np.nanmax(values):
         session.say(f"f is flat: it is {np.nanmin(values):g} throughout. Give a wider range.", Tone.WARNING)
-    session.pictures.open(picture, drawing.followed)
+    session.live_plot.open(picture, drawing.followed)
     if not side:
         session.journal.add(line.strip())
 
@@ -167,7 +169,7 @@ def check(session: Session, text: str) -> None:
     if text:
         raise UserError("CHECK takes nothing after it.")
     run = session.run()
-    is_costly = run.gate.caller.is_costly
+    is_costly = run.evaluator.caller.is_costly
     if is_costly and not _is_allowed(session, run, "The check", evaluations_to_diagnose(run)):
         return
     for display in check_reports.findings(run, diagnose(run)):

@@ -7,7 +7,7 @@ from typing import TypeVar
 from interopt.errors import UserError
 from interopt.problems.textfile import plain_dashes
 from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
-from interopt.session.dialogue.script import Line, Script, goes_on, typed
+from interopt.session.dialogue.script import InputLine, Script, goes_on, typed
 from interopt.session.dialogue.syntax import CommandTable
 from interopt.session.displays import Echo, Message, Tone
 
@@ -29,9 +29,9 @@ class Dialogue:
     def __init__(self, port: Port, commands: CommandTable, is_strict: bool, before_waiting: Callable[[], None]) -> None:
         self._before_waiting = before_waiting
         self.port = port
-        self.line = Line("")
+        self.line = InputLine("")
         # A command that was given in place of an answer, and is waiting for its turn.
-        self.held: Line | None = None
+        self.held: InputLine | None = None
         self._commands = commands
         self._is_strict = is_strict
         self._scripts: list[Script] = []
@@ -63,7 +63,7 @@ class Dialogue:
             return upcoming is None or bool(command and not command.ends_job)
         return self.held is not None or self.has_ended
 
-    def command(self, prompt: Prompt) -> Line:
+    def command(self, prompt: Prompt) -> InputLine:
         line, self.held = self.held, None
         if line is None:
             self.has_scripted_line()
@@ -112,7 +112,7 @@ class Dialogue:
         self.port.show(Message(error.headline, Tone.ERROR, error.pointer))
         self.stop_playing()
 
-    def _read(self, prompt: Prompt) -> Line | None:
+    def _read(self, prompt: Prompt) -> InputLine | None:
         if self._scripts:
             return self._scripts[-1].take()
         text = ""

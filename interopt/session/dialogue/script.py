@@ -11,7 +11,7 @@ from interopt.problems.textfile import read_lines, tidy
 EMPTY_REPLY = "."
 
 
-class Line(NamedTuple):
+class InputLine(NamedTuple):
     """`script` is None for a line that was typed."""
 
     text: str
@@ -35,12 +35,12 @@ class Script:
         self._lines = _joined(read_lines(path, limits.SCRIPT_BYTES, "script"), path)
         self.upcoming = next(self._lines, None)
 
-    def take(self) -> Line | None:
+    def take(self) -> InputLine | None:
         line, self.upcoming = self.upcoming, next(self._lines, None)
         return line
 
 
-def _joined(lines: list[str], path: Path) -> Iterator[Line]:
+def _joined(lines: list[str], path: Path) -> Iterator[InputLine]:
     parts: list[str] = []
     for number, raw in enumerate([*lines, ""], 1):
         text = _without_comment(raw, r"(?<!\\)#") if raw else ""
@@ -49,13 +49,13 @@ def _joined(lines: list[str], path: Path) -> Iterator[Line]:
         elif parts and not text and raw.strip():
             parts.append("")
         elif whole := " ".join([*filter(None, parts), text]).strip():
-            yield Line(_unescaped(whole), path, number - len(parts))
+            yield InputLine(_unescaped(whole), path, number - len(parts))
             parts = []
 
 
-def typed(text: str) -> Line:
+def typed(text: str) -> InputLine:
     """A person who types `TITLE Run #3` means the #, so here a comment needs a blank on both sides."""
-    return Line(_unescaped(_without_comment(text, r"^\s*#|\s#(\s|$)")))
+    return InputLine(_unescaped(_without_comment(text, r"^\s*#|\s#(\s|$)")))
 
 
 def goes_on(text: str) -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.engine.studies.diagnosis import MOST_CHECKED, Diagnosis
 from interopt.errors import counted, listing
-from interopt.methods.point import shortfalls
+from interopt.methods.point import violations
 from interopt.numerics.arrays import Matrix, Vector, all_finite
-from interopt.session.displays import Display, Grid, Message, Terms, Tone
+from interopt.session.displays import Definitions, Display, Grid, Message, Tone
 from interopt.store.text import number
 
 # Ratios of curvature: between two variables' own, and between directions once the variables are scaled.
@@ -32,7 +32,7 @@ def findings(run: Run, found: Diagnosis) -> list[Display]:
 
 
 def _findings(run: Run, found: Diagnosis) -> Iterator[Display]:
-    yield Terms(f"CHECK AT ITERATION {run.position.iteration}, F = {number(run.row.f)}", [])
+    yield Definitions(f"CHECK AT ITERATION {run.state.iteration}, F = {number(run.row.f)}", [])
     yield from _gradient(run, found)
     if found.is_noisy:
         text = (
@@ -42,13 +42,13 @@ def _findings(run: Run, found: Diagnosis) -> Iterator[Display]:
         yield _fault("Noise", text, "SOLVE allows for it. So does CONDITION SIMPLEX.")
     else:
         yield _fine("Noise", "none beyond rounding.")
-    if found.hessian is None or found.hessian_doubt is None:
+    if found.hessian is None or found.hessian_error_bound is None:
         reason = "no variable is free" if not found.free else "there are too many variables, or f is not smooth here"
         yield Message(f"- Scaling and curvature were not measured: {reason}.", Tone.HINT)
     else:
         names = [run.problem.names[index] for index in found.free]
-        yield _scaling(names, found.hessian, found.hessian_doubt)
-        yield from _curvature(run, found, names, found.hessian, found.hessian_doubt)
+        yield _scaling(names, found.hessian, found.hessian_error_bound)
+        yield from _curvature(run, found, names, found.hessian, found.hessian_error_bound)
     yield from _constraints(run, found)
 
 
@@ -62,7 +62,7 @@ def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
         return
     wrong = [each for each in found.components if each.is_wrong]
     if not wrong:
-        checked = [each for each in found.components if np.isfinite(each.doubt)]
+        checked = [each for each in found.components if np.isfinite(each.error_bound)]
         scope = (
             f"all {len(checked)}"
             if len(checked) == problem.size
@@ -87,9 +87,9 @@ def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
     yield Grid("", rows, (0, 3))
 
 
-def _scaling(names: list[str], hessian: Matrix, doubt: Matrix) -> Message:
+def _scaling(names: list[str], hessian: Matrix, error_bound: Matrix) -> Message:
     bends = np.abs(np.diag(hessian))
-    felt = np.flatnonzero(bends > 3 * np.diag(doubt))
+    felt = np.flatnonzero(bends > 3 * np.diag(error_bound))
     if len(felt) < 2 or bends[felt].max() < _POOR_SCALING * bends[felt].min():
         return _fine("Scaling", "f responds to the variables on similar scales.")
     stiff, soft = felt[bends[felt].argmax()], felt[bends[felt].argmin()]
@@ -105,17 +105,17 @@ def _mainly(names: list[str], direction: Vector) -> list[str]:
     return [name for name, share in zip(names, shares, strict=True) if share > 0.2]
 
 
-def _units(hessian: Matrix, doubt: Matrix, sizes: Vector) -> Vector:
+def _units(hessian: Matrix, error_bound: Matrix, scales: Vector) -> Vector:
     """Those in which each variable's own curvature is 1, so that poor scaling is not taken for flatness.
 
     A variable whose curvature is lost beside the others' keeps its size as its unit, and so shows as flat.
     """
-    bends, largest = np.abs(np.diag(hessian)), float(np.abs(hessian * sizes * sizes[:, None]).max()) or 1.0
-    is_lost = (bends <= 3 * np.diag(doubt)) | (bends * sizes**2 <= 1e-16 * largest)
-    return np.where(is_lost, sizes / np.sqrt(largest), 1 / np.sqrt(bends))
+    bends, largest = np.abs(np.diag(hessian)), float(np.abs(hessian * scales * scales[:, None]).max()) or 1.0
+    is_lost = (bends <= 3 * np.diag(error_bound)) | (bends * scales**2 <= 1e-16 * largest)
+    return np.where(is_lost, scales / np.sqrt(largest), 1 / np.sqrt(bends))
 
 
-def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, doubt: Matrix) -> Iterator[Display]:
+def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, error_bound: Matrix) -> Iterator[Display]:
     eigenvalues = np.sort(run.problem.sign * np.linalg.eigvalsh(hessian))
     yield Message(f"- The Hessian's eigenvalues: {listing(number(value, 3) for value in eigenvalues)}.")
     if found.multipliers.any():
@@ -124,12 +124,12 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, do
             Tone.HINT,
         )
         return
-    units = _units(hessian, doubt, found.sizes[found.free])
+    units = _units(hessian, error_bound, found.scales[found.free])
     if not all_finite(hessian * units * units[:, None]):
         return
     values, vectors = np.linalg.eigh(hessian * units * units[:, None])
     limits = np.maximum(
-        _NEARLY_FLAT, np.einsum("ik,ij,jk->k", np.abs(vectors), doubt * units * units[:, None], np.abs(vectors))
+        _NEARLY_FLAT, np.einsum("ik,ij,jk->k", np.abs(vectors), error_bound * units * units[:, None], np.abs(vectors))
     )
     downward, flat = values < -limits, np.abs(values) <= limits
     if downward.any():
@@ -166,7 +166,7 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, do
             "Curvature", f"f curves {'downward' if run.problem.maximize else 'upward'} in every free direction."
         )
     gain = float(np.sum((found.gradient[found.free] * units @ vectors) ** 2 / values)) / 2
-    fall = abs(run.origin.objective - run.position.point.objective)
+    fall = abs(run.origin.objective - run.state.point.objective)
     if gain > max(1e-9 * abs(run.row.f), 1e-12 * fall, 10 * found.noise):
         yield Message(
             f"- Slope: by this curvature, f can still gain about {gain:.2g}.", Tone.PLAIN, ["SOLVE goes on from here."]
@@ -174,10 +174,10 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, do
 
 
 def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
-    problem, point, rows = run.problem, run.position.point, run.gate.rows
+    problem, point, rows = run.problem, run.state.point, run.evaluator.rows
     if not problem.is_constrained:
         return
-    missing = shortfalls(point.constraints, rows.equality)
+    missing = violations(point.constraints, rows.equality)
     if (missing > 1e-6).any():
         text = f"{rows.labels[int(missing.argmax())]} is violated by {missing.max():.3g}."
         yield _fault("Constraints", text, "SOLVE looks for a feasible point, and says if there is none.")

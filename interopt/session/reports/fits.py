@@ -63,7 +63,7 @@ def errors(run: Run) -> Iterator[Display]:
     fit, found, names = run.problem.fit, run.uncertainty, run.problem.names
     assert fit is not None and found is not None
     rows = [["PARAMETER", "VALUE", "STANDARD ERROR"]]
-    for index, (name, value, error) in enumerate(zip(names, run.position.point.x, found.errors, strict=True)):
+    for index, (name, value, error) in enumerate(zip(names, run.state.point.x, found.errors, strict=True)):
         reason = "fixed" if name in run.settings.fixed else "at its bound" if found.held[index] else "not determined"
         rows.append([name, number(value), reason if math.isnan(error) else number(error, 5)])
     yield Grid("THE FIT", rows, (0,))
@@ -87,7 +87,7 @@ def errors(run: Run) -> Iterator[Display]:
         cause = f"tell {listing(lost)} apart" if len(lost) > 1 else f"determine {lost[0]}"
         yield Message(f"The data cannot {cause}. FIX {lost[-1]}, or take it out of the model.", Tone.WARNING)
     yield from _correlations(names, found.correlations)
-    if run.ending.finding.outcome != Outcome.MINIMUM:
+    if run.termination.verdict.outcome != Outcome.MINIMUM:
         yield Message(
             "This point is not known to be a minimum, so the errors may mean little. SOLVE goes on.", Tone.WARNING
         )

@@ -9,7 +9,7 @@ from interopt.engine.run import Run
 from interopt.errors import counted
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector, norm
-from interopt.session.displays import Cells, Display, Grid, Message, Terms, Tone
+from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
 
@@ -23,13 +23,13 @@ def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list
 
 def status(run: Run, most: int = FEW) -> Iterator[Display]:
     """The display of §2.8."""
-    position, problem, row = run.position, run.problem, run.row
-    counts = [f"# OF ITERATIONS = {position.iteration}"]
-    counts += [f"# OF SUB-ITER. = {position.sub_iteration} ({position.restarts})"] if position.restarts else []
-    counts += [f"# OF FUNC EVAL. = {position.counts.values}"]
-    counts += [f"# OF CONSTRAINT EVAL. = {position.counts.constraints}"] if problem.constraints else []
+    state, problem, row = run.state, run.problem, run.row
+    counts = [f"# OF ITERATIONS = {state.iteration}"]
+    counts += [f"# OF SUB-ITER. = {state.sub_iteration} ({state.restarts})"] if state.restarts else []
+    counts += [f"# OF FUNC EVAL. = {state.counts.values}"]
+    counts += [f"# OF CONSTRAINT EVAL. = {state.counts.constraints}"] if problem.constraints else []
     yield Cells("", counts)
-    yield Cells("THE ARGUMENT", assignments(problem.names, position.point.x, most))
+    yield Cells("THE ARGUMENT", assignments(problem.names, state.point.x, most))
     gradient = run.gradient()
     if (gradient is not None and not problem.is_constrained) or (gradient is not None and most > FEW):
         yield Cells("THE GRADIENT", assignments(problem.names, problem.sign * gradient, most))
@@ -39,29 +39,29 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
         values.append(f"GRAD NORM = {number(norm(gradient), 5)}")
     values += [f"VIOLATION = {number(row.violation, 3)}"] if problem.is_constrained else []
     yield Cells("", values)
-    if position.iteration and (measures := run.measures):
+    if state.iteration and (measures := run.measures):
         yield Cells("", [f"{name} = {number(value, 5)}" for name, value in measures.items()])
     yield from active_constraints(run, most)
 
 
 def report(run: Run, most: int = FEW) -> Iterator[Display]:
     yield from status(run, most)
-    if run.position.ending:
-        yield from verdict(run)
+    if run.state.termination:
+        yield from verdict_lines(run)
 
 
 def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
     """Those that press or are met exactly. A multiplier is the gain in f for each unit that it is relaxed."""
-    problem, here, finding = run.problem, run.position.point, run.ending.finding
-    multipliers, equality = run.multipliers, run.gate.rows.equality
+    problem, here, verdict = run.problem, run.state.point, run.termination.verdict
+    multipliers, equality = run.multipliers, run.evaluator.rows.equality
     rows = []
-    for index, (label, value) in enumerate(zip(run.gate.rows.labels, here.constraints, strict=True)):
+    for index, (label, value) in enumerate(zip(run.evaluator.rows.labels, here.constraints, strict=True)):
         multiplier = None if multipliers is None else multipliers[index]
         if equality[index] or value <= 1e-8 or (multiplier and not run.is_penalized):
             rows.append([label, number(value, 3), "" if multiplier is None else number(multiplier, 6)])
     for side, bound in ((">=", problem.bounds.lower), ("<=", problem.bounds.upper)):
         for index in np.flatnonzero(np.abs(here.x - bound) <= 1e-9 * np.abs(here.x))[: most + 1]:
-            pressure = "" if finding.bound_multipliers is None else number(abs(finding.bound_multipliers[index]), 6)
+            pressure = "" if verdict.bound_multipliers is None else number(abs(verdict.bound_multipliers[index]), 6)
             is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
             # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
             pressure = "" if is_fixed and not run.toolbox().has_exact_gradient else pressure
@@ -73,22 +73,22 @@ def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
         yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *rows[:most], *more], (0,))
 
 
-def verdict(run: Run) -> Iterator[Display]:
-    stop, finding = run.ending.stop, run.ending.finding
+def verdict_lines(run: Run) -> Iterator[Display]:
+    stop, verdict = run.termination.stop, run.termination.verdict
     if stop.code:
         yield Message(f"{stop.code}: {stop.words}", Tone.HINT)
-    tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(finding.outcome, Tone.WARNING)
-    yield Message(f"OUTCOME = {finding.outcome}. {finding.reason}", tone)
+    tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(verdict.outcome, Tone.WARNING)
+    yield Message(f"OUTCOME = {verdict.outcome}. {verdict.reason}", tone)
     for remark in filter(None, (run.account, *run.caveats)):
         yield Message(remark, Tone.HINT)
-    if finding.advice:
-        yield Message(finding.advice)
+    if verdict.advice:
+        yield Message(verdict.advice)
 
 
 def answer(run: Run) -> Iterator[Display]:
     """What `interopt solve` prints."""
-    position, row = run.position, run.row
-    yield Cells("THE ARGUMENT", assignments(run.problem.names, position.point.x, MANY))
+    state, row = run.state, run.row
+    yield Cells("THE ARGUMENT", assignments(run.problem.names, state.point.x, MANY))
     violation = [f"VIOLATION = {number(row.violation, 3)}"] * run.problem.is_constrained
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
@@ -96,21 +96,21 @@ def answer(run: Run) -> Iterator[Display]:
         from interopt.session.reports import fits as fit_reports
 
         yield from fit_reports.errors(run)
-    calls = f"{counted(position.counts.values, 'evaluation')} of f and {position.counts.gradients:,} of the gradient"
-    yield Message(f"{run.settings.method_name}: {counted(position.iteration, 'iteration')}, {calls}.", Tone.HINT)
-    yield from verdict(run)
+    calls = f"{counted(state.counts.values, 'evaluation')} of f and {state.counts.gradients:,} of the gradient"
+    yield Message(f"{run.settings.method_name}: {counted(state.iteration, 'iteration')}, {calls}.", Tone.HINT)
+    yield from verdict_lines(run)
 
 
 def ranked(runs: list[Run]) -> list[Run]:
     """From the best to the worst: feasible first, then by f to eight digits, by outcome and by cost."""
 
     def rank(run: Run) -> tuple[bool, float, bool, int]:
-        row, is_minimum = run.row, run.ending.finding.outcome == Outcome.MINIMUM
+        row, is_minimum = run.row, run.termination.verdict.outcome == Outcome.MINIMUM
         return (
             row.violation > 1e-6,
             float(f"{run.problem.sign * row.f:.8g}"),
             not is_minimum,
-            run.position.counts.values,
+            run.state.counts.values,
         )
 
     return sorted(runs, key=rank)
@@ -128,4 +128,4 @@ def jobs(open_path: Path | None = None) -> Display:
         entries.append((path.stem, " · ".join(filter(None, (each.saved, each.about, each.state)))))
     if not entries:
         return Message(f"There is no saved job in {folder.jobs_folder()}.")
-    return Terms(f"JOBS IN {folder.jobs_folder()}, THE LATEST FIRST", entries)
+    return Definitions(f"JOBS IN {folder.jobs_folder()}, THE LATEST FIRST", entries)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.run_state import Position
+from interopt.engine.run_state import RunState
 from interopt.store.jobs.stored_names import BY_CLASS, BY_NAME
 
 # Arrays with more elements than this are stored as blobs, which are a third of the size of their text.
@@ -49,7 +49,7 @@ def _plain(value: Any, put_blob: PutBlob | None) -> Any:
     if isinstance(value, Enum):
         return {"is": name, "name": next(stored for stored, member in attributes.items() if member == value.name)}
     shared = {}
-    if kind is Position and put_blob:
+    if kind is RunState and put_blob:
         # Thirty successive states hold each of these points, so it is stored once.
         shared["recent"] = [
             {"is": "shared", "content": put_blob(each, partial(_inline, each))} for each in value.recent

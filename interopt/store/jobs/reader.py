@@ -59,12 +59,12 @@ class SavedJob:
         for owner, first, numbers, xs, _ in self._chunks:
             if owner == number:
                 run.history.unpack(first, numbers, xs)
-        run.history.truncate(run.position.iteration + 1)
+        run.history.truncate(run.state.iteration + 1)
         run.history.some_x = record["some_x"]
-        if len(run.history) != run.position.iteration + 1:
+        if len(run.history) != run.state.iteration + 1:
             raise ValueError(f"rows of run {number} are missing")
         run.log = self._records["log", number]
-        run.earlier.extend(self._records["earlier", number] if problem else ())
+        run.undo_entries.extend(self._records["earlier", number] if problem else ())
         return run
 
     def _blob(self, name: str) -> bytes:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from interopt.engine.evaluation.constraint_rows import Rows
+from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
@@ -14,7 +14,7 @@ _ATTRIBUTES = {
     "first_settings": "first_settings",
     "start": "start",
     "origin": "origin",
-    "position": "position",
+    "position": "state",
     "is_closed": "is_closed",
     "first_gradient": "first_gradient",
 }
@@ -49,16 +49,16 @@ def outlined_problem(outline: dict[str, Any]) -> Problem:
 
 
 def record_of(run: Run) -> dict[str, Any]:
-    caller = run.gate.caller
+    caller = run.evaluator.caller
     return {stored: getattr(run, attribute) for stored, attribute in _ATTRIBUTES.items()} | {
         "settings": run.settings,
         "calls": caller.calls,
-        "spare": [] if run.is_closed else sorted(key.hex() for key in caller.spare_after(run.position.counts.values)),
+        "spare": [] if run.is_closed else sorted(key.hex() for key in caller.spare_after(run.state.counts.values)),
         "timing": caller.timing,
-        "constraint_sizes": run.gate.rows.sizes,
-        "keeps_bounds": run.gate.keeps_bounds,
+        "constraint_sizes": run.evaluator.rows.lengths,
+        "keeps_bounds": run.evaluator.keeps_bounds,
         "some_x": run.history.some_x,
-        "uncertainty": run.uncertainty if run.is_closed or run.position.ending else None,
+        "uncertainty": run.uncertainty if run.is_closed or run.state.termination else None,
     }
 
 
@@ -67,8 +67,11 @@ def restored_run(record: dict[str, Any], problem: Problem, resources: Resources)
     run = Run.blank(problem, record["settings"], resources)
     for stored, attribute in _ATTRIBUTES.items():
         setattr(run, attribute, record[stored])
-    gate, caller = run.gate, run.gate.caller
-    gate.rows, gate.keeps_bounds = Rows(problem.constraints, record["constraint_sizes"]), record["keeps_bounds"]
+    evaluator, caller = run.evaluator, run.evaluator.caller
+    evaluator.rows, evaluator.keeps_bounds = (
+        ConstraintRows(problem.constraints, record["constraint_sizes"]),
+        record["keeps_bounds"],
+    )
     caller.calls, caller.timing = record["calls"], record["timing"]
     caller.spare = set(map(bytes.fromhex, record["spare"]))
     run.kept_uncertainty = record["uncertainty"]

@@ -9,30 +9,30 @@ from typing import Any, NamedTuple
 from interopt.engine.derivatives.differences import Differencing
 from interopt.engine.evaluation.evaluator import Counts
 from interopt.engine.log import Detail, Remark, SearchRecord
-from interopt.engine.run import Earlier
-from interopt.engine.run_state import Position, Searches
+from interopt.engine.run import UndoEntry
+from interopt.engine.run_state import RunState, SearchCounters
 from interopt.engine.settings import Settings
-from interopt.engine.stops import Ending, Stop, StopCode
+from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.methods.auto import AutoState
 from interopt.methods.base import State
 from interopt.methods.constrained.complex import ComplexState
 from interopt.methods.constrained.flow import FlowState
-from interopt.methods.constrained.sqp import SequentialState
+from interopt.methods.constrained.sqp import SQPState
 from interopt.methods.constrained.tangent import TangentState
 from interopt.methods.direct.pattern import PatternState
 from interopt.methods.direct.powell import DirectionState
 from interopt.methods.direct.simplex import SimplexState
 from interopt.methods.direct.surface import SurfaceState
 from interopt.methods.direct.zangwill import ZangwillState
-from interopt.methods.gradient.bfgs import MetricState
+from interopt.methods.gradient.bfgs import BFGSState
 from interopt.methods.gradient.conjugate import ConjugateState
-from interopt.methods.gradient.dfp import DavidonState
-from interopt.methods.gradient.lbfgs import LimitedState
+from interopt.methods.gradient.dfp import DFPState
+from interopt.methods.gradient.lbfgs import LBFGSState
 from interopt.methods.gradient.marquardt import MarquardtState
 from interopt.methods.gradient.newton import NewtonState
 from interopt.methods.point import Point
 from interopt.methods.rotating.methods import RotatingState
-from interopt.methods.verdict import Finding, Outcome, Trouble
+from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.uncertainty import Uncertainty
@@ -59,14 +59,14 @@ STORED_CLASSES = (
     # Runs.
     _stored(
         "Position",
-        Position,
-        "point counts best state setup stage restart_reason iteration sub_iteration restarts searches",
-        "differencing recent ending",
+        RunState,
+        "point counts best state:method_state setup stage:penalty_state restart_reason iteration sub_iteration",
+        "restarts searches differencing recent ending:termination",
     ),
-    _stored("Earlier", Earlier, "position settings log_length"),
+    _stored("Earlier", UndoEntry, "position:state settings log_length"),
     _stored("Point", Point, "x f objective constraints gradient objective_gradient jacobian"),
     _stored("Counts", Counts, "values gradients hessians constraints"),
-    _stored("Searches", Searches, "done since_display reach"),
+    _stored("Searches", SearchCounters, "done since_display reach"),
     _stored("Differencing", Differencing, "step central noise distrusts_gradient"),
     _stored(
         "Settings",
@@ -75,7 +75,7 @@ STORED_CLASSES = (
         "max_evaluations exit_digits output_level seed target timeout fixed penalty_kind penalty_weight parameters",
     ),
     # How a run ended.
-    _stored("Ending", Ending, "stop finding"),
+    _stored("Ending", Termination, "stop finding:verdict"),
     _stored("Stop", Stop, "code words"),
     _stored(
         "StopCode",
@@ -84,12 +84,12 @@ STORED_CLASSES = (
     ),
     _stored(
         "Finding",
-        Finding,
-        "outcome reason advice trouble is_level polished lower remaining noise shape",
-        "multipliers bound_multipliers",
+        Verdict,
+        "outcome reason advice trouble:stall_cause is_level polished lower remaining noise",
+        "shape:inverse_hessian_factor multipliers bound_multipliers",
     ),
     _stored("Outcome", Outcome, "MINIMUM SADDLE STALLED UNBOUNDED INFEASIBLE LIMIT ERROR STOPPED"),
-    _stored("Trouble", Trouble, "KINK PLATEAU NOISE WRONG_GRADIENT EDGE"),
+    _stored("Trouble", StallCause, "KINK PLATEAU NOISE WRONG_GRADIENT EDGE"),
     # The printer report.
     _stored("Detail", Detail, "iteration x searches gradient"),
     _stored("Remark", Remark, "iteration text"),
@@ -102,7 +102,7 @@ STORED_CLASSES = (
     # The methods' states.
     _stored("State", State, "point"),
     _stored("ConjugateState", ConjugateState, "point direction"),
-    _stored("DavidonState", DavidonState, "point inverse_hessian"),
+    _stored("DavidonState", DFPState, "point inverse_hessian"),
     _stored("DirectionState", DirectionState, "point directions"),
     _stored("ZangwillState", ZangwillState, "point directions next_axis"),
     _stored("FlowState", FlowState, "point velocity time_step time is_settled idle_steps"),
@@ -111,22 +111,22 @@ STORED_CLASSES = (
     _stored("TangentState", TangentState, _PATTERN, "base modes tangent_moves jumps jumped_from"),
     _stored("ComplexState", ComplexState, _SHRINKING, "vertices"),
     _stored("SurfaceState", SurfaceState, _SHRINKING, "best radius fits indefinite_fits is_single"),
-    _stored("MetricState", MetricState, _SELF_TERMINATING, "factor is_informed longest_step"),
-    _stored("LimitedState", LimitedState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
+    _stored("MetricState", BFGSState, _SELF_TERMINATING, "factor is_informed longest_step"),
+    _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
     _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
     _stored("SimplexState", SimplexState, _SELF_TERMINATING, "vertices"),
-    _stored("MarquardtState", MarquardtState, _SELF_TERMINATING, "scales radius damping blind_step"),
+    _stored("MarquardtState", MarquardtState, _SELF_TERMINATING, "scales:diagonal radius damping blind_step"),
     _stored(
         "SequentialState",
-        SequentialState,
+        SQPState,
         _SELF_TERMINATING,
         "factor weights is_informed short_steps steps lap_mark has_circled",
     ),
     _stored(
         "AutoState",
         AutoState,
-        "point worker inner story origin marked_value since_mark steps judged_value",
-        "fruitless resumptions first_ending",
+        "point worker:inner_name inner story:events origin marked_value since_mark steps judged_value",
+        "fruitless resumptions first_ending:first_endpoint",
     ),
 )
 BY_NAME = {each.name: each for each in STORED_CLASSES}

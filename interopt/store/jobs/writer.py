@@ -12,7 +12,7 @@ import numpy as np
 
 from interopt.engine.evaluation.cache import Evaluation
 from interopt.engine.log import LogEntry
-from interopt.engine.run import Earlier, Run
+from interopt.engine.run import Run, UndoEntry
 from interopt.problems.draft import Draft
 from interopt.store.jobs import codec, database
 from interopt.store.jobs.problems import recipe_of
@@ -37,7 +37,7 @@ class _SavedRun:
     run: Run
     marks: tuple[object, ...] = ()
     log: list[LogEntry] = field(default_factory=list)
-    earlier: dict[int, Earlier] = field(default_factory=dict)
+    undo_entries: dict[int, UndoEntry] = field(default_factory=dict)
 
 
 class JobWriter:
@@ -165,10 +165,16 @@ class JobWriter:
         for number, saved in enumerate(self._runs, 1):
             run = saved.run
             # The position and the settings are kept in `marks`, so their identities stay theirs.
-            marks = (id(run.position), id(run.settings), run.is_closed, run.gate.calls, len(run.gate.caller.spare))
+            marks = (
+                id(run.state),
+                id(run.settings),
+                run.is_closed,
+                run.evaluator.calls,
+                len(run.evaluator.caller.spare),
+            )
             if marks != saved.marks[:-2] or len(run.log) != len(saved.log):
                 self._save_run(number, saved)
-                saved.marks = (*marks, run.position, run.settings)
+                saved.marks = (*marks, run.state, run.settings)
 
     def _save_run(self, number: int, saved: _SavedRun) -> None:
         run, history = saved.run, saved.run.history
@@ -184,10 +190,10 @@ class JobWriter:
             same -= 1
         self._replace_tail("log", number, same, saved.log, run.log)
         saved.log[same:] = run.log[same:]
-        earlier = {each.position.iteration: each for each in run.earlier}
-        for iteration in saved.earlier.keys() - earlier.keys():
+        undo_entries = {each.state.iteration: each for each in run.undo_entries}
+        for iteration in saved.undo_entries.keys() - undo_entries.keys():
             self._delete(("earlier", number, iteration))
-        for iteration, each in earlier.items():
-            if saved.earlier.get(iteration) is not each:
+        for iteration, each in undo_entries.items():
+            if saved.undo_entries.get(iteration) is not each:
                 self._put(("earlier", number, iteration), each)
-        saved.earlier = earlier
+        saved.undo_entries = undo_entries

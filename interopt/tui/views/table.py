@@ -5,7 +5,7 @@ from textual import events
 from textual.strip import Strip
 
 from interopt.render.spans import MUTED
-from interopt.session.displays import Table
+from interopt.session.displays import HistoryTable
 from interopt.tui.views.view import View
 from interopt.tui.widgets.strips import strip_of
 
@@ -16,10 +16,10 @@ class TableView(View):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table: Table | None = None
+        self.table: HistoryTable | None = None
         self._top = 0
 
-    def show(self, table: Table) -> None:
+    def show(self, table: HistoryTable) -> None:
         self.table, self._top = table, table.first
         self.border_title = Text(table.heading)
         self._scroll(0)
