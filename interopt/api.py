@@ -10,19 +10,9 @@ from numpy.typing import ArrayLike
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import choose_first_weight, run_to_the_end
+from interopt.python_wording import IN_PYTHON
 from interopt.result import Result, failed_start, result_of
 from interopt.scipy_call import Callback, MinimizeCall, read_call
-
-# The verdict's advice names commands of the dialogue.
-_ADVICE_IN_PYTHON = {
-    "INITIAL MXITER=0 lifts it; then GO or SOLVE goes on.": "Raise the option maxiter.",
-    "INITIAL MXFE=0 lifts it; then GO or SOLVE goes on.": "Raise the option maxfev.",
-    ": G$PAR AUTO uses differences.": ": without jac, differences are used.",
-    "CHECK and SLICE show": "In interopt.explore, CHECK and SLICE show",
-    " with CONDITION": "",
-    "SOLVE ": "The method AUTO ",
-    " with SUBJECT TO": "",
-}
 
 
 def minimize(
@@ -77,17 +67,9 @@ def minimize(
     return _finished(run, call)
 
 
-def _in_python(advice: str) -> str:
-    for typed, passed in _ADVICE_IN_PYTHON.items():
-        advice = advice.replace(typed, passed)
-    return advice
-
-
 def _finished(run: Run, call: MinimizeCall) -> Result:
     run.is_closed = True
-    result = result_of(run, call.remark, prefers_best=True)
-    advice = run.termination.verdict.advice
-    result.message = result.message.replace(advice, _in_python(advice))
+    result = result_of(run, call.remark, IN_PYTHON, prefers_best=True)
     if call.prints_result:
         print(
             f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, "

@@ -9,6 +9,7 @@ from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
+from interopt.store.wording import IN_DIALOGUE, Wording, run_message
 
 
 class Fields(dict[str, Any]):
@@ -86,7 +87,7 @@ def _result(x: Vector, value: float, outcome: Outcome, message: str, **more: obj
     return Result(**verdict, fun=value, x=x.copy(), **more)
 
 
-def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Result:
+def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, prefers_best: bool = False) -> Result:
     """With `prefers_best`, a run that ended short gives the best point that it saw, be it a probe."""
     state, sign, outcome = run.state, run.problem.sign, run.termination.verdict.outcome
     point, best = state.point, state.best
@@ -96,7 +97,7 @@ def result_of(run: Run, remark: str = "", *, prefers_best: bool = False) -> Resu
         point.x,
         sign * point.objective,
         outcome,
-        f"{run.message} {remark}".strip(),
+        f"{run_message(run, wording)} {remark}".strip(),
         nit=state.iteration,
         nfev=state.counts.values,
         njev=state.counts.gradients,

@@ -16,6 +16,7 @@ from interopt.engine.settings import AUTOMATIC, Settings
 from interopt.engine.studies.solving import iteration_budget
 from interopt.errors import FunctionError, UserError, did_you_mean, shorten
 from interopt.methods import METHODS
+from interopt.methods.advice import Note
 from interopt.methods.scipy_methods import NEAREST
 from interopt.methods.self_terminating import TOLERANCE
 from interopt.numerics.arrays import Vector
@@ -201,7 +202,7 @@ class Callback:
         self._wants_both = passes_state and len(names) == 2
         self._reported = 0
 
-    def __call__(self, notes: list[str]) -> None:
+    def __call__(self, notes: list[Note]) -> None:
         state = self._run.state
         if state.iteration == self._reported:
             return

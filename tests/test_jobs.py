@@ -173,7 +173,7 @@ def _foreign(path):
 
 def _newer(path):
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
 
 
 @pytest.mark.parametrize(
@@ -187,7 +187,7 @@ def _newer(path):
         ),
         (lambda path: path.write_bytes(path.read_bytes().replace(b'"is":"Point"', b'"is":"Popen"')), "damaged"),
         (_foreign, "another program's database"),
-        (_newer, "newer format 2"),
+        (_newer, "newer format 99"),
     ],
 )
 def test_a_file_that_is_not_ours_to_open_is_refused_by_name_and_left_untouched(spoil, said):

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.history import History
+from interopt.methods.advice import Advice, Remedy
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import norm, norm_inf
@@ -48,7 +49,7 @@ def judge_divergence(evaluator: Evaluator, point: Point, start: Point) -> Verdic
             return Verdict(
                 Outcome.STALLED,
                 f"A plateau: f only levels off as x runs out to {norm_inf(point.x):.3g}, and never turns.",
-                "The best value lies at infinity: bound the variables, or check the formula.",
+                Advice(Remedy.BOUND_INFIMUM),
                 StallCause.PLATEAU,
             )
     return unbounded(evaluator, point)
@@ -62,7 +63,7 @@ def unbounded(evaluator: Evaluator, point: Point, certain: bool = True) -> Verdi
         f"f {'is' if certain else 'appears to be'} unbounded {'above' if problem.maximize else 'below'}: it has "
         f"reached {problem.sign * point.objective:.3g}, with {name} at {point.x[abs(point.x).argmax()]:.3g}, "
         f"and is still {'rising' if problem.maximize else 'falling'}.",
-        "Check the signs in the formula, or add bounds with SUBJECT TO.",
+        Advice(Remedy.CHECK_SIGNS),
     )
 
 

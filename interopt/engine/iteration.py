@@ -13,6 +13,7 @@ from interopt.engine.run_state import FIRST_REACH, RunState
 from interopt.engine.stops import Stop, Termination
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.verdict.candidate import Candidate
+from interopt.methods.advice import REMEDIES_BY_AUTO, Advice, Note, NoteKind, Remedy
 from interopt.methods.base import Handles, Progress, State
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, StallCause, Verdict
@@ -99,7 +100,7 @@ class Stepper:
             return state._replace(point=point, method_state=method_state, termination=None)
         restarted, tools.gradient_at_restart = state.sub_iteration > 0, point.gradient
         if restarted and self._settings.output_level:
-            tools.remarks.append(f"RESTART: {reason or state.restart_reason}.")
+            tools.remarks.append(Note(reason or state.restart_reason, NoteKind.RESTART))
         tools.searches = tools.searches._replace(reach=FIRST_REACH)
         return state._replace(
             point=point,
@@ -129,7 +130,9 @@ class Stepper:
             x = nearest_feasible(tools.derivatives, point.x, scales, margin)
             if x is not None and (inside := tools.penalty.at_each([x])[0]).f < math.inf:
                 if is_barrier:
-                    tools.note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
+                    tools.note(
+                        Note("The barrier needs a point strictly inside the constraints, so the run moved to one.")
+                    )
                 return inside
         return point
 
@@ -139,7 +142,7 @@ class Stepper:
         verdict = judge(self._candidate(state))
         if verdict.outcome != Outcome.INFEASIBLE:
             reason = "The barrier needs a point strictly inside the inequalities, and none was found."
-            verdict = Verdict(Outcome.STALLED, reason, "Use SOLVE, or PENALTY EXTERIOR.")
+            verdict = Verdict(Outcome.STALLED, reason, Advice(Remedy.AVOID_BARRIER))
         return state._replace(termination=Termination(Stop(None, "The method cannot start."), verdict))
 
     def _stepped(self, state: RunState) -> RunState:
@@ -284,7 +287,7 @@ class Stepper:
             onward = self._method.resume(method_state, seen, tools)
             if onward is not None:
                 return self._resumed(state, onward, verdict)
-        if self._method.last_advice and verdict.advice.startswith("SOLVE"):
+        if self._method.last_advice and verdict.advice and verdict.advice.remedy in REMEDIES_BY_AUTO:
             verdict = replace(verdict, advice=self._method.last_advice)
         return state._replace(termination=Termination(stop, verdict))
 
@@ -312,7 +315,7 @@ class Stepper:
             return verdict
         verdict = judge(replace(self._candidate(state), may_polish=may_polish))
         if verdict.outcome == Outcome.STALLED and isinstance(penalty, Weighted) and not verdict.stall_cause:
-            advice = f"The penalty holds it off, with R = {penalty.r:g}: SUMT, or a NEW RUN with a smaller R, goes on."
+            advice = Advice(Remedy.REDUCE_WEIGHT, (penalty.r,))
             return replace(verdict, advice=advice)
         fell_far = point.objective < self._origin.objective - 1e8 * max(1.0, abs(self._origin.objective))
         if verdict.outcome == Outcome.STALLED and far >= divergence.FAR_AT_THE_END and fell_far:
@@ -324,7 +327,7 @@ class Stepper:
         if verdict.outcome == Outcome.MINIMUM:
             return verdict
         reason = f"f reached the TARGET of {self._settings.target:g} before a minimum was shown."
-        return Verdict(Outcome.LIMIT, reason, "SET TARGET=NONE lifts it; then GO or SOLVE goes on.")
+        return Verdict(Outcome.LIMIT, reason, Advice(Remedy.LIFT_TARGET))
 
     def _at_limit(self, state: RunState, stop: Stop) -> Verdict:
         """Probes are spent only if f has all but stopped changing, and never beyond a limit on evaluations."""
@@ -340,7 +343,11 @@ class Stepper:
         return Verdict(
             Outcome.LIMIT,
             f"The limit {name} ended the run before a minimum was shown.",
-            f"INITIAL {name}=0 lifts it; then GO or SOLVE goes on.",
+            Advice(
+                Remedy.LIFT_ITERATION_LIMIT
+                if stop.code == stops.StopCode.ITERATION_LIMIT
+                else Remedy.LIFT_EVALUATION_LIMIT
+            ),
         )
 
     def _candidate(self, state: RunState) -> Candidate:

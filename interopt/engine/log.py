@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from interopt.methods.advice import Note
 from interopt.numerics.arrays import Vector
 
 
@@ -17,7 +18,7 @@ class Remark(NamedTuple):
     """Said after `iteration` iterations."""
 
     iteration: int
-    text: str
+    note: Note
 
 
 class Detail(NamedTuple):

@@ -23,6 +23,7 @@ from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.toolbox import Toolbox, runs_on_penalty
 from interopt.errors import FunctionError, listing
+from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
@@ -30,7 +31,7 @@ from interopt.numerics.arrays import Vector
 from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
 
-Watcher = Callable[[list[str]], None]
+Watcher = Callable[[list[Note]], None]
 UNDO_DEPTH = 128
 # Enough for 100 matrices of 1,000 variables.
 _UNDO_BYTES = 810_000_000
@@ -136,7 +137,7 @@ class Run:
             stop, reason = (Stop(StopCode.BY_USER, "The user ended the run."), "The run was left before it ended.")
         else:
             stop, reason = Stop(None, "The run is open."), "The run is still open."
-        return Termination(stop, Verdict(Outcome.STOPPED, reason, "SOLVE, or GO 0,0, takes a run to its end."))
+        return Termination(stop, Verdict(Outcome.STOPPED, reason, Advice(Remedy.FINISH_RUN)))
 
     @property
     def account(self) -> str:
@@ -153,10 +154,6 @@ class Run:
     @property
     def _current_method_state(self) -> State | None:
         return self.state.method_state if self.state.setup == self.toolbox().setup else None
-
-    @property
-    def message(self) -> str:
-        return " ".join(filter(None, (self.termination.message, self.account, *self.caveats)))
 
     @property
     def caveats(self) -> list[str]:
@@ -259,8 +256,8 @@ class Run:
         state = state._replace(counts=self.evaluator.charged, best=self.evaluator.best, restart_reason="FIX or RELEASE")
         return state._replace(point=point, method_state=None, recent=(), termination=None)
 
-    def remark(self, text: str) -> None:
-        self.log.append(Remark(self.state.iteration, text))
+    def remark(self, note: Note) -> None:
+        self.log.append(Remark(self.state.iteration, note))
 
     def advance(
         self,
@@ -334,9 +331,7 @@ class Run:
             state = state._replace(
                 point=best, method_state=None, iteration=state.iteration + 1, sub_iteration=state.sub_iteration + 1
             )
-        verdict = Verdict(
-            Outcome.ERROR, str(error), "The best point so far is kept. Mend the function and LOAD it again."
-        )
+        verdict = Verdict(Outcome.ERROR, str(error), Advice(Remedy.CORRECT_FUNCTION))
         termination = Termination(Stop(None, "The function failed."), verdict)
         return state._replace(
             counts=self.evaluator.charged, best=best, restart_reason="after an error", termination=termination

@@ -34,10 +34,6 @@ class Termination:
     stop: Stop
     verdict: Verdict
 
-    @property
-    def message(self) -> str:
-        return " ".join(part for part in (self.verdict.reason, self.verdict.advice) if part)
-
 
 SETTLED = Stop(None, "The method's own test of convergence is met.")
 NO_PROGRESS = Stop(None, "The method makes no more progress.")

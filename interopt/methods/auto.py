@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from interopt.methods import METHODS
+from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.base import Handles, Method, Progress, State, Tools
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
@@ -70,7 +71,7 @@ class Automatic(Method[AutoState]):
     uses_gradient = True
     has_own_test = True
     handles = Handles.EVERYTHING
-    last_advice = "CHECK and SLICE show what is in the way, and MULTISTART tries other starts."
+    last_advice = Advice(Remedy.INSPECT)
 
     def start(self, point: Point, tools: Tools) -> AutoState:
         inner_name, words = _first_choice(point, tools)
@@ -171,7 +172,7 @@ def _going_on(state: AutoState, inner_name: str, inner: SelfTerminatingState, ev
     events = state.events
     for news in (event, f"switched to {inner_name}" * (inner_name != state.inner_name)):
         if news and news not in events:
-            tools.note(f"AUTO {news}.")
+            tools.note(Note(f"AUTO {news}.", NoteKind.DECISION))
             events += (news,)
     return replace(
         state,
@@ -198,7 +199,7 @@ def _next_method(state: AutoState, verdict: Verdict, fruitless: int, tools: Tool
 
 def _what_happened(verdict: Verdict) -> str:
     if verdict.stall_cause is StallCause.WRONG_GRADIENT:
-        return f"went on with differences, because {verdict.reason[0].lower()}{verdict.reason[1:-1]}"
+        return f"went on with differences, because {verdict.gradient_error}"
     if verdict.stall_cause is StallCause.NOISE:
         return "widened its differences against the noise in f"
     if verdict.stall_cause is StallCause.PLATEAU and verdict.lower:

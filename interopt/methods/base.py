@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from interopt.methods.advice import Advice, Note
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
@@ -116,7 +117,7 @@ class Tools(Protocol):
 
     def call_plugin(self, name: str, *arguments: object) -> object: ...
 
-    def note(self, text: str) -> None:
+    def note(self, note: Note) -> None:
         """Tell the user something, once the iteration is complete."""
 
 
@@ -168,7 +169,7 @@ class Method(Generic[S]):
     keeps_points: ClassVar[bool] = False
     needs_fit: ClassVar[bool] = False
     # Stands in for the verdict's advice to SOLVE, where that is what has just run.
-    last_advice: ClassVar[str] = ""
+    last_advice: ClassVar[Advice | None] = None
     # The function that the problem's Python file must define.
     plugin: ClassVar[str | None] = None
 

@@ -1,8 +1,9 @@
 """The verdict on a point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 
+from interopt.methods.advice import Advice
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector
 
@@ -32,8 +33,10 @@ class StallCause(Enum):
 class Verdict:
     outcome: Outcome
     reason: str
-    advice: str = ""
+    advice: Advice | None = None
     stall_cause: StallCause | None = None
+    # For a wrong gradient: the reason as a clause, for AUTO's account.
+    gradient_error: str = field(default="", kw_only=True)
     # Whether f stays level in some direction from a minimum.
     is_level: bool = False
     # The point that the verdict is about, if the verdict has moved it closer to the minimum.

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.run import Run, UnassignedCalls
 from interopt.engine.settings import Settings
+from interopt.methods.advice import Note, NoteKind
 from interopt.numerics.arrays import Vector
 from interopt.session.displays import Tone
 from interopt.session.job_state import Unfinished, WeightFrom
@@ -74,10 +75,10 @@ class Series:
         job.unfinished, self._is_first = self.plan, False
         return run
 
-    def watch(self, notes: list[str]) -> None:
+    def watch(self, notes: list[Note]) -> None:
         self._steps += 1
         self._mark()
-        self._session.after_commit([note for note in notes if not note.startswith("AUTO")])
+        self._session.after_commit([note for note in notes if note.kind is not NoteKind.DECISION])
         if self._steps == self._allowance:
             raise Dropped
 

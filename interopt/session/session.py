@@ -11,6 +11,7 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.errors import UserError, shorten
+from interopt.methods.advice import Note, NoteKind
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import norm
 from interopt.problems import catalogue
@@ -29,6 +30,7 @@ from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
 from interopt.store.text import short_conditions
+from interopt.store.wording import note_text
 
 
 class Session:
@@ -127,13 +129,13 @@ class Session:
     def say(self, text: str, tone: Tone = Tone.PLAIN) -> None:
         self.port.show(Message(text, tone))
 
-    def after_commit(self, notes: list[str]) -> None:
+    def after_commit(self, notes: list[Note]) -> None:
         """The engine's `Watcher`."""
         self.journal.commit()
         if self.autosaver:
             self.autosaver.after_iteration()
         for note in notes:
-            self.say(note, Tone.WARNING if note.startswith("WARNING") else Tone.HINT)
+            self.say(note_text(note), Tone.WARNING if note.kind is NoteKind.WARNING else Tone.HINT)
         self.show_progress()
         try:
             self.after_iteration(self.job.run())

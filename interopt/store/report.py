@@ -8,6 +8,7 @@ from interopt.engine.run import Run
 from interopt.numerics.arrays import Vector, norm
 from interopt.store import text
 from interopt.store.text import number
+from interopt.store.wording import note_text, verdict_text
 
 _WIDTH = 120
 
@@ -43,13 +44,13 @@ def _run(run: Run) -> Iterator[str]:
     for entry in run.log:
         yield ""
         if isinstance(entry, Remark):
-            yield f"AFTER ITERATION {entry.iteration}: {entry.text}"
+            yield f"AFTER ITERATION {entry.iteration}: {note_text(entry.note)}"
         else:
             yield from _iteration(run, entry)
     layout, termination = text.TableLayout(run), run.termination
     yield from ["", "SUMMARY TABLE", layout.header, *map(layout.line, run.history), ""]
     yield f"TCODE = {termination.stop.code or 'NONE'}: {termination.stop.words}"
-    yield from [f"OUTCOME = {termination.verdict.outcome}: {termination.message}", ""]
+    yield from [f"OUTCOME = {termination.verdict.outcome}: {verdict_text(termination.verdict)}", ""]
 
 
 def _iteration(run: Run, detail: Detail) -> Iterator[str]:

@@ -12,6 +12,7 @@ from interopt.engine.start import BadStart
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
 from interopt.problems.fit.model import Fit
+from interopt.store.wording import run_message
 
 FORMAT = 1
 
@@ -40,7 +41,7 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
         "line_search": run.settings.line_search_name,
         "stop": termination.stop.code,
         "outcome": termination.verdict.outcome,
-        "message": run.message,
+        "message": run_message(run),
         "x": _numbers(state.point.x),
         "f": _number(sign * state.point.objective),
         "violation": _number(run.evaluator.violation(state.point)),

@@ -18,6 +18,7 @@ from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import RunState, SearchCounters
 from interopt.engine.settings import ANALYTIC, Settings
 from interopt.engine.tools.inspection import AsUsual, Choice, Inspector, OpenSearch, Take, Within
+from interopt.methods.advice import Note, NoteKind
 from interopt.methods.base import Handles, SearchPath, State
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.linesearch import LINE_SEARCHES
@@ -76,9 +77,9 @@ class Toolbox:
         self.penalty.penalty_state = state.penalty_state if state.setup == self.setup else self._first_penalty_state
         self.searches = state.searches
         self.records: list[SearchRecord] = []
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         # For the printer report alone.
-        self.remarks: list[str] = []
+        self.remarks: list[Note] = []
         self.gradient_at_restart: Vector | None = None
         self.step_was_chosen = False
         # The latest point that got derivatives, with those for the fixed variables, which a method never sees.
@@ -213,8 +214,8 @@ class Toolbox:
     def call_plugin(self, name: str, *arguments: object) -> object:
         return self.evaluator.call_plugin(name, *arguments)
 
-    def note(self, text: str) -> None:
-        self.notes.append(text)
+    def note(self, note: Note) -> None:
+        self.notes.append(note)
 
     def search(self, point: Point, direction: Vector, path: SearchPath | None = None) -> Point:
         length = norm(direction)
@@ -268,8 +269,9 @@ class Toolbox:
         else:
             step = self._line_search.search_within(line, choice.low, choice.high, digits, self)
         if line(step) == math.inf:
-            self.note("WARNING: f is undefined at that step, so none was taken.")
+            self.note(Note("f is undefined at that step, so none was taken.", NoteKind.WARNING))
             return 0.0
         if line(step) > line.origin.f:
-            self.note(f"WARNING: that step goes uphill: it makes f worse by {line(step) - line.origin.f:.6g}.")
+            rise = line(step) - line.origin.f
+            self.note(Note(f"that step goes uphill: it makes f worse by {rise:.6g}.", NoteKind.WARNING))
         return step

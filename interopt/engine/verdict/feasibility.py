@@ -5,6 +5,7 @@ import numpy as np
 from interopt.engine.derivatives.differences import Derivatives, Differencing
 from interopt.engine.restoration import nearest_feasible
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.methods.advice import Advice, Remedy
 from interopt.methods.point import violations
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
@@ -24,7 +25,7 @@ def judge_leeway(local: Neighbourhood) -> Verdict | None:
         return Verdict(
             Outcome.STALLED,
             f"The constraints are so steep here that rounding alone leaves them violated by {missing.max():.3g}.",
-            "Bound the variables, or rescale the constraints.",
+            Advice(Remedy.RESCALE_CONSTRAINTS),
         )
     # Where constraints nearly repeat each other, a tiny violation can hide a long way to go.
     worth = float(np.abs(active.multipliers) @ missing)
@@ -36,7 +37,7 @@ def judge_leeway(local: Neighbourhood) -> Verdict | None:
         Outcome.STALLED,
         f"The constraints hold to {missing.max():.1g}, but are so nearly dependent here that meeting them exactly "
         f"would change f by about {worth:.1g}.",
-        "State them so that none nearly repeats the others, or FIX the variables that they pin down.",
+        Advice(Remedy.RESTATE_CONSTRAINTS),
     )
 
 
@@ -60,11 +61,11 @@ def judge_violation(local: Neighbourhood) -> Verdict | None:
         return Verdict(
             Outcome.INFEASIBLE,
             f"No feasible point was found: {violation}, and no move from here meets all the constraints.",
-            "Check whether the constraints contradict each other, or start elsewhere.",
+            Advice(Remedy.CHECK_CONSTRAINTS),
         )
     return Verdict(
         Outcome.STALLED,
         f"The point is not feasible yet: {violation}, though feasible points exist.",
-        "SOLVE goes on from here.",
+        Advice(Remedy.CONTINUE),
         lower=evaluator.point(x),
     )

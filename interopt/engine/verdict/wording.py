@@ -6,6 +6,7 @@ from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.gradient_check import Mismatch
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.errors import counted, listing
+from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Vector
 
@@ -52,7 +53,7 @@ def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
     return Verdict(
         Outcome.SADDLE,
         f"Level ground but no {words.minimum}: f {words.falls} by {words.drop} along {_mainly(local, direction)}.",
-        "SOLVE leaves this point and goes on; so does a NEW RUN from a point beside it.",
+        Advice(Remedy.LEAVE_SADDLE),
     )
 
 
@@ -61,7 +62,7 @@ def still_slopes(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.drop}.",
-        "SOLVE goes on from here, or choose another method with CONDITION.",
+        Advice(Remedy.CONTINUE_OR_SWITCH),
     )
 
 
@@ -72,7 +73,7 @@ def lower_nearby(local: Neighbourhood, turns_up: bool) -> Verdict:
     return Verdict(
         Outcome.SADDLE if local.noise <= 1e3 * local.rounding else Outcome.STALLED,
         f"Level ground but no {words.minimum}: close by, f is {words.lower} by {words.drop}.",
-        "SOLVE goes on from there.",
+        Advice(Remedy.CONTINUE_FROM_PROBE),
     )
 
 
@@ -81,7 +82,7 @@ def constraint_lets_go(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"No {words.minimum} yet: f {words.falls} by {words.drop} on moving off an active constraint.",
-        "SOLVE goes on from here.",
+        Advice(Remedy.CONTINUE),
     )
 
 
@@ -91,7 +92,7 @@ def plateau(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"A plateau: f levels off here without turning, so nothing shows a {words.minimum}{further}.",
-        "Start where f still changes, or bound the variables.",
+        Advice(Remedy.LEAVE_PLATEAU),
         StallCause.PLATEAU,
     )
 
@@ -106,7 +107,7 @@ def kink(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"Stuck on a kink: f is not smooth here, and {onward}.",
-        "SOLVE or CONDITION SIMPLEX can follow a kink.",
+        Advice(Remedy.FOLLOW_KINK),
         StallCause.KINK,
     )
 
@@ -115,7 +116,7 @@ def edge(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"Stuck at the edge of ground where f is undefined, so no {_Words(local).minimum} can be shown.",
-        "State that edge as a bound or a constraint, with SUBJECT TO.",
+        Advice(Remedy.STATE_DOMAIN),
         StallCause.EDGE,
     )
 
@@ -124,7 +125,7 @@ def pole(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.UNBOUNDED,
         f"f is unbounded: it {_Words(local).falls} without limit towards a pole at this point.",
-        "Check the formula, or keep the variables away from the pole with SUBJECT TO.",
+        Advice(Remedy.AVOID_POLE),
     )
 
 
@@ -133,7 +134,7 @@ def noise(local: Neighbourhood) -> Verdict:
     return Verdict(
         Outcome.STALLED,
         f"Noise of {local.noise:.0e} in f misled the method: a wider probe found f {words.lower} by {words.drop}.",
-        "SOLVE allows for the noise; so does CONDITION SIMPLEX.",
+        Advice(Remedy.ALLOW_FOR_NOISE),
         StallCause.NOISE,
     )
 
@@ -141,13 +142,12 @@ def noise(local: Neighbourhood) -> Verdict:
 def wrong_gradient(local: Neighbourhood, wrong: list[Mismatch]) -> Verdict:
     problem, first = local.evaluator.problem, wrong[0]
     names = listing(problem.names[each.variable] for each in wrong)
-    return Verdict(
-        Outcome.STALLED,
-        f"The gradient is wrong in {names}: for {problem.names[first.variable]} it gives "
-        f"{problem.sign * first.given:.4g}, but the values of f give {problem.sign * first.measured:.4g}.",
-        "Correct the gradient, or leave it out: G$PAR AUTO uses differences.",
-        StallCause.WRONG_GRADIENT,
+    error = (
+        f"gradient is wrong in {names}: for {problem.names[first.variable]} it gives "
+        f"{problem.sign * first.given:.4g}, but the values of f give {problem.sign * first.measured:.4g}"
     )
+    advice, cause = Advice(Remedy.CORRECT_GRADIENT), StallCause.WRONG_GRADIENT
+    return Verdict(Outcome.STALLED, f"The {error}.", advice, cause, gradient_error=f"the {error}")
 
 
 def _mainly(local: Neighbourhood, direction: Vector) -> str:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from interopt.methods.advice import Note
 from interopt.methods.base import Tools
 from interopt.methods.direct.pattern import PatternState, next_base
 from interopt.methods.point import Point
@@ -35,5 +36,5 @@ def feasible_start(point: Point, steps: Vector, tools: Tools) -> Point | None:
         found = tools.at(x)
     if found is None or found.f == math.inf or not is_feasible(found.constraints):
         return None
-    tools.note("The start violates a constraint, so the method first moved to a feasible point.")
+    tools.note(Note("The start violates a constraint, so the method first moved to a feasible point."))
     return found

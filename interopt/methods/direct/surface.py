@@ -6,6 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import Handles, Progress, Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
@@ -58,15 +59,16 @@ def _surface(points: list[Point], radius: float, tools: Tools) -> Surface | None
     return fitted(places, np.array([point.f for point in kept]), is_convex=is_convex, through_best=through_best)
 
 
-def _lowest_place(surface: Surface | None, tools: Tools) -> Vector | str:
+def _lowest_place(surface: Surface | None, tools: Tools) -> Vector | Note:
     """In radii from the centre; or the reason why there is none."""
     if surface is None:
-        return "The points that are left do not determine a surface."
+        return Note("The points that are left do not determine a surface.")
     is_curved = surface.curvatures > 1e-12
     if is_curved.all():
         return surface.slopes / (-2 * surface.curvatures)
     if tools.value_of(CONVEX) == "NO":
-        return "The fitted surface is indefinite, so it has no minimum. SET CONVEX=YES prevents that."
+        advice = Advice(Remedy.SET_PARAMETER, (CONVEX.name, "YES"))
+        return Note("The fitted surface is indefinite, so it has no minimum.", advice=advice)
     return np.where(is_curved, -surface.slopes / (2 * surface.curvatures), -np.sign(surface.slopes))
 
 
@@ -98,12 +100,12 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
         centre, radius = state.best, state.radius
         points = _design_points(centre, radius, tools)
         place = _lowest_place(_surface(points, radius, tools), tools)
-        if not isinstance(place, str):
+        if not isinstance(place, Note):
             points.append(tools.at(tools.bounds.clip(centre.x + radius * place)))
         elif not state.indefinite_fits:
             tools.note(place)
         best = min(points, key=_BY_VALUE)
-        is_murrays = not state.fits and not isinstance(place, str) and points[-1].f < math.inf
+        is_murrays = not state.fits and not isinstance(place, Note) and points[-1].f < math.inf
         has_gone_far = norm_inf(best.x - centre.x) > 0.9 * radius
         radius *= 2 if has_gone_far else tools.value_of(SHRINKAGE)
         return SurfaceState(
@@ -111,7 +113,7 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
             best,
             radius,
             state.fits + 1,
-            state.indefinite_fits + isinstance(place, str),
+            state.indefinite_fits + isinstance(place, Note),
             tools.value_of(REPEAT) == "NO",
             first_value=state.first_value,
             is_spent=state.fits > 0 and radius < SHORTEST_STEP * float(tools.scales(best.x).min()),

@@ -16,6 +16,7 @@ from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import run_to_the_end
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.methods import METHODS
+from interopt.methods.advice import Note
 from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
 from interopt.methods.verdict import Outcome
 from interopt.numerics.bounds import Bounds
@@ -181,7 +182,7 @@ def _set_fixed(session: Session, fixed: dict[str, float], line: str) -> None:
     session.journal.add(line)
     run = session.run()
     if run.state.iteration:
-        run.remark(line)
+        run.remark(Note(line))
     held = listing(f"{name} = {number(value, 8)}" for name, value in fixed.items())
     session.say(f"{f'Fixed: {held}' if fixed else 'No variable is fixed'}. f = {number(run.row.f)}.", Tone.HINT)
 

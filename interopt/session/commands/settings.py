@@ -10,6 +10,7 @@ from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
+from interopt.methods.advice import Note
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
@@ -45,7 +46,7 @@ def _apply(session: Session, changes: Changes, line: str) -> None:
         job.weight_from = WeightFrom.USER
     session.journal.add(line)
     if job.current and job.current.state.iteration:
-        job.current.remark(line)
+        job.current.remark(Note(line))
 
 
 def _show_conditions(session: Session) -> None:

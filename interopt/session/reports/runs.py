@@ -12,6 +12,7 @@ from interopt.numerics.arrays import Vector, norm
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
+from interopt.store.wording import advice_text
 
 # How many components are shown unasked, and how many when ITERATION asks.
 FEW, MANY = 12, 1000
@@ -82,7 +83,7 @@ def verdict_lines(run: Run) -> Iterator[Display]:
     for remark in filter(None, (run.account, *run.caveats)):
         yield Message(remark, Tone.HINT)
     if verdict.advice:
-        yield Message(verdict.advice)
+        yield Message(advice_text(verdict.advice))
 
 
 def answer(run: Run) -> Iterator[Display]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from interopt.errors import UserError
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"IOPT")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
@@ -32,6 +32,10 @@ def refuse_if_taken(path: Path) -> None:
         raise UserError(
             f"{path} exists already, and --job never overwrites. To go on with a job: interopt resume {path}"
         )
+
+
+def version_of(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
 def blank() -> sqlite3.Connection:

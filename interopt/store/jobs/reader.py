@@ -16,7 +16,7 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.errors import UserError
 from interopt.problems.problem import Problem
-from interopt.store.jobs import codec, database
+from interopt.store.jobs import codec, database, migrations
 from interopt.store.jobs.runs import outlined_problem, restored_run
 
 
@@ -30,8 +30,11 @@ class SavedJob:
             if (verdict := self.connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
                 raise ValueError(verdict.splitlines()[-1])
             self._records: dict[tuple[str, int], list[Any]] = defaultdict(list)
+            version = database.version_of(self.connection)
             for kind, run, _, content in self.connection.execute("SELECT * FROM records ORDER BY kind, run, number"):
-                self._records[kind, run].append(codec.decode(content, self._blob))
+                self._records[kind, run].append(
+                    codec.decode(migrations.upgraded_record(version, kind, content), self._blob)
+                )
             [self.session], [self.recipe] = self._records["session", 0], self._records["problem", 0]
             self.lines = self._records["line", 0]
             self.run_count = sum(kind == "run" for kind, _ in self._records)

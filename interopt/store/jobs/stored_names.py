@@ -13,6 +13,7 @@ from interopt.engine.run import UndoEntry
 from interopt.engine.run_state import RunState, SearchCounters
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Stop, StopCode, Termination
+from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.auto import AutoState
 from interopt.methods.base import State
 from interopt.methods.constrained.complex import ComplexState
@@ -86,13 +87,24 @@ STORED_CLASSES = (
         "Finding",
         Verdict,
         "outcome reason advice trouble:stall_cause is_level polished lower remaining noise",
-        "shape:inverse_hessian_factor multipliers bound_multipliers",
+        "shape:inverse_hessian_factor multipliers bound_multipliers gradient_error",
     ),
     _stored("Outcome", Outcome, "MINIMUM SADDLE STALLED UNBOUNDED INFEASIBLE LIMIT ERROR STOPPED"),
     _stored("Trouble", StallCause, "KINK PLATEAU NOISE WRONG_GRADIENT EDGE"),
+    _stored("Advice", Advice, "remedy details"),
+    _stored(
+        "Remedy",
+        Remedy,
+        "CONTINUE CONTINUE_OR_SWITCH CONTINUE_FROM_PROBE LEAVE_SADDLE FOLLOW_KINK ALLOW_FOR_NOISE INSPECT",
+        "FINISH_RUN LEAVE_PLATEAU BOUND_INFIMUM CHECK_SIGNS AVOID_POLE STATE_DOMAIN CORRECT_GRADIENT",
+        "CORRECT_FUNCTION CHECK_CONSTRAINTS RESCALE_CONSTRAINTS RESTATE_CONSTRAINTS AVOID_BARRIER REDUCE_WEIGHT",
+        "LIFT_ITERATION_LIMIT LIFT_EVALUATION_LIMIT LIFT_TARGET SET_PARAMETER",
+    ),
     # The printer report.
     _stored("Detail", Detail, "iteration x searches gradient"),
-    _stored("Remark", Remark, "iteration text"),
+    _stored("Remark", Remark, "iteration note"),
+    _stored("Note", Note, "text kind advice"),
+    _stored("NoteKind", NoteKind, "REMARK WARNING RESTART DECISION"),
     _stored("SearchRecord", SearchRecord, "number direction step f evaluations"),
     # Problems and fits.
     _stored("Bounds", Bounds, "lower upper"),

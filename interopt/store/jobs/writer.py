@@ -66,6 +66,7 @@ class JobWriter:
             if self._draft is None:
                 for table in ("records", "blobs", "history"):
                     self._execute(f"DELETE FROM {table}")
+                self._execute(f"PRAGMA user_version = {database.FORMAT}")
             self._insert(evaluations)
             self._put(("session", 0, 0), snapshot.session)
             self._put(("summary", 0, 0), snapshot.summary)

@@ -1,0 +1,31 @@
+"""Advice in the terms of a call of `minimize`."""
+
+from interopt.methods.advice import Remedy
+from interopt.store.wording import IN_DIALOGUE, Wording
+
+# A remedy that names no command reads the same in both.
+IN_PYTHON: Wording = {
+    **IN_DIALOGUE,
+    Remedy.CONTINUE: "The method AUTO goes on from here.",
+    Remedy.CONTINUE_OR_SWITCH: "The method AUTO goes on from here, or choose another method.",
+    Remedy.CONTINUE_FROM_PROBE: "The method AUTO goes on from there.",
+    Remedy.LEAVE_SADDLE: "The method AUTO leaves this point and goes on; so does a start beside it.",
+    Remedy.FOLLOW_KINK: "The methods AUTO and SIMPLEX can follow a kink.",
+    Remedy.ALLOW_FOR_NOISE: "The method AUTO allows for the noise; so does SIMPLEX.",
+    Remedy.INSPECT: "interopt.explore shows what is in the way, and another start may do better.",
+    Remedy.FINISH_RUN: "A call that starts at x goes on from here.",
+    Remedy.CHECK_SIGNS: "Check the signs in the formula, or add bounds.",
+    Remedy.AVOID_POLE: "Check the formula, or keep the variables away from the pole.",
+    Remedy.STATE_DOMAIN: "State that edge as a bound or a constraint.",
+    Remedy.CORRECT_GRADIENT: "Correct the gradient, or leave it out: without jac, differences are used.",
+    Remedy.CORRECT_FUNCTION: "The best point so far is kept. Mend the function and start there.",
+    Remedy.RESTATE_CONSTRAINTS: (
+        "State them so that none nearly repeats the others, or give equal bounds to the variables that they pin down."
+    ),
+    Remedy.AVOID_BARRIER: "Use the method AUTO, or the option penalty='EXTERIOR'.",
+    Remedy.REDUCE_WEIGHT: "The penalty holds it off, with R = {:g}: the method AUTO needs none.",
+    Remedy.LIFT_ITERATION_LIMIT: "Raise the option maxiter.",
+    Remedy.LIFT_EVALUATION_LIMIT: "Raise the option maxfev.",
+    Remedy.LIFT_TARGET: "Leave out the option target.",
+    Remedy.SET_PARAMETER: "The option {}={!r} prevents that.",
+}
