@@ -7,7 +7,6 @@ import numpy as np
 
 from interopt.engine import divergence, stops
 from interopt.engine.history import History
-from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import FIRST_REACH, RunState
 from interopt.engine.stops import Stop, Termination
@@ -125,7 +124,7 @@ class Stepper:
     def _inside_barrier(self, point: Point) -> Point:
         tools = self._tools
         scales = variable_scales(point.x, self._origin.x)
-        is_barrier = not tools.penalty.opens_bounds or isinstance(tools.penalty, Weighted)
+        is_barrier = not tools.penalty.opens_bounds or tools.penalty.uses_weight
         for margin in MARGINS if is_barrier else (0.0,):
             x = nearest_feasible(tools.derivatives, point.x, scales, margin)
             if x is not None and (inside := tools.penalty.at_each([x])[0]).f < math.inf:
@@ -314,8 +313,8 @@ class Stepper:
         ):
             return verdict
         verdict = judge(replace(self._candidate(state), may_polish=may_polish))
-        if verdict.outcome == Outcome.STALLED and isinstance(penalty, Weighted) and not verdict.stall_cause:
-            advice = Advice(Remedy.REDUCE_WEIGHT, (penalty.r,))
+        if verdict.outcome == Outcome.STALLED and penalty.weight and not verdict.stall_cause:
+            advice = Advice(Remedy.REDUCE_WEIGHT, (penalty.weight,))
             return replace(verdict, advice=advice)
         fell_far = point.objective < self._origin.objective - 1e8 * max(1.0, abs(self._origin.objective))
         if verdict.outcome == Outcome.STALLED and far >= divergence.FAR_AT_THE_END and fell_far:

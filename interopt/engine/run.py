@@ -15,7 +15,6 @@ from interopt.engine.history import History, Row
 from interopt.engine.iteration import Stepper
 from interopt.engine.log import Detail, LogEntry, Remark
 from interopt.engine.penalties.base import PenalizedObjective
-from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run_state import RunState
 from interopt.engine.settings import Settings
 from interopt.engine.start import evaluate_at, evaluate_start
@@ -112,8 +111,7 @@ class Run:
     @property
     def weight(self) -> float:
         """R as it is now, for a method may lower it."""
-        penalty = self.penalty
-        return penalty.r if isinstance(penalty, Weighted) else self.settings.penalty_weight
+        return self.penalty.weight or self.settings.penalty_weight
 
     @property
     def uncertainty(self) -> Uncertainty | None:
@@ -169,10 +167,7 @@ class Run:
     def multipliers(self) -> Vector | None:
         """One for each constraint that is not a bound: the verdict's, or else the penalty's estimates."""
         point, measured = self.state.point, self.termination.verdict.multipliers
-        penalty = self.penalty
-        if measured is None and isinstance(penalty, Weighted) and point.f < math.inf:
-            return penalty.multipliers(point)[: len(point.constraints)]
-        return measured
+        return self.penalty.multipliers(point) if measured is None and point.f < math.inf else measured
 
     def gradient(self) -> Vector | None:
         """At the current point, if the method uses it and it is known or costs no call of f."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.penalties.base import PenalizedObjective
-from interopt.engine.penalties.weighted import Weighted
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
@@ -14,12 +13,9 @@ from interopt.numerics.arrays import Matrix, Vector, all_finite
 def hessian(point: Point, penalty: PenalizedObjective, derivatives: Derivatives, scales: Vector) -> Matrix:
     """A penalty's own curvature, which grows without limit, is added in closed form and never differenced."""
     evaluator, size = derivatives.evaluator, len(point.x)
-    weights, walls = np.zeros(len(point.constraints)), np.zeros((size, size))
-    if isinstance(penalty, Weighted):
-        terms, jacobian = (penalty.terms(penalty.rows(point.x, point.constraints)), penalty.row_jacobian(point))
-        weights, walls = terms.slopes[: len(weights)], (jacobian.T * terms.curvatures) @ jacobian
-
-    is_differenced_whole = penalty.is_penalized and not isinstance(penalty, Weighted)
+    terms = penalty.hessian_terms(point)
+    is_differenced_whole = terms is None
+    weights, walls = terms or (np.zeros(len(point.constraints)), np.zeros((size, size)))
 
     def slope(at: Point) -> Vector | None:
         if is_differenced_whole:

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
@@ -23,10 +24,15 @@ class PenalizedValue(NamedTuple):
 
 
 class PenalizedObjective:
-    """This one is the objective itself."""
+    """The function that a method minimizes. In this base class there is no penalty, so it is the objective itself."""
 
     is_penalized: ClassVar[bool] = False
+    # Whether f is evaluated beyond the bounds.
     opens_bounds: ClassVar[bool] = False
+    # Whether it is a sum of terms that are weighted by R. Only such a penalty has a gap and multipliers.
+    uses_weight: ClassVar[bool] = False
+    # Near the solution, the minimum for each R is a smooth function of this power of R.
+    path_exponent: ClassVar[float] = 1.0
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
@@ -46,13 +52,36 @@ class PenalizedObjective:
     def measures(self) -> dict[str, float]:
         return {}
 
+    @property
+    def weight(self) -> float | None:
+        """R as it is now."""
+        return None
+
+    def scale_weight(self, factor: float) -> None:
+        """Multiply R by the factor."""
+
+    def first_weight(self, point: Point, derivatives: Derivatives, scales: Vector) -> float:
+        """An R that suits a run from this point."""
+        return 1.0
+
+    def gap(self, point: Point) -> float:
+        """The duality gap. At the penalized minimum of a convex problem, f is within it of the solution."""
+        return 0.0
+
+    def multipliers(self, point: Point) -> Vector | None:
+        """An estimate for each constraint, exact at the penalized minimum as R goes to 0."""
+        return None
+
+    def hessian_terms(self, point: Point) -> tuple[Vector, Matrix] | None:
+        """The weight of each constraint's Hessian and the penalty's own curvature; None if there is no closed form."""
+        return None if self.is_penalized else (np.zeros(len(point.constraints)), np.zeros((len(point.x),) * 2))
+
 
 class Penalty(PenalizedObjective):
     """Bounds count among the inequalities. A subclass's docstring is its entry in `HELP`."""
 
     is_penalized = True
     name: ClassVar[str]
-    uses_weight: ClassVar[bool] = False
 
     def __init__(self, evaluator: Evaluator, r: float, start: Point) -> None:
         super().__init__(evaluator)

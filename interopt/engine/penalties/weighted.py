@@ -1,13 +1,15 @@
 """The penalties of Fiacco and McCormick 1968, which add a term for each constraint, weighted by R."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.penalties.base import PenalizedValue, Penalty, PenaltyState
+from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Mask, Vector
+from interopt.numerics.arrays import Mask, Matrix, Vector
 
 
 class PenaltyTerms(NamedTuple):
@@ -36,14 +38,12 @@ def _where(chosen: Mask, first: PenaltyTerms, second: PenaltyTerms) -> PenaltyTe
 
 
 class Weighted(Penalty):
-    """The stage is R."""
+    """f plus a term for each row. Its state is R."""
 
     uses_weight = True
-    # Near the solution, the minimum for each R is a smooth function of this power of R.
-    path_exponent: ClassVar[float] = 1.0
 
     @property
-    def r(self) -> float:
+    def weight(self) -> float:
         return self.penalty_state[0]
 
     def _first_penalty_state(self, r: float, start: Point) -> PenaltyState:
@@ -56,15 +56,40 @@ class Weighted(Penalty):
         terms = self.terms(rows)
         return PenalizedValue(objective + float(terms.values.sum()), 1.0, terms.slopes)
 
-    def multipliers(self, point: Point) -> Vector:
-        """Estimates, for every row, that are exact at the penalized minimum as R goes to 0."""
-        with np.errstate(all="ignore"):
-            return -self.terms(self.rows(point.x, point.constraints)).slopes
+    def scale_weight(self, factor: float) -> None:
+        self.penalty_state = (factor * self.weight,)
 
+    @np.errstate(all="ignore")
+    def multipliers(self, point: Point) -> Vector:
+        return -self.terms(self.rows(point.x, point.constraints)).slopes[: len(point.constraints)]
+
+    @np.errstate(all="ignore")
     def gap(self, point: Point) -> float:
-        """The duality gap. At the penalized minimum of a convex problem, f is within it of the solution."""
-        with np.errstate(all="ignore"):
-            return float(np.abs(self.multipliers(point) * self.rows(point.x, point.constraints)).sum())
+        rows = self.rows(point.x, point.constraints)
+        return float(np.abs(self.terms(rows).slopes * rows).sum())
+
+    def hessian_terms(self, point: Point) -> tuple[Vector, Matrix]:
+        terms, jacobian = self.terms(self.rows(point.x, point.constraints)), self.row_jacobian(point)
+        return terms.slopes[: len(point.constraints)], (jacobian.T * terms.curvatures) @ jacobian
+
+    def first_weight(self, point: Point, derivatives: Derivatives, scales: Vector) -> float:
+        """A power of ten at which a barrier adds a tenth of what f varies by, and no exterior term gives way much."""
+        if not self.admits(point.x, point.constraints):
+            x = nearest_feasible(derivatives, point.x, scales, MARGINS[0])
+            point = point if x is None else self.evaluator.point(x)
+        point = derivatives.add_to(point)
+        assert point.objective_gradient is not None
+        variation = float(np.abs(point.objective_gradient) @ scales) or abs(point.objective) or 1.0
+        steepness = np.abs(self.row_jacobian(point)) @ scales
+        # A start close to a boundary says nothing about the room beyond it.
+        rows = np.maximum(self.rows(point.x, point.constraints), steepness / 10)
+        self.penalty_state, weights = (1.0,), []
+        if self.barred.any():
+            weights.append(variation / 10 / np.abs(self.terms(rows).slopes * rows)[self.barred].sum())
+        if (exterior := steepness[~self.barred & (steepness > 0)]).size:
+            weights.append((float(np.median(exterior)) ** 2 / variation / 30) ** (1 / self.path_exponent))
+        weight = min(weights, default=1.0)
+        return float(f"1e{round(math.log10(weight))}") if 0 < weight < math.inf else 1.0
 
 
 class InverseBarrier(Weighted):
@@ -76,8 +101,8 @@ class InverseBarrier(Weighted):
     path_exponent = 0.5
 
     def terms(self, rows: Vector) -> PenaltyTerms:
-        barrier = PenaltyTerms(self.r / rows, -self.r / rows**2, 2 * self.r / rows**3)
-        return _where(self.equality, _square(rows, 1 / math.sqrt(self.r)), barrier)
+        barrier = PenaltyTerms(self.weight / rows, -self.weight / rows**2, 2 * self.weight / rows**3)
+        return _where(self.equality, _square(rows, 1 / math.sqrt(self.weight)), barrier)
 
 
 class LogBarrier(Weighted):
@@ -86,7 +111,7 @@ class LogBarrier(Weighted):
     name = "LOG"
 
     def terms(self, rows: Vector) -> PenaltyTerms:
-        return _where(self.equality, _square(rows, 1 / self.r), _logarithm(rows, self.r))
+        return _where(self.equality, _square(rows, 1 / self.weight), _logarithm(rows, self.weight))
 
 
 class Exterior(Weighted):
@@ -98,7 +123,7 @@ class Exterior(Weighted):
     opens_bounds = True
 
     def terms(self, rows: Vector) -> PenaltyTerms:
-        return _where(self.equality, _square(rows, 1 / self.r), _outside(rows, self.r))
+        return _where(self.equality, _square(rows, 1 / self.weight), _outside(rows, self.weight))
 
 
 class Mixed(Weighted):
@@ -111,5 +136,5 @@ class Mixed(Weighted):
         return self.at_start > 0
 
     def terms(self, rows: Vector) -> PenaltyTerms:
-        inequality = _where(self.barred, _logarithm(rows, self.r), _outside(rows, self.r))
-        return _where(self.equality, _square(rows, 1 / self.r), inequality)
+        inequality = _where(self.barred, _logarithm(rows, self.weight), _outside(rows, self.weight))
+        return _where(self.equality, _square(rows, 1 / self.weight), inequality)

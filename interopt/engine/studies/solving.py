@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run import Run, Watcher
 from interopt.engine.studies import sumt
 from interopt.errors import FunctionError
@@ -17,7 +16,7 @@ def iteration_budget(size: int) -> int:
 
 
 def choose_first_weight(run: Run) -> None:
-    if isinstance(run.penalty, Weighted):
+    if run.penalty.uses_weight:
         # A function that fails here will fail in the run too, which reports it.
         with suppress(FunctionError):
             run.change(replace(run.settings, penalty_weight=sumt.first_weight(run)))
@@ -32,11 +31,7 @@ def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
         return
     run.advance(watcher=watcher)
     minima = []
-    while (
-        isinstance(run.penalty, Weighted)
-        and run.termination.verdict.outcome != Outcome.LIMIT
-        and not sumt.is_finished(run)
-    ):
+    while run.penalty.uses_weight and run.termination.verdict.outcome != Outcome.LIMIT and not sumt.is_finished(run):
         minima.append(sumt.minimum_of(run))
         run.change(replace(run.settings, penalty_weight=sumt.next_weight(run.weight, sumt.DEFAULT_FACTOR)))
         sumt.move_to_next_minimum(run, minima)

@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.divergence import FAR_AT_THE_END, how_far
-from interopt.engine.penalties.weighted import Weighted
-from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run import Run
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
@@ -30,8 +28,7 @@ class PenalizedMinimum(NamedTuple):
 
 def minimum_of(run: Run) -> PenalizedMinimum:
     penalty, point = run.penalty, run.state.point
-    assert isinstance(penalty, Weighted)
-    return PenalizedMinimum(penalty.r, point.x, point.objective, penalty.gap(point))
+    return PenalizedMinimum(run.weight, point.x, point.objective, penalty.gap(point))
 
 
 @np.errstate(all="ignore")
@@ -49,9 +46,8 @@ def extrapolated(minima: list[PenalizedMinimum], r: float, exponent: float) -> t
 def move_to_next_minimum(run: Run, minima: list[PenalizedMinimum]) -> None:
     """To where the earlier minima say that the one for the run's R lies. A lower degree is tried if that is worse."""
     penalty = run.penalty
-    assert isinstance(penalty, Weighted)
     for count in sorted({len(minima), min(len(minima), 2)} - {0, 1}, reverse=True):
-        if run.move_to(extrapolated(minima[-count:], penalty.r, penalty.path_exponent)[0]):
+        if run.move_to(extrapolated(minima[-count:], run.weight, penalty.path_exponent)[0]):
             break
 
 
@@ -74,27 +70,9 @@ def has_run_off(run: Run) -> bool:
 
 
 def first_weight(run: Run) -> float:
-    """A power of ten: such that a barrier adds about as much as f varies, and no outer constraint gives way much."""
-    tools, evaluator, point = run.toolbox(), run.evaluator, run.state.point
-    penalty, scales = tools.penalty, variable_scales(point.x, run.origin.x)
-    assert isinstance(penalty, Weighted)
-    with evaluator.uncounted(), np.errstate(all="ignore"):
-        if not penalty.admits(point.x, point.constraints):
-            x = nearest_feasible(tools.derivatives, point.x, scales, MARGINS[0])
-            point = point if x is None else evaluator.point(x)
-        point = tools.derivatives.add_to(point)
-        assert point.objective_gradient is not None
-        variation = float(np.abs(point.objective_gradient) @ scales) or abs(point.objective) or 1.0
-        steepness = np.abs(penalty.row_jacobian(point)) @ scales
-        # A start that hugs a wall says nothing about the room beyond it.
-        rows = np.maximum(penalty.rows(point.x, point.constraints), steepness / 10)
-        penalty.penalty_state, weights = (1.0,), []
-        if penalty.barred.any():
-            weights.append(variation / 10 / np.abs(penalty.terms(rows).slopes * rows)[penalty.barred].sum())
-        if (outer := steepness[~penalty.barred & (steepness > 0)]).size:
-            weights.append((float(np.median(outer)) ** 2 / variation / 30) ** (1 / penalty.path_exponent))
-    weight = min(weights, default=1.0)
-    return float(f"1e{round(math.log10(weight))}") if 0 < weight < math.inf else 1.0
+    tools, point = run.toolbox(), run.state.point
+    with run.evaluator.uncounted(), np.errstate(all="ignore"):
+        return tools.penalty.first_weight(point, tools.derivatives, variable_scales(point.x, run.origin.x))
 
 
 def next_weight(r: float, factor: float) -> float:

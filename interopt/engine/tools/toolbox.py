@@ -13,7 +13,6 @@ from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.log import SearchRecord
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.penalties.base import PenalizedObjective
-from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import RunState, SearchCounters
 from interopt.engine.settings import ANALYTIC, Settings
@@ -147,11 +146,10 @@ class Toolbox:
         return np.random.default_rng([self.settings.seed, zlib.crc32(np.append(point.x, salt).tobytes())])
 
     def penalty_gap(self, point: Point) -> float:
-        return self.penalty.gap(self.free_variables.from_method(point)) if isinstance(self.penalty, Weighted) else 0.0
+        return self.penalty.gap(self.free_variables.from_method(point))
 
     def weaken_penalty(self, factor: float, point: Point) -> Point:
-        if isinstance(self.penalty, Weighted):
-            self.penalty.penalty_state = (factor * self.penalty.r,)
+        self.penalty.scale_weight(factor)
         return self.free_variables.for_method(self.penalty.apply(self.free_variables.from_method(point)))
 
     def likely_start(self) -> Vector | None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
-from interopt.engine.penalties.weighted import Weighted
 from interopt.engine.run import Run
 from interopt.engine.studies import sumt
 from interopt.engine.tools.toolbox import runs_on_penalty
@@ -87,7 +86,7 @@ def _begin(session: Session, series: Series, run: Run) -> None:
 
 
 def _minima(runs: list[Run]) -> list[sumt.PenalizedMinimum]:
-    usable = [run for run in runs if isinstance(run.penalty, Weighted) and not sumt.has_run_off(run)]
+    usable = [run for run in runs if run.penalty.uses_weight and not sumt.has_run_off(run)]
     return list({(minimum := sumt.minimum_of(run)).r: minimum for run in usable}.values())
 
 
@@ -112,11 +111,11 @@ def _trajectory(series: Series) -> Grid:
     rows = [["RUN", "R", "FUNC VALUE", "PENALIZED", "GAP", "F AT R = 0"]]
     for count, run in enumerate(series.runs, 1):
         penalty, minima, row = run.penalty, _minima(series.runs[max(count - 6, 0) : count]), run.row
-        if isinstance(penalty, Weighted):
+        if penalty.uses_weight:
             limit = sumt.extrapolated(minima, 0.0, penalty.path_exponent)[1] if len(minima) > 1 else None
             cells = [
                 str(series.number_of(run)),
-                number(penalty.r, 3),
+                number(run.weight, 3),
                 number(row.f),
                 number(row.penalized, 7),
             ]
