@@ -11,13 +11,14 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(float).eps)
-# Up to this many numbers, Python goes through them sooner than NumPy gets started.
+# Up to this length a Python loop is faster than the overhead of a NumPy call.
 _SHORT = 12
 
 
 def norm(vector: Vector) -> float:
     """Euclidean length, also where the squares would overflow or vanish."""
     square = float(np.vdot(vector, vector))
+    # Inside this range no square that matters has underflowed, and none has overflowed.
     if 1e-280 < square < 1e280:
         return math.sqrt(square)
     largest = norm_inf(vector)
@@ -27,6 +28,7 @@ def norm(vector: Vector) -> float:
 
 
 def norm_inf(vector: Vector) -> float:
+    """The largest absolute entry; 0 for an empty array, and NaN if any entry is."""
     if vector.ndim == 1 and len(vector) <= _SHORT and math.isfinite(sum(values := vector.tolist())):
         return float(max(map(abs, values), default=0.0))
     return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))

@@ -10,6 +10,8 @@ from interopt.numerics.arrays import EPSILON, Vector
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
+    """lower <= x <= upper, with infinity where a variable has no bound."""
+
     lower: Vector
     upper: Vector
 
@@ -28,7 +30,7 @@ class Bounds:
         return not self.exist or bool(((self.lower <= x) & (x <= self.upper)).all())
 
     def room(self, x: Vector, direction: Vector) -> float:
-        """How many times the direction fits between x and the bounds."""
+        """The largest t >= 0 for which x + t·direction is within the bounds."""
         if not self.exist:
             return np.inf
         moving = direction != 0

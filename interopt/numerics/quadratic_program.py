@@ -11,6 +11,10 @@ import numpy as np
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.bounds import Bounds
 
+# Stands for a missing limit in the problem given to DAQP, whose size is 1.
+_INFINITY = 1e20
+# Tried in turn: with nearly dependent constraints, rounding alone can make the tightest one infeasible.
+_FEASIBILITY_TOLERANCES = (1e-14, 1e-11, 1e-8)
 _NO_MULTIPLIERS: Vector = np.zeros(0)
 
 
@@ -23,9 +27,11 @@ class LinearConstraints(NamedTuple):
 
 
 class QPSolution(NamedTuple):
+    """The step to the model's minimum: move = factor·z."""
+
     z: Vector
     move: Vector
-    # One for each linear constraint; positive where the lower limit presses.
+    # One for each linear constraint; positive where its lower limit is active, negative where its upper one is.
     multipliers: Vector
 
 
@@ -43,10 +49,10 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
     multipliers = np.zeros(len(used))
     if not unit or not used.any():
         return target, multipliers
-    upper, lower = (np.clip(end / unit, -1e20, 1e20) for end in (high, low))
+    upper, lower = (np.clip(end / unit, -_INFINITY, _INFINITY) for end in (high, low))
     # Equalities go in as two-sided inequalities, in which form DAQP tolerates redundant ones.
     senses = np.zeros(len(rows), np.intc)
-    for tolerance in (1e-14, 1e-11, 1e-8):
+    for tolerance in _FEASIBILITY_TOLERANCES:
         z, _, flag, details = daqp.solve(
             np.eye(len(target)),
             -target / unit,
@@ -66,6 +72,7 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
 def model_step(
     x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: LinearConstraints | None = None
 ) -> QPSolution | None:
+    """The step from x that minimizes the model within the bounds and `linear`; None if none is feasible."""
     z = -(gradient @ factor)
     move = factor @ z
     if linear is None and (not bounds.exist or bounds.contain(x + move)):
@@ -78,6 +85,6 @@ def model_step(
     if found is None:
         return None
     z, multipliers = found
-    pressing, low, high = multipliers[: len(x)], low[: len(x)], high[: len(x)]
-    move = np.where(pressing > 0, low, np.where(pressing < 0, high, np.clip(factor @ z, low, high)))
+    bound_multipliers, low, high = multipliers[: len(x)], low[: len(x)], high[: len(x)]
+    move = np.where(bound_multipliers > 0, low, np.where(bound_multipliers < 0, high, np.clip(factor @ z, low, high)))
     return QPSolution(z, move, multipliers[len(x) :])

@@ -20,7 +20,7 @@ class PythonCode:
 
 @dataclass(frozen=True)
 class Program:
-    """`words` still hold their `{name}`s. It runs in `folder`."""
+    """An external program that computes f. It runs in `folder`, and `words` still hold their `{name}`s."""
 
     text: str
     words: tuple[str, ...]
@@ -31,6 +31,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Measurement:
+    """An objective whose values a person types in."""
+
     names: tuple[str, ...]
 
     @property

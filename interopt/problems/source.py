@@ -26,7 +26,7 @@ Source = CatalogueEntry | ScriptFile | PythonFile | Formula
 
 
 def identify(text: str, folder: Path) -> Source:
-    """File names are taken relative to `folder`."""
+    """The source of a problem that `text` names or states. File names are taken relative to `folder`."""
     text = text.strip()
     name = unquote(text)
     if name.lower().endswith(".opt"):

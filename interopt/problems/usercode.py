@@ -1,4 +1,4 @@
-"""Saying what went wrong inside code that a user wrote."""
+"""Describing an exception raised in a user's code."""
 
 import sysconfig
 import traceback

@@ -10,7 +10,11 @@ from interopt.numerics.arrays import Vector
 
 @dataclass(frozen=True)
 class Axis:
-    """On a logarithmic axis the ends, and the values given to `share`, are exponents of 10."""
+    """A range of values, and its ticks.
+
+    On a logarithmic axis the ends, and the values given to `share`, are exponents of 10. One that `counts` has whole
+    numbers as ticks.
+    """
 
     low: float
     high: float
@@ -19,6 +23,7 @@ class Axis:
 
     @classmethod
     def around(cls, values: Vector, *, is_logarithmic: bool = False, counts: bool = False) -> "Axis":
+        """The axis that spans the finite values, widened if they are all equal."""
         finite = values[np.isfinite(values)]
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
         if high / 2 - low / 2 <= 1e-305:
@@ -28,10 +33,11 @@ class Axis:
 
     @property
     def half_span(self) -> float:
-        """Half, because the whole span may overflow."""
+        """Half of high - low. The whole may overflow."""
         return self.high / 2 - self.low / 2
 
     def share(self, values: Vector | float) -> Vector:
+        """Where the values lie: 0 at the low end, 1 at the high end."""
         with np.errstate(all="ignore"):
             return np.asarray((np.asarray(values) / 2 - self.low / 2) / self.half_span)
 
@@ -43,10 +49,11 @@ class Axis:
         return round(float(np.clip(self.share(value), 0, 1)) * (cells - 1))
 
     def rounded(self, value: float, cells: int) -> float:
-        """The value with no more digits than a tenth of a cell deserves."""
+        """The value rounded to about a tenth of a cell."""
         return float(round(value, 1 - math.floor(math.log10(self.half_span / cells))))
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
+        """About `most` round values with their labels, or the two ends if fewer than two fit."""
         rough = self.half_span / max(most, 1) * 2
         decade = 10.0 ** math.floor(math.log10(min(rough, 1e308)))
         step = next((decade * factor for factor in (1, 2, 5) if decade * factor >= rough), decade * 10)

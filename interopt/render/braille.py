@@ -32,6 +32,7 @@ def trace(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
 
 
 def _pieces(xs: Vector, ys: Vector, width: int) -> list[tuple[Vector, Vector]]:
+    """The unbroken stretches of a curve that are in view."""
     defined = np.isfinite(xs) & np.isfinite(ys) & (xs >= 0) & (xs <= 1)
     inside = defined & (ys >= 0) & (ys <= 1)
     # A neighbour that lies outside is kept, on the edge, so that a steep curve is seen to leave the picture.
@@ -57,7 +58,7 @@ _BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 
 
 def dots(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
-    """Separate points, of which there may be millions: too many to hand to plotext."""
+    """Separate points in Braille dots. There may be millions, which is too many for plotext."""
     inside = (xs >= 0) & (xs <= 1) & (ys >= 0) & (ys <= 1)
     across = (xs[inside] * (2 * columns - 2) + 1).astype(np.intp)
     down = ((1 - ys[inside]) * (4 * rows - 4) + 2).astype(np.intp)

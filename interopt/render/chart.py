@@ -13,8 +13,10 @@ SHADE = "on #1f3347"
 
 
 class Chart:
+    """A plot as a grid of styled cells. The last two of its `height` lines are the horizontal axis and its labels."""
+
     def __init__(self, x: Axis, y: Axis, width: int, height: int, margin: int = 7) -> None:
-        """The last two of the `height` lines are the horizontal axis and its labels."""
+        """`margin` is the least width of the labels on the left."""
         self.x, self.y = x, y
         self.rows = max(height - 2, 2)
         self._y_labels = {self.row_of(value): label for value, label in y.ticks(max(2, min(self.rows // 2, 8)))}
@@ -58,13 +60,13 @@ class Chart:
     def cell(self, row: int, column: int) -> Span:
         return self._cells[row][column]
 
-    def sprinkle(self, xs: Vector, ys: Vector, style: str) -> None:
+    def draw_dots(self, xs: Vector, ys: Vector, style: str) -> None:
         self.overlay(braille.dots(self.x.share(xs), self.y.share(ys), self.columns, self.rows), style)
 
     def scatter(self, xs: Vector, ys: Vector, style: str) -> None:
-        """A mark for each of a few points, or a cloud of dots for many."""
+        """Draw a mark for each of a few points, or a cloud of dots for many."""
         if len(xs) > self.columns * 2:
-            self.sprinkle(xs, ys, style)
+            self.draw_dots(xs, ys, style)
             return
         for x, y in zip(xs, ys, strict=True):
             if self.y.low <= y <= self.y.high:

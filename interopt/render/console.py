@@ -13,7 +13,7 @@ from typing import TextIO
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.render.chart import SHADE
-from interopt.render.spans import ACCENT, MUTED, TextLine, plain
+from interopt.render.spans import ACCENT, GREEN, MUTED, RED, YELLOW, TextLine, plain
 from interopt.render.text import lines_of, wrapped
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
 from interopt.session.displays import Alert, Display, Echo, Message, Search, Status
@@ -21,10 +21,13 @@ from interopt.store.text import number, printable
 
 # For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.
 _WIDTH_OF_A_PIPE = 120
+_TERMINAL_COLOURS = {MUTED: "dim", ACCENT: "cyan", GREEN: "green", YELLOW: "yellow", RED: "red"}
 ENDING_SIGNALS = [signal.SIGTERM, *([signal.SIGHUP] if hasattr(signal, "SIGHUP") else [])]
 
 
 class Printer:
+    """Writes displays to a file: in colour on a terminal, else as plain text."""
+
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self.is_terminal = file.isatty()
@@ -48,15 +51,15 @@ class Printer:
 
 
 def _for_any_background(style: str) -> str:
-    """The TUI's colours assume its dark background; the terminal's own palette suits whatever it has."""
-    own = {MUTED: "dim", ACCENT: "cyan", "#87d787": "green", "#ffd75f": "yellow", "#ff8787": "red", SHADE: ""}
-    for colour, name in own.items():
-        style = style.replace(colour, name)
-    return style
+    """The style in the terminal's own palette, without shading. The TUI's colours assume a dark background."""
+    return " ".join(_TERMINAL_COLOURS.get(word, word) for word in style.removesuffix(SHADE).split())
 
 
 class ConsolePort:
-    """Without `source`, nobody answers. `progress` gets a line that is rewritten while a long run goes on."""
+    """The session's port on text streams.
+
+    Without `source`, a question raises EOFError. `progress` gets a line that is rewritten during a long run.
+    """
 
     def __init__(self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None) -> None:
         self.printer = Printer(output) if output else None
@@ -130,7 +133,7 @@ class ConsolePort:
 
 @contextmanager
 def handling_signals(interrupts: Interrupts, port: ConsolePort, *, pauses: bool = True) -> Iterator[None]:
-    """Ctrl+C pauses, and a hang-up or SIGTERM ends the job: at the gate, or at once inside the user's code.
+    """Ctrl+C pauses, and a hang-up or SIGTERM ends the job: at the next evaluation, or at once inside the user's code.
 
     Neither ever lands in the middle of a commit.
     """
@@ -151,7 +154,7 @@ def handling_signals(interrupts: Interrupts, port: ConsolePort, *, pauses: bool 
 
 @contextmanager
 def on_signals(kinds: list[signal.Signals], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """A signal that is being ignored, as under nohup, stays so."""
+    """Handle the signals inside the block. One that is being ignored, as under nohup, stays so."""
     is_main = threading.current_thread() is threading.main_thread()
     wanted = [kind for kind in kinds if is_main and signal.getsignal(kind) is not signal.SIG_IGN]
     previous = {kind: signal.signal(kind, handler) for kind in wanted}

@@ -7,7 +7,7 @@ from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
-from interopt.render.spans import MUTED, Span, TextLine
+from interopt.render.spans import MUTED, RED, Span, TextLine
 from interopt.session.displays import Map
 from interopt.store.text import number, printable
 
@@ -29,8 +29,8 @@ _SHADED = "#6b7682 on #14181d"
 _MOST_PATH_POINTS = 1500
 
 
-def _places(grid: Vector, count: int, margin: float) -> Vector:
-    """Where in the grid each of so many cells lies, the outer ones `margin` cells beyond its ends."""
+def _grid_positions(grid: Vector, count: int, margin: float) -> Vector:
+    """The fractional index into `grid` of each of `count` cells. The outer ones lie `margin` cells beyond its ends."""
     span = count - 1 - 2 * margin
     return np.asarray(np.clip((np.arange(count) - margin) / span, 0, 1) * (len(grid) - 1))
 
@@ -40,8 +40,8 @@ def _nearest(table: NDArray[np.generic], down: Vector, across: Vector) -> NDArra
 
 
 @np.errstate(all="ignore")
-def _between(table: Matrix, down: Vector, across: Vector) -> Matrix:
-    """Interpolated; next to a gap in the table, the nearest entry."""
+def _interpolated(table: Matrix, down: Vector, across: Vector) -> Matrix:
+    """The table at fractional indices, bilinearly; next to an undefined entry, the nearest one."""
     rows, columns = (
         np.minimum(places.astype(int), size - 2) for places, size in zip((down, across), table.shape, strict=True)
     )
@@ -60,44 +60,50 @@ def _edges(table: Indices | Mask) -> Mask:
 
 
 class MapPicture:
-    def __init__(self, ground: Map, width: int, height: int, *, has_colour: bool) -> None:
-        self.ground, self._has_colour = ground, has_colour
-        self._sign = -1 if ground.maximize else 1
-        self.chart = chart = Chart(Axis.around(ground.xs), Axis.around(ground.ys), width, height)
-        self._down, self._across = _places(ground.ys, chart.rows, 0)[::-1], _places(ground.xs, chart.columns, 0)
-        self._heights = _between(self._sign * ground.values, self._down, self._across)
+    """A `Map` drawn at a given size, with its key and its scale."""
+
+    def __init__(self, contour_map: Map, width: int, height: int, *, has_colour: bool) -> None:
+        self.contour_map, self._has_colour = contour_map, has_colour
+        self._sign = -1 if contour_map.maximize else 1
+        self.chart = chart = Chart(Axis.around(contour_map.xs), Axis.around(contour_map.ys), width, height)
+        self._down, self._across = (
+            _grid_positions(contour_map.ys, chart.rows, 0)[::-1],
+            _grid_positions(contour_map.xs, chart.columns, 0),
+        )
+        self._heights = _interpolated(self._sign * contour_map.values, self._down, self._across)
         defined = np.sort(self._heights[np.isfinite(self._heights)])
         # By rank, and crowding towards the best, so that a narrow valley gets bands of its own.
         ranks = (np.arange(1, len(_COLOURS)) / len(_COLOURS)) ** 2.2 * len(defined)
         self._levels: Vector = np.unique(defined[ranks.astype(int)]) if len(defined) else defined
-        chart.fill(self._coloured() if has_colour else self._lettered())
+        chart.fill(self._coloured() if has_colour else self._numbered())
         self._shade()
         self._mark_path()
 
     @property
     def title(self) -> str:
-        across, up = map(printable, self.ground.names)
-        return f"f over {across} (across) and {up} (up)" + ", others held" * self.ground.has_other_variables
+        across, up = map(printable, self.contour_map.names)
+        return f"f over {across} (across) and {up} (up)" + ", others held" * self.contour_map.has_other_variables
 
     def reading(self, x: float, y: float) -> str:
+        """The text that gives f at a cursor's position."""
         chart = self.chart
-        if (x, y) == tuple(self.ground.path[-1]):
-            return f"f = {number(self.ground.value_here, 6)}"
+        if (x, y) == tuple(self.contour_map.path[-1]):
+            return f"f = {number(self.contour_map.value_here, 6)}"
         across, down = (
-            np.clip(axis.share(np.array([value])), 0, 1) * (len(self.ground.xs) - 1)
+            np.clip(axis.share(np.array([value])), 0, 1) * (len(self.contour_map.xs) - 1)
             for axis, value in ((chart.x, x), (chart.y, y))
         )
-        value = float(_between(self.ground.values, down, across)[0, 0])
+        value = float(_interpolated(self.contour_map.values, down, across)[0, 0])
         if np.isfinite(value):
             return f"f ≈ {number(value, 4)}"
-        return "infeasible" if _nearest(self.ground.infeasible, down, across)[0, 0] else "f is undefined"
+        return "infeasible" if _nearest(self.contour_map.infeasible, down, across)[0, 0] else "f is undefined"
 
     def key(self) -> TextLine:
-        ground = self.ground
-        marks = [(START, "start"), (HERE, "now"), (BEST, "highest" if ground.maximize else "lowest")]
-        marks += [(INFEASIBLE, "infeasible")] * bool(ground.infeasible.any())
-        marks += [(UNDEFINED, "undefined")] * bool((np.isnan(ground.values) & ~ground.infeasible).any())
-        marks += [(EQUALITY, "equality")] * bool(ground.equalities)
+        contour_map = self.contour_map
+        marks = [(START, "start"), (HERE, "now"), (BEST, "highest" if contour_map.maximize else "lowest")]
+        marks += [(INFEASIBLE, "infeasible")] * bool(contour_map.infeasible.any())
+        marks += [(UNDEFINED, "undefined")] * bool((np.isnan(contour_map.values) & ~contour_map.infeasible).any())
+        marks += [(EQUALITY, "equality")] * bool(contour_map.equalities)
         return [span for mark, meaning in marks for span in ((f" {mark}", "bold"), (f" {meaning} ", MUTED))]
 
     def scale(self, width: int) -> TextLine:
@@ -121,9 +127,9 @@ class MapPicture:
         return np.searchsorted(self._levels, heights)
 
     def _coloured(self) -> list[list[Span]]:
-        """Each cell is two pixels, one above the other."""
-        down = _places(self.ground.ys, 2 * self.chart.rows, 0.5)[::-1]
-        heights = _between(self._sign * self.ground.values, down, self._across)
+        """The cells as bands of colour. Each is two pixels, one above the other."""
+        down = _grid_positions(self.contour_map.ys, 2 * self.chart.rows, 0.5)[::-1]
+        heights = _interpolated(self._sign * self.contour_map.values, down, self._across)
         bands = self._bands(np.where(np.isnan(heights), np.repeat(self._heights, 2, axis=0), heights))
         cells = [
             ("▀", f"{upper} on {lower}") if upper != lower else (" ", f"on {lower}")
@@ -132,14 +138,15 @@ class MapPicture:
         ]
         return [[cells[code] for code in row] for row in (bands[::2] * len(_COLOURS) + bands[1::2]).tolist()]
 
-    def _lettered(self) -> list[list[Span]]:
+    def _numbered(self) -> list[list[Span]]:
+        """The cells without colour: the edge of each band is drawn with its number."""
         bands = self._bands(self._heights)
         cells: list[Span] = [(" ", ""), ("·", MUTED), *((str(band), MUTED) for band in range(1, len(_COLOURS)))]
         codes = np.where(bands == 0, 1, np.where(_edges(bands), bands + 1, 0))
         return [[cells[code] for code in row] for row in codes.tolist()]
 
     def _shade(self) -> None:
-        infeasible = _nearest(self.ground.infeasible, self._down, self._across)
+        infeasible = _nearest(self.contour_map.infeasible, self._down, self._across)
         for row, column in np.argwhere(np.isnan(self._heights)).tolist():
             self.chart.put(
                 row,
@@ -147,17 +154,17 @@ class MapPicture:
                 INFEASIBLE if infeasible[row, column] else UNDEFINED,
                 _SHADED if self._has_colour else MUTED,
             )
-        for values in self.ground.equalities:
-            signed = _between(values, self._down, self._across)
+        for values in self.contour_map.equalities:
+            signed = _interpolated(values, self._down, self._across)
             for row, column in np.argwhere(_edges(signed > 0) & _edges(~(signed < 0))).tolist():
-                self._mark(row, column, EQUALITY, "bold #ff8787")
+                self._mark(row, column, EQUALITY, f"bold {RED}")
 
     def _mark(self, row: int, column: int, text: str, style: str) -> None:
         _, is_tinted, tint = f" {self.chart.cell(row, column)[1]}".rpartition(" on ")
         self.chart.put(row, column, text, f"{style} on {tint}" if is_tinted else style)
 
     def _mark_path(self) -> None:
-        chart, path = self.chart, self.ground.path
+        chart, path = self.chart, self.contour_map.path
         if len(path) > _MOST_PATH_POINTS:
             # The early steps are the long ones.
             later = np.geomspace(_MOST_PATH_POINTS // 2, len(path) - 1, _MOST_PATH_POINTS // 2).round().astype(int)
@@ -169,16 +176,16 @@ class MapPicture:
                 if character != braille.BLANK:
                     self._mark(row, column, character, "bold #ffffff" if self._has_colour else "bold")
         is_in_view = np.asarray(((shares >= 0) & (shares <= 1)).all(axis=1))
-        has_better = (self._sign * self.ground.values < self._sign * self.ground.value_here).any()
+        has_better = (self._sign * self.contour_map.values < self._sign * self.contour_map.value_here).any()
         is_here_best = is_in_view[-1] and not has_better
         if len(self._levels) and np.nanmin(self._heights) < np.nanmax(self._heights) and not is_here_best:
             # From the samples themselves, which are finer than the cells.
             up_index, across_index = np.unravel_index(
-                np.nanargmin(self._sign * self.ground.values), self.ground.values.shape
+                np.nanargmin(self._sign * self.contour_map.values), self.contour_map.values.shape
             )
             self._mark(
-                chart.row_of(self.ground.ys[up_index]),
-                chart.column_of(self.ground.xs[across_index]),
+                chart.row_of(self.contour_map.ys[up_index]),
+                chart.column_of(self.contour_map.xs[across_index]),
                 BEST,
                 "bold #ffffff" if self._has_colour else "bold",
             )
@@ -189,7 +196,7 @@ class MapPicture:
 
 @np.errstate(all="ignore")
 def _along_segments(corners: Matrix, density: int) -> tuple[Vector, Vector]:
-    """Points along the parts of a broken line that lie in the unit square, so many to its side."""
+    """Points along the parts of a broken line that lie in the unit square, `density` of them to a side's length."""
     firsts, moves = corners[:-1], np.diff(corners, axis=0)
     crossings = np.sort([-firsts / moves, (1 - firsts) / moves], axis=0)
     enters, leaves = np.fmax(np.fmax(*crossings[0].T), 0.0), np.fmin(np.fmin(*crossings[1].T), 1.0)

@@ -20,12 +20,12 @@ def fit_lines(plot: FitPlot, width: int, height: int) -> list[TextLine]:
     # A model that is far off is cut, or the data would shrink to a line.
     data = Axis.around(plot.measured)
     near = np.clip(plot.model[1], data.low - data.half_span, data.high + data.half_span)
-    y, misses = Axis.around(np.append(near, [data.low, data.high])), Axis.around(np.abs(plot.residuals))
-    residual_axis = Axis.around(np.array([-misses.high, misses.high]))
+    y, residual_sizes = Axis.around(np.append(near, [data.low, data.high])), Axis.around(np.abs(plot.residuals))
+    residual_axis = Axis.around(np.array([-residual_sizes.high, residual_sizes.high]))
     sizes = (y, max(height - lower_height, 4)), (residual_axis, lower_height)
     margin = max(Chart(x, axis, width, rows).margin for axis, rows in sizes)
     upper, lower = (Chart(x, axis, width, rows, margin) for axis, rows in sizes)
-    draw_model = upper.draw if plot.is_curve else upper.sprinkle
+    draw_model = upper.draw if plot.is_curve else upper.draw_dots
     draw_model(*plot.model, f"bold {ACCENT}")
     upper.scatter(plot.xs, plot.measured, _DATA)
     if len(plot.xs) > upper.columns // 2:
@@ -33,7 +33,7 @@ def fit_lines(plot: FitPlot, width: int, height: int) -> list[TextLine]:
         draw_model(*plot.model, f"bold {ACCENT}")
     lower.put(lower.row_of(0.0), 0, "┄" * lower.columns * (lower.rows > 5), MUTED)
     # In a few lines, only dots have the resolution to show a pattern.
-    (lower.scatter if lower.rows > 5 else lower.sprinkle)(plot.xs, plot.residuals, f"bold {_DATA}")
+    (lower.scatter if lower.rows > 5 else lower.draw_dots)(plot.xs, plot.residuals, f"bold {_DATA}")
     mark = "•" if len(plot.xs) <= 2 * upper.columns else "⠪"
     key = [
         (" " * margin + mark, _DATA),

@@ -1,4 +1,4 @@
-"""The convergence plot (§2.7)."""
+"""The convergence plot (Guirguis 1976, §2.7)."""
 
 import numpy as np
 
@@ -9,6 +9,10 @@ from interopt.render.spans import MUTED, TextLine, colour_of_run
 from interopt.session.displays import Curve, Plot
 from interopt.store.text import number
 
+# Once f has fallen by this factor, the rest of its curve would lie in the last row of dots of a linear plot.
+_LOGARITHMIC_RATIO = 300
+_ABBREVIATIONS = {"iterations": "ITER", "evaluations": "EVAL"}
+
 
 def _finite_values(plot: Plot) -> Vector:
     values: Vector = np.concatenate([curve.values for curve in plot.curves])
@@ -18,10 +22,12 @@ def _finite_values(plot: Plot) -> Vector:
 def prefers_logarithm(plot: Plot) -> bool:
     values = _finite_values(plot)
     positive = values[values > 0]
-    return bool(len(positive) and values.min() >= 0 and positive.max() / 300 > positive.min())
+    return bool(len(positive) and values.min() >= 0 and positive.max() / _LOGARITHMIC_RATIO > positive.min())
 
 
 class PlotPicture:
+    """A `Plot` drawn at a given size, with its title and legend."""
+
     def __init__(self, plot: Plot, is_logarithmic: bool, width: int, height: int) -> None:
         self.plot = plot
         self.scale = "LOG SCALE" if is_logarithmic else "LINEAR SCALE"
@@ -41,7 +47,7 @@ class PlotPicture:
     def ranges(self) -> str:
         values, x = _finite_values(self.plot), self.chart.x
         extremes = f"FUNC. MAX {number(values.max(), 6)}  MIN {number(values.min(), 6)}" if len(values) else ""
-        return f"{extremes}   {self.plot.axis[:4].upper()}. FROM {x.low:.0f} TO {x.high:.0f}"
+        return f"{extremes}   {_ABBREVIATIONS[self.plot.axis]}. FROM {x.low:.0f} TO {x.high:.0f}"
 
     def legend(self, cursor: float | None = None) -> list[TextLine]:
         """A line for each run, with its value at the cursor or else at its end."""
@@ -57,10 +63,12 @@ class PlotPicture:
 
     def _reading(self, curve: Curve, cursor: float | None) -> str:
         index = -1 if cursor is None else max(int(np.searchsorted(curve.positions, cursor, "right")) - 1, 0)
-        return f"{self.plot.axis[:4].upper()} = {curve.positions[index]:.0f}  FUNC = {number(curve.values[index], 6)}"
+        return (
+            f"{_ABBREVIATIONS[self.plot.axis]} = {curve.positions[index]:.0f}  FUNC = {number(curve.values[index], 6)}"
+        )
 
     def _logarithms(self) -> list[Vector]:
-        """Of f if it is never negative; otherwise of its distance from the best value."""
+        """For each curve, log10 of f if f is never negative; otherwise of its distance from the best value."""
         values, distances = _finite_values(self.plot), [curve.values for curve in self.plot.curves]
         with np.errstate(all="ignore"):
             if len(values) and values.min() < 0:
@@ -73,7 +81,7 @@ class PlotPicture:
             return [np.where(each == 0, np.log10(least) - 1, np.log10(each)) for each in distances]
 
     def _label_curves(self, heights: list[Vector]) -> None:
-        """Each run's number stands at its end and once along it, so that colour is not needed."""
+        """Put each run's number at its curve's end and once along it, so that colour is not needed."""
         chart = self.chart
         for place, (curve, ys) in enumerate(zip(self.plot.curves, heights, strict=True), 1):
             drawable = np.flatnonzero(np.isfinite(ys))

@@ -1,4 +1,4 @@
-"""The picture of a line search (§2.12)."""
+"""The picture of a line search (Guirguis 1976, §2.12)."""
 
 import numpy as np
 
@@ -9,16 +9,18 @@ from interopt.render.spans import ACCENT
 from interopt.session.displays import Search
 from interopt.store.text import number
 
-# A wall this many times higher than the dip before it is cut off, or the dip would not show.
-_TALLEST_WALL = 12
+# The curve is clipped at this many times the depth of its minimum below its lower end, or the minimum would not show.
+_MOST_RISE = 12
 
 
 class SearchPicture:
+    """A `Search` drawn at a given size. The curve is drawn once, and `chart` adds what changes."""
+
     def __init__(self, search: Search, width: int, height: int) -> None:
         self._steps, self._values = search.steps, search.values
         self._defined = search.values[np.isfinite(search.values)]
         sign = -1 if search.maximize else 1
-        y = Axis.around(sign * _range_worth_showing(sign * self._defined))
+        y = Axis.around(sign * _clipped_range(sign * self._defined))
         self._curve = chart = Chart(Axis.around(search.steps), y, width, height)
         chart.draw(search.steps, search.values, ACCENT)
         chart.hatch(column for column in range(chart.columns) if np.isnan(self._nearest(chart.position_at(column))))
@@ -42,7 +44,7 @@ class SearchPicture:
         return f"FUNC. MAX {number(self._defined.max(), 7)}  MIN {number(self._defined.min(), 7)}"
 
     def value_at(self, step: float) -> float:
-        """Read off the curve; NaN outside the picture and on undefined ground."""
+        """f at a step, interpolated on the curve; NaN outside the picture and where f is undefined."""
         with np.errstate(all="ignore"):
             return float(np.interp(step, self._steps, self._values, left=np.nan, right=np.nan))
 
@@ -55,9 +57,9 @@ def best_step(search: Search) -> float:
     return float(search.steps[heights.argmin()])
 
 
-def _range_worth_showing(heights: Vector) -> Vector:
+def _clipped_range(heights: Vector) -> Vector:
     if not len(heights):
         return heights
     lowest, highest = float(heights.min()), float(heights.max())
-    top = lowest + _TALLEST_WALL * (min(float(heights[0]), float(heights[-1])) - lowest)
+    top = lowest + _MOST_RISE * (min(float(heights[0]), float(heights[-1])) - lowest)
     return np.array([lowest, top if lowest < top < highest else highest])

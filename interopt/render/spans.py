@@ -8,17 +8,18 @@ TextLine = list[Span]
 
 ACCENT = "#5fd7ff"
 MUTED = "#9aa5b1"
-CURSOR = "bold #ffd75f"
+GREEN, YELLOW, RED = "#87d787", "#ffd75f", "#ff8787"
+CURSOR = f"bold {YELLOW}"
 STYLES = {
     Tone.PLAIN: "",
     Tone.HEADING: "bold",
     Tone.HINT: MUTED,
-    Tone.GOOD: "bold #87d787",
-    Tone.WARNING: "#ffd75f",
-    Tone.ERROR: "bold #ff8787",
+    Tone.GOOD: f"bold {GREEN}",
+    Tone.WARNING: YELLOW,
+    Tone.ERROR: f"bold {RED}",
     Tone.TYPED: f"bold {ACCENT}",
 }
-_CURVE_COLOURS = (ACCENT, "#ffaf5f", "#87d787", "#d787ff", "#ff8787", "#d7d787", "#87afff", "#e4e4e4")
+_CURVE_COLOURS = (ACCENT, "#ffaf5f", GREEN, "#d787ff", RED, "#d7d787", "#87afff", "#e4e4e4")
 
 
 def colour_of_run(number: int) -> str:

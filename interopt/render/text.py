@@ -28,7 +28,7 @@ _HEADING = STYLES[Tone.HEADING]
 
 
 def wrapped(text: str, width: int, indent: str = "") -> list[str]:
-    """A line that fits is left exactly as it is."""
+    """The printable text as lines of at most `width`. A line that fits is left exactly as it is."""
     text = printable(text)
     if len(text) <= width:
         return [text]
@@ -41,7 +41,7 @@ def _heading(text: str, width: int) -> list[TextLine]:
 
 @singledispatch
 def lines_of(display: object, width: int) -> Iterator[TextLine]:
-    """A display that only a screen can use, such as `Status`, has no lines."""
+    """The display as styled lines. One that only a screen can use, such as `Status`, has none."""
     return iter(())
 
 
@@ -82,7 +82,7 @@ def _cells(display: Cells, width: int) -> Iterator[TextLine]:
 
 
 @lines_of.register
-def _terms(display: Definitions, width: int) -> Iterator[TextLine]:
+def _definitions(display: Definitions, width: int) -> Iterator[TextLine]:
     yield from _heading(display.heading, width)
     column = max((len(term) for term, _ in display.entries), default=0) + 4
     for term, meaning in display.entries:
@@ -125,7 +125,7 @@ def _search(display: Search, width: int) -> Iterator[TextLine]:
 
 
 @lines_of.register
-def _map(display: Map, width: int) -> Iterator[TextLine]:
+def _contour_map(display: Map, width: int) -> Iterator[TextLine]:
     from interopt.render.contour import MapPicture
 
     picture = MapPicture(display, min(width, 80), PICTURE_HEIGHT + 10, has_colour=False)

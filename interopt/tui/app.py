@@ -23,12 +23,14 @@ from interopt.tui.workspace import Workspace
 _JOBS_OFFERED = 3
 
 
-class _News(Event):
-    pass
+class _EventsPosted(Event):
+    """The session's thread has queued displays or a prompt."""
+
 
 
 class _Ended(Event):
-    pass
+    """The session's thread has ended."""
+
 
 
 def screen_session() -> Session:
@@ -53,7 +55,7 @@ class Interopt(App[None]):
         self._port = session.port
         self._captured_output = captured_output or CapturedOutput()
         self._thread = threading.Thread(target=self._converse, daemon=True)
-        self._has_news = False
+        self._is_wake_posted = False
         has_problem = session.job.draft.objective or session.dialogue.has_scripted_line()
         self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
 
@@ -78,13 +80,13 @@ class Interopt(App[None]):
     def on_workspace_ready(self) -> None:
         self._port.wake = self._wake
         self.set_interval(0.1, self._tick)
-        self.on__news()
+        self.on__events_posted()
 
     def on_unmount(self) -> None:
         self._end_session()
 
     def end_on_signal(self, kind: int, frame: FrameType | None) -> None:
-        """After a hang-up there is no terminal to put in order, and trying to may never end."""
+        """End the session. After a hang-up, exit at once: restoring a terminal that is gone may never end."""
         self.session.interrupts.is_final = True
         self._end_session()
         if kind != signal.SIGTERM:
@@ -108,13 +110,13 @@ class Interopt(App[None]):
         self.post_message(_Ended())
 
     def _wake(self) -> None:
-        if not self._has_news:
-            self._has_news = True
-            self.post_message(_News())
+        if not self._is_wake_posted:
+            self._is_wake_posted = True
+            self.post_message(_EventsPosted())
 
-    def on__news(self) -> None:
-        self._has_news = False
-        self._show_chatter()
+    def on__events_posted(self) -> None:
+        self._is_wake_posted = False
+        self._show_captured_output()
         if self.workspace.is_attached and self.workspace.line.is_attached:
             self.workspace.receive(self._port.take_events())
 
@@ -122,11 +124,11 @@ class Interopt(App[None]):
         self.exit()
 
     def _tick(self) -> None:
-        self._show_chatter()
+        self._show_captured_output()
         if self.workspace.question is None:
             self.workspace.update_bars()
 
-    def _show_chatter(self) -> None:
+    def _show_captured_output(self) -> None:
         if lines := self._captured_output.collect():
             self.workspace.transcript.add([Message(f"│ {line}", Tone.HINT) for line in lines])
 

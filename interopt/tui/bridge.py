@@ -12,13 +12,16 @@ from interopt.engine.evaluation.interrupts import Interrupts
 from interopt.session.dialogue.port import EndJob, Prompt
 from interopt.session.displays import Display
 
-# Calls run aside, where a pause need not wait for them, until so many in a row have been quick.
+# Each call runs in its own thread, so that a pause need not wait for it, until so many in a row have been quick.
 _QUICK_CALLS = 20
+# A pause that waits longer than this is noticed.
 _SLOW_SECONDS = 0.05
 T = TypeVar("T")
 
 
 class ScreenPort:
+    """The session's port on the screen: queues of events and replies between the two threads."""
+
     def __init__(self) -> None:
         self.wake: Callable[[], object] = lambda: None
         self._events: deque[Display | Prompt] = deque()
@@ -53,8 +56,11 @@ class ScreenPort:
 
 
 class PromptInterrupts(Interrupts):
-    """Lets a pause take effect while a slow function is still at work. Python cannot stop that call, so it is
-    left to finish, and the next one waits for it: the user's code is never entered twice at once."""
+    """Interrupts that take effect at once, even while a slow function is still at work.
+
+    Python cannot stop that call, so it is left to finish, and the next one waits for it: the user's code is never
+    entered twice at once.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -69,11 +75,13 @@ class PromptInterrupts(Interrupts):
         self.wait_until_idle()
         began = time.monotonic()
         try:
-            return self._call_aside(function, arguments) if self._quick_calls < _QUICK_CALLS else function(*arguments)
+            return (
+                self._call_in_thread(function, arguments) if self._quick_calls < _QUICK_CALLS else function(*arguments)
+            )
         finally:
             self._quick_calls = 0 if time.monotonic() - began > _SLOW_SECONDS else self._quick_calls + 1
 
-    def _call_aside(self, function: Callable[..., T], arguments: tuple[object, ...]) -> T:
+    def _call_in_thread(self, function: Callable[..., T], arguments: tuple[object, ...]) -> T:
         future: Future[T] = Future()
 
         def work() -> None:

@@ -12,7 +12,7 @@ _MOST_LINES = 20
 
 
 class CapturedOutput(io.TextIOBase):
-    """Keeps the latest lines until the screen collects them."""
+    """A text stream that keeps the latest lines until the screen collects them."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

@@ -31,52 +31,54 @@ V = TypeVar("V", bound=View)
 
 
 class Panes:
+    """The views, and which of them is shown."""
+
     def __init__(self, welcome: Welcome | None) -> None:
         self.welcome = welcome
         self.progress, self.search, self.plot, self.table = ProgressView(), SearchView(), PlotView(), TableView()
         self._pictures: dict[type[View], View] = {}
         self.view: View = welcome or self.progress
-        # What a run is watched in: its progress, or a picture that follows it.
+        # The view that others return to: the run's progress, or a picture that follows the run.
         self.resting: View = self.progress
         self.status: Status | None = None
         # A page of text takes the room of the picture, where the two do not fit side by side.
-        self.is_reading = False
-        # So, for a moment, does an answer that would not fit under a large picture.
-        self.has_news = False
+        self.shows_text_page = False
+        # Until the next command, a plot that came with a page of text shares the room with it.
+        self.shares_with_text = False
 
     def __iter__(self) -> Iterator[View]:
         return filter(None, (self.welcome, self.progress, self.search, self.plot, self.table, *self._pictures.values()))
 
     def picture(self, kind: type[V]) -> V:
-        """These are made, and their modules imported, only when they are wanted."""
+        """The view of this kind, which is made on first use."""
         if kind not in self._pictures:
             self._pictures[kind] = kind()
         return cast("V", self._pictures[kind])
 
     @property
     def layout(self) -> str:
-        """The class that the stylesheet knows it by."""
+        """The name of the stylesheet's class for the current arrangement."""
         if self.view is self.welcome:
             return "welcome"
-        if self.is_reading or (self.view is self.progress and self.progress.is_empty):
+        if self.shows_text_page or (self.view is self.progress and self.progress.is_empty):
             return "text"
-        return "small" if self.view is self.progress else "shared" if self.has_news else "large"
+        return "small" if self.view is self.progress else "shared" if self.shares_with_text else "large"
 
     def back(self) -> bool:
         """Leave the page, or else the picture. False if there is nothing to leave."""
-        if self.is_reading and self.view is not self.progress:
-            self.is_reading = False
+        if self.shows_text_page and self.view is not self.progress:
+            self.shows_text_page = False
             return True
-        could = self.is_reading or self.view not in (self.progress, self.welcome)
+        could = self.shows_text_page or self.view not in (self.progress, self.welcome)
         if could:
             self.resting = self.progress if self.view is self.resting else self.resting
-            self.view, self.is_reading = self.resting, False
+            self.view, self.shows_text_page = self.resting, False
         return could
 
     def take(self, event: Display | Prompt) -> bool:
-        """Whether it belongs in the transcript."""
+        """Pass an event to the view that shows it. True if it belongs in the transcript instead."""
         if isinstance(event, Prompt):
-            self.resting.settle()
+            self.resting.on_request_done()
             if self.view is self.search and event.asks is Asks.COMMAND:
                 self.view = self.resting
         elif isinstance(event, Status):
@@ -91,7 +93,7 @@ class Panes:
             self._open(self.search)
         elif isinstance(event, Plot):
             self.plot.show(event)
-            self._open(self.plot, keeps_page=self.is_reading)
+            self._open(self.plot, keeps_page=self.shows_text_page)
         elif isinstance(event, HistoryTable):
             self.table.show(event)
             self._open(self.table)
@@ -101,13 +103,13 @@ class Panes:
         return False
 
     def _open(self, view: View, *, keeps_page: bool = False) -> None:
-        self.view, self.is_reading, self.has_news = view, False, keeps_page
+        self.view, self.shows_text_page, self.shares_with_text = view, False, keeps_page
 
     def _take_status(self, status: Status) -> None:
         is_stale = status.is_running or (self.status is not None and status.history is not self.status.history)
         if is_stale or (self.view is self.welcome and status.names):
             self.view = self.resting
-        self.is_reading &= not status.is_running
+        self.shows_text_page &= not status.is_running
         self.status = status
 
     def _take_redrawn(self, event: Redrawn) -> None:
@@ -138,10 +140,10 @@ class Panes:
     def _take_text(self, display: Display) -> None:
         is_error = isinstance(display, Message) and display.tone is Tone.ERROR
         if isinstance(display, Echo):
-            self.is_reading = self.has_news = False
+            self.shows_text_page = self.shares_with_text = False
         elif self.welcome and self.view is self.welcome and isinstance(display, Message) and is_error:
-            self.welcome.complain(display)
+            self.welcome.show_error(display)
         elif isinstance(display, Definitions) or (isinstance(display, Grid) and display.heading):
-            self.is_reading, self.view = True, self.view if self.view is self.search else self.resting
+            self.shows_text_page, self.view = True, self.view if self.view is self.search else self.resting
         elif self.view is self.welcome:
             self.view = self.progress

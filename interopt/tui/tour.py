@@ -16,26 +16,30 @@ OPENING = ("LOAD rosenbrock", "START -1.2, 1")
 
 @dataclass
 class _Seen:
-    """Since the step began."""
+    """What the session has done since the tour's current step began."""
 
     now: Status | None
     commands: set[str] = field(default_factory=set)
     displays: list[Display] = field(default_factory=list)
-    is_at_rest: bool = False
+    is_at_command_prompt: bool = False
 
     def showed(self, kind: type) -> bool:
         return any(isinstance(each, kind) for each in self.displays)
 
 
 class _Step(NamedTuple):
-    """Words between backquotes stand out."""
+    """An instruction, in which words between backquotes stand out, and the test that it has been followed."""
 
     words: str
     is_done: Callable[[_Seen], bool]
 
 
 def _has_iterated(seen: _Seen) -> bool:
-    return seen.is_at_rest and bool(seen.now and seen.now.iteration) and bool(seen.commands & {"STEP", "GO", "SOLVE"})
+    return (
+        seen.is_at_command_prompt
+        and bool(seen.now and seen.now.iteration)
+        and bool(seen.commands & {"STEP", "GO", "SOLVE"})
+    )
 
 
 _STEPS = (
@@ -49,16 +53,16 @@ _STEPS = (
     ),
     _Step(
         "This is f along the line. Move the cursor with `← →` or the mouse, press `M` to take that step, then `Enter`.",
-        lambda seen: seen.is_at_rest,
+        lambda seen: seen.is_at_command_prompt,
     ),
     _Step(
         "Any setting can change in mid-run. Type `CONDITION GRAD` to go on by steepest descent.",
-        lambda seen: "CONDITION" in seen.commands and seen.is_at_rest,
+        lambda seen: "CONDITION" in seen.commands and seen.is_at_command_prompt,
     ),
     _Step("Now type `STEP 30`, and watch how little f falls: this method zigzags in a narrow valley.", _has_iterated),
     _Step(
         "That was a poor choice, but nothing is final. Type `UNDO 30`.",
-        lambda seen: "UNDO" in seen.commands and seen.is_at_rest,
+        lambda seen: "UNDO" in seen.commands and seen.is_at_command_prompt,
     ),
     _Step(
         "Type `SOLVE`. It picks a method, goes to the end, and tests whether the point is really a minimum.",
@@ -74,7 +78,7 @@ _STEPS = (
         lambda seen: bool(seen.commands),
     ),
 )
-_ENDING_IT = {"LOAD", "MINIMIZE", "MAXIMIZE", "FIT", "JOB"}
+_COMMANDS_THAT_END_IT = {"LOAD", "MINIMIZE", "MAXIMIZE", "FIT", "JOB"}
 
 
 class Tour:
@@ -92,8 +96,8 @@ class Tour:
         if isinstance(event, Status):
             seen.now = event
         elif isinstance(event, Prompt):
-            seen.is_at_rest = event.asks is Asks.COMMAND
-            if self._has_begun and seen.commands & _ENDING_IT:
+            seen.is_at_command_prompt = event.asks is Asks.COMMAND
+            if self._has_begun and seen.commands & _COMMANDS_THAT_END_IT:
                 self._index = len(_STEPS)
             elif not self._has_begun and "START" in seen.commands:
                 self._has_begun, self._seen = True, _Seen(seen.now)

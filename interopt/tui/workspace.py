@@ -33,7 +33,7 @@ _SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"
 
 class Workspace(Screen[None]):
     class Ready(Event):
-        """From now on it can take displays."""
+        """Posted once the screen can take displays."""
 
     def __init__(self, port: ScreenPort, interrupts: Interrupts, welcome: Welcome | None) -> None:
         super().__init__()
@@ -83,27 +83,29 @@ class Workspace(Screen[None]):
             self.enter(line)
 
     def receive(self, events: list[Display | Prompt]) -> None:
-        said: list[Display] = []
+        for_transcript: list[Display] = []
         panes = self.panes
         for event in events:
             if self._tour:
                 self._tour.see(event)
             if panes.take(event) and not isinstance(event, Prompt):
-                said.append(event)
+                for_transcript.append(event)
             if isinstance(event, Prompt):
                 self.question = self._last_question = event
             elif panes.view is panes.welcome and isinstance(event, Message) and event.tone is Tone.ERROR:
                 self.line.recall(-1)
         if panes.status:
             panes.progress.show(panes.status)
-        if said:
-            self.transcript.add(said, from_top=panes.is_reading)
+        if for_transcript:
+            self.transcript.add(for_transcript, from_top=panes.shows_text_page)
         if self.question and self._typed_ahead:
             self.enter(self._typed_ahead.popleft())
         self._arrange()
 
     def _arrange(self) -> None:
-        """A view is mounted when it is first wanted, which keeps the start quick."""
+        """Show the current view in its layout. A view is mounted when it is first wanted, which keeps the start
+        quick.
+        """
         panes = self.panes
         self._port.shows_picture = panes.resting is not panes.progress
         self._tour = None if self._tour is None or self._tour.is_over else self._tour
@@ -147,7 +149,7 @@ class Workspace(Screen[None]):
             self._interrupts.requested = True
         elif self.line.value:
             self.line.put("")
-        elif self.question.asks is not Asks.COMMAND and not (panes.is_reading and panes.view is panes.search):
+        elif self.question.asks is not Asks.COMMAND and not (panes.shows_text_page and panes.view is panes.search):
             self._answer("Q" if self.question.asks is Asks.SEARCH_KEY else Paused())
         elif not panes.back():
             self._notice = "The tour is over." if self._tour else "Nothing is running. Ctrl+Q, or END JOB, leaves."
@@ -170,14 +172,14 @@ class Workspace(Screen[None]):
         return (not typed and self._has_keys(key) and panes.view.press(key)) or self._prompt_key(key)
 
     def _has_keys(self, key: str) -> bool:
-        """A hidden picture takes no keys, and at a question a minus sign begins a number."""
-        is_hidden = self.panes.is_reading and not self.has_class("wide")
+        """Whether the view gets a key. A hidden one gets none, and at a question a sign begins a number."""
+        is_hidden = self.panes.shows_text_page and not self.has_class("wide")
         is_asked = self.question is not None and self.question.asks in (Asks.NUMBERS, Asks.ANSWER)
         return not is_hidden and not (is_asked and key in ("minus", "plus"))
 
     @property
     def _is_at_search(self) -> bool:
-        """Keys keep their meaning while the session works on a P or a D."""
+        """Whether the line-search display has the keys. It keeps them while the session works on a P or a D."""
         question = self._last_question
         return self.panes.view is self.panes.search and question is not None and question.asks is Asks.SEARCH_KEY
 
@@ -190,7 +192,7 @@ class Workspace(Screen[None]):
                 return True
         line = None if typed else search.line_for(character)
         if line:
-            self.panes.is_reading = False
+            self.panes.shows_text_page = False
             self.enter(line)
             if line[0] in "MRGQ" or line == "E":
                 self._last_question = None
@@ -252,10 +254,10 @@ class Workspace(Screen[None]):
             return self._notice
         if panes.view is not panes.welcome and (hint := typing_hint(self.line.value, question)):
             return hint
-        if panes.is_reading and self.transcript.has_more_below:
+        if panes.shows_text_page and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
         is_in_view = self._is_at_search or (question.asks is Asks.COMMAND and panes.view is not panes.search)
-        return (is_in_view and not panes.is_reading and panes.view.hint()) or question.hint
+        return (is_in_view and not panes.shows_text_page and panes.view.hint()) or question.hint
 
     def _keys(self, is_busy: bool) -> Keys:
         question, panes = self.question or self._last_question, self.panes

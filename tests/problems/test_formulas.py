@@ -44,7 +44,7 @@ def test_values(text, x, expected):
 
 
 @pytest.mark.parametrize("text", ["sqrt(x)^2", "0*log(x)", "max(sqrt(x), 1)", "if(log(x) < 1, 1, 2)", "x^0.5"])
-def test_undefined_ground_is_not_simplified_away(text):
+def test_undefined_values_are_not_simplified_away(text):
     assert math.isnan(value(text, -1))
 
 

@@ -30,8 +30,8 @@ def shown_by(script):
 
 def drawn(script, has_colour=False):
     """The chart, and for each character the places where it stands."""
-    ground = [each for each in shown_by(script) if isinstance(each, Map)][-1]
-    chart, places = MapPicture(ground, 100, 40, has_colour=has_colour).chart, {}
+    contour_map = [each for each in shown_by(script) if isinstance(each, Map)][-1]
+    chart, places = MapPicture(contour_map, 100, 40, has_colour=has_colour).chart, {}
     for row in range(chart.rows):
         for column in range(chart.columns):
             place = (chart.position_at(column), chart.y.value(1 - row / (chart.rows - 1)))
@@ -66,7 +66,7 @@ def test_the_path_runs_from_the_start_to_the_current_point_and_a_narrow_valley_s
 
 
 @pytest.mark.parametrize("problem", ["MINIMIZE sqrt(x1 + 0.5) + x2", "LOAD model.py"])
-def test_the_shading_matches_the_feasible_region_and_the_undefined_ground(problem):
+def test_the_shading_matches_the_feasible_region_and_where_f_is_undefined(problem):
     write("model.py", "import math\nx0 = [0, 0]\ndef f(x): return math.sqrt(x[0] + 0.5) + x[1]")
     places, _ = drawn(
         f"{problem}; SUBJECT TO x1^2 + x2^2 <= 1; SUBJECT TO x2 <= 0.6; START 0, 0; CONTOUR x1=-1.5:1.5, x2=-1.5:1.5"

@@ -45,7 +45,7 @@ def test_a_dip_of_one_part_in_a_billion_fills_the_picture_and_lies_where_it_shou
     assert rows[0].strip() and abs(np.mean(lowest) - 0.4 * (chart.columns - 1)) < 2
 
 
-def test_undefined_ground_is_shaded_and_does_not_flatten_the_curve():
+def test_undefined_steps_are_shaded_and_do_not_flatten_the_curve():
     steps = np.linspace(0, 2, 161)
     search = Search(1, 1, steps, np.where(steps < 1, (steps - 0.5) ** 2, np.nan), 0, 2, False)
     chart = SearchPicture(search, 80, 12).chart(search)

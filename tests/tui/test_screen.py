@@ -168,7 +168,7 @@ async def test_the_map_follows_the_run_pans_zooms_and_starts_a_run_at_the_cursor
     async with on_screen("rosenbrock", (140, 40)) as screen:
         await screen.enter("CONTOUR", "STEP 9")
         view = screen.workspace.panes.view
-        assert view.picture.ground.path[-1].tolist() == screen.run.state.point.x.tolist() and "◆" in screen.text
+        assert view.picture.contour_map.path[-1].tolist() == screen.run.state.point.x.tolist() and "◆" in screen.text
         span = view.picture.chart.x.half_span
         await screen.press("plus")
         assert view.picture.chart.x.half_span == pytest.approx(span / 2, rel=0.02)

@@ -1,7 +1,7 @@
-"""Making runs ahead of time, side by side on the workers.
+"""Prefetching evaluations, by making several runs ahead of time on the workers.
 
-Such a run is thrown away. It leaves its answers in the ledger, and the real run, made in its turn and by the
-one loop, finds them there. So the iterates and the counts are those of a serial job.
+Such a run is thrown away. It leaves its answers in the evaluation cache, where the real run, made in its turn, finds
+them. So the iterates and the counts are those of a serial job.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -29,7 +29,7 @@ def prefetching(
         yield lambda index: None
         return
 
-    def scout(start: Vector) -> None:
+    def prefetch_run(start: Vector) -> None:
         keys: set[bytes] = set()
         try:
             with suppress(Paused, UserError):
@@ -42,8 +42,8 @@ def prefetching(
         while not wait([futures[index]], 0.03).done:
             resources.interrupts.check()
 
-    threads = ThreadPoolExecutor(workers.count, "ahead")
-    futures: list[Future[None]] = [threads.submit(scout, start) for start in starts]
+    threads = ThreadPoolExecutor(workers.count, "prefetch")
+    futures: list[Future[None]] = [threads.submit(prefetch_run, start) for start in starts]
     try:
         yield wait_for
     finally:

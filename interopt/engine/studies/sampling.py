@@ -9,9 +9,12 @@ from interopt.errors import FunctionError
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector
 
+# The coordinates of a batch of points, which then take 16 MB.
+_BATCH_CELLS = 2_000_000
+
 
 class Sample(NamedTuple):
-    """`values` have the user's sign, and are NaN where f is undefined or the point infeasible."""
+    """f at many points. `values` have the user's sign, and are NaN where f is undefined or the point infeasible."""
 
     values: Vector
     infeasible: Mask
@@ -22,9 +25,9 @@ class Sample(NamedTuple):
 
 
 def sample(run: Run, moves: dict[int, Vector]) -> Sample:
-    """At points that differ from the current one in the given variables, which may be fixed ones."""
+    """f at points that differ from the current one in the given variables, which may be fixed ones."""
     evaluator, problem, count = run.evaluator, run.stated_problem, len(next(iter(moves.values())))
-    parts, batch = [], max(1, min(2_000_000 // problem.size, count if problem.values_at else 256))
+    parts, batch = [], max(1, min(_BATCH_CELLS // problem.size, count if problem.values_at else 256))
     held, keeps_bounds = evaluator.problem, evaluator.keeps_bounds
     evaluator.problem, evaluator.keeps_bounds = problem, True
     try:
@@ -34,14 +37,14 @@ def sample(run: Run, moves: dict[int, Vector]) -> Sample:
                 xs = np.tile(problem.bounds.clip(run.state.point.x), (min(batch, count - first), 1))
                 for index, places in moves.items():
                     xs[:, index] = places[first : first + batch]
-                parts.append(_of_formula(run, xs) if problem.values_at else _through_the_evaluator(run, xs))
+                parts.append(_sample_formula(run, xs) if problem.values_at else _sample_by_evaluator(run, xs))
     finally:
         evaluator.problem, evaluator.keeps_bounds = held, keeps_bounds
     values, infeasible, equalities, failures = zip(*parts, strict=True)
     return Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(equalities), max(failures))
 
 
-def _sorted_out(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
+def _as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
     bounds, equality = run.stated_problem.bounds, run.evaluator.rows.equality
     is_outside = (xs < bounds.lower) | (xs > bounds.upper)
     infeasible = np.asarray(is_outside.any(axis=1) | (rows[:, ~equality] < 0).any(axis=1))
@@ -49,15 +52,15 @@ def _sorted_out(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str
     return Sample(np.where(is_shown, values, np.nan), infeasible, rows[:, equality].T, failure)
 
 
-def _of_formula(run: Run, xs: Matrix) -> Sample:
+def _sample_formula(run: Run, xs: Matrix) -> Sample:
     problem, columns = run.stated_problem, np.ascontiguousarray(xs.T)
     assert problem.values_at is not None
     raw = np.array([each.values_at(columns) for each in problem.constraints if each.values_at]).reshape(-1, len(xs))
     run.evaluator.caller.calls += len(xs)
-    return _sorted_out(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
+    return _as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 
 
-def _through_the_evaluator(run: Run, xs: Matrix) -> Sample:
+def _sample_by_evaluator(run: Run, xs: Matrix) -> Sample:
     evaluator, inequality, failure = run.evaluator, ~run.evaluator.rows.equality, ""
     points: list[Point] = []
     # Workers want many points at once; without them, one at a time loses least to a function that raises.
@@ -71,4 +74,4 @@ def _through_the_evaluator(run: Run, xs: Matrix) -> Sample:
             points += [Point(batch[0], np.inf, np.inf, np.zeros(len(inequality)))] * (size == 1)
             size = 1
     values = evaluator.problem.sign * np.array([point.objective for point in points])
-    return _sorted_out(run, xs, values, np.array([point.constraints for point in points]), failure)
+    return _as_sample(run, xs, values, np.array([point.constraints for point in points]), failure)

@@ -1,4 +1,4 @@
-"""One of SciPy's methods as a run: its calls go through the gate, and its end gets our verdict."""
+"""One of SciPy's methods as a run: its calls go through the evaluator, and its end gets our verdict."""
 
 import warnings
 from collections import OrderedDict
@@ -37,7 +37,9 @@ def check_scipy_can_take(method: SciPyMethod, problem: Problem) -> None:
         raise UserError(f"{method.name} needs derivatives that the problem does not have.")
 
 
-class _Bridge:
+class _SciPyAdapter:
+    """The functions and the callback that `scipy.optimize.minimize` is given, which record its progress in a run."""
+
     def __init__(self, run: Run, watcher: Watcher | None) -> None:
         self._run, self._evaluator, self._watcher = run, run.evaluator, watcher
         self.tools = run.toolbox()
@@ -91,19 +93,19 @@ class _Bridge:
 
 
 def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
-    """With SciPy's default settings. Some of its methods step outside the bounds, and are let do so."""
+    """Run a SciPy method to its end, with its default settings. Those that step outside the bounds may do so."""
     from scipy.optimize import minimize
 
-    bridge, stop = _Bridge(run, watcher), None
-    stepper, run.evaluator.keeps_bounds = Stepper(bridge.tools, run.origin, run.history), False
+    adapter, stop = _SciPyAdapter(run, watcher), None
+    stepper, run.evaluator.keeps_bounds = Stepper(adapter.tools, run.origin, run.history), False
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             try:
-                result = minimize(bridge.value, run.state.point.x.copy(), **bridge.arguments(method))
+                result = minimize(adapter.value, run.state.point.x.copy(), **adapter.arguments(method))
                 stop = Stop(None, f"SciPy said: {str(result.message).rstrip('.')}.")
-                if not np.array_equal(result.x, run.state.point.x) and bridge.point_at(result.x).f < np.inf:
-                    bridge.after_iteration(result.x)
+                if not np.array_equal(result.x, run.state.point.x) and adapter.point_at(result.x).f < np.inf:
+                    adapter.after_iteration(result.x)
             except _LimitReached:
                 stop = stop or stops.limit_reached(run.state.iteration, run.evaluator.charged.values, run.settings)
             except (ValueError, ArithmeticError) as error:
@@ -112,10 +114,10 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
             run.evaluator.keeps_bounds = True
             state = stepper.concluded(run.state, stop)
     except FunctionError as error:
-        state = run.after_error(error, bridge.tools)
+        state = run.after_error(error, adapter.tools)
     except BaseException:
         run.roll_back()
         raise
-    run.commit(state, bridge.tools)
+    run.commit(state, adapter.tools)
     if watcher:
         watcher([])

@@ -1,4 +1,4 @@
-"""In Guirguis 1976, A1.6, the rows of `directions` are the vectors xi."""
+"""Powell's conjugate directions. In Guirguis 1976, A1.6, the rows of `directions` are the vectors xi."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,10 @@ def conjugate_sweep(start: Point, point: Point, directions: Matrix, tools: Tools
 
 
 def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
-    """The move replaces the direction that gained most, and only if the directions then span more volume."""
+    """A sweep with the test of Powell 1964.
+
+    The move replaces the direction that gained most, and only if the directions then span more volume.
+    """
     start = point = state.point
     gains = []
     for direction in state.directions:

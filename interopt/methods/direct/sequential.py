@@ -1,3 +1,5 @@
+"""Coordinate descent with a search along each sweep's total move."""
+
 from interopt.methods.base import Memoryless, State, Tools
 from interopt.numerics.arrays import axis
 

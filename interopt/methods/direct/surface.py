@@ -22,6 +22,8 @@ CONVEX = switch("CONVEX", "allow the fit no downward curvature")
 THROUGH_BEST = switch("THROUGH", "force the fit through the best point")
 REPEAT = switch("REPEAT", "go on round the best point, in a shrinking region", is_on=True)
 SHRINKAGE = Parameter("SHRINK", 0.5, "the factor on the radius", 0, 1)
+# The values of a fit are scaled to a range of about 1, so a curvature below this is rounding.
+_LEAST_CURVATURE = 1e-12
 _BY_VALUE = attrgetter("f")
 
 
@@ -31,10 +33,12 @@ class SurfaceState(ShrinkingState):
     radius: float
     fits: int = 0
     indefinite_fits: int = 0
+    # Whether the run ends after one fit, as with REPEAT=NO.
     is_single: bool = False
 
 
 def _design_points(centre: Point, radius: float, tools: Tools) -> list[Point]:
+    """The centre and the design's points round it, evaluated, and within the bounds."""
     kind, count, bounds = tools.value_of(DESIGN), tools.value_of(POINTS), tools.bounds
     places = design(kind, len(centre.x), count, lambda: tools.random(centre, radius))
     wanted = centre.x + radius * places
@@ -59,11 +63,11 @@ def _surface(points: list[Point], radius: float, tools: Tools) -> Surface | None
     return fitted(places, np.array([point.f for point in kept]), is_convex=is_convex, through_best=through_best)
 
 
-def _lowest_place(surface: Surface | None, tools: Tools) -> Vector | Note:
-    """In radii from the centre; or the reason why there is none."""
+def _surface_minimum(surface: Surface | None, tools: Tools) -> Vector | Note:
+    """The surface's minimizer, in radii from the centre; or a note that says why it has none."""
     if surface is None:
         return Note("The points that are left do not determine a surface.")
-    is_curved = surface.curvatures > 1e-12
+    is_curved = surface.curvatures > _LEAST_CURVATURE
     if is_curved.all():
         return surface.slopes / (-2 * surface.curvatures)
     if tools.value_of(CONVEX) == "NO":
@@ -99,17 +103,17 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
     def step(self, state: SurfaceState, tools: Tools) -> SurfaceState:
         centre, radius = state.best, state.radius
         points = _design_points(centre, radius, tools)
-        place = _lowest_place(_surface(points, radius, tools), tools)
+        place = _surface_minimum(_surface(points, radius, tools), tools)
         if not isinstance(place, Note):
             points.append(tools.at(tools.bounds.clip(centre.x + radius * place)))
         elif not state.indefinite_fits:
             tools.note(place)
         best = min(points, key=_BY_VALUE)
-        is_murrays = not state.fits and not isinstance(place, Note) and points[-1].f < math.inf
-        has_gone_far = norm_inf(best.x - centre.x) > 0.9 * radius
-        radius *= 2 if has_gone_far else tools.value_of(SHRINKAGE)
+        takes_fitted_minimum = not state.fits and not isinstance(place, Note) and points[-1].f < math.inf
+        is_at_edge = norm_inf(best.x - centre.x) > 0.9 * radius
+        radius *= 2 if is_at_edge else tools.value_of(SHRINKAGE)
         return SurfaceState(
-            points[-1] if is_murrays else best,
+            points[-1] if takes_fitted_minimum else best,
             best,
             radius,
             state.fits + 1,

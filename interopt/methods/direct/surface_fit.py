@@ -10,12 +10,14 @@ import numpy as np
 from interopt.numerics.arrays import Matrix, Vector, norm_inf
 from interopt.numerics.least_squares import nonnegative_least_squares
 
-# Beyond this, the 2^n corners of a composite design are too many, as the thesis found.
+# Beyond this, the 2^n corners of a composite design are too many, as Murray 1972 found.
 MOST_FOR_CORNERS = 4
+# With a relative singular value below this, rounding rather than the design would determine a coefficient.
+_RANK_TOLERANCE = 1e-10
 
 
 class Surface(NamedTuple):
-    """A constant plus slopes·u + bends·u²."""
+    """A constant plus slopes·u + curvatures·u²."""
 
     slopes: Vector
     curvatures: Vector
@@ -38,14 +40,14 @@ def design(kind: str, size: int, count: int, random: Callable[[], np.random.Gene
 
 
 def through_axes(values: Vector) -> Surface:
-    """The axial design, after its centre, determines the surface exactly."""
+    """The surface that interpolates the values at the centre and then at the axial design's points."""
     rises, size = values[1:] - values[0], len(values) // 2
     rises /= 2 * norm_inf(rises) or 1.0
     return Surface(rises[:size] - rises[size:], rises[:size] + rises[size:])
 
 
 def fitted(places: Matrix, values: Vector, *, is_convex: bool, through_best: bool) -> Surface | None:
-    """By least squares; None if the places do not determine it."""
+    """The least-squares surface through the values; None if the places do not determine it."""
     size, best = places.shape[1], int(values.argmin())
     terms = np.hstack([places, places * places])
     # Measuring from the best point forces the surface through it; measuring from the mean fits a constant.
@@ -54,7 +56,7 @@ def fitted(places: Matrix, values: Vector, *, is_convex: bool, through_best: boo
     rises = (rises - (0.0 if through_best else rises.mean())) / (rises.max() or 1.0)
     if not np.isfinite(rises).all():
         return None
-    coefficients, _, rank, _ = np.linalg.lstsq(terms, rises, rcond=1e-10)
+    coefficients, _, rank, _ = np.linalg.lstsq(terms, rises, rcond=_RANK_TOLERANCE)
     if rank < 2 * size:
         return None
     if is_convex and (coefficients[size:] < 0).any():

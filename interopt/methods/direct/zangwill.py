@@ -1,4 +1,4 @@
-"""In Guirguis 1976, A1.7, `next_axis` is t, counted here from 0."""
+"""Zangwill's conjugate directions. In Guirguis 1976, A1.7, `next_axis` is t, counted here from 0."""
 
 from dataclasses import dataclass
 

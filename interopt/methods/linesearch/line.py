@@ -1,4 +1,4 @@
-"""The function along a line: F(step) of the thesis."""
+"""The function along a line: F(step) of Guirguis 1976."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,12 +12,14 @@ from interopt.numerics.arrays import EPSILON, Vector, norm_inf
 
 # A search that is still descending this many times the size of x away has found no minimum.
 FAR_AWAY = 1e25
+# The first interval spans at least this many of the shortest steps that change x, so that it can be subdivided.
+_LEAST_REACH = 1e3
 
 
 class InitialStep(Enum):
-    """What half of a line's `reach` is."""
+    """Where the first trial step, which is half of a line's `reach`, comes from."""
 
-    # The length of the search before: the method knows no better, and relies on accurate searches.
+    # The previous search's step. Such a method has no estimate of its own, and relies on accurate searches.
     LAST_STEP = auto()
     # A quasi-Newton method's first guess.
     ROUGH = auto()
@@ -26,10 +28,10 @@ class InitialStep(Enum):
 
 
 class LineFunction:
-    """Remembers every value, so that no step is evaluated twice. `direction` has unit length.
+    """f(origin + step·direction) as a function of the step, which is evaluated once for each step.
 
-    `slope` is known only to gradient methods. `reach` is the end of the first interval of uncertainty, and
-    no search goes beyond `limit`.
+    `direction` has unit length. `slope`, at the origin, is known only to gradient methods. `reach` is the end of the
+    first interval of uncertainty, and no search goes beyond `limit`.
     """
 
     def __init__(
@@ -49,14 +51,14 @@ class LineFunction:
         # Set by the engine where the slope at other steps can be had.
         self.differentiate: Callable[[Point], Point] | None = None
         self.trial = InitialStep.LAST_STEP
-        # In calls of f.
+        # What a gradient costs, in calls of f.
         self.gradient_cost = 1
         self._points = {0.0: origin}
         # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
-        self.size = max(1.0, norm_inf(origin.x))
-        is_ample = reach > 1e3 * EPSILON * self.size * math.sqrt(len(direction))
-        self.reach = reach if is_ample else max(reach, 1e3 * self.resolution)
+        self.x_scale = max(1.0, norm_inf(origin.x))
+        is_ample = reach > _LEAST_REACH * EPSILON * self.x_scale * math.sqrt(len(direction))
+        self.reach = reach if is_ample else max(reach, _LEAST_REACH * self.resolution)
 
     @cached_property
     def resolution(self) -> float:
@@ -90,14 +92,15 @@ class LineFunction:
         return min((step for step in self._points if low <= step <= high), key=self)
 
     def is_level(self, step: float) -> bool:
+        """Whether f at the step differs from f at the origin by no more than rounding."""
         return abs(self(step) - self.origin.f) <= self.rounding
 
-    def turn_round(self) -> None:
+    def reverse(self) -> None:
         self.direction = -self.direction
         self._points = {-step: point for step, point in self._points.items()}
 
     def vertex(self, first: float, second: float, third: float) -> float | None:
-        """Where the parabola through three steps is lowest; None if it has no lowest point."""
+        """The step at the minimum of the parabola through three steps; None if it has no minimum."""
         if len({first, second, third}) < 3:
             return None
         slope = (self(second) - self(first)) / (second - first)

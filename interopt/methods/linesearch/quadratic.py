@@ -1,3 +1,5 @@
+"""The line search by repeated quadratic interpolation."""
+
 import math
 
 from interopt.methods.base import Tools
@@ -6,6 +8,7 @@ from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import LineFunction
 
 _GOLDEN_SHARE = (3 - math.sqrt(5)) / 2
+# Enough for golden-section steps alone to shrink a bracket to rounding.
 _MOST_FITS = 100
 
 
@@ -26,6 +29,7 @@ class QuadraticFit(LineSearch):
         for _ in range(_MOST_FITS):
             best, fit = steps[0], line.vertex(*steps)
             wider = high - best if high - best >= best - low else low - best
+            # As in Brent 1973, a parabolic step must be under half the step before last.
             if fit is None or not low < fit < high or abs(fit - best) > moves[-2] / 2:
                 trial, fit = best + _GOLDEN_SHARE * wider, None
             elif last_fit is not None and abs(fit - last_fit) <= tolerance:

@@ -9,20 +9,23 @@ from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import LineFunction
 
+# So many cuts leave 2e-15 of the interval, which is the precision of a step.
 _MOST_CUTS = 70
+# Values that agree to this share differ by rounding, and do not tell which side holds the minimum.
+_EQUAL_VALUES = 1e-15
 
 
-def _cut_down(line: LineFunction, bracket: Bracket, shares: Iterable[float]) -> float:
-    """Keep the given share of the interval at each cut, and finish with one parabola."""
+def _reduce_interval(line: LineFunction, bracket: Bracket, shares: Iterable[float]) -> float:
+    """The best step after keeping each of `shares` of the interval in turn, and then fitting one parabola."""
     low, middle, high = bracket
     left = right = None
     for share in shares:
         left = high - share * (high - low) if left is None else left
         right = low + share * (high - low) if right is None else right
         if line(left) == line(right) == math.inf:
-            # Both are on undefined ground, so keep the side on which a value is known.
+            # f is undefined at both, so keep the side on which a value is known.
             keep_left = middle < right
-        elif abs(line(left) - line(right)) <= 1e-15 * abs(line(left)) < math.inf:
+        elif abs(line(left) - line(right)) <= _EQUAL_VALUES * abs(line(left)) < math.inf:
             break
         else:
             keep_left = line(left) < line(right)
@@ -48,7 +51,7 @@ class FibonacciSearch(LineSearch):
         while 2 * (bracket.high - bracket.low) / numbers[-1] > tolerance and len(numbers) <= _MOST_CUTS:
             numbers.append(numbers[-1] + numbers[-2])
         shares = [smaller / larger for smaller, larger in itertools.pairwise(numbers)]
-        return _cut_down(line, bracket, reversed(shares))
+        return _reduce_interval(line, bracket, reversed(shares))
 
 
 class GoldenSection(LineSearch):
@@ -62,4 +65,4 @@ class GoldenSection(LineSearch):
     def refine(self, line: LineFunction, bracket: Bracket, tolerance: float, tools: Tools) -> float:
         share = (math.sqrt(5) - 1) / 2
         cuts = math.ceil(math.log(tolerance / (bracket.high - bracket.low), share))
-        return _cut_down(line, bracket, [share] * min(max(cuts, 1), _MOST_CUTS))
+        return _reduce_interval(line, bracket, [share] * min(max(cuts, 1), _MOST_CUTS))

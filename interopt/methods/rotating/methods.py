@@ -10,13 +10,15 @@ from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, Sh
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.rotating.rotation import ROTATIONS, palmer
-from interopt.methods.rotating.stages import Stage, fibonacci_sections, golden_sections, success_and_failure
+from interopt.methods.rotating.stages import StageResult, fibonacci_sections, golden_sections, success_and_failure
 from interopt.numerics.arrays import Matrix, norm, norm_inf
 
 FIRST_STEP = Parameter("STEP", 0.1, "the step with which each of Rosenbrock's stages begins", 0)
 GROWTH = Parameter("GROW", 3.0, "the factor on a step after a success", 1, 1000)
 SHRINKAGE = Parameter("SHRINK", 0.5, "the factor on a step after a failure, which also reverses it", 0, 1)
 DIRECTIONS = Parameter("DIRECTIONS", "AXES", "the first directions: AXES or GRADIENT", choices=("AXES", "GRADIENT"))
+# Below this misalignment a stage has followed its first direction, to within 6 degrees.
+_STRAIGHT = 0.1
 
 
 def _rotation(default: str) -> Parameter:
@@ -43,10 +45,12 @@ class RotatingState(ShrinkingState):
 
 
 class Rotating(ShrinkingSearch[RotatingState]):
+    """A method whose iteration is a stage of trials along orthogonal directions, followed by their rotation."""
+
     keeps_matrix = True
     rotation: ClassVar[Parameter] = _rotation("PALMER")
 
-    def stage(self, state: RotatingState, tools: Tools) -> Stage:
+    def stage(self, state: RotatingState, tools: Tools) -> StageResult:
         raise NotImplementedError
 
     def start(self, point: Point, tools: Tools) -> RotatingState:
@@ -78,16 +82,20 @@ class Rotating(ShrinkingSearch[RotatingState]):
         return {"STAGE PROGRESS": state.advance, "MISALIGNMENT": state.misalignment}
 
 
-def _rosenbrock_stage(state: RotatingState, tools: Tools) -> Stage:
+def _rosenbrock_stage(state: RotatingState, tools: Tools) -> StageResult:
     factors = tools.value_of(GROWTH), tools.value_of(SHRINKAGE)
     return success_and_failure(state.point, state.directions, tools, tools.value_of(FIRST_STEP), factors)
 
 
 def _reach_of(state: RotatingState, first: float) -> float:
-    """The thesis takes the last stage's progress, with which an interval can barely grow."""
+    """Half the length of the next stage's intervals.
+
+    Esterby 1970 takes the last stage's progress, with which an interval can barely grow, so it is doubled after a
+    straight stage.
+    """
     if not state.stages:
         return first
-    is_straight = state.misalignment < 0.1
+    is_straight = state.misalignment < _STRAIGHT
     return max(state.advance * (2 if is_straight else 1), state.least_reach)
 
 
@@ -105,7 +113,7 @@ class Rosenbrock(Rotating):
     rotation = _rotation("GRAM-SCHMIDT")
     parameters = (FIRST_STEP, GROWTH, SHRINKAGE, rotation, DIRECTIONS)
 
-    def stage(self, state: RotatingState, tools: Tools) -> Stage:
+    def stage(self, state: RotatingState, tools: Tools) -> StageResult:
         return _rosenbrock_stage(state, tools)
 
 
@@ -121,7 +129,7 @@ class SequentialGolden(Rotating):
     reach = _reach(10.0)
     parameters = (reach, Rotating.rotation, DIRECTIONS)
 
-    def stage(self, state: RotatingState, tools: Tools) -> Stage:
+    def stage(self, state: RotatingState, tools: Tools) -> StageResult:
         reach = _reach_of(state, tools.value_of(self.reach))
         tolerance = min(10.0 ** -min(state.stages + 1, 6), reach / 100)
         return golden_sections(state.point, state.directions, tools, reach, max(tolerance, 1e-9 * reach))
@@ -138,7 +146,7 @@ class SequentialFibonacci(Rotating):
     reach, ordinal = _reach(10.0), _ordinal(9)
     parameters = (reach, ordinal, Rotating.rotation, DIRECTIONS)
 
-    def stage(self, state: RotatingState, tools: Tools) -> Stage:
+    def stage(self, state: RotatingState, tools: Tools) -> StageResult:
         reach, ordinal = _reach_of(state, tools.value_of(self.reach)), tools.value_of(self.ordinal)
         return fibonacci_sections(state.point, state.directions, tools, reach, ordinal, at_once=self.at_once)
 
@@ -165,7 +173,7 @@ class RosenbrockFibonacci(Rotating):
     ordinal = _ordinal(16)
     parameters = (FIRST_STEP, GROWTH, SHRINKAGE, ordinal, Rotating.rotation, DIRECTIONS)
 
-    def stage(self, state: RotatingState, tools: Tools) -> Stage:
+    def stage(self, state: RotatingState, tools: Tools) -> StageResult:
         if state.stages % 2 == 0:
             return _rosenbrock_stage(state, tools)
         reach, ordinal = state.advance or state.least_reach, tools.value_of(self.ordinal)

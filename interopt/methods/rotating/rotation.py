@@ -1,39 +1,48 @@
 """Turning the directions, which are rows, so that the first points along a stage's whole move.
 
-In Esterby 1970, chapter II, `advances` are the d, and the rows of `tails` are the vectors alpha.
+In Esterby 1970, chapter II, `advances` are the d, and the rows of `partial_moves` are the vectors alpha.
 """
 
 import numpy as np
 
 from interopt.numerics.arrays import Matrix, Vector, norm
 
+# With an advance below this share of the whole move, Gram-Schmidt loses half its digits to cancellation.
+_LEAST_ADVANCE = 1e-7
+# Directions whose remaining advances square to less than this are kept. Products of two such squares do not underflow.
+_NEGLIGIBLE_SQUARE = 1e-100
 
-def _tails(directions: Matrix, advances: Vector) -> Matrix:
+
+def _partial_moves(directions: Matrix, advances: Vector) -> Matrix:
+    """Row i is the part of the stage's move made along directions i and later."""
     return np.cumsum((advances[:, None] * directions)[::-1], axis=0)[::-1]
 
 
 def gram_schmidt(directions: Matrix, advances: Vector) -> Matrix:
-    """It breaks down where a direction has made next to no advance; Palmer's formula then stands in."""
+    """The rotated directions, by orthogonalizing the partial moves.
+
+    That breaks down where a direction has made next to no advance, and Palmer's formula is then used.
+    """
     advances = advances / norm(advances)
-    if np.abs(advances).min() < 1e-7:
+    if np.abs(advances).min() < _LEAST_ADVANCE:
         return palmer(directions, advances)
-    turned = _tails(directions, advances).copy()
-    for index, row in enumerate(turned):
-        row -= (turned[:index] @ row) @ turned[:index]
+    rotated = _partial_moves(directions, advances).copy()
+    for index, row in enumerate(rotated):
+        row -= (rotated[:index] @ row) @ rotated[:index]
         row /= norm(row)
-    return turned
+    return rotated
 
 
 def palmer(directions: Matrix, advances: Vector) -> Matrix:
-    """The same directions up to their signs, in closed form."""
+    """The directions of `gram_schmidt` up to their signs, by the closed form of Palmer 1969."""
     advances = advances / norm(advances)
-    tails, squares = _tails(directions, advances), np.cumsum(advances[::-1] ** 2)[::-1]
-    moved = int((squares > 1e-100).sum())
-    turned, earlier, later = directions.copy(), slice(moved - 1), slice(1, moved)
-    turned[0] = tails[0]
-    turned[later] = advances[earlier, None] * tails[later] - squares[later, None] * directions[earlier]
-    turned[later] /= np.sqrt(squares[earlier] * squares[later])[:, None]
-    return turned
+    partial_moves, squares = _partial_moves(directions, advances), np.cumsum(advances[::-1] ** 2)[::-1]
+    moved = int((squares > _NEGLIGIBLE_SQUARE).sum())
+    rotated, earlier, later = directions.copy(), slice(moved - 1), slice(1, moved)
+    rotated[0] = partial_moves[0]
+    rotated[later] = advances[earlier, None] * partial_moves[later] - squares[later, None] * directions[earlier]
+    rotated[later] /= np.sqrt(squares[earlier] * squares[later])[:, None]
+    return rotated
 
 
 ROTATIONS = {"GRAM-SCHMIDT": gram_schmidt, "PALMER": palmer}

@@ -9,13 +9,13 @@ from interopt.methods.linesearch.line import FAR_AWAY
 from interopt.methods.point import Point
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
 
-Stage = tuple[Point, Vector]
+StageResult = tuple[Point, Vector]
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def success_and_failure(
     point: Point, directions: Matrix, tools: Tools, first_step: float, factors: tuple[float, float]
-) -> Stage:
+) -> StageResult:
     """Rosenbrock's trials, until each direction has had a success and then a failure."""
     rows, (growth, shrinkage) = list(directions), factors
     steps, advances = [first_step] * len(rows), [0.0] * len(rows)
@@ -26,7 +26,7 @@ def success_and_failure(
         for index, direction in enumerate(rows):
             step = steps[index]
             trial = tools.at(point.x + step * direction)
-            # An equal value is a success, but on level ground the step would then grow for ever.
+            # An equal value is a success, but where f is constant the step would then grow for ever.
             if trial.f < point.f or (trial.f == point.f and abs(step) <= first_step):
                 point, steps[index] = trial, growth * step
                 advances[index] += step
@@ -39,7 +39,8 @@ def success_and_failure(
                 return point, np.array(advances)
 
 
-def golden_sections(point: Point, directions: Matrix, tools: Tools, reach: float, tolerance: float) -> Stage:
+def golden_sections(point: Point, directions: Matrix, tools: Tools, reach: float, tolerance: float) -> StageResult:
+    """A golden-section search along each direction in turn, over `reach` to either side."""
     advances = np.zeros(len(directions))
     for index, direction in enumerate(directions):
         origin, low, high = point.x, -reach, reach
@@ -49,7 +50,7 @@ def golden_sections(point: Point, directions: Matrix, tools: Tools, reach: float
             share = _GOLDEN if step < (low + high) / 2 else 1 - _GOLDEN
             other_step = low + share * (high - low)
             other = tools.at(origin + other_step * direction)
-            # Of two undefined points, the one nearer the origin is nearer to defined ground.
+            # Of two undefined points, the one nearer the origin is nearer to where f is defined.
             if (other.f, abs(other_step)) < (inner.f, abs(step)):
                 inner, step, other_step = other, other_step, step
             low, high = (other_step, high) if other_step < step else (low, other_step)
@@ -60,10 +61,11 @@ def golden_sections(point: Point, directions: Matrix, tools: Tools, reach: float
 
 def fibonacci_sections(
     point: Point, directions: Matrix, tools: Tools, reach: float, ordinal: int, *, at_once: bool
-) -> Stage:
-    """The point is one of the two inner ones of each interval, and each trial is its mirror image there.
+) -> StageResult:
+    """A Fibonacci search along each direction. `at_once` changes direction after every trial.
 
-    Intervals are counted in whole units from the point. `at_once` changes direction after every trial.
+    The point is one of the two inner ones of each interval, and each trial is its mirror image there. Intervals are
+    counted in whole units from the point.
     """
     behind, ahead = 1, 1
     for _ in range(ordinal - 2):

@@ -17,7 +17,7 @@ _UNUSUAL = re.compile(r"[^-+0-9.,eEdD\n]")
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
-class Mark(Enum):
+class DecimalMark(Enum):
     """A decimal mark that has been seen. In 1,234 and 1.234 it might also set off thousands."""
 
     COMMA = auto()
@@ -28,10 +28,10 @@ class Mark(Enum):
 
 _THOUSANDS = r"[-+]?[1-9][0-9]{0,2}%s[0-9]{3}$"
 _MARKS = {
-    Mark.COMMA: (",", re.compile(rf"^(?!{_THOUSANDS % ','})[-+]?[0-9]*,[0-9]", re.MULTILINE)),
-    Mark.POINT: (".", re.compile(rf"^(?!{_THOUSANDS % '[.]'})[-+]?[0-9]*\.[0-9]", re.MULTILINE)),
-    Mark.COMMA_OR_THOUSANDS: (",", re.compile("^" + _THOUSANDS % ",", re.MULTILINE)),
-    Mark.POINT_OR_THOUSANDS: (".", re.compile("^" + _THOUSANDS % "[.]", re.MULTILINE)),
+    DecimalMark.COMMA: (",", re.compile(rf"^(?!{_THOUSANDS % ','})[-+]?[0-9]*,[0-9]", re.MULTILINE)),
+    DecimalMark.POINT: (".", re.compile(rf"^(?!{_THOUSANDS % '[.]'})[-+]?[0-9]*\.[0-9]", re.MULTILINE)),
+    DecimalMark.COMMA_OR_THOUSANDS: (",", re.compile("^" + _THOUSANDS % ",", re.MULTILINE)),
+    DecimalMark.POINT_OR_THOUSANDS: (".", re.compile("^" + _THOUSANDS % "[.]", re.MULTILINE)),
 }
 
 
@@ -48,13 +48,13 @@ def plain_number(cell: str) -> str | None:
 
 
 class ColumnReader:
-    """Takes the cells a batch at a time, and notes the first of each kind that needs a second look."""
+    """Converts a column's cells a batch at a time, noting its first text and its first use of each decimal mark."""
 
     def __init__(self) -> None:
         self._parts: list[Vector] = []
         self.texts = 0
         self.first_text: tuple[int, str] | None = None
-        self.marks: dict[Mark, tuple[int, str]] = {}
+        self.marks: dict[DecimalMark, tuple[int, str]] = {}
 
     @property
     def values(self) -> Vector:

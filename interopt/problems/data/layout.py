@@ -15,7 +15,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _UNIT = re.compile(r"[(\[].*[)\]]|[pnµμumckMG]?(?:s|m|g|V|A|K|N|J|W|Pa|Hz|mol|eV|l|L)(?:/\w+)?|°.?|%|-|1|min|h|")
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     separator: str
     width: int
     # Empty if there is no header.
@@ -51,7 +51,7 @@ def _numeric(cells: list[str]) -> set[int]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one under which the later lines fall apart most cleanly into numbers."""
+    """The separator that splits the later lines most cleanly into numbers."""
 
     def merit(separator: str) -> float:
         rows = [[cell for cell in split(line, separator) if not is_missing(cell)] for line in lines[len(lines) // 3 :]]
@@ -78,7 +78,7 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     return cells
 
 
-def find_layout(lines: list[str], file_name: str) -> Layout:
+def find_layout(lines: list[str], file_name: str) -> FileLayout:
     filled = {index: line for index, line in enumerate(lines) if line.strip(' \t,;|"') and not is_comment(line)}
     separator = _separator(list(filled.values()))
     rows = {index: split(line, separator) for index, line in filled.items()}
@@ -108,7 +108,7 @@ def find_layout(lines: list[str], file_name: str) -> Layout:
     # A broken row just above must be reported, not taken for a header or a title.
     while first and (may_be_row(above := rows[order[first - 1]]) or _is_cut_short(above, numeric)):
         first -= 1
-    layout = Layout(separator, width, [], order[first])
+    layout = FileLayout(separator, width, [], order[first])
     above_rows = [(index, _heading_cells(lines[index], separator, width)) for index in order[max(first - 2, 0) : first]]
     return _with_header(layout, above_rows, raw_width, file_name) or _with_commented_header(layout, lines) or layout
 
@@ -119,7 +119,9 @@ def _is_cut_short(cells: list[str], numeric: set[int]) -> bool:
     )
 
 
-def _with_header(layout: Layout, above: list[tuple[int, list[str]]], raw_width: int, file_name: str) -> Layout | None:
+def _with_header(
+    layout: FileLayout, above: list[tuple[int, list[str]]], raw_width: int, file_name: str
+) -> FileLayout | None:
     if not above:
         return None
     (index, cells), upper = above[-1], trimmed(above[0][1])
@@ -142,8 +144,8 @@ def _with_header(layout: Layout, above: list[tuple[int, list[str]]], raw_width: 
     return None
 
 
-def _with_commented_header(layout: Layout, lines: list[str]) -> Layout | None:
-    """As NumPy and gnuplot write one."""
+def _with_commented_header(layout: FileLayout, lines: list[str]) -> FileLayout | None:
+    """The layout with the headings of a comment just above the rows, as NumPy and gnuplot write one."""
     marker = _COMMENT.match(lines[layout.first_row - 1]) if layout.first_row else None
     if marker is None:
         return None

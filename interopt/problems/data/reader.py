@@ -10,8 +10,8 @@ import numpy as np
 from interopt.errors import UserError, counted, shorten
 from interopt.numerics.arrays import Indices, Matrix
 from interopt.problems import limits
-from interopt.problems.data.cells import ColumnReader, Mark, plain_number
-from interopt.problems.data.layout import BLANKS, SEPARATORS, Layout, find_layout, is_comment, split, trimmed
+from interopt.problems.data.cells import ColumnReader, DecimalMark, plain_number
+from interopt.problems.data.layout import BLANKS, SEPARATORS, FileLayout, find_layout, is_comment, split, trimmed
 from interopt.problems.data.table import Column, Table, usable_names
 from interopt.problems.textfile import decode, plain_dashes, read_bytes, tidy
 
@@ -34,10 +34,10 @@ def read_table(path: Path) -> Table:
     if above := layout.first_row - bool(layout.headings):
         remarks.append(f"Skipped {counted(above, 'line')} at the top.")
     # NumPy's reader is many times quicker, but knows only clean rows, and wants to read the file itself.
-    clean = _clean_rows(path, content, layout) if len(content) > 20_000 and 0 not in content[:4096] else None
+    clean = _read_clean_rows(path, content, layout) if len(content) > 20_000 and 0 not in content[:4096] else None
     del content
     if clean is None:
-        columns, lines = _any_rows(text, layout, headings, path.name, remarks)
+        columns, lines = _read_irregular_rows(text, layout, headings, path.name, remarks)
     else:
         lines = np.arange(len(clean)) + layout.first_row + 1
         columns = [Column(*each) for each in zip(usable_names(headings), headings, clean.T.copy(), strict=True)]
@@ -47,7 +47,7 @@ def read_table(path: Path) -> Table:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """A stretch at a time, since a list of a million lines would take many times the file's size."""
+    """The tidied lines, split a stretch at a time: a list of a million would take many times the file's size."""
     first = 0
     while first < len(text):
         last = text.find("\n", first + min(first + 4096, 1_000_000)) + 1 or len(text)
@@ -84,7 +84,8 @@ def _sample(text: str) -> list[str]:
     return lines
 
 
-def _clean_rows(path: Path, content: bytes, layout: Layout) -> Matrix | None:
+def _read_clean_rows(path: Path, content: bytes, layout: FileLayout) -> Matrix | None:
+    """The rows as NumPy reads them; None unless every line is a full row of plain numbers."""
     if not path.is_file() or path.suffix.lower() in (".gz", ".bz2", ".xz", ".lzma"):
         return None
     separator = None if layout.separator == BLANKS else layout.separator
@@ -98,7 +99,7 @@ def _clean_rows(path: Path, content: bytes, layout: Layout) -> Matrix | None:
     return rows if rows.shape == (count - layout.first_row, layout.width) and not np.isinf(rows).any() else None
 
 
-def _rows(text: str, layout: Layout, file_name: str, remarks: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, layout: FileLayout, file_name: str, remarks: list[str]) -> Iterator[tuple[int, list[str]]]:
     skipped, width = 0, layout.width
     # The first line of words alone that no row has followed yet: a footer, or else a fault.
     stray: tuple[int, list[str]] | None = None
@@ -108,24 +109,24 @@ def _rows(text: str, layout: Layout, file_name: str, remarks: list[str]) -> Iter
             skipped += 1
         elif len(cells) == width or len(trimmed(cells)) <= width < len(cells):
             if stray:
-                raise _misshapen(file_name, *stray, width)
+                raise _wrong_width_error(file_name, *stray, width)
             yield number, cells
         elif not any(map(plain_number, cells)):
             stray, skipped = stray or (number, cells), skipped + 1
         else:
-            raise _misshapen(file_name, number, cells, width)
+            raise _wrong_width_error(file_name, number, cells, width)
     if skipped:
         remarks.append(f"Skipped {counted(skipped, 'line')} without data among or below the rows.")
 
 
-def _misshapen(file_name: str, line: int, cells: list[str], width: int) -> UserError:
+def _wrong_width_error(file_name: str, line: int, cells: list[str], width: int) -> UserError:
     count = len(trimmed(cells)) if len(cells) > width else len(cells)
     cause = f"the row has {counted(count, 'cell')} where the others have {width}"
     return UserError(f"{file_name}, line {line}, column {min(count, width) + 1}: {cause}.")
 
 
-def _any_rows(
-    text: str, layout: Layout, headings: list[str], file_name: str, remarks: list[str]
+def _read_irregular_rows(
+    text: str, layout: FileLayout, headings: list[str], file_name: str, remarks: list[str]
 ) -> tuple[list[Column], Indices]:
     readers, line_numbers = [ColumnReader() for _ in headings], []
     rows = _rows(text, layout, file_name, remarks)
@@ -137,8 +138,10 @@ def _any_rows(
     if not line_numbers:
         raise UserError(f"{file_name} holds no rows of numbers.")
     lines = np.concatenate(line_numbers)
-    has_commas = any(Mark.COMMA in reader.marks for reader in readers)
-    if has_commas or any(Mark.COMMA_OR_THOUSANDS in reader.marks for reader in readers if layout.separator == ";"):
+    has_commas = any(DecimalMark.COMMA in reader.marks for reader in readers)
+    if has_commas or any(
+        DecimalMark.COMMA_OR_THOUSANDS in reader.marks for reader in readers if layout.separator == ";"
+    ):
         remarks.append("It has decimal commas.")
     columns = []
     for place, (name, heading, reader) in enumerate(zip(usable_names(headings), headings, readers, strict=True), 1):
@@ -155,16 +158,17 @@ def _any_rows(
 
 
 def _fault(reader: ColumnReader, file_has_commas: bool, separator: str) -> tuple[int, str] | None:
+    """The line and the cause that keep a column from being used, if there are any."""
     if reader.first_text:
         return reader.first_text[0], f"'{shorten(reader.first_text[1], 30)}' is not a number"
     marks = reader.marks
-    comma = marks.get(Mark.COMMA) or marks.get(Mark.COMMA_OR_THOUSANDS)
-    point = marks.get(Mark.POINT) or marks.get(Mark.POINT_OR_THOUSANDS)
+    comma = marks.get(DecimalMark.COMMA) or marks.get(DecimalMark.COMMA_OR_THOUSANDS)
+    point = marks.get(DecimalMark.POINT) or marks.get(DecimalMark.POINT_OR_THOUSANDS)
     if comma and point:
         earlier, later = sorted((comma, point))
         return later[0], f"'{later[1]}' has another decimal mark than '{earlier[1]}' on line {earlier[0]}"
     if comma and not file_has_commas and separator != ";":
         return comma[0], f"the comma in '{comma[1]}' may be a decimal mark or may set off thousands"
-    if point and file_has_commas and Mark.POINT not in marks:
+    if point and file_has_commas and DecimalMark.POINT not in marks:
         return point[0], f"the point in '{point[1]}' may set off thousands, since other columns have decimal commas"
     return None

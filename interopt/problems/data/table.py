@@ -11,7 +11,7 @@ from interopt.problems.formula.parser import NAME, is_reserved
 
 
 class Column(NamedTuple):
-    """`values` is None for text, and NaN where a value is missing. A `flaw` keeps the column from being used."""
+    """A column of a table. `values` is None for text, and NaN where one is missing. A `flaw` makes it unusable."""
 
     name: str
     heading: str
@@ -33,7 +33,7 @@ class Table:
 
     @cached_property
     def by_name(self) -> dict[str, Column]:
-        """`Time (s)` is called Time_s, and answers to Time as well."""
+        """The columns by every name that they go by: `Time (s)` is Time_s, and Time as well."""
         stems = [re.split(r"\s*[(\[]|\s+/", column.heading)[0] for column in self.columns]
         named = {stem: column for stem, column in zip(stems, self.columns, strict=True) if stems.count(stem) == 1}
         if self.is_also_numbered:

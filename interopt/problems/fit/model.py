@@ -9,7 +9,7 @@ from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Indices, Mask, Matrix, Vector, all_finite
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.statement import ColumnExpansion, FitStatement
-from interopt.problems.formula.graph import ONE, Node, Value, constant, in_order, pull_back
+from interopt.problems.formula.graph import ONE, Node, Value, constant, reverse_derivatives, topological_order
 from interopt.problems.formula.parser import Formula
 from interopt.problems.formula.tape import Tape
 
@@ -19,11 +19,14 @@ _ZERO = constant(0)
 
 
 def _variables_in(node: Node) -> set[int]:
-    return {each.numbers for each in in_order([node]) if isinstance(each.numbers, int)}
+    return {each.numbers for each in topological_order([node]) if isinstance(each.numbers, int)}
 
 
 class Fit:
-    """Residuals are (model - measured) / sigma. Without `rows`, it takes all that have every value it needs."""
+    """A model on the rows of a table. Its residuals are (model - measured) / sigma.
+
+    Without `rows`, it takes all that have every value it needs.
+    """
 
     def __init__(
         self, statement: FitStatement, definitions: Mapping[str, Formula], table: Table, rows: Indices | None = None
@@ -88,9 +91,9 @@ class Fit:
             cause = f"SIGMA {self.statement.sigma.text} is {self.sigma[is_usable.argmin()]:g}, but must be above 0"
             raise UserError(f"{self.place_of(is_usable)}: {cause}.")
 
-    def place_of(self, is_fine: Mask) -> str:
-        """Of the first row that is not fine."""
-        return f"{self.table.file_name}, line {self.table.lines[self.rows[is_fine.argmin()]]}"
+    def place_of(self, is_valid: Mask) -> str:
+        """The file and line of the first row that is not valid."""
+        return f"{self.table.file_name}, line {self.table.lines[self.rows[is_valid.argmin()]]}"
 
     def on_rows(self, chosen: Indices) -> "Fit":
         return Fit(self.statement, self._definitions, self.table, self.rows[chosen])
@@ -127,7 +130,7 @@ class Fit:
     def hessian(self, x: Vector) -> Matrix:
         factor, residuals = self.linearized(x)[0], self.residuals(x)
         matrix, (pairs, tape) = factor.T @ factor, self._second_derivatives
-        for (row, column), values in zip(pairs, _run(tape, x), strict=True):
+        for (row, column), values in zip(pairs, _run_derivatives(tape, x), strict=True):
             matrix[row, column] = matrix[column, row] = matrix[row, column] + _dot(values, residuals)
         return 2 * matrix
 
@@ -136,7 +139,7 @@ class Fit:
         """R and Qᵀ·residuals of the Jacobian's QR factorization, which keeps digits that normal equations lose."""
         key, factor = self._last_factor
         if key != x.tobytes():
-            factor = _triangle([*self._columns(x), self.residuals(x)], len(self.rows))
+            factor = _qr_triangle([*self._columns(x), self.residuals(x)], len(self.rows))
             self._last_factor = (x.tobytes(), factor)
         return factor[: len(x), :-1], factor[: len(x), -1]
 
@@ -148,7 +151,7 @@ class Fit:
 
     @cached_property
     def linear(self) -> Mask:
-        """Parameters in all of which together the model is linear."""
+        """A mask of parameters in which, taken together, the model is linear."""
         chosen: set[int] = set()
         for index, node in enumerate(self._derivatives):
             if (chosen | {index}).isdisjoint(self._places[number] for number in _variables_in(node)):
@@ -156,7 +159,7 @@ class Fit:
         return np.isin(np.arange(len(self.names)), list(chosen))
 
     def _by_parameter(self, node: Node) -> dict[int, Node]:
-        return {int(self._places[each.numbers]): derivative for each, derivative in pull_back([(node, ONE)])}
+        return {int(self._places[each.numbers]): derivative for each, derivative in reverse_derivatives([(node, ONE)])}
 
     @cached_property
     def _derivatives(self) -> list[Node]:
@@ -184,25 +187,26 @@ class Fit:
     def _columns(self, x: Vector) -> list[Vector]:
         key, columns = self._last_columns
         if key != x.tobytes():
-            columns = _run(self._jacobian, x)
+            columns = _run_derivatives(self._jacobian, x)
             self._last_columns = (x.tobytes(), columns)
         return columns
 
 
-def _run(tape: Tape, x: Vector) -> list[Value]:
-    """A derivative that is undefined in some row, as that of t^b at t = 0, counts as 0 there."""
+def _run_derivatives(tape: Tape, x: Vector) -> list[Value]:
+    """The values of a tape of derivatives. One that is undefined in a row, as that of t^b at t = 0, is 0 there."""
     values = tape.run(x)
     with np.errstate(all="ignore"):
         if all(np.isfinite(np.sum(each)) for each in values):
             return values
-    return [np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in tape.run(x, careful=True)]
+    return [np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in tape.run(x, guard_zeros=True)]
 
 
 def _dot(values: Value, residuals: Vector) -> float:
     return float(values @ residuals if np.ndim(values) else values * residuals.sum())
 
 
-def _triangle(columns: list[Value], count: int) -> Matrix:
+def _qr_triangle(columns: list[Value], count: int) -> Matrix:
+    """R of the QR factorization of the matrix with these columns, computed a block of rows at a time."""
     qr: Callable[..., Matrix] = np.linalg.qr  # type: ignore[assignment]  # its stubs do not know mode="r"
     height = min(max(_BLOCK_CELLS // len(columns), 4 * len(columns)), count)
     whole, buffer, triangles = [np.broadcast_to(each, count) for each in columns], np.empty((len(columns), height)), []

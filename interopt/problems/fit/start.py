@@ -12,14 +12,17 @@ from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.model import Fit
 
+# The sample's size, four rows to a parameter at least, which keeps the cost the same for a file of any length.
 _MOST_ROWS = 160
+# With more parameters than this, the start is the default one.
 _MOST_PARAMETERS = 40
-_FINALISTS = 10
+# How many of the best draws are refined, if one parameter is drawn; more if several are.
+_REFINED_DRAWS = 10
 
 
 @np.errstate(all="ignore")
 def likely_start(fit: Fit, bounds: Bounds, given: Mapping[str, float] | None = None) -> Vector:
-    """`given` values are kept."""
+    """A start for the fit, within the bounds. Parameters in `given` keep their values."""
     given, random, size = given or {}, np.random.default_rng(1963), len(fit.names)
     default = bounds.clip(np.array([given.get(name, 1.0) for name in fit.names]))
     free = np.array([name not in given for name in fit.names]) & (bounds.lower < bounds.upper)
@@ -34,22 +37,24 @@ def likely_start(fit: Fit, bounds: Bounds, given: Mapping[str, float] | None = N
     xs = np.tile(default, ({0: 1, 1: 200, 2: 2000}.get(len(drawn), 30_000 // max(size, 8)), 1))
     for index in drawn:
         xs[1:, index] = _draws(fit, len(xs) - 1, bounds.lower[index], bounds.upper[index], random)
-    xs = _stepped(fit, xs, free & fit.linear, np.full(len(xs), 1e-12), bounds)
-    sums = _sums(fit, xs)
-    best = np.argsort(sums, kind="stable")[: _FINALISTS * max(1, 2 * len(drawn) - 1)]
+    xs = _gauss_newton_step(fit, xs, free & fit.linear, np.full(len(xs), 1e-12), bounds)
+    sums = _sums_of_squares(fit, xs)
+    best = np.argsort(sums, kind="stable")[: _REFINED_DRAWS * max(1, 2 * len(drawn) - 1)]
     xs, sums, damping = xs[best], sums[best], np.full(len(best), 1e-2)
     for _ in range(min(5 + 15 * (len(drawn) - 1), 60)):
-        trials = _stepped(fit, xs, free, damping, bounds)
-        is_better = (trial_sums := _sums(fit, trials)) < sums
+        trials = _gauss_newton_step(fit, xs, free, damping, bounds)
+        is_better = (trial_sums := _sums_of_squares(fit, trials)) < sums
         xs[is_better], sums[is_better] = trials[is_better], trial_sums[is_better]
         damping *= np.where(is_better, 0.2, 8.0)
-    # Of twins that fit alike, such as a width and its negative, the plainer is taken.
+    # Of starts that fit alike, such as a width and its negative, the one with the fewest negative values is taken.
     equals = xs[sums <= sums.min() * (1 + 1e-3)]
     chosen = equals[np.argmin((equals < 0).sum(axis=1))]
     return bounds.clip(np.array([float(f"{value:.4g}") for value in chosen]) * free + default * ~free)
 
 
 def _draws(fit: Fit, count: int, low: float, high: float, random: np.random.Generator) -> Vector:
+    """Random values for one parameter, on the scales of the data and of their reciprocals."""
+
     def between(least: float, most: float) -> Vector:
         return np.asarray(least * (most / least) ** random.random(count) * np.where(random.random(count) < 0.2, -1, 1))
 
@@ -62,13 +67,13 @@ def _draws(fit: Fit, count: int, low: float, high: float, random: np.random.Gene
     return np.where((low <= draws) & (draws <= high), draws, inside)
 
 
-def _sums(fit: Fit, xs: Matrix) -> Vector:
+def _sums_of_squares(fit: Fit, xs: Matrix) -> Vector:
     residuals = fit.at_many(xs, with_jacobian=False)[0]
     return np.asarray(np.nan_to_num(np.einsum("kr,kr->k", residuals, residuals), nan=np.inf, posinf=np.inf))
 
 
-def _stepped(fit: Fit, xs: Matrix, moving: Mask, damping: Vector, bounds: Bounds) -> Matrix:
-    """Normal equations will do here, since a start needs few digits."""
+def _gauss_newton_step(fit: Fit, xs: Matrix, moving: Mask, damping: Vector, bounds: Bounds) -> Matrix:
+    """Each row of `xs` after one damped step. Normal equations will do, since a start needs few digits."""
     if not moving.any():
         return xs
     residuals, jacobians = fit.at_many(xs, with_jacobian=True)

@@ -12,7 +12,7 @@ from interopt.errors import UserError
 from interopt.numerics.arrays import Indices, Mask
 from interopt.problems import limits
 from interopt.problems.data.table import Table
-from interopt.problems.formula.expansion import Context, Expansion, whole_numbers
+from interopt.problems.formula.expansion import Expansion, ExpansionContext, whole_numbers
 from interopt.problems.formula.graph import OUTERMOST, Node, constant
 from interopt.problems.formula.parser import Element, Formula, Name, Sum, parse
 
@@ -46,14 +46,17 @@ def parse_fit(text: str) -> FitStatement:
 
 
 class ColumnExpansion(Expansion):
-    """A column is a constant with a value for each of `rows`. Sums are written out, so that all else is scalar."""
+    """An expansion in which a column is a constant with a value for each of `rows`.
+
+    Sums are written out, so that all else is scalar.
+    """
 
     def __init__(self, definitions: Mapping[str, Formula], table: Table, rows: Indices | Mask | slice) -> None:
         super().__init__(definitions)
         self._table, self._rows = table, rows
         self.columns: dict[str, Node] = {}
 
-    def _named(self, name: str, step: Name | Element, context: Context) -> Node:
+    def _named(self, name: str, step: Name | Element, context: ExpansionContext) -> Node:
         if name in self._definitions:
             # It may use the counter of a sum, which differs from term to term.
             self._expanded = {} if context.counters else self._expanded
@@ -63,12 +66,12 @@ class ColumnExpansion(Expansion):
             return self.columns[name]
         return super()._named(name, step, context)
 
-    def _element(self, step: Element, subscript: Node, context: Context) -> Node:
+    def _element(self, step: Element, subscript: Node, context: ExpansionContext) -> Node:
         if np.ndim(subscript.value):
             raise context.formula.error("A subscript cannot be a column. if(group = 1, a1, a2) does that.", step.token)
         return super()._element(step, subscript, context)
 
-    def _sum(self, step: Sum, first: Node, last: Node, context: Context) -> Node:
+    def _sum(self, step: Sum, first: Node, last: Node, context: ExpansionContext) -> Node:
         if np.ndim(first.value) or np.ndim(last.value):
             raise context.formula.error("A limit of sum cannot be a column.", step.token)
         low, high = (int(whole_numbers(end, "A limit of sum", step.token, context)[0]) for end in (first, last))

@@ -17,7 +17,9 @@ from interopt.problems.formula.parser import Call, Element, Formula, Instruction
 _MOST_CELLS = 30 * limits.FORMULA_TERMS
 
 
-class Context(NamedTuple):
+class ExpansionContext(NamedTuple):
+    """Where a formula is being expanded: inside which sums, with which counters, and how deeply nested."""
+
     formula: Formula
     scope: Scope
     counters: Mapping[str, Node]
@@ -31,7 +33,7 @@ class _Expanded(NamedTuple):
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
-    """Sorts x2 before x10."""
+    """A sort key that puts x2 before x10."""
     parts = re.split(r"([0-9]{1,18})", name)
     return [int(part) if odd % 2 else part.casefold() for odd, part in enumerate(parts)], name
 
@@ -52,7 +54,7 @@ class Expansion:
 
     def expand(self, formula: Formula) -> Node:
         self._terms = self._cells = 0
-        return self._run(formula.code, Context(formula, OUTERMOST, {}, 0))
+        return self._run(formula.code, ExpansionContext(formula, OUTERMOST, {}, 0))
 
     def mentions(self, name: str) -> bool:
         return name in self._numbers or name in self._needs
@@ -64,7 +66,7 @@ class Expansion:
         places[[self._numbers[name] for name in names]] = np.arange(len(names))
         return names, places
 
-    def _run(self, code: list[Instruction], context: Context) -> Node:
+    def _run(self, code: list[Instruction], context: ExpansionContext) -> Node:
         stack: list[Node] = []
         for step in code:
             if isinstance(step, Call):
@@ -94,7 +96,7 @@ class Expansion:
         limits.check_variable_count(number + 1)
         return number
 
-    def _named(self, name: str, step: Name | Element, context: Context) -> Node:
+    def _named(self, name: str, step: Name | Element, context: ExpansionContext) -> Node:
         if name in self._definitions:
             return self._defined(name, step, context)
         self._count_terms(context.scope.size)
@@ -102,8 +104,8 @@ class Expansion:
             self._scalars[name] = Node(OUTERMOST, numbers=self._number(name))
         return self._scalars[name]
 
-    def _defined(self, name: str, step: Name | Element, context: Context) -> Node:
-        """A definition that uses the counter of a sum is expanded inside that sum; any other, once."""
+    def _defined(self, name: str, step: Name | Element, context: ExpansionContext) -> Node:
+        """The node of a `LET` name. One that uses the counter of a sum is expanded inside that sum; any other, once."""
         if name in self._open:
             raise context.formula.error(f"{name} is defined by itself.", step.token)
         formula, depth = self._definitions[name], context.depth + step.depth + 1
@@ -119,7 +121,7 @@ class Expansion:
             return known.node
         terms_before, deepest_before, self._deepest = self._terms, self._deepest, bottom
         self._open.append(name)
-        node = self._run(formula.code, Context(formula, scope, counters, depth))
+        node = self._run(formula.code, ExpansionContext(formula, scope, counters, depth))
         self._open.pop()
         self._expanded[name, scope] = _Expanded(node, self._terms - terms_before, self._deepest - depth)
         self._deepest = max(self._deepest, deepest_before)
@@ -134,7 +136,7 @@ class Expansion:
             self._needs[name] = direct.union(*inner)
         return self._needs[name]
 
-    def _element(self, step: Element, subscript: Node, context: Context) -> Node:
+    def _element(self, step: Element, subscript: Node, context: ExpansionContext) -> Node:
         values = whole_numbers(subscript, "A subscript", step.token, context)
         if (values < 0).any():
             raise context.formula.error(f"A subscript must be 0 or more, not {values.min()}.", step.token)
@@ -153,7 +155,7 @@ class Expansion:
             node = choose(here, self._defined(names[defined], step, context), node)
         return node
 
-    def _sum(self, step: Sum, first: Node, last: Node, context: Context) -> Node:
+    def _sum(self, step: Sum, first: Node, last: Node, context: ExpansionContext) -> Node:
         first_values, last_values = (
             whole_numbers(spread(end, context.scope), "A limit of sum", step.token, context) for end in (first, last)
         )
@@ -166,11 +168,11 @@ class Expansion:
         scope = Scope(context.scope, owner, context.scope.depth + 1)
         counts = np.arange(len(owner)) + (first_values - (np.cumsum(passes) - passes))[owner]
         counters = {**context.counters, step.counter: Node(scope, value=counts.astype(float))}
-        term = self._run(step.term, Context(context.formula, scope, counters, context.depth))
+        term = self._run(step.term, ExpansionContext(context.formula, scope, counters, context.depth))
         return total(spread(term, scope))
 
 
-def whole_numbers(node: Node, meaning: str, token: int, context: Context) -> Indices:
+def whole_numbers(node: Node, meaning: str, token: int, context: ExpansionContext) -> Indices:
     if not node.is_constant:
         cause = f"{meaning} cannot depend on a variable. Use numbers, LET constants and the counter of a sum."
         raise context.formula.error(cause, token)

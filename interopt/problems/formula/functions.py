@@ -18,7 +18,7 @@ def _function(compute: Callable[..., Value], *partials: Builder | None) -> Build
 
 
 def _comparison(holds: Callable[[Value, Value], Value]) -> Builder:
-    """1 or 0; NaN if either side is, so that `if` cannot hide an undefined condition."""
+    """An operation that gives 1 or 0, or NaN if either side is, so that `if` cannot hide an undefined condition."""
     return _function(lambda u, v: np.where(np.isnan(u) | np.isnan(v), np.nan, holds(u, v))[()], None, None)
 
 

@@ -38,9 +38,10 @@ OUTERMOST = Scope(None, np.zeros(1, dtype=np.intp), 0)
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """`partials` has, for each argument, a rule from (result, *arguments) to the partial derivative.
+    """An elementary operation and its partial derivatives.
 
-    A rule of None stands for an argument that no derivative passes through.
+    `partials` has, for each argument, a rule from (result, *arguments) to the partial derivative, or None if no
+    derivative passes through that argument.
     """
 
     compute: Callable[..., Value]
@@ -93,7 +94,7 @@ SUBTRACT = Operation(operator.sub, (lambda *_: ONE, lambda *_: MINUS_ONE))
 NEGATE = Operation(operator.neg, (lambda *_: MINUS_ONE,))
 MULTIPLY = Operation(operator.mul, (lambda y, u, v: v, lambda y, u, v: u))
 DIVIDE = Operation(operator.truediv, (lambda y, u, v: ONE / v, lambda y, u, v: -y / v))
-# A product made by the chain rule. See `Program` for why it is kept apart from MULTIPLY.
+# A product made by the chain rule. See `Tape` for why it is kept apart from MULTIPLY.
 CHAIN = Operation(operator.mul, MULTIPLY.partials)
 
 
@@ -142,12 +143,13 @@ def total(node: Node) -> Node:
 
 
 def chain(outer: Node, inner: Node) -> Node:
+    """The product of two derivatives in the chain rule."""
     if inner is ONE:
         return outer
     return -outer if inner is MINUS_ONE else apply(CHAIN, outer, inner)
 
 
-def in_order(results: Iterable[Node]) -> list[Node]:
+def topological_order(results: Iterable[Node]) -> list[Node]:
     """Every node that the results depend on, each after its arguments."""
     found = set(results)
     waiting = list(found)
@@ -159,28 +161,28 @@ def in_order(results: Iterable[Node]) -> list[Node]:
     return sorted(found, key=operator.attrgetter("serial"))
 
 
-def pull_back(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
+def reverse_derivatives(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
     """Reverse differentiation of a sum of (node, weight) products, as (variables, derivative) pairs."""
     adjoints: dict[Node, Node] = {}
 
-    def credit(node: Node, amount: Node) -> None:
+    def accumulate(node: Node, amount: Node) -> None:
         adjoints[node] = adjoints[node] + amount if node in adjoints else amount
 
     for node, weight in weights:
-        credit(node, weight)
+        accumulate(node, weight)
     derivatives = []
-    for node in reversed(in_order(adjoints)):
+    for node in reversed(topological_order(adjoints)):
         if node not in adjoints or node.is_constant:
             continue
         adjoint, first = adjoints[node], node.arguments[0] if node.arguments else node
         if node.operation is None:
             derivatives.append((node, adjoint))
         elif first.scope is node.scope.parent and len(node.arguments) == 1:
-            credit(first, total(adjoint))
+            accumulate(first, total(adjoint))
         elif first.scope.parent is node.scope:
-            credit(first, spread(adjoint, first.scope))
+            accumulate(first, spread(adjoint, first.scope))
         else:
             for argument, partial in zip(node.arguments, node.operation.partials, strict=True):
                 if partial is not None and not argument.is_constant:
-                    credit(argument, chain(adjoint, partial(node, *node.arguments)))
+                    accumulate(argument, chain(adjoint, partial(node, *node.arguments)))
     return derivatives

@@ -139,7 +139,7 @@ class _Parser:
             self.unexpected("an operator")
 
     def expression(self, depth: int) -> None:
-        """Terms and their factors are read by loops: one call a level keeps 200 levels within the stack."""
+        """Parse a sum of products. Loops read both: one call a level keeps 200 levels within the stack."""
         adding = None
         while True:
             self.factor(depth)

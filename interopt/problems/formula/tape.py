@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from interopt.numerics.arrays import Indices, Matrix, Vector, axis
-from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, in_order, pull_back
+from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, reverse_derivatives, topological_order
 
 _UNARY = -1
+# The intermediate results of a batch of points, which then take 32 MB.
 _MOST_CELLS = 4_000_000
 _Step = tuple[Callable[..., Value], int, int]
 
@@ -22,11 +23,11 @@ class Tape:
     """Nodes as a list of steps over numbered slots. Slot 0 is the point and slot 1 a direction.
 
     In the chain rule, zero times an undefined number should be zero: that is how the branch of an
-    `if` that is not taken drops out. Such products are slow, so they are made only on request.
+    `if` that is not taken drops out. Such products are slow, so they need `guard_zeros`.
     """
 
     def __init__(self, results: Sequence[Node], places: Indices) -> None:
-        nodes = in_order(results)
+        nodes = topological_order(results)
         self._constants: list[Value] = []
         slots: dict[Node, int] = {}
         for node in nodes:
@@ -34,7 +35,7 @@ class Tape:
                 slots[node] = len(self._constants) + 2
                 self._constants.append(node.value if node.numbers is None else places[node.numbers])
         self._steps: list[_Step] = []
-        self._careful_steps: list[_Step] = []
+        self._guarded_steps: list[_Step] = []
         for node in nodes:
             if node.is_constant:
                 continue
@@ -45,20 +46,20 @@ class Tape:
                 step = (node.operation.compute, first, second[0] if second else _UNARY)
             slots[node] = 2 + len(self._constants) + len(self._steps)
             self._steps.append(step)
-            self._careful_steps.append((_product_or_zero, *step[1:]) if node.operation is CHAIN else step)
+            self._guarded_steps.append((_product_or_zero, *step[1:]) if node.operation is CHAIN else step)
         self._results = [slots[node] for node in results]
 
     @np.errstate(all="ignore")
-    def run(self, x: Vector, direction: Vector | None = None, *, careful: bool = False) -> list[Value]:
+    def run(self, x: Vector, direction: Vector | None = None, *, guard_zeros: bool = False) -> list[Value]:
         slots = [x, direction, *self._constants]
         store = slots.append
-        for compute, first, second in self._careful_steps if careful else self._steps:
+        for compute, first, second in self._guarded_steps if guard_zeros else self._steps:
             store(compute(slots[first]) if second < 0 else compute(slots[first], slots[second]))
         return [slots[result] for result in self._results]
 
 
 class _Derivative:
-    """Adds the derivatives for each mention of a variable into one vector."""
+    """A gradient or a Hessian-vector product, summed over each mention of a variable."""
 
     def __init__(self, pairs: list[tuple[Node, Node]], places: Indices) -> None:
         self._tape = Tape([derivative for _, derivative in pairs], places)
@@ -69,12 +70,12 @@ class _Derivative:
     def __call__(self, x: Vector, direction: Vector | None = None) -> Vector:
         parts = self._join(self._tape.run(x, direction))
         if np.isnan(parts).any():
-            parts = self._join(self._tape.run(x, direction, careful=True))
+            parts = self._join(self._tape.run(x, direction, guard_zeros=True))
         return np.bincount(self._places, parts, len(x)).astype(float, copy=False)
 
 
 class CompiledFormula:
-    """Each program is built when it is first needed."""
+    """A formula's value, gradient and Hessian as functions of x. Each tape is built when it is first needed."""
 
     def __init__(self, root: Node, places: Indices) -> None:
         self._root = root
@@ -85,8 +86,8 @@ class CompiledFormula:
 
     @np.errstate(all="ignore")
     def values_at(self, xs: Matrix) -> Vector:
-        """At each column. They go through in batches that keep the intermediate results small."""
-        nodes = in_order([self._root])
+        """The value at each column of `xs`, computed in batches that keep the intermediate results small."""
+        nodes = topological_order([self._root])
         batch = max(1, _MOST_CELLS // sum(node.scope.size for node in nodes))
         parts = [self._batch(nodes, xs[:, first : first + batch]) for first in range(0, xs.shape[1], batch)]
         return np.concatenate(parts)
@@ -115,7 +116,7 @@ class CompiledFormula:
 
     @cached_property
     def _first_derivatives(self) -> list[tuple[Node, Node]]:
-        return pull_back([(self._root, ONE)])
+        return reverse_derivatives([(self._root, ONE)])
 
     @cached_property
     def _gradient(self) -> _Derivative:
@@ -127,4 +128,4 @@ class CompiledFormula:
             (derivative, Node(variables.scope, numbers=variables.numbers, of_direction=True))
             for variables, derivative in self._first_derivatives
         ]
-        return _Derivative(pull_back(along_direction), self._places)
+        return _Derivative(reverse_derivatives(along_direction), self._places)

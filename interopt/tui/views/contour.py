@@ -7,7 +7,7 @@ from textual.geometry import Offset, Region
 from textual.strip import Strip
 
 from interopt.problems.numbers import exact
-from interopt.render.contour import MapPicture
+from interopt.render.contour import HERE, START, MapPicture
 from interopt.render.spans import CURSOR, TextLine, plain
 from interopt.session.displays import Map
 from interopt.store.text import number, printable
@@ -35,31 +35,35 @@ class MapView(View):
         super().__init__()
         self.picture: MapPicture | None = None
         self.cursor = (0.0, 0.0)
-        self._ground: Map | None = None
+        self._map: Map | None = None
         self._strips: list[Strip] = []
         self._pressed_at: Offset | None = None
         # Set while a pan or a zoom is on its way, so that keys held down do not pile up requests.
-        self._is_awaited = False
+        self._is_request_pending = False
 
-    def show(self, ground: Map, *, is_new: bool) -> None:
-        before, self._ground = self._ground, ground
+    def show(self, contour_map: Map, *, is_new: bool) -> None:
+        before, self._map = self._map, contour_map
         was_at_the_run = before is not None and self.cursor == tuple(before.path[-1])
-        if before is None or before.names != ground.names or (not self._is_awaited and (is_new or was_at_the_run)):
-            self.cursor = (float(ground.path[-1, 0]), float(ground.path[-1, 1]))
+        if (
+            before is None
+            or before.names != contour_map.names
+            or (not self._is_request_pending and (is_new or was_at_the_run))
+        ):
+            self.cursor = (float(contour_map.path[-1, 0]), float(contour_map.path[-1, 1]))
         self.cursor = (
-            float(np.clip(self.cursor[0], *ground.xs[[0, -1]])),
-            float(np.clip(self.cursor[1], *ground.ys[[0, -1]])),
+            float(np.clip(self.cursor[0], *contour_map.xs[[0, -1]])),
+            float(np.clip(self.cursor[1], *contour_map.ys[[0, -1]])),
         )
         self.redraw()
 
-    def settle(self) -> None:
-        self._is_awaited = False
+    def on_request_done(self) -> None:
+        self._is_request_pending = False
 
     def redraw(self) -> None:
-        if self._ground and self.size.width:
+        if self._map and self.size.width:
             width, height = self.size
             self.picture = picture = MapPicture(
-                self._ground, width, height - _CAPTION_LINES, has_colour=not self.app.no_color
+                self._map, width, height - _CAPTION_LINES, has_colour=not self.app.no_color
             )
             self._strips = [strip_of(line, self) for line in (*picture.chart.lines, picture.scale(width))]
             self.border_title, self.border_subtitle = Text(picture.title), Text(plain(picture.key()).strip())
@@ -80,7 +84,7 @@ class MapView(View):
         elif key in _ZOOMS:
             self._zoom(_ZOOMS[key])
         else:
-            values = zip(self.picture.ground.names, self.cursor, strict=True)
+            values = zip(self.picture.contour_map.names, self.cursor, strict=True)
             self.post_message(
                 Picked("NEW RUN CONTINUE " + ", ".join(f"{name}={exact(value)}" for name, value in values))
             )
@@ -116,13 +120,13 @@ class MapView(View):
         if y != row:
             return self._strips[y]
         under, place = chart.cell(row, column)[0], chart.margin + column
-        mark = strip_of([(under if under in "S◆" else "+", f"{CURSOR} reverse")], self, 1)
+        mark = strip_of([(under if under in (START, HERE) else "+", f"{CURSOR} reverse")], self, 1)
         return Strip.join([self._strips[y].crop(0, place), mark, self._strips[y].crop(place + 1)])
 
     def _caption(self, picture: MapPicture) -> TextLine:
         place = "  ".join(
             f"{printable(name)} {number(value, 6)}"
-            for name, value in zip(picture.ground.names, self.cursor, strict=True)
+            for name, value in zip(picture.contour_map.names, self.cursor, strict=True)
         )
         return [(f" {place}", CURSOR), (f"  {picture.reading(*self.cursor)} ", "bold")]
 
@@ -141,7 +145,7 @@ class MapView(View):
             self._pan(np.sign(across) / 3, -np.sign(down) / 3)
 
     def _move_to(self, picture: MapPicture, column: int, row: int) -> None:
-        """Only the two cells and the caption are drawn again."""
+        """Move the cursor to a cell. Only the two cells and the caption are drawn again."""
         chart, before = picture.chart, self._cell(picture)
         up = 1 - min(max(row / (chart.rows - 1), 0.0), 1.0)
         x, y = chart.x.rounded(chart.position_at(column), chart.columns), chart.y.rounded(chart.y.value(up), chart.rows)
@@ -150,7 +154,7 @@ class MapView(View):
         self.refresh(Region(0, len(self._strips), self.size.width, 1), *cells)
 
     def _pan(self, across: float, up: float) -> None:
-        self._ask_for([(across, 1 + across), (up, 1 + up)])
+        self._request_ranges([(across, 1 + across), (up, 1 + up)])
 
     def _zoom(self, factor: float) -> None:
         if self.picture:
@@ -158,14 +162,14 @@ class MapView(View):
                 float(self.picture.chart.x.share(self.cursor[0])),
                 float(self.picture.chart.y.share(self.cursor[1])),
             )
-            self._ask_for([(centre - factor / 2, centre + factor / 2) for centre in centres])
+            self._request_ranges([(centre - factor / 2, centre + factor / 2) for centre in centres])
 
-    def _ask_for(self, shares: list[tuple[float, float]]) -> None:
-        if self.picture is None or self._is_awaited:
+    def _request_ranges(self, shares: list[tuple[float, float]]) -> None:
+        if self.picture is None or self._is_request_pending:
             return
-        self._is_awaited, axes = True, (self.picture.chart.x, self.picture.chart.y)
+        self._is_request_pending, axes = True, (self.picture.chart.x, self.picture.chart.y)
         ranges = (
             f"{name}=" + ":".join(exact(axis.rounded(axis.value(share), 20)) for share in ends)
-            for name, axis, ends in zip(self.picture.ground.names, axes, shares, strict=True)
+            for name, axis, ends in zip(self.picture.contour_map.names, axes, shares, strict=True)
         )
         self.post_message(Picked(f"CONTOUR {', '.join(ranges)}"))

@@ -46,7 +46,7 @@ class SearchView(ChartView):
         return "Move the cursor with ← → (Shift: coarse), the mouse or a number. M takes it."
 
     def press(self, key: str) -> bool:
-        """An arrow at the edge of the picture stands for E and D."""
+        """Act on a key. An arrow at the edge of the picture widens the interval and redraws it."""
         chart = self.chart
         if chart and self.cursor is not None and key in ("left", "right"):
             end = exact(float(f"{4 * chart.x.high:.2g}")) if key == "right" else "0"
@@ -58,7 +58,7 @@ class SearchView(ChartView):
         return super().press(key)
 
     def line_for(self, key: str) -> str | None:
-        """What a letter at the cursor is in a script."""
+        """The script line that a letter stands for at the cursor; None if it is no key of the display."""
         key = key.upper()
         if key not in KEYS or self.search is None or self.cursor is None:
             return None

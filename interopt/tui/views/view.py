@@ -34,14 +34,16 @@ class Picked(Message):
 
 
 class View(Widget):
+    """A pane beside the transcript. `KEYS` are listed in the footer, and `HINT` above the prompt."""
+
     KEYS: ClassVar[Keys] = ()
     HINT: ClassVar[str] = ""
 
     def hint(self) -> str:
         return self.HINT
 
-    def settle(self) -> None:
-        """The session has dealt with whatever this view asked of it."""
+    def on_request_done(self) -> None:
+        """Called when the session has dealt with the lines that this view sent."""
 
     def press(self, key: str) -> bool:
         """Act on a key pressed at an empty prompt. False leaves it to the prompt."""
@@ -75,7 +77,7 @@ class ChartView(View):
         self.redraw()
 
     def move_cursor(self, position: float) -> None:
-        """Only the two columns and the caption are drawn again."""
+        """Put the cursor at a position. Only the two columns and the caption are drawn again."""
         before, self.cursor = self.cursor, position
         if chart := self.chart:
             self._caption = self.caption()

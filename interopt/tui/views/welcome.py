@@ -25,7 +25,7 @@ _INTRODUCTION: list[TextLine] = [
 
 
 class Offer(NamedTuple):
-    """Picking it enters a line, or calls a function."""
+    """An entry of the welcome list. Picking it enters a line, or calls a function."""
 
     name: str
     about: str
@@ -42,18 +42,18 @@ class Welcome(View):
         self._offers = extras + [Offer(name, catalogue.title(name), f"LOAD {name}") for name in names]
         self._chosen = len(extras)
         self._top = 0
-        self._complaint: list[TextLine] = []
+        self._error_lines: list[TextLine] = []
         self.border_title = "Welcome to interopt"
 
     @staticmethod
     def line_for(text: str) -> str:
-        """Whatever is not a command is a problem to load."""
+        """The command line for typed text: whatever is not a command is a problem to load."""
         words = text.upper().split()
         is_command = any(words[0] == name.split()[0] for each in COMMANDS for name in (each.name, *each.aliases))
         return text if is_command else f"LOAD {text}"
 
-    def complain(self, message: Message) -> None:
-        self._complaint = [[], *lines_of(message, self.size.width)]
+    def show_error(self, message: Message) -> None:
+        self._error_lines = [[], *lines_of(message, self.size.width)]
         self._move(0)
 
     def press(self, key: str) -> bool:
@@ -85,7 +85,7 @@ class Welcome(View):
         if row < 0:
             return strip_of(_INTRODUCTION[y], self)
         if row >= self._page:
-            return strip_of((self._complaint[row - self._page :] or [[]])[0], self)
+            return strip_of((self._error_lines[row - self._page :] or [[]])[0], self)
         if self._top + row >= len(self._offers):
             return strip_of([], self)
         offer, is_chosen = self._offers[self._top + row], self._top + row == self._chosen
@@ -95,7 +95,7 @@ class Welcome(View):
 
     @property
     def _page(self) -> int:
-        return max(self.size.height - len(_INTRODUCTION) - len(self._complaint), 1)
+        return max(self.size.height - len(_INTRODUCTION) - len(self._error_lines), 1)
 
     def _move(self, rows: int) -> None:
         self._chosen = min(max(self._chosen + rows, 0), len(self._offers) - 1)

@@ -1,6 +1,7 @@
 """The text of the title bar, the status panel and the footer."""
 
 from interopt.errors import counted, shorten
+from interopt.methods.verdict import Outcome
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Status, Tone
 from interopt.store.text import number, printable
@@ -24,7 +25,7 @@ def status_lines(status: Status, width: int, height: int) -> list[TextLine]:
         facts += [f"violation {number(row.violation, 2)}"] * (row.violation > 0)
         first = [(" · ".join(facts), "bold")]
         if status.outcome:
-            tone = Tone.GOOD if status.outcome == "minimum" else Tone.WARNING
+            tone = Tone.GOOD if status.outcome == Outcome.MINIMUM else Tone.WARNING
             first.insert(0, (f"{status.outcome} ", STYLES[tone]))
             first.insert(1, ("· ", "bold"))
     if height < 2:
@@ -46,7 +47,7 @@ def status_lines(status: Status, width: int, height: int) -> list[TextLine]:
 
 
 def footer_line(keys: Keys, width: int) -> TextLine:
-    """Keys that do not fit are left out, from the last but one backwards."""
+    """The keys and their labels. Those that do not fit are left out, from the last but one backwards."""
     shown = list(keys)
     while len(shown) > 2 and sum(len(key) + len(label) + 3 for key, label in shown) > width + 1:
         del shown[-2]

@@ -41,7 +41,7 @@ def _files(beginning: str) -> list[str]:
 
 
 class PromptLine(Input):
-    """`intercept` sees each key first, and returns True to keep it from being typed."""
+    """The input line. `intercept` sees each key first, and returns True to keep it from being typed."""
 
     def __init__(self, intercept: Callable[[events.Key], bool], enter: Callable[[str], None]) -> None:
         super().__init__(select_on_focus=False, compact=True)

@@ -28,7 +28,7 @@ class Transcript(ScrollView, can_focus=False):
         return self.scroll_target_y < self.max_scroll_y
 
     def add(self, displays: list[Display], *, from_top: bool = False) -> None:
-        """`from_top` shows the latest output from its first line rather than its last, as for a help page."""
+        """Append displays. `from_top` scrolls to the latest command rather than to the end, as for a help page."""
         self._displays.extend(displays)
         self._reads_from_top = from_top
         if len(self.lines) > 10 * _MOST_DISPLAYS:
