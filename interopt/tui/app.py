@@ -27,10 +27,8 @@ class _EventsPosted(Event):
     """The session's thread has queued displays or a prompt."""
 
 
-
 class _Ended(Event):
     """The session's thread has ended."""
-
 
 
 def screen_session() -> Session:
