@@ -4,6 +4,9 @@ import numpy as np
 
 from interopt.numerics.arrays import Matrix, Vector
 
+# An axis shorter than this share of the longest is rounding, and could be 0.
+_SHORTEST_AXIS = 1e-14
+
 
 class VariableScales:
     """Gives a unit for each variable. One that started at 0 and is still tiny borrows that of the others."""
@@ -24,4 +27,4 @@ def variable_scales(x: Vector, start: Vector) -> Vector:
 def principal_axes(factor: Matrix, scales: Vector) -> Matrix:
     """Columns as conjugate as those of `factor`, but at right angles in units of `scales`, so that none is lost."""
     directions, lengths, _ = np.linalg.svd(factor / scales[:, None], full_matrices=False)
-    return np.asarray(scales[:, None] * directions * np.maximum(lengths, 1e-14 * lengths[0] or 1.0))
+    return np.asarray(scales[:, None] * directions * np.maximum(lengths, _SHORTEST_AXIS * lengths[0] or 1.0))

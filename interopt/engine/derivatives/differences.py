@@ -12,6 +12,17 @@ from interopt.numerics.scales import VariableScales, principal_axes
 
 # Beyond this many variables, differences along a method's own directions cost too much algebra.
 _MOST_FOR_CONJUGATE_DIRECTIONS = 100
+# Multiples of the step. One that leaves the domain of f is tried the other way, and then shorter.
+_RETRIES = (1.0, -1.0, 0.01, -0.01)
+# Points are made in batches of this size, so that many variables do not need a square matrix of them.
+_BATCH = 256
+# Until the noise is measured, it is taken as this share of |f|: the rounding of a hundred operations.
+_ASSUMED_NOISE = 100 * EPSILON
+# The second difference that a step aims at, in units of the noise. 4 minimizes the error of a forward
+# difference (Gill, Murray and Wright, 1981, §8.6); a central one has no error of that order, and can go further.
+_FORWARD_TARGET, _CENTRAL_TARGET = 4, 1e3
+# Ranges of relative steps, in case the curvature is wrong: a shorter step is lost in x, a longer one is not local.
+_FORWARD_RANGE, _CENTRAL_RANGE, _NOISY_RANGE = (1e-11, 1e-6), (1e-9, 1e-4), (1e-6, 1e-2)
 
 
 class Differencing(NamedTuple):
@@ -26,6 +37,8 @@ class Differencing(NamedTuple):
 
 
 class Derivatives:
+    """Gives the gradient and the Jacobian at a point. `exact` says whether the problem's own may be used."""
+
     def __init__(
         self,
         evaluator: Evaluator,
@@ -89,8 +102,7 @@ class Derivatives:
         here = np.array([point.objective, *point.constraints.tolist()])
         table = np.zeros((len(here), len(x)))
         [waiting] = steps.nonzero()
-        # A step onto undefined ground is tried the other way, and then shorter.
-        for factor in (1.0, -1.0, 0.01, -0.01):
+        for factor in _RETRIES:
             if not len(waiting):
                 break
             ahead, taken = self._shifted(x, waiting, factor * steps, with_f)
@@ -121,10 +133,9 @@ class Derivatives:
         if self.evaluator.keeps_bounds:
             targets = self.evaluator.problem.bounds.clip(targets)
         columns = []
-        # In batches, so that many variables do not need a square matrix of points.
-        for first in range(0, len(which), 256):
+        for first in range(0, len(which), _BATCH):
             xs = []
-            for index in which[first : first + 256].tolist():
+            for index in which[first : first + _BATCH].tolist():
                 xs.append(x.copy())
                 xs[-1][index] = targets[index]
             if with_f:
@@ -142,7 +153,7 @@ class Derivatives:
             return scales * (EPSILON ** (1 / 3) if differencing.central else math.sqrt(EPSILON))
         if self._inverse_hessian_factor is None:
             relative = (differencing.noise / max(abs(point.objective), differencing.noise)) ** 0.5
-            return scales * min(max(relative, 1e-6), 1e-2)
+            return scales * float(np.clip(relative, *_NOISY_RANGE))
         axes = principal_axes(self._inverse_hessian_factor, scales) / scales[:, None]
         widths = 1 / np.linalg.norm(axes / (axes**2).sum(axis=0), axis=1)
         return np.asarray(scales * self._relative_steps(point, widths))
@@ -150,10 +161,11 @@ class Derivatives:
     def _relative_steps(self, point: Point, widths: Vector) -> Vector:
         """Steps that balance noise against curvature; `widths` are the relative lengths of curvature 1."""
         differencing = self._differencing
-        noise = max(differencing.noise, 100 * EPSILON * abs(point.objective))
+        noise = max(differencing.noise, _ASSUMED_NOISE * abs(point.objective))
         if differencing.central:
-            return np.clip(widths * math.sqrt(1e3 * noise), 1e-9, 1e-2 if differencing.noise else 1e-4)
-        return np.clip(widths * math.sqrt(4 * noise), 1e-11, 1e-6)
+            longest = (_NOISY_RANGE if differencing.noise else _CENTRAL_RANGE)[1]
+            return np.clip(widths * math.sqrt(_CENTRAL_TARGET * noise), _CENTRAL_RANGE[0], longest)
+        return np.clip(widths * math.sqrt(_FORWARD_TARGET * noise), *_FORWARD_RANGE)
 
     def _along_conjugate_directions(self, point: Point) -> Matrix | None:
         """Differences along conjugate directions, whose error the conditioning of f does not magnify."""

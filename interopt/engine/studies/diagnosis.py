@@ -74,7 +74,7 @@ def _diagnosis(run: Run) -> Diagnosis:
     bounds, x, scales = problem.bounds, point.x, local.scales
     inward = np.where(x + 1e-4 * scales > bounds.upper, -1.0, 1.0) * (bounds.lower < bounds.upper)
     direction = (
-        local.active.tangents().sum(axis=1)
+        local.active.null_space().sum(axis=1)
         if local.active.rows.any()
         else inward * scales * local.random.uniform(0.5, 1.5, len(x))
     )

@@ -9,13 +9,15 @@ from interopt.numerics.arrays import Matrix, Vector
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A point to be judged, with what the run has learnt on its way there."""
+
     evaluator: Evaluator
     point: Point
-    # The priming guess. With the point, it gives the only units of x and f that the verdict uses.
+    # The starting point. It and `point` give the only scales of x and f that the verdict uses.
     origin: Point
     # Whether the problem's own derivatives may be used.
     exact: bool
-    # Stands in for the origin as the measure of x.
+    # If given, it takes the place of `origin.x` in the scales of the variables.
     start: Vector | None = None
     # Whether the verdict may use the curvature that it measures to move the point closer.
     may_polish: bool = False

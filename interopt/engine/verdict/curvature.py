@@ -1,4 +1,4 @@
-"""Sorting the open directions into those that clearly curve upward and the rest."""
+"""The reduced Hessian, split into directions of clearly positive curvature and degenerate ones."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -9,25 +9,37 @@ from interopt.engine.verdict import models
 from interopt.engine.verdict.models import QuadraticModel, Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.secants import known_curvature
+from interopt.engine.verdict.thresholds import MODEL_ERROR, THREE_DIGITS
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
-# Up to these numbers of open directions, all are measured; beyond, a subspace of the second size.
+# Up to the first number of free directions, all are measured; beyond it, a Krylov subspace of the second size.
 _BY_GRADIENTS = (30, 20)
 _BY_VALUES = (40, 12)
+# Up to this many variables, a formula's dense Hessian is cheap enough to decompose.
 _BY_FORMULA_HESSIAN = 300
+# Each new model of the degenerate directions resolves some more decades. Half as many if the last resolved none.
+_MOST_MODELS = 4
+# The least curvature that a method is given, as shares of |f| and of the total decrease. It keeps steps finite.
+_LEAST_CURVATURE, _LEAST_CURVATURE_AT_ZERO = 1e-10, 1e-30
+# Secants at least this long span any ripple in f that a difference of gradients would miss.
+_LONG_SECANT = 1e-4
 
 
 class Direction(NamedTuple):
     """A direction with the slope and the curvature along it."""
 
-    direction: Vector
+    vector: Vector
     slope: float
     curvature: float
 
 
 @dataclass
 class CurvatureAnalysis:
-    """`positive_curvature` ways are conjugate and have curvature 1. `degenerate` ones have length 1."""
+    """The free directions at a point, by curvature, and the models that measured them.
+
+    Those in `positive_curvature` are conjugate and have curvature 1. Those in `degenerate`, whose curvature is
+    negative or cannot be told from 0, have a scaled norm of 1.
+    """
 
     size: int
     positive_curvature: list[Direction] = field(default_factory=list)
@@ -39,37 +51,42 @@ class CurvatureAnalysis:
 
     @property
     def newton_step(self) -> Vector:
-        return -sum((way.slope * way.direction for way in self.positive_curvature), np.zeros(self.size))
+        return -sum((each.slope * each.vector for each in self.positive_curvature), np.zeros(self.size))
 
     @property
     def newton_gain(self) -> float:
-        return sum(way.slope * way.slope for way in self.positive_curvature) / 2
+        return sum(each.slope * each.slope for each in self.positive_curvature) / 2
 
     def carried_to(self, local: Neighbourhood, slope: Vector) -> "CurvatureAnalysis":
         """The same curvature at a point close by, whose gradient is given."""
 
-        def carried(way: Direction) -> Direction:
-            direction = way.direction - local.active.correction(local.active.jacobian @ way.direction)
-            return Direction(direction, float(slope @ direction), way.curvature)
+        def carried(each: Direction) -> Direction:
+            direction = each.vector - local.active.correction(local.active.jacobian @ each.vector)
+            return Direction(direction, float(slope @ direction), each.curvature)
 
         return replace(
             self,
-            positive_curvature=[carried(way) for way in self.positive_curvature],
-            degenerate=[carried(way) for way in self.degenerate],
+            positive_curvature=[carried(each) for each in self.positive_curvature],
+            degenerate=[carried(each) for each in self.degenerate],
         )
 
     def inverse_hessian_factor(self, local: Neighbourhood) -> Matrix | None:
         if len(self.positive_curvature) + len(self.degenerate) < self.size:
             return None
-        least = max(1e3 * local.noise, 1e-10 * abs(local.f), 1e-30 * local.total_decrease)
+        least = max(
+            THREE_DIGITS * local.noise, _LEAST_CURVATURE * abs(local.f), _LEAST_CURVATURE_AT_ZERO * local.total_decrease
+        )
         degenerate = [
-            way.direction / np.sqrt(max(abs(way.curvature), abs(way.slope), least)) for way in self.degenerate
+            each.vector / np.sqrt(max(abs(each.curvature), abs(each.slope), least)) for each in self.degenerate
         ]
-        return np.column_stack([way.direction for way in self.positive_curvature] + degenerate)
+        return np.column_stack([each.vector for each in self.positive_curvature] + degenerate)
 
 
 def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:
-    """Soft directions are measured again on their own, which resolves curvatures many decades apart."""
+    """The curvature at the point.
+
+    Degenerate directions are measured again on their own, which resolves curvatures many decades apart.
+    """
     analysis = CurvatureAnalysis(len(local.x))
     model = _first_model(local, analysis)
     while model is not None:
@@ -77,16 +94,16 @@ def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:
         positive_curvature, analysis.degenerate = _split(local, model)
         if len(analysis.measured) > 1 and model.error_bound >= models.LARGEST_ERROR_BOUND:
             # What little curvature is left is the rounding in the gradients.
-            lengths = [local.length(way.direction) for way in positive_curvature]
+            lengths = [local.scaled_norm(each.vector) for each in positive_curvature]
             analysis.degenerate += [
-                Direction(way.direction / each, way.slope / each, 0.0)
-                for way, each in zip(positive_curvature, lengths, strict=True)
+                Direction(each.vector / length, each.slope / length, 0.0)
+                for each, length in zip(positive_curvature, lengths, strict=True)
             ]
             break
         analysis.positive_curvature += positive_curvature
         model = None
-        if analysis.degenerate and len(analysis.measured) < (4 if positive_curvature else 2):
-            degenerate = np.column_stack([way.direction for way in analysis.degenerate]) / local.scales[:, None]
+        if analysis.degenerate and len(analysis.measured) < (_MOST_MODELS if positive_curvature else _MOST_MODELS // 2):
+            degenerate = np.column_stack([each.vector for each in analysis.degenerate]) / local.scales[:, None]
             directions = np.linalg.qr(degenerate)[0] * local.scales[:, None]
             model = (models.by_gradients if local.exact else models.by_values)(local, directions)
     return analysis
@@ -94,7 +111,7 @@ def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:
 
 def _first_model(local: Neighbourhood, analysis: CurvatureAnalysis) -> QuadraticModel | None:
     problem, active = local.evaluator.problem, local.active
-    count = active.tangents().shape[1] if active.rows.any() else int((~active.at_bound).sum())
+    count = active.null_space().shape[1] if active.rows.any() else int((~active.at_bound).sum())
     if not count:
         return None
     if local.exact and problem.from_formula and not active.rows.any() and problem.size <= _BY_FORMULA_HESSIAN:
@@ -115,12 +132,12 @@ def _first_model(local: Neighbourhood, analysis: CurvatureAnalysis) -> Quadratic
 
 
 def _completed(local: Neighbourhood, directions: Matrix, analysis: CurvatureAnalysis) -> tuple[Matrix, Matrix]:
-    """What the run knows already, and new gradients for the directions that it has not explored."""
+    """Directions and their Hessian products: from the run's secants, and from new gradients for the rest."""
     known, changes, reach = known_curvature(local, directions.shape[1])
     if known.size:
-        analysis.is_backed_by_values = known.shape == directions.shape and reach > 1e-4
+        analysis.is_backed_by_values = known.shape == directions.shape and reach > _LONG_SECANT
         directions = directions @ np.linalg.svd(changes.T @ directions)[2][known.shape[1] :].T
-    measured = [models.gradient_change(local, direction) for direction in directions.T]
+    measured = [models.hessian_product(local, direction) for direction in directions.T]
     return np.hstack([known, directions]), np.column_stack([changes, *measured])
 
 
@@ -133,14 +150,14 @@ def _split(local: Neighbourhood, model: QuadraticModel) -> tuple[list[Direction]
     positive_curvature, degenerate = [], []
     for value, vector in zip(values.tolist(), vectors.T / units, strict=True):
         direction, slope = model.moves @ vector, float(model.slopes @ vector)
-        length = local.length(direction)
-        if value > model.error_bound and _is_felt(model, value, vector):
+        length = local.scaled_norm(direction)
+        if value > model.error_bound and _is_above_noise(model, value, vector):
             positive_curvature.append(Direction(direction / value**0.5, slope / value**0.5, 1.0))
         elif length > 0:
             degenerate.append(Direction(direction / length, slope / length, value / length / length))
     return positive_curvature, degenerate
 
 
-def _is_felt(model: QuadraticModel, value: float, vector: Vector) -> bool:
+def _is_above_noise(model: QuadraticModel, value: float, vector: Vector) -> bool:
     """Whether the curvature, over a move as long as those measured, stands out from the noise."""
-    return value > 0.02 * model.floor * float(vector @ vector)
+    return value > MODEL_ERROR * model.floor * float(vector @ vector)

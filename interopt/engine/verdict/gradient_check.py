@@ -19,7 +19,7 @@ class Mismatch(NamedTuple):
 
 
 def contradicts(local: Neighbourhood, analysis: CurvatureAnalysis, gradient: Vector) -> bool:
-    """Whether the slopes that the survey measured differ from the gradient's."""
+    """Whether the slopes that the models measured differ from the gradient's."""
     return any(
         _differs(local, float(gradient @ move), slope, second_difference)
         for model in analysis.measured[:1]
@@ -32,7 +32,7 @@ def wrong_components(local: Neighbourhood, gradient: Vector) -> list[Mismatch]:
     wrong, size = [], len(gradient)
     for index in range(min(size, _MOST_CHECKED)):
         try:
-            along = models.section(local, axis(index, size) * local.scales)
+            along = models.fit_parabola(local, axis(index, size) * local.scales)
         except models.Unmeasurable:
             continue
         step = float(along.move[index])

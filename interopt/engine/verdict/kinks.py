@@ -1,8 +1,8 @@
-"""The test at a kink, by gradient sampling (Burke, Lewis and Overton).
+"""The test at a kink, by gradient sampling (Burke, Lewis and Overton, 2005).
 
-A kink is a minimum if the gradients around it surround zero. If they do not, the shortest vector in
-their convex hull points along the ridge, and a probe that way either descends or yields a gradient that
-was missing.
+A kink is a minimum if 0 is in the convex hull of the gradients around it. If it is not, the shortest vector in the
+hull gives the direction of steepest descent, and a probe along that either descends or yields a gradient that was
+missing.
 """
 
 import math
@@ -10,57 +10,74 @@ import math
 import numpy as np
 
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import MODEL_ERROR, NEARBY, SIGNIFICANT, X_TOLERANCE
 from interopt.numerics.arrays import Matrix, Vector, axis, norm
 from interopt.numerics.least_squares import nonnegative_least_squares
 
-_RADIUS = 1e-5
-_MOST_DIRECTIONS = 60
+# Gradients are sampled as far off as x may be from the minimum.
+_RADIUS = X_TOLERANCE
+# Differences are far shorter than the radius, so that few of them straddle a kink.
+_DIFFERENCE_STEP = 1e-3 * _RADIUS
+# The random part of a sample's place, which keeps it off the kink itself.
+_JITTER = 0.2
+# The hull holds 0 if its shortest vector is this share of the longest, about the error of a difference.
+_STATIONARY = 1e-9
+# The Armijo constant: a probe descends if it gains this share of what the hull predicts.
+_SUFFICIENT_DECREASE = 0.1
+# A hull needs more gradients than there are directions, and each gradient by differences costs 2n calls.
+_MOST_DIRECTIONS, _FEW_DIRECTIONS = 60, 8
+# The budget of gradients: a base, and more for each direction, depending on whether they are cheap.
+_BASE_SAMPLES, _CHEAP_SAMPLES, _COSTLY_SAMPLES = 30, 15, 5
 
 
 def kink_is_minimum(local: Neighbourhood) -> bool:
-    """False also if the budget runs out. A lower point, if one is found, is left in `local.lower`."""
+    """Whether sampled gradients show a minimum within the budget. A lower point is left in `local.lower`."""
     if (~local.active.at_bound).sum() > _MOST_DIRECTIONS:
         return False
-    basis = local.active.tangents()
+    basis = local.active.null_space()
     count = basis.shape[1]
     gradients: list[Vector] = []
     heading = np.zeros(count)
-    per_direction = 15 if local.evaluator.problem.from_formula or count < 8 else 5
-    for _ in range(30 + per_direction * count if count else 0):
+    per_direction = (
+        _CHEAP_SAMPLES if local.evaluator.problem.from_formula or count < _FEW_DIRECTIONS else _COSTLY_SAMPLES
+    )
+    for _ in range(_BASE_SAMPLES + per_direction * count if count else 0):
         jitter = local.random.standard_normal((count,))
-        sample = _gradient_at(local, basis, _RADIUS * (heading + 0.2 * jitter / norm(jitter)))
+        sample = _gradient_at(local, basis, _RADIUS * (heading + _JITTER * jitter / norm(jitter)))
         if sample is None:
             continue
         gradients.append(sample)
         steepest = max(map(norm, gradients))
         shortest = _shortest_in_hull(np.column_stack(gradients) / (steepest or 1.0))
-        if norm(shortest) <= 1e-9 or _RADIUS * steepest * norm(shortest) <= local.noise:
+        if norm(shortest) <= _STATIONARY or _RADIUS * steepest * norm(shortest) <= local.noise:
             return len(gradients) > 1 and not _could_hide_a_slope(local, steepest)
         heading = -shortest / norm(shortest)
-        if local.rise(_RADIUS * basis @ heading) < -max(local.threshold, 0.1 * _RADIUS * steepest * norm(shortest)):
-            local.follow(basis @ heading, _RADIUS)
+        if local.rise(_RADIUS * basis @ heading) < -max(
+            local.threshold, _SUFFICIENT_DECREASE * _RADIUS * steepest * norm(shortest)
+        ):
+            local.extrapolate(basis @ heading, _RADIUS)
             return False
     return not count
 
 
 def _could_hide_a_slope(local: Neighbourhood, steepest: float) -> bool:
-    """Between walls this steep, the slope that has brought the run so far would be lost in the tolerance."""
-    has_travelled = local.length(local.x - local.candidate.origin.x) > 1e-3
-    return has_travelled and 1e-9 * steepest > max(local.total_decrease, abs(local.f))
+    """Whether the gradients are so large that the run's average slope would be lost in the tolerance."""
+    has_travelled = local.scaled_norm(local.x - local.candidate.origin.x) > NEARBY
+    return has_travelled and _STATIONARY * steepest > max(local.total_decrease, abs(local.f))
 
 
 def _gradient_at(local: Neighbourhood, basis: Matrix, place: Vector) -> Vector | None:
-    """None if the differences straddle a kink, where they would give a gradient that exists nowhere."""
+    """The reduced gradient; None if it is undefined, or if its differences straddle a kink."""
     centre = basis @ place
     if local.evaluator.problem.from_formula:
-        slope = local.exact_slope_at(centre)
+        slope = local.exact_gradient_at(centre)
         return None if slope is None else basis.T @ slope
-    step, middle = 1e-3 * _RADIUS, local.rise(centre)
+    step, middle = _DIFFERENCE_STEP, local.rise(centre)
     ahead = np.array([local.rise(centre + step * direction) for direction in basis.T])
     behind = np.array([local.rise(centre - step * direction) for direction in basis.T])
     if max(middle, ahead.max(), behind.max()) == math.inf:
         return None
-    if norm(ahead + behind - 2 * middle) > 0.02 * norm(ahead - behind) + 10 * local.threshold:
+    if norm(ahead + behind - 2 * middle) > MODEL_ERROR * norm(ahead - behind) + SIGNIFICANT * local.threshold:
         return None
     return np.asarray((ahead - behind) / (2 * step))
 

@@ -1,4 +1,4 @@
-"""Quadratic models of the ground, from gradients or from values alone."""
+"""Quadratic models of f, or of the Lagrangian, from gradients or from values alone."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,35 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import (
+    F_RESOLUTION,
+    FAR,
+    MARGIN,
+    MODEL_ERROR,
+    NEARBY,
+    SIGNIFICANT,
+    THREE_DIGITS,
+    TWO_DIGITS,
+)
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
 
-LARGEST_ERROR_BOUND = 0.5
-_GRADIENT_STEP = 1e-7
-_SHORTEST, _LONGEST = 1e-11, 0.1
+# The range of a model's relative error. Differences of gradients do no better, and at the top nothing is known.
+_LEAST_ERROR_BOUND, LARGEST_ERROR_BOUND = 1e-6, 0.5
+# Steps for a difference of gradients: near the square root of the error of exact ones, and of differenced ones.
+_GRADIENT_STEP, _DIFFERENCED_GRADIENT_STEP = 1e-7, 1e-4
+# Multiples of the step, tried in turn where a bound or the edge of the domain is in the way.
+_RETRIES = (1.0, -1.0, 0.1, -0.01)
+# A second difference aims at this multiple of the noise, and may be up to THREE_DIGITS times as large.
+_TARGET = SIGNIFICANT * THREE_DIGITS
+# The range of a parabola's step, and the least first guess. A shorter step has under five digits.
+_SHORTEST, _SHORTEST_GUESS, _LONGEST = 1e-11, 1e-8, FAR
+# Limits on the factor by which that step changes in one trial, and the factor after an undefined value.
+_MOST_SHRINKING, _MOST_GROWTH, _BACKTRACK = 1e-3, 100, 0.2
+_MOST_TRIALS = 10
+# Scales within this ratio of their median differ by chance, and using them would only spoil the spectrum.
+_WIDE_SCALES = 100
+# A Krylov vector with less than this left after orthogonalization is the error of the differences.
+_BREAKDOWN = 1e-5
 
 
 class QuadraticModel(NamedTuple):
@@ -27,7 +51,7 @@ class QuadraticModel(NamedTuple):
     error_bound: float
 
 
-class Section(NamedTuple):
+class Parabola(NamedTuple):
     """A parabola along one move: its first and second difference, and the rise at the end of the move."""
 
     move: Vector
@@ -37,49 +61,57 @@ class Section(NamedTuple):
 
 
 class Unmeasurable(Exception):
-    """The ground is undefined or too rough for this kind of model."""
+    """f is undefined or too rough for this kind of model."""
 
 
-def gradient_change(local: Neighbourhood, direction: Vector) -> Vector:
+def hessian_product(local: Neighbourhood, direction: Vector) -> Vector:
     """The Hessian of the Lagrangian times a direction, from one more gradient."""
-    here = local.slope_at()
-    step = (_GRADIENT_STEP if local.exact else 1e-4) / local.length(direction)
-    for factor in (1.0, -1.0, 0.1, -0.01):
-        there = local.slope_at(factor * step * direction)
+    here = local.gradient_at()
+    step = (_GRADIENT_STEP if local.exact else _DIFFERENCED_GRADIENT_STEP) / local.scaled_norm(direction)
+    for factor in _RETRIES:
+        there = local.gradient_at(factor * step * direction)
         if here is not None and there is not None:
             return (there - here) / (factor * step)
     raise Unmeasurable
 
 
 def by_gradients(local: Neighbourhood, directions: Matrix, changes: Matrix | None = None) -> QuadraticModel:
-    """`changes` holds `gradient_change` of each direction, if that is known already."""
+    """A model over the directions. `changes` holds their `hessian_product`, if that is known already."""
     lengths = np.abs(directions / local.scales[:, None]).max(axis=0)
     moves = directions / lengths
     if changes is None:
-        changes = np.column_stack([gradient_change(local, direction) for direction in directions.T])
-    curvatures, slope = moves.T @ (changes / lengths), local.slope_at()
+        changes = np.column_stack([hessian_product(local, direction) for direction in directions.T])
+    curvatures, slope = moves.T @ (changes / lengths), local.gradient_at()
     if slope is None or not all_finite(curvatures):
         raise Unmeasurable
-    floor = 1e5 * local.noise
+    floor = TWO_DIGITS * THREE_DIGITS * local.noise
     units = np.sqrt(np.maximum(np.abs(np.diag(curvatures)), floor))
     # A true Hessian is symmetric, so the asymmetry measures the error.
     error = float(np.abs((curvatures - curvatures.T) / units / units[:, None]).max())
     return QuadraticModel(
-        moves, moves.T @ slope, (curvatures + curvatures.T) / 2, floor, min(max(1e-6, 3 * error), LARGEST_ERROR_BOUND)
+        moves,
+        moves.T @ slope,
+        (curvatures + curvatures.T) / 2,
+        floor,
+        min(max(_LEAST_ERROR_BOUND, MARGIN * error), LARGEST_ERROR_BOUND),
     )
 
 
 def by_values(local: Neighbourhood, directions: Matrix) -> QuadraticModel:
-    sections = [section(local, direction) for direction in directions.T]
-    curvatures = np.diag([each.second_difference for each in sections])
-    for row, one in enumerate(sections):
-        for column, other in enumerate(sections[:row]):
-            curvatures[row, column] = curvatures[column, row] = cross_bend(local, one, other)
-    moves = np.column_stack([each.move for each in sections])
-    return QuadraticModel(moves, np.array([each.slope for each in sections]), curvatures, 1e3 * local.noise, 0.02)
+    """A model over the directions, from a parabola along each and one more value for each pair."""
+    parabolas = [fit_parabola(local, direction) for direction in directions.T]
+    curvatures = np.diag([each.second_difference for each in parabolas])
+    for row, one in enumerate(parabolas):
+        for column, other in enumerate(parabolas[:row]):
+            curvatures[row, column] = curvatures[column, row] = mixed_difference(local, one, other)
+    moves = np.column_stack([each.move for each in parabolas])
+    return QuadraticModel(
+        moves, np.array([each.slope for each in parabolas]), curvatures, THREE_DIGITS * local.noise, MODEL_ERROR
+    )
 
 
-def cross_bend(local: Neighbourhood, one: Section, other: Section) -> float:
+def mixed_difference(local: Neighbourhood, one: Parabola, other: Parabola) -> float:
+    """The mixed second difference over two parabolas' moves, from the first corner at which f is defined."""
     for first, second in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
         rise = local.rise(first * one.move + second * other.move)
         if rise < math.inf:
@@ -88,25 +120,33 @@ def cross_bend(local: Neighbourhood, one: Section, other: Section) -> float:
     raise Unmeasurable
 
 
-def section(local: Neighbourhood, direction: Vector) -> Section:
-    """The shortest move that bends well above the noise: a longer one would mistake a curved valley's
-    wall for the floor's curvature, and so hide the slope along it."""
-    target = max(1e4 * local.noise, 1e-11 * abs(local.f))
+def fit_parabola(local: Neighbourhood, direction: Vector) -> Parabola:
+    """The parabola over the shortest move whose second difference is well above the noise.
+
+    In a curved valley a longer move would measure the curvature across it, and so hide the slope along it.
+    """
+    target = max(_TARGET * local.noise, F_RESOLUTION * abs(local.f))
     # The method's own directions have curvature 1; for any other, this is merely a first guess.
-    length = math.sqrt(target) * local.length(direction)
-    length = min(max(length, 1e-8), 1e-3)
+    length = math.sqrt(target) * local.scaled_norm(direction)
+    length = min(max(length, _SHORTEST_GUESS), NEARBY)
     unit, found = local.unit(direction), None
     too_short, too_long = 0.0, math.inf
-    for _ in range(10):
-        latest = _parabola(local, length * unit)
+    for _ in range(_MOST_TRIALS):
+        latest = _three_point_parabola(local, length * unit)
         second_difference = math.inf if latest is None else abs(latest.second_difference)
         found = latest or found
-        if second_difference > 1e3 * target and length > _SHORTEST:
+        if second_difference > THREE_DIGITS * target and length > _SHORTEST:
             too_long = length
-            length = max(length * max(math.sqrt(10 * target / second_difference), 1e-3 if latest else 0.2), _SHORTEST)
-        elif latest and second_difference < target / 10 and length < _LONGEST:
+            length = max(
+                length
+                * max(math.sqrt(SIGNIFICANT * target / second_difference), _MOST_SHRINKING if latest else _BACKTRACK),
+                _SHORTEST,
+            )
+        elif latest and second_difference < target / SIGNIFICANT and length < _LONGEST:
             too_short = length
-            length = min(length * min(math.sqrt(3 * target / max(second_difference, local.noise)), 100), _LONGEST)
+            length = min(
+                length * min(math.sqrt(MARGIN * target / max(second_difference, local.noise)), _MOST_GROWTH), _LONGEST
+            )
         else:
             break
         if not too_short < length < too_long:
@@ -118,18 +158,19 @@ def section(local: Neighbourhood, direction: Vector) -> Section:
     return found
 
 
-def _parabola(local: Neighbourhood, move: Vector) -> Section | None:
+def _three_point_parabola(local: Neighbourhood, move: Vector) -> Parabola | None:
+    """By central differences, or by one-sided ones if f is undefined on one side."""
     ahead, behind = local.rise(move), local.rise(-move)
     if max(ahead, behind) < math.inf:
-        return Section(move, (ahead - behind) / 2, ahead + behind, ahead)
+        return Parabola(move, (ahead - behind) / 2, ahead + behind, ahead)
     if behind < ahead:
         move, ahead = -move, behind
     further = local.rise(2 * move) if ahead < math.inf else math.inf
-    return Section(move, 2 * ahead - further / 2, further - 2 * ahead, ahead) if further < math.inf else None
+    return Parabola(move, 2 * ahead - further / 2, further - 2 * ahead, ahead) if further < math.inf else None
 
 
 def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]:
-    """For many variables: the few directions that matter most, with their `gradient_change`.
+    """For many variables: the few directions that matter most, with their `hessian_product`.
 
     They grow from the gradient and the run's trend, to find a slope, and from a random direction, to
     find a saddle.
@@ -138,13 +179,14 @@ def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]
     basis = (
         local.directions() if local.candidate.inverse_hessian_factor is not None or local.active.rows.any() else None
     )
-    # Units that differ widely are better than none; units that differ by chance only spoil the spectrum.
-    scales = free * np.where(local.scales.max() > 100 * np.median(local.scales), local.scales, np.median(local.scales))
+    scales = free * np.where(
+        local.scales.max() > _WIDE_SCALES * np.median(local.scales), local.scales, np.median(local.scales)
+    )
 
     def reduced(slope: Vector) -> Vector:
         return slope * scales if basis is None else basis.T @ slope
 
-    slope = local.slope_at()
+    slope = local.gradient_at()
     if slope is None:
         raise Unmeasurable
     waiting = [reduced(slope), reduced(local.random.standard_normal(len(slope)) / local.scales)]
@@ -157,9 +199,9 @@ def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]
         candidate = candidate / (norm(candidate) or 1.0)
         for earlier in found * 2:
             candidate = candidate - (candidate @ earlier) * earlier
-        if norm(candidate) > 1e-5:
+        if norm(candidate) > _BREAKDOWN:
             found.append(candidate / norm(candidate))
             directions.append(found[-1] * scales if basis is None else basis @ found[-1])
-            changes.append(gradient_change(local, directions[-1]))
+            changes.append(hessian_product(local, directions[-1]))
             waiting.append(reduced(changes[-1]))
     return np.column_stack(directions), np.column_stack(changes)

@@ -1,7 +1,7 @@
 """The neighbourhood of the point under judgement, as the probes see it.
 
-Lengths are relative: a move of length 1 changes some variable by its own size. On a constrained problem
-probes follow the active constraints, and measure the Lagrangian.
+Distances are scaled: a move of norm 1 changes some variable by its own scale. On a constrained problem, probes follow
+the active constraints and measure the Lagrangian.
 """
 
 import math
@@ -12,29 +12,59 @@ import numpy as np
 from interopt.engine.derivatives.differences import Derivatives, Differencing
 from interopt.engine.verdict.active_set import ActiveSet
 from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.thresholds import (
+    DECREASE_RESOLUTION,
+    F_TOLERANCE,
+    LOCAL,
+    NEARBY,
+    ROUNDING_GROWTH,
+    SIGNIFICANT,
+    X_ROUNDING,
+    X_TOLERANCE,
+)
 from interopt.methods.point import Point
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
 from interopt.numerics.scales import principal_axes, variable_scales
 
-# A change of f is real if it is this many times the noise.
-SIGNIFICANT = 10.0
+# Keeps the noise above 0 where f is 0, for it is divided by.
+_LEAST_NOISE = 1e-300
+# The rounding in f is taken to grow with the distance up to this one.
+_FARTHEST_ROUNDING = 10.0
+# An extrapolation multiplies its step by the first number, up to a distance of at least the second.
+_EXPANSION, _FARTHEST = 4, 100
+# Distances at which x is exact: to rounding, and to more digits than any method is asked for.
+_AT_ROUNDING, _ALL_BUT_EXACT = 1e-13, 1e-9
+# A gain of this share of |f| is negligible even if the run has hardly decreased f.
+_TINY_GAIN = 1e-10
+# A predicted gain in this range of shares of |f| means that the minimum is 0. For x^p it is p / (2p - 2).
+_LEAST_SHARE, _MOST_SHARE = 0.4, 1.2
+# Shares of the total decrease at which f counts as 0: with other evidence for that, and without.
+_NEARLY_ZERO, _ZERO = 1e-12, 1e-15
+# Newton corrections back onto the constraints: how many, and the share of the move at which they have converged.
+_MOST_CORRECTIONS, _CORRECTED = 12, 1e-9
+# The violation that a probe may add, as a share of its move, and the least that rounding requires.
+_ALLOWED_DRIFT, _LEAST_DRIFT = 1e-7, 1e-14
 
 
 class Descent(NamedTuple):
-    drop: float
-    length: float
+    """A decrease of f, and the scaled distance at which it was found."""
+
+    decrease: float
+    distance: float
 
 
 class Neighbourhood:
+    """Evaluates f and its gradient around a candidate, and remembers the lowest point that it meets."""
+
     def __init__(self, candidate: Candidate, exact: bool) -> None:
         self.candidate, self.evaluator, self.exact = candidate, candidate.evaluator, exact
         self.x, self.f = candidate.point.x, candidate.point.objective
         self.scales = variable_scales(self.x, candidate.origin.x if candidate.start is None else candidate.start)
         self.total_decrease = abs(candidate.origin.objective - self.f)
-        self.rounding = self.noise = max(EPSILON * abs(self.f), 1e-300)
+        self.rounding = self.noise = max(EPSILON * abs(self.f), _LEAST_NOISE)
         self.random = np.random.default_rng(1976)
         self.lower: Point | None = None
-        self.deepest = Descent(0.0, 0.0)
+        self.best_descent = Descent(0.0, 0.0)
         self.met_undefined = False
         self._derivatives = Derivatives(self.evaluator, candidate.origin.x, Differencing(central=True), exact)
         problem, point = self.evaluator.problem, candidate.point
@@ -49,17 +79,18 @@ class Neighbourhood:
 
     @property
     def threshold(self) -> float:
+        """The least change of f that is not noise."""
         return SIGNIFICANT * self.noise
 
-    def threshold_at(self, length: float) -> float:
-        """Far off, the terms of f are larger than here, and so is their rounding."""
-        return self.threshold + SIGNIFICANT * 1e3 * self.rounding * min(length, 10.0)
+    def threshold_at(self, distance: float) -> float:
+        """The threshold at a distance. Far off, the terms of f are larger than here, and so is their rounding."""
+        return self.threshold + SIGNIFICANT * ROUNDING_GROWTH * self.rounding * min(distance, _FARTHEST_ROUNDING)
 
-    def length(self, move: Vector) -> float:
+    def scaled_norm(self, move: Vector) -> float:
         return norm_inf(move / self.scales)
 
     def unit(self, move: Vector) -> Vector:
-        return move / self.length(move)
+        return move / self.scaled_norm(move)
 
     def is_negligible(self, gain: float, distance: float) -> bool:
         """Whether a point that f can fall `gain` from, over `distance`, still counts as the minimum.
@@ -69,29 +100,29 @@ class Neighbourhood:
         level, total_decrease = abs(self.f), self.total_decrease
         if gain <= self.threshold:
             return True
-        if distance <= 1e-13 and self.length(self.x - self.candidate.origin.x) <= 1e-3:
-            # The run began at the minimum, so its fall is no measure of anything.
+        if distance <= _AT_ROUNDING and self.scaled_norm(self.x - self.candidate.origin.x) <= NEARBY:
+            # The run began at the minimum, so its total decrease gives no scale.
             return True
-        if gain <= 1e-10 * level:
-            return distance <= 1e-3
-        if gain > 1e-6 * total_decrease:
+        if gain <= _TINY_GAIN * level:
+            return distance <= NEARBY
+        if gain > F_TOLERANCE * total_decrease:
             return False
-        if gain <= 1e-6 * level:
-            return distance <= 1e-3
+        if gain <= F_TOLERANCE * level:
+            return distance <= NEARBY
         # What is left has a minimum near f = 0, where f has no digits to count.
         # Either the model says that the rest of f will go, or f has as good as gone already.
-        is_vanishing = 0.4 * level <= gain <= 1.2 * level
-        if distance <= 1e-5:
+        is_vanishing = _LEAST_SHARE * level <= gain <= _MOST_SHARE * level
+        if distance <= X_TOLERANCE:
             return (
                 is_vanishing
-                or max(gain, level) <= 1e-12 * total_decrease
-                or (distance <= 1e-9 and gain <= 1e-14 * total_decrease)
+                or max(gain, level) <= _NEARLY_ZERO * total_decrease
+                or (distance <= _ALL_BUT_EXACT and gain <= DECREASE_RESOLUTION * total_decrease)
             )
         # At a singular minimum x closes in slowly, long after f has.
-        return distance <= 1e-2 and max(gain, level) <= (1e-12 if is_vanishing else 1e-15) * total_decrease
+        return distance <= LOCAL and max(gain, level) <= (_NEARLY_ZERO if is_vanishing else _ZERO) * total_decrease
 
     def rise(self, move: Vector) -> float:
-        """How much higher it is after the move; infinity if that is infeasible or undefined."""
+        """f(x + move) - f(x), along the active constraints; infinity if that is infeasible or undefined."""
         x, active = self._inside_bounds(self.x + move), self.active
         if x is None:
             return math.inf
@@ -106,12 +137,12 @@ class Neighbourhood:
         probe = self.evaluator.complete(x, values)
         self.met_undefined |= probe.f == math.inf
         rise = probe.f - self.f - drift
-        if -rise > self.deepest.drop and -rise > self.threshold_at(self.length(move)) - self.threshold:
-            self.lower, self.deepest = probe, Descent(-rise, self.length(move))
+        if -rise > self.best_descent.decrease and -rise > self.threshold_at(self.scaled_norm(move)) - self.threshold:
+            self.lower, self.best_descent = probe, Descent(-rise, self.scaled_norm(move))
         return rise
 
-    def slope_at(self, move: Vector | None = None) -> Vector | None:
-        """The gradient of the Lagrangian; None if the move leaves the bounds or meets undefined ground."""
+    def gradient_at(self, move: Vector | None = None) -> Vector | None:
+        """The gradient of the Lagrangian; None if the move leaves the bounds or the domain of f."""
         point = self.point
         if move is not None:
             x = self._inside_bounds(self.x + move)
@@ -120,55 +151,55 @@ class Neighbourhood:
             point = self._derivatives.only_at(x)
         elif point.objective_gradient is None:
             point = self.point = self._derivatives.add_to(point)
-        return self.lagrangian_slope(point)
+        return self.lagrangian_gradient(point)
 
-    def exact_slope_at(self, move: Vector) -> Vector | None:
-        """As `slope_at`, from the problem's own derivatives even if the probes otherwise do without them."""
+    def exact_gradient_at(self, move: Vector) -> Vector | None:
+        """As `gradient_at`, from the problem's own derivatives even if the probes otherwise do without them."""
         x = self._inside_bounds(self.x + move)
         exact = Derivatives(self.evaluator, self.candidate.origin.x, Differencing(), exact=True)
-        return None if x is None else self.lagrangian_slope(exact.only_at(x))
+        return None if x is None else self.lagrangian_gradient(exact.only_at(x))
 
-    def lagrangian_slope(self, point: Point) -> Vector | None:
+    def lagrangian_gradient(self, point: Point) -> Vector | None:
         slope = point.objective_gradient
         if slope is not None and point.jacobian is not None:
             slope = slope - point.jacobian.T @ self.active.multipliers
         return slope if slope is not None and all_finite(slope) else None
 
     def directions(self) -> Matrix:
-        """Columns that span the open directions: the method's conjugate ones where they can be used."""
+        """Columns that span the free directions: the method's conjugate ones where they can be used."""
         inverse_hessian_factor = self.candidate.inverse_hessian_factor
         if inverse_hessian_factor is None or self.active.count or not all_finite(inverse_hessian_factor):
-            return self.active.tangents()
+            return self.active.null_space()
         return principal_axes(inverse_hessian_factor, self.scales)
 
-    def follow(self, direction: Vector, step: float) -> Descent:
-        """Go on along a direction for as long as it descends."""
-        drop = -self.rise(step * direction)
-        while drop > 0 and step * self.length(direction) < max(100, 1 / norm_inf(self.unit(direction))):
-            further = -self.rise(4 * step * direction)
-            if further <= drop:
+    def extrapolate(self, direction: Vector, step: float) -> Descent:
+        """The best descent found by expanding the step along a direction for as long as f decreases."""
+        decrease = -self.rise(step * direction)
+        while decrease > 0 and step * self.scaled_norm(direction) < max(_FARTHEST, 1 / norm_inf(self.unit(direction))):
+            further = -self.rise(_EXPANSION * step * direction)
+            if further <= decrease:
                 break
-            step, drop = 4 * step, further
-        return Descent(drop, step * self.length(direction))
+            step, decrease = _EXPANSION * step, further
+        return Descent(decrease, step * self.scaled_norm(direction))
 
     def _inside_bounds(self, x: Vector) -> Vector | None:
         clipped = self.evaluator.problem.bounds.clip(x)
-        return clipped if clipped is x or self.length(clipped - x) <= 1e-15 else None
+        return clipped if clipped is x or self.scaled_norm(clipped - x) <= X_ROUNDING else None
 
     def _back_onto_constraints(self, x: Vector, values: Vector, wanted: Vector) -> tuple[Vector | None, Vector]:
-        active, distance = self.active, self.length(x - self.x)
-        for _ in range(12):
+        active, distance = self.active, self.scaled_norm(x - self.x)
+        for _ in range(_MOST_CORRECTIONS):
             if not all_finite(values):
                 return None, values
             correction = active.correction(wanted - values)
-            if self.length(correction) <= max(1e-9 * distance, 1e-15):
+            if self.scaled_norm(correction) <= max(_CORRECTED * distance, X_ROUNDING):
                 break
             corrected = self._inside_bounds(x + correction)
             if corrected is None:
                 return None, values
             x, values = corrected, self.evaluator.constraints(corrected)
         # Rows that depend on others are not corrected, so each row is checked against its own allowance.
-        allowance = np.abs(active.jacobian * self.scales).max(axis=1) * max(1e-7 * distance, 1e-14)
+        allowance = np.abs(active.jacobian * self.scales).max(axis=1) * max(_ALLOWED_DRIFT * distance, _LEAST_DRIFT)
         here = self.point.constraints
         too_low = values < np.minimum(here, 0.0) - allowance
         too_high = self.evaluator.rows.equality & (values > np.maximum(here, 0.0) + allowance)

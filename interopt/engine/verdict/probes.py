@@ -8,54 +8,97 @@ import numpy as np
 from interopt.engine.verdict import models
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import (
+    FAR,
+    LOCAL,
+    MARGIN,
+    NEARBY,
+    SHORT_STEP,
+    SIGNIFICANT,
+    TWO_DIGITS,
+)
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, axis, norm, norm_inf
 from interopt.numerics.scales import variable_scales
 
-_MOST_RELEASES = 30
-_RUNGS = (1e-6, 1e-4, 1e-2, 0.1, 1.0, 10.0)
+# The distances of an outward probe. The long ones serve a variable whose scale is tiny by accident.
+_DISTANCES = (SHORT_STEP, 1e-4, LOCAL, FAR, 1.0, 10.0)
+_LONG_DISTANCES = tuple(10.0**power for power in range(4, 40, 3))
+# Long distances are tried until some variable has moved this far, in its own units.
+_LONGEST_MOVE = 1e3
+# A probe may land on an isolated singularity, so an undefined one is tried again at this share of its distance.
+_SECOND_TRY = 0.7
+# After a move as long as x itself, a rise below this share of |f| may be cancellation.
+_DISTANT_ROUNDING = 1e-8
+# Shares of a step: back from a constraint, along the Newton step, and from x towards 0.
+_BACKTRACKS, _NEWTON_SHARES, _TOWARDS_ZERO = (
+    (0.1, 1e-2, 1e-3, 1e-4),
+    (1.0, 0.3, 0.03, 1e-3, 1e-5, 1e-7),
+    (0.5, 0.8, 1.0),
+)
+# Limits on work: bisections, tiny variables, edges of the feasible cone, and directions made conjugate by values.
+_MOST_BISECTIONS, _MOST_TINY, _MOST_EDGES, _MOST_CONJUGATED = 10, 10, 30, 12
+# Weights of conjugate directions in a generic move: unequal, so that their errors do not cancel.
+_CONJUGATE_WEIGHTS = (0.6, 1.4)
+# Values are compared with the model at these distances in turn, for higher terms may spoil the longer ones.
+_CHECK_DISTANCES = (NEARBY, 3e-5, SHORT_STEP)
+# Values agree with the model if they show this share of its curvature, and an odd part below this share of that.
+_LEAST_CURVATURE, _MOST_ASYMMETRY = 0.6, 0.03
+# The relative error allowed in the rise that the multipliers predict.
+_MULTIPLIER_ERROR = 0.01
+# Multiples of the Newton step. The minimum of x^p is p - 1 steps off, so these pass that of a high power.
+_OVERSHOOT, _FURTHER_OVERSHOOT = 25.0, 4
+# Over ten times the distance, a second difference grows 100-fold if f is smooth and 10-fold at a kink.
+_STRETCH, _KINK_GROWTH = 10, 40
+# The least eigenvalue, with the diagonal scaled to 1, that shows positive curvature over the feasible cone.
+_COPOSITIVE = 1e-4
+# Over distances in equal ratios, a logarithm rises by amounts that are equal to within `_LOGARITHM_SPREAD`.
+_POLE_DISTANCES, _LOGARITHM_SPREAD = (1e-10, 1e-8, 1e-6, 1e-4), 0.05
+# Those rises count only above this share of |f|, clear of F_RESOLUTION.
+_LEAST_POLE_RISE = 1e-10
 
 
-class Side(Enum):
+class Behaviour(Enum):
+    """What f does along a ray. BLOCKED means that the ray is infeasible, or f undefined, before f changes."""
+
     RISES = auto()
     FLAT = auto()
     FALLS = auto()
     BLOCKED = auto()
 
 
-def climb(local: Neighbourhood, direction: Vector) -> tuple[Side, float]:
-    """Step out by decades until f changes. Returns how it changed, and at which length."""
+def probe_outward(local: Neighbourhood, direction: Vector) -> tuple[Behaviour, float]:
+    """How f first changes on stepping out along a direction by decades, and at which distance."""
     unit, flat_until = local.unit(direction), 0.0
-    # A variable whose start was tiny by accident has a size that says nothing.
     furthest = 1 / norm_inf(unit)
-    for length in (*_RUNGS, *(10.0**power for power in range(4, 40, 3) if 10.0**power < 1e3 * furthest)):
-        rise = local.rise(length * unit)
-        if rise == math.inf and local.rise(0.7 * length * unit) == math.inf:
-            if not flat_until and _falls_to_a_wall(local, length * unit):
-                return Side.FALLS, length
-            return (Side.FLAT if flat_until >= 0.1 else Side.BLOCKED), length
-        if rise < -local.threshold_at(length):
-            if not local.is_negligible(*local.follow(unit, length)):
-                return Side.FALLS, length
-        elif local.threshold_at(length) + (length >= 1) * 1e-8 * abs(local.f) < rise < math.inf:
-            dips = flat_until >= 1e-2 and _dips_between(local, unit, flat_until, length)
-            return (Side.FALLS if dips else Side.RISES), length
+    for distance in (*_DISTANCES, *(each for each in _LONG_DISTANCES if each < _LONGEST_MOVE * furthest)):
+        rise = local.rise(distance * unit)
+        if rise == math.inf and local.rise(_SECOND_TRY * distance * unit) == math.inf:
+            if not flat_until and _decreases_to_obstacle(local, distance * unit):
+                return Behaviour.FALLS, distance
+            return (Behaviour.FLAT if flat_until >= FAR else Behaviour.BLOCKED), distance
+        if rise < -local.threshold_at(distance):
+            if not local.is_negligible(*local.extrapolate(unit, distance)):
+                return Behaviour.FALLS, distance
+        elif local.threshold_at(distance) + (distance >= 1) * _DISTANT_ROUNDING * abs(local.f) < rise < math.inf:
+            dips = flat_until >= LOCAL and _dips_between(local, unit, flat_until, distance)
+            return (Behaviour.FALLS if dips else Behaviour.RISES), distance
         else:
-            flat_until = length
-    return Side.FLAT, length
+            flat_until = distance
+    return Behaviour.FLAT, distance
 
 
-def _falls_to_a_wall(local: Neighbourhood, move: Vector) -> bool:
-    """However little it gains, such a fall leads to a constraint along which it may go on."""
-    for share in (0.1, 1e-2, 1e-3, 1e-4):
+def _decreases_to_obstacle(local: Neighbourhood, move: Vector) -> bool:
+    """Whether f decreases on the way to an obstacle. However little, it may go on along that constraint."""
+    for share in _BACKTRACKS:
         if (rise := local.rise(share * move)) < math.inf:
             return rise < -local.threshold
     return False
 
 
 def _dips_between(local: Neighbourhood, unit: Vector, flat: float, higher: float) -> bool:
-    """Where a plateau ends, there is often a hollow before the wall."""
-    for _ in range(10):
+    """Whether bisection finds a lower point between the end of a plateau and the rise beyond it."""
+    for _ in range(_MOST_BISECTIONS):
         middle = (flat + higher) / 2
         rise = local.rise(middle * unit)
         if rise < -local.threshold_at(middle):
@@ -64,28 +107,28 @@ def _dips_between(local: Neighbourhood, unit: Vector, flat: float, higher: float
     return False
 
 
-def lower_far_off(local: Neighbourhood) -> None:
-    """From a plateau, the likeliest place for something lower is towards zero."""
-    for share in (0.5, 0.8, 1.0):
+def probe_towards_zero(local: Neighbourhood) -> None:
+    """Probe towards x = 0, the likeliest place for a lower point when x is on a plateau."""
+    for share in _TOWARDS_ZERO:
         local.rise(-share * local.x)
 
 
 def tiny_axes(local: Neighbourhood) -> list[Vector]:
-    """A direction of the survey may mix such a variable with others, whose rise hides its fall."""
-    tiny = np.flatnonzero((local.scales < 1e-6 * min(local.scales.max(), 1.0)) & ~local.active.at_bound)
-    return [sign * axis(index, len(local.x)) for index in tiny[:10] for sign in (1, -1)]
+    """Both directions along each variable of tiny scale. Mixed with others, its decrease would be hidden."""
+    tiny = np.flatnonzero((local.scales < SHORT_STEP * min(local.scales.max(), 1.0)) & ~local.active.at_bound)
+    return [sign * axis(index, len(local.x)) for index in tiny[:_MOST_TINY] for sign in (1, -1)]
 
 
 def generic_move(local: Neighbourhood, analysis: CurvatureAnalysis) -> tuple[Vector, float, float]:
-    """A move of length 1 to which every firm way adds about equally, with its slope and curvature."""
-    weights = local.random.uniform(0.6, 1.4, len(analysis.positive_curvature)) * local.random.choice(
+    """A unit move that mixes all directions of positive curvature, with its slope and curvature."""
+    weights = local.random.uniform(*_CONJUGATE_WEIGHTS, len(analysis.positive_curvature)) * local.random.choice(
         (-1, 1), len(analysis.positive_curvature)
     )
-    move = np.column_stack([way.direction for way in analysis.positive_curvature]) @ weights
-    weights = weights / local.length(move)
+    move = np.column_stack([each.vector for each in analysis.positive_curvature]) @ weights
+    weights = weights / local.scaled_norm(move)
     return (
         local.unit(move),
-        float(weights @ [way.slope for way in analysis.positive_curvature]),
+        float(weights @ [each.slope for each in analysis.positive_curvature]),
         float(weights @ weights),
     )
 
@@ -95,139 +138,147 @@ def values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     if not analysis.positive_curvature or (analysis.is_backed_by_values and not analysis.degenerate):
         return True
     move, slope, curvature = generic_move(local, analysis)
-    felt = math.sqrt(100 * local.threshold / curvature)
-    for length in (1e-3, 3e-5, 1e-6):
-        length = max(length, felt)
-        ahead, behind = local.rise(length * move), local.rise(-length * move)
+    shortest = math.sqrt(TWO_DIGITS * local.threshold / curvature)
+    for distance in _CHECK_DISTANCES:
+        distance = max(distance, shortest)
+        ahead, behind = local.rise(distance * move), local.rise(-distance * move)
         if max(ahead, behind) < math.inf:
-            second_difference, tilt = ahead + behind, (ahead - behind) / 2 - slope * length
-            if second_difference >= 0.6 * curvature * length**2 and abs(tilt) <= 0.03 * second_difference:
+            second_difference, asymmetry = ahead + behind, (ahead - behind) / 2 - slope * distance
+            if (
+                second_difference >= _LEAST_CURVATURE * curvature * distance**2
+                and abs(asymmetry) <= _MOST_ASYMMETRY * second_difference
+            ):
                 return True
-            if not local.is_negligible(*local.deepest):
+            if not local.is_negligible(*local.best_descent):
                 break
         elif min(ahead, behind) < math.inf and not local.met_undefined:
             # A constraint is in the way on one side.
-            rise, expected = (ahead, slope * length) if ahead < math.inf else (behind, -slope * length)
-            if abs(rise - expected - curvature * length**2 / 2) <= 0.03 * curvature * length**2:
+            rise, expected = (ahead, slope * distance) if ahead < math.inf else (behind, -slope * distance)
+            if abs(rise - expected - curvature * distance**2 / 2) <= _MOST_ASYMMETRY * curvature * distance**2:
                 return True
-        if length == felt:
+        if distance == shortest:
             break
     return False
 
 
-def presses_as_predicted(local: Neighbourhood) -> bool:
+def multipliers_agree(local: Neighbourhood) -> bool:
     """Whether f rises on leaving the active constraints as the multipliers say."""
-    direction, gradient = local.active.inwards(), local.point.objective_gradient
+    direction, gradient = local.active.interior_direction(), local.point.objective_gradient
     if gradient is None or not direction.any() or local.evaluator.problem.from_formula:
         return True
-    if any(_confirms_pressure(local, point) for point in local.candidate.recent[-2:]):
+    if any(_confirms_multipliers(local, point) for point in local.candidate.recent[-2:]):
         return True
-    move = 1e-6 * local.unit(direction)
+    move = SHORT_STEP * local.unit(direction)
     predicted, rise = float(gradient @ move), local.rise(move)
-    return rise == math.inf or abs(rise - predicted) <= 0.01 * predicted + local.threshold or predicted < rise
+    return (
+        rise == math.inf or abs(rise - predicted) <= _MULTIPLIER_ERROR * predicted + local.threshold or predicted < rise
+    )
 
 
-def _confirms_pressure(local: Neighbourhood, earlier: Point) -> bool:
-    """Whether the run came down onto all its active bounds by just what the gradients say."""
+def _confirms_multipliers(local: Neighbourhood, earlier: Point) -> bool:
+    """Whether the step from an earlier iterate onto the active bounds changed f as the gradients say."""
     move, here, there = earlier.x - local.x, local.point.objective_gradient, earlier.objective_gradient
     if here is None or there is None or local.active.rows.any():
         return False
-    pressing = (local.active.bound_multipliers != 0) & ~local.active.pinned
-    least = np.abs(here * move)[pressing].min(initial=math.inf)
-    return bool(abs(earlier.objective - local.f - float(move @ (here + there)) / 2) < 0.01 * least)
+    binding = (local.active.bound_multipliers != 0) & ~local.active.fixed
+    least = np.abs(here * move)[binding].min(initial=math.inf)
+    return bool(abs(earlier.objective - local.f - float(move @ (here + there)) / 2) < _MULTIPLIER_ERROR * least)
 
 
 def rises_beyond(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     """Whether f turns up past the predicted minimum. On an asymptote it never does."""
     step, gain = analysis.newton_step, analysis.newton_gain
-    if local.length(step) < 1e-6 or gain == 0:
+    if local.scaled_norm(step) < SHORT_STEP or gain == 0:
         return True
-    factor = max(25.0, math.sqrt(100 * local.threshold / gain))
-    return any(local.rise(share * factor * step) > local.threshold for share in (1, 4))
+    factor = max(_OVERSHOOT, math.sqrt(TWO_DIGITS * local.threshold / gain))
+    return any(local.rise(share * factor * step) > local.threshold for share in (1, _FURTHER_OVERSHOOT))
 
 
-def newton_drop(local: Neighbourhood, analysis: CurvatureAnalysis) -> float:
+def newton_decrease(local: Neighbourhood, analysis: CurvatureAnalysis) -> float:
     """What the Newton step gains, shortened or lengthened as need be."""
-    for share in (1.0, 0.3, 0.03, 1e-3, 1e-5, 1e-7):
-        drop = local.follow(analysis.newton_step, share).drop
-        if drop > local.threshold:
-            return drop
+    for share in _NEWTON_SHARES:
+        decrease = local.extrapolate(analysis.newton_step, share).decrease
+        if decrease > local.threshold:
+            return decrease
     return 0.0
 
 
-def bends_like_a_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
-    """Over ten times the distance, a smooth bowl rises a hundred times as much and a kink ten times."""
+def has_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
+    """Whether f grows linearly, not quadratically, along some move of the models."""
     for model in analysis.measured:
         for move, slope, second_difference in zip(model.moves.T, model.slopes, np.diag(model.curvatures), strict=True):
-            if second_difference > 10 * local.threshold and local.length(move) <= 1e-3:
-                ahead = local.rise(10 * move) - 10 * slope
-                if not 20 * second_difference <= ahead < math.inf:
-                    behind = local.rise(-10 * move) + 10 * slope
-                    if (ahead + behind < 40 * second_difference) or (
-                        ahead == math.inf and behind < 20 * second_difference
+            if second_difference > SIGNIFICANT * local.threshold and local.scaled_norm(move) <= NEARBY:
+                ahead = local.rise(_STRETCH * move) - _STRETCH * slope
+                if not _KINK_GROWTH / 2 * second_difference <= ahead < math.inf:
+                    behind = local.rise(-_STRETCH * move) + _STRETCH * slope
+                    if (ahead + behind < _KINK_GROWTH * second_difference) or (
+                        ahead == math.inf and behind < _KINK_GROWTH / 2 * second_difference
                     ):
                         return True
     return False
 
 
-def releases_curve_up(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
-    """From one gradient for each: whether no mixture of ways off the weak constraints can descend."""
-    singles = local.active.single_releases()
-    if not local.exact or analysis.degenerate or not 0 < len(singles) <= _MOST_RELEASES:
+def is_copositive(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
+    """Whether the Hessian is copositive over the directions that leave weakly active constraints.
+
+    If so, none of them descends. It takes one gradient for each edge of that cone.
+    """
+    edges = local.active.edge_directions()
+    if not local.exact or analysis.degenerate or not 0 < len(edges) <= _MOST_EDGES:
         return False
     try:
         model = models.by_gradients(
             local,
-            np.column_stack(singles),
-            changes := np.column_stack([models.gradient_change(local, way) for way in singles]),
+            np.column_stack(edges),
+            changes := np.column_stack([models.hessian_product(local, edge) for edge in edges]),
         )
     except models.Unmeasurable:
         return False
     positive_curvature = np.column_stack(
-        [np.zeros(len(local.x)), *(way.direction for way in analysis.positive_curvature)]
+        [np.zeros(len(local.x)), *(each.vector for each in analysis.positive_curvature)]
     )
-    coupling = positive_curvature.T @ (changes / [local.length(way) for way in singles])
+    coupling = positive_curvature.T @ (changes / [local.scaled_norm(edge) for edge in edges])
     curvatures, own = model.curvatures - coupling.T @ coupling, np.diag(model.curvatures)
     if (own <= model.floor).any():
         return False
     scaled = curvatures / np.sqrt(np.outer(own, own))
     # Only mixtures with positive shares are feasible, so positive cross terms can be left out.
     least = max(np.linalg.eigvalsh(each)[0] for each in (scaled, np.minimum(scaled, np.diag(np.diag(scaled)))))
-    if least < max(model.error_bound, 1e-4):
+    if least < max(model.error_bound, _COPOSITIVE):
         return False
     downhill = norm(np.minimum(model.slopes, 0.0) / np.sqrt(own))
     return local.is_negligible(downhill**2 / least / 2, downhill / least / math.sqrt(own.min()))
 
 
 def made_conjugate(local: Neighbourhood, analysis: CurvatureAnalysis, direction: Vector) -> Vector:
-    """The direction, with the firm ways following it to their new minimum."""
-    if not analysis.positive_curvature or (not local.exact and len(analysis.positive_curvature) > 12):
+    """The direction made conjugate to those of positive curvature, so that f stays least along them."""
+    if not analysis.positive_curvature or (not local.exact and len(analysis.positive_curvature) > _MOST_CONJUGATED):
         return direction
     try:
         if local.exact:
-            change = models.gradient_change(local, direction)
-            return direction - sum(float(change @ way.direction) * way.direction for way in analysis.positive_curvature)
-        along = models.section(local, direction)
+            change = models.hessian_product(local, direction)
+            return direction - sum(float(change @ each.vector) * each.vector for each in analysis.positive_curvature)
+        along = models.fit_parabola(local, direction)
         move = along.move
-        for way in analysis.positive_curvature:
-            across = models.section(local, way.direction)
+        for each in analysis.positive_curvature:
+            across = models.fit_parabola(local, each.vector)
             if across.second_difference > 0:
-                move = move - models.cross_bend(local, along, across) / across.second_difference * across.move
+                move = move - models.mixed_difference(local, along, across) / across.second_difference * across.move
         return move if along.move @ direction > 0 else -move
     except models.Unmeasurable:
         return direction
 
 
 def is_pole(local: Neighbourhood) -> bool:
-    """Whether f sinks into this point without end, like a logarithm or like a negative power."""
+    """Whether f falls without limit towards this point, like a logarithm or like a negative power."""
     scales = variable_scales(local.x, local.candidate.origin.x)
     for direction in (scales, -scales, local.random.uniform(-1, 1, len(scales)) * scales):
-        values = np.array(
-            [local.evaluator.point(local.x + length * direction).f for length in (1e-10, 1e-8, 1e-6, 1e-4)]
-        )
+        values = np.array([local.evaluator.point(local.x + distance * direction).f for distance in _POLE_DISTANCES])
         rises = np.diff(values)
-        if np.isfinite(values).all() and local.f < values[0] and (rises > 1e-10 * np.abs(values[1:])).all():
-            is_power = values[2] < 0 and (values[:2] < 3 * values[1:3]).all() and (rises[:2] > 3 * rises[1:]).all()
-            if is_power or np.ptp(rises) < 0.05 * rises.min():
+        if np.isfinite(values).all() and local.f < values[0] and (rises > _LEAST_POLE_RISE * np.abs(values[1:])).all():
+            is_power = (
+                values[2] < 0 and (values[:2] < MARGIN * values[1:3]).all() and (rises[:2] > MARGIN * rises[1:]).all()
+            )
+            if is_power or np.ptp(rises) < _LOGARITHM_SPREAD * rises.min():
                 return True
     return False

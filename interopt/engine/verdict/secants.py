@@ -5,16 +5,22 @@ import math
 import numpy as np
 
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import MODEL_ERROR, THREE_DIGITS
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
-_MOST_ERROR = 0.02
+# The trapezoid rule misses the rise of a cubic by a sixth of the change of its curvature over half the move.
+_TRAPEZOID = 6
+# The quick filter is a little looser than the test proper, so that rounding in it loses no pair.
+_FILTER_SLACK = 1.01
+# No secant is taken to be more exact than a difference of gradients.
+_LEAST_ERROR = 1e-7
 
 
 def known_curvature(local: Neighbourhood, most: int) -> tuple[Matrix, Matrix, float]:
     """Conjugate directions as columns, the change of the gradient along each, and the longest secant.
 
-    A pair counts only where the values of f confirm that the ground between is quadratic.
+    A pair counts only where the values of f confirm that f is quadratic between its points.
     """
     (moves, changes), errors = np.zeros((2, min(most, len(local.candidate.recent)), len(local.x))), np.zeros(most)
     count, reach = 0, 0.0
@@ -28,16 +34,19 @@ def known_curvature(local: Neighbourhood, most: int) -> tuple[Matrix, Matrix, fl
         error += float(np.abs(shares) @ errors[:count] + np.abs(shares - moves[:count] @ change).sum())
         move, change = move - shares @ moves[:count], change - shares @ changes[:count]
         curvature = float(move @ change)
-        if curvature > (error / _MOST_ERROR) ** 2:
+        if curvature > (error / MODEL_ERROR) ** 2:
             root = math.sqrt(curvature)
             moves[count], changes[count], errors[count] = move / root, change / root, error / root
-            count, reach = count + 1, max(reach, local.length(point.x - local.x))
+            count, reach = count + 1, max(reach, local.scaled_norm(point.x - local.x))
     return moves[:count].T, changes[:count].T, reach
 
 
 def _candidates(local: Neighbourhood) -> list[Point]:
-    """Most of the latest iterates are too far off, which without constraints can be told for all at once."""
-    points, here = [point for point in local.candidate.recent if point.objective_gradient is not None], local.slope_at()
+    """The latest iterates, less those that a quick test shows to be too far off for a secant."""
+    points, here = (
+        [point for point in local.candidate.recent if point.objective_gradient is not None],
+        local.gradient_at(),
+    )
     if not points or here is None or len(local.point.constraints):
         return points
     moves, slopes = (
@@ -46,21 +55,23 @@ def _candidates(local: Neighbourhood) -> list[Point]:
     )
     rises = np.array([point.objective for point in points]) - local.f
     ahead, behind = (moves * slopes).sum(axis=1), moves @ here
-    is_near = 6 * np.abs(rises - (ahead + behind) / 2) <= 1.01 * _MOST_ERROR * (ahead - behind)
+    is_near = _TRAPEZOID * np.abs(rises - (ahead + behind) / 2) <= _FILTER_SLACK * MODEL_ERROR * (ahead - behind)
     return [point for point, is_kept in zip(points, is_near.tolist(), strict=True) if is_kept]
 
 
 def _secant(local: Neighbourhood, point: Point) -> tuple[Vector, Vector, float] | None:
     """A move of curvature 1 along the active constraints, its change of gradient, and their relative error."""
     active, move = local.active, point.x - local.x
-    here, there = local.slope_at(), local.lagrangian_slope(point)
+    here, there = local.gradient_at(), local.lagrangian_gradient(point)
     if here is None or there is None or not move.any() or move[active.at_bound].any():
         return None
     curvature = float(move @ (there - here))
-    if not curvature > 1e3 * local.threshold:
+    if not curvature > THREE_DIGITS * local.threshold:
         return None
     rise = point.objective - local.f - float(active.multipliers @ (point.constraints - local.point.constraints))
     across = active.correction(active.jacobian @ move)
-    error = 6 * abs(rise - float(move @ (here + there)) / 2) / curvature + local.length(across) / local.length(move)
+    error = _TRAPEZOID * abs(rise - float(move @ (here + there)) / 2) / curvature + local.scaled_norm(
+        across
+    ) / local.scaled_norm(move)
     move, change = (move - across) / math.sqrt(curvature), (there - here) / math.sqrt(curvature)
-    return (move, change, max(error, 1e-7)) if error < _MOST_ERROR and all_finite(move + change) else None
+    return (move, change, max(error, _LEAST_ERROR)) if error < MODEL_ERROR and all_finite(move + change) else None

@@ -5,14 +5,18 @@ import numpy as np
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.gradient_check import Mismatch
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import F_RESOLUTION, ROUNDING_GROWTH
 from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Vector
 
+# A direction is described by the few variables that make up at least this share of it.
+_MAIN_SHARE, _MOST_NAMED = 0.3, 4
+
 
 class _Words:
-    """`MAXIMIZE` turns every word of height round."""
+    """The words for up and down, which `MAXIMIZE` swaps."""
 
     def __init__(self, local: Neighbourhood) -> None:
         pick = int(local.evaluator.problem.maximize)
@@ -20,7 +24,7 @@ class _Words:
         self.rises = ("rises", "falls")[pick]
         self.falls = ("falls", "rises")[pick]
         self.lower = ("lower", "higher")[pick]
-        self.drop = f"{local.deepest.drop:.3g}"
+        self.decrease = f"{local.best_descent.decrease:.3g}"
 
 
 def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, flat: int) -> Verdict:
@@ -34,7 +38,7 @@ def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, flat: int) -> Ver
         where = f"all {len(analysis.positive_curvature) + len(analysis.degenerate)} directions probed"
     if flat:
         where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
-    noisy = local.noise > 1e-11 * max(abs(local.f), local.total_decrease)
+    noisy = local.noise > F_RESOLUTION * max(abs(local.f), local.total_decrease)
     within = f", within the noise of {local.noise:.0e} in f" if noisy else ""
     return Verdict(
         Outcome.MINIMUM,
@@ -52,16 +56,16 @@ def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
     words = _Words(local)
     return Verdict(
         Outcome.SADDLE,
-        f"Level ground but no {words.minimum}: f {words.falls} by {words.drop} along {_mainly(local, direction)}.",
+        f"Level ground but no {words.minimum}: f {words.falls} by {words.decrease} along {_mainly(local, direction)}.",
         Advice(Remedy.LEAVE_SADDLE),
     )
 
 
-def still_slopes(local: Neighbourhood) -> Verdict:
+def not_stationary(local: Neighbourhood) -> Verdict:
     words = _Words(local)
     return Verdict(
         Outcome.STALLED,
-        f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.drop}.",
+        f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.decrease}.",
         Advice(Remedy.CONTINUE_OR_SWITCH),
     )
 
@@ -71,24 +75,28 @@ def lower_nearby(local: Neighbourhood, turns_up: bool) -> Verdict:
         return plateau(local)
     words = _Words(local)
     return Verdict(
-        Outcome.SADDLE if local.noise <= 1e3 * local.rounding else Outcome.STALLED,
-        f"Level ground but no {words.minimum}: close by, f is {words.lower} by {words.drop}.",
+        Outcome.SADDLE if local.noise <= ROUNDING_GROWTH * local.rounding else Outcome.STALLED,
+        f"Level ground but no {words.minimum}: close by, f is {words.lower} by {words.decrease}.",
         Advice(Remedy.CONTINUE_FROM_PROBE),
     )
 
 
-def constraint_lets_go(local: Neighbourhood) -> Verdict:
+def descends_off_constraint(local: Neighbourhood) -> Verdict:
     words = _Words(local)
     return Verdict(
         Outcome.STALLED,
-        f"No {words.minimum} yet: f {words.falls} by {words.drop} on moving off an active constraint.",
+        f"No {words.minimum} yet: f {words.falls} by {words.decrease} on moving off an active constraint.",
         Advice(Remedy.CONTINUE),
     )
 
 
 def plateau(local: Neighbourhood) -> Verdict:
     words = _Words(local)
-    further = f", and further off it is {words.lower} by {words.drop}" if local.deepest.drop > local.threshold else ""
+    further = (
+        f", and further off it is {words.lower} by {words.decrease}"
+        if local.best_descent.decrease > local.threshold
+        else ""
+    )
     return Verdict(
         Outcome.STALLED,
         f"A plateau: f levels off here without turning, so nothing shows a {words.minimum}{further}.",
@@ -100,8 +108,8 @@ def plateau(local: Neighbourhood) -> Verdict:
 def kink(local: Neighbourhood) -> Verdict:
     words = _Words(local)
     onward = (
-        f"along it f {words.falls} by a further {words.drop}"
-        if local.deepest.drop > local.threshold
+        f"along it f {words.falls} by a further {words.decrease}"
+        if local.best_descent.decrease > local.threshold
         else f"the probes could not show that it is a {words.minimum}"
     )
     return Verdict(
@@ -133,7 +141,7 @@ def noise(local: Neighbourhood) -> Verdict:
     words = _Words(local)
     return Verdict(
         Outcome.STALLED,
-        f"Noise of {local.noise:.0e} in f misled the method: a wider probe found f {words.lower} by {words.drop}.",
+        f"Noise of {local.noise:.0e} in f misled the method: a wider probe found f {words.lower} by {words.decrease}.",
         Advice(Remedy.ALLOW_FOR_NOISE),
         StallCause.NOISE,
     )
@@ -152,4 +160,6 @@ def wrong_gradient(local: Neighbourhood, wrong: list[Mismatch]) -> Verdict:
 
 def _mainly(local: Neighbourhood, direction: Vector) -> str:
     shares = np.abs(local.unit(direction) / local.scales)
-    return listing((local.evaluator.problem.names[index] for index in np.flatnonzero(shares > 0.3)), most=4)
+    return listing(
+        (local.evaluator.problem.names[index] for index in np.flatnonzero(shares > _MAIN_SHARE)), most=_MOST_NAMED
+    )

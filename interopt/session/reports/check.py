@@ -6,6 +6,8 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.engine.studies.diagnosis import MOST_CHECKED, Diagnosis
+from interopt.engine.verdict.feasibility import FEASIBILITY_TOLERANCE
+from interopt.engine.verdict.thresholds import MARGIN, SIGNIFICANT
 from interopt.errors import counted, listing
 from interopt.methods.point import violations
 from interopt.numerics.arrays import Matrix, Vector, all_finite
@@ -15,6 +17,14 @@ from interopt.store.text import number
 # Ratios of curvature: between two variables' own, and between directions once the variables are scaled.
 _POOR_SCALING = 1e6
 _NEARLY_FLAT = 1e-8
+# Beyond this condition number, steepest descent needs thousands of iterations.
+_NARROW_VALLEY = 1e3
+# A direction is described by the variables that make up at least this share of it.
+_MAIN_SHARE = 0.2
+# A gain is worth a mention above these shares of |f| and of the total decrease; SOLVE leaves less.
+_GAIN_OF_F, _GAIN_OF_DECREASE = 1e-9, 1e-12
+# A curvature below this share of the largest is lost in its rounding.
+_LOST = 1e-16
 _MOST_ROWS = 12
 
 
@@ -88,13 +98,13 @@ def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
 
 
 def _scaling(names: list[str], hessian: Matrix, error_bound: Matrix) -> Message:
-    bends = np.abs(np.diag(hessian))
-    felt = np.flatnonzero(bends > 3 * np.diag(error_bound))
-    if len(felt) < 2 or bends[felt].max() < _POOR_SCALING * bends[felt].min():
+    diagonal = np.abs(np.diag(hessian))
+    resolved = np.flatnonzero(diagonal > MARGIN * np.diag(error_bound))
+    if len(resolved) < 2 or diagonal[resolved].max() < _POOR_SCALING * diagonal[resolved].min():
         return _fine("Scaling", "f responds to the variables on similar scales.")
-    stiff, soft = felt[bends[felt].argmax()], felt[bends[felt].argmin()]
-    ratio = np.sqrt(bends[stiff]) / np.sqrt(bends[soft])
-    text = f"poor. A step in {names[stiff]} counts for {ratio:.0e} times as much as the same step in {names[soft]}."
+    most, least = resolved[diagonal[resolved].argmax()], resolved[diagonal[resolved].argmin()]
+    ratio = np.sqrt(diagonal[most]) / np.sqrt(diagonal[least])
+    text = f"poor. A step in {names[most]} counts for {ratio:.0e} times as much as the same step in {names[least]}."
     return _fault(
         "Scaling", text, "SOLVE and CONDITION BFGS scale by themselves; for the older methods, change the units."
     )
@@ -102,17 +112,17 @@ def _scaling(names: list[str], hessian: Matrix, error_bound: Matrix) -> Message:
 
 def _mainly(names: list[str], direction: Vector) -> list[str]:
     shares = np.abs(direction) / np.abs(direction).max()
-    return [name for name, share in zip(names, shares, strict=True) if share > 0.2]
+    return [name for name, share in zip(names, shares, strict=True) if share > _MAIN_SHARE]
 
 
 def _units(hessian: Matrix, error_bound: Matrix, scales: Vector) -> Vector:
-    """Those in which each variable's own curvature is 1, so that poor scaling is not taken for flatness.
+    """Units in which each variable's own curvature is 1, so that poor scaling is not taken for flatness.
 
     A variable whose curvature is lost beside the others' keeps its size as its unit, and so shows as flat.
     """
-    bends, largest = np.abs(np.diag(hessian)), float(np.abs(hessian * scales * scales[:, None]).max()) or 1.0
-    is_lost = (bends <= 3 * np.diag(error_bound)) | (bends * scales**2 <= 1e-16 * largest)
-    return np.where(is_lost, scales / np.sqrt(largest), 1 / np.sqrt(bends))
+    diagonal, largest = np.abs(np.diag(hessian)), float(np.abs(hessian * scales * scales[:, None]).max()) or 1.0
+    is_lost = (diagonal <= MARGIN * np.diag(error_bound)) | (diagonal * scales**2 <= _LOST * largest)
+    return np.where(is_lost, scales / np.sqrt(largest), 1 / np.sqrt(diagonal))
 
 
 def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, error_bound: Matrix) -> Iterator[Display]:
@@ -133,9 +143,9 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
     )
     downward, flat = values < -limits, np.abs(values) <= limits
     if downward.any():
-        way = "upward" if run.problem.maximize else "downward"
+        sense = "upward" if run.problem.maximize else "downward"
         text = (
-            f"f curves {way} along {listing(_mainly(names, vectors[:, 0]))}, so this is no "
+            f"f curves {sense} along {listing(_mainly(names, vectors[:, 0]))}, so this is no "
             f"{'maximum' if run.problem.maximize else 'minimum'}."
         )
         yield _fault("Curvature", text, "SOLVE goes on from here, and so does CONDITION NEWTON.")
@@ -153,7 +163,7 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
         )
     if downward.any() or flat.any():
         return
-    if values[-1] > 1e3 * values[0]:
+    if values[-1] > _NARROW_VALLEY * values[0]:
         first, *others = _mainly(names, vectors[:, 0])
         text = (
             f"a narrow valley along {listing([first, *others])}, {np.sqrt(values[-1] / values[0]):.0f} times as "
@@ -166,8 +176,8 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
             "Curvature", f"f curves {'downward' if run.problem.maximize else 'upward'} in every free direction."
         )
     gain = float(np.sum((found.gradient[found.free] * units @ vectors) ** 2 / values)) / 2
-    fall = abs(run.origin.objective - run.state.point.objective)
-    if gain > max(1e-9 * abs(run.row.f), 1e-12 * fall, 10 * found.noise):
+    total_decrease = abs(run.origin.objective - run.state.point.objective)
+    if gain > max(_GAIN_OF_F * abs(run.row.f), _GAIN_OF_DECREASE * total_decrease, SIGNIFICANT * found.noise):
         yield Message(
             f"- Slope: by this curvature, f can still gain about {gain:.2g}.", Tone.PLAIN, ["SOLVE goes on from here."]
         )
@@ -178,7 +188,7 @@ def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
     if not problem.is_constrained:
         return
     missing = violations(point.constraints, rows.equality)
-    if (missing > 1e-6).any():
+    if (missing > FEASIBILITY_TOLERANCE).any():
         text = f"{rows.labels[int(missing.argmax())]} is violated by {missing.max():.3g}."
         yield _fault("Constraints", text, "SOLVE looks for a feasible point, and says if there is none.")
     table = [[label, number(each, 5)] for label, each in zip(rows.labels, found.multipliers, strict=True) if each]
