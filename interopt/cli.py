@@ -27,7 +27,7 @@ from interopt.session.dialogue.port import EndJob
 from interopt.session.dialogue.script import InputLine
 from interopt.session.displays import Display, Message, Tone
 from interopt.session.reports import runs as reports
-from interopt.session.session import Session
+from interopt.session.session import Override, Session
 from interopt.store.jobs.folder import find_job, jobs_folder
 from interopt.store.results import failed_start_fields, write_json
 
@@ -99,7 +99,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _shielding_minus_signs(argv: Sequence[str]) -> Iterator[str]:
-    """argparse takes `-1.2,1` and `-x^2` for options."""
+    """The arguments, with a blank before such as `-1.2,1` and `-x^2`, which argparse would take for options."""
     words = iter(argv)
     for word in words:
         if word in _WITH_VALUE and (value := next(words, None)) is not None:
@@ -108,9 +108,9 @@ def _shielding_minus_signs(argv: Sequence[str]) -> Iterator[str]:
             yield f" {word}" if re.match(r"-(?!-|[a-z]$)", word) else word
 
 
-def _overrides(options: argparse.Namespace) -> list[tuple[str, str]]:
-    constraints = [("--subject-to", f"SUBJECT TO {text}") for text in options.subject_to]
-    return constraints + ([] if options.start is None else [("--start", f"START {options.start}")])
+def _overrides(options: argparse.Namespace) -> list[Override]:
+    constraints = [Override("--subject-to", "SUBJECT TO", text) for text in options.subject_to]
+    return constraints + ([] if options.start is None else [Override("--start", "START", options.start)])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -145,7 +145,7 @@ def _show(displays: Sequence[Display]) -> int:
 
 @contextmanager
 def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
-    """With its job file and its workers."""
+    """Give the session its job file and its workers, and close them afterwards."""
     try:
         if options.job or options.verb is None:
             session.keep_job(options.job)
@@ -215,7 +215,7 @@ def _begin_due_run(session: Session) -> None:
 
 
 def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
-    """Ctrl+C ends the run, and the answer so far is still printed."""
+    """Run to the end. Ctrl+C ends the run early, and the answer so far is still printed."""
     session.dialogue.line, job = InputLine(""), session.job
     if isinstance(job.draft.problem.code, Measurement):
         raise UserError("MINIMIZE ASK needs a person to measure f. Open the script with interopt, without solve.")

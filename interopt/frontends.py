@@ -18,7 +18,7 @@ def new_session(*, plain: bool) -> Session:
 
 
 def resume(session: Session, path: Path) -> None:
-    """Before any screen is up, so that a refusal is plain text. What code will run is said on the terminal too."""
+    """Resume before any screen is up, so that a refusal is plain text. The terminal too is told what code will run."""
     from interopt.session import resuming
 
     is_on_screen = not isinstance(session.port, ConsolePort)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Importing makes many objects and no garbage. Looking for some would take a fifth of the time."""
+    """Pause the garbage collector. Importing makes no garbage, and looking for some would take a fifth of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

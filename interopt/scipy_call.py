@@ -23,7 +23,7 @@ from interopt.numerics.arrays import Vector
 from interopt.problems import limits
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import parse, parse_relation
-from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.problem import Problem, Statement, UserFunction
 from interopt.problems.python_file import OpaqueObjective, as_start
 from interopt.problems.scipy_forms import read_constraints, with_arguments
 from interopt.result import Fields
@@ -105,7 +105,7 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
             given_bounds=None,
             from_formula=not others,
             values_at=None if others else stated.values_at,
-            statement=(f"MINIMIZE {fun}",),
+            statement=Statement(fun),
         )
     elif callable(fun):
         objective, gradient = with_arguments(fun, args), with_arguments(jac, args) if callable(jac) else None
@@ -115,7 +115,7 @@ def _draft(fun: Any, start: Vector, args: tuple[Any, ...], jac: Any, hess: Any, 
         elif not (callable(jac) or jac in (None, False, "2-point", "3-point", "cs")):
             raise UserError(f"jac must be a function, True or None, not {shorten(repr(jac))}.")
         hessian = with_arguments(hess, args) if callable(hess) else None
-        statement = (f"MINIMIZE {getattr(fun, '__name__', 'fun')}(x), a Python function",)
+        statement = Statement(f"{getattr(fun, '__name__', 'fun')}(x), a Python function")
         problem = Problem(
             (), objective, gradient, hessian, constraints=others, has_gradient_at=has_gradient_at, statement=statement
         )

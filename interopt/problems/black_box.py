@@ -12,7 +12,7 @@ from interopt.problems import limits
 from interopt.problems.code import Measurement, Program, fingerprint_of
 from interopt.problems.formula.expansion import natural_key
 from interopt.problems.formula.parser import NAME, is_reserved, parse
-from interopt.problems.problem import Problem
+from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
 from interopt.problems.source import resolve
 
@@ -72,7 +72,7 @@ def arguments(program: Program, x: Vector) -> list[str]:
 
 def objective_of(code: Program | Measurement) -> OpaqueObjective:
     def never_called(x: Vector) -> float:
-        raise AssertionError("the gate evaluates a black box by its code")
+        raise AssertionError("the evaluator calls a black box by its code")
 
     text = f"COMMAND {shorten(code.text, 1000)}" if isinstance(code, Program) else code.fingerprint
-    return OpaqueObjective(Problem(code.names, never_called, code=code, statement=(f"MINIMIZE {text}",)), None)
+    return OpaqueObjective(Problem(code.names, never_called, code=code, statement=Statement(text)), None)

@@ -17,7 +17,7 @@ from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Relation
 from interopt.problems.formula.relations import Limits, expand_relations
 from interopt.problems.formula.tape import CompiledFormula
-from interopt.problems.problem import Problem
+from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
 
 DEFAULT_START = 1.0
@@ -74,14 +74,14 @@ class Draft:
                 if name in fit.table.by_name and name not in self.definitions:
                     raise UserError(f"{name} is a column, and a constraint can hold parameters only.")
             problem = Problem(fit.names, fit.sum_of_squares, fit.gradient, fit.hessian, from_formula=True, fit=fit)
-            return self._opaque_problem(replace(problem, statement=(f"FIT {self.objective.text}",)))
+            return self._opaque_problem(replace(problem, statement=Statement(self.objective.text, "FIT")))
         root = self._expansion.expand(self.objective)
         expanded = expand_relations(self.relations, self._expansion)
         names, places = self._expansion.variables()
         if not names:
             raise UserError(f"The formula has no variable to change: its value is always {root.value:g}.")
         compiled = CompiledFormula(root, places)
-        statement = (f"{'MAXIMIZE' if self.maximize else 'MINIMIZE'} {self.objective.text}",)
+        statement = Statement(self.objective.text, "MAXIMIZE" if self.maximize else "MINIMIZE")
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
         return self._with_limits(
             replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement), expanded, places
@@ -95,11 +95,11 @@ class Draft:
         return Fit(self.objective, self.definitions, self.table)
 
     def _opaque_problem(self, problem: Problem) -> Problem:
-        """One whose variables are settled before the constraints are read."""
+        """The problem with the draft's sense and constraints. Its objective alone settles what the variables are."""
         if not problem.names:
             return problem
         if self.maximize:
-            problem = replace(problem, maximize=True, statement=("MAX" + problem.statement[0].removeprefix("MIN"),))
+            problem = replace(problem, maximize=True, statement=replace(problem.statement, command="MAXIMIZE"))
         expanded = expand_relations(self.relations, self._expansion)
         names, order = self._expansion.variables()
         check_names(names, problem.names)
@@ -107,13 +107,13 @@ class Draft:
         return self._with_limits(problem, expanded, np.array([place[name] for name in names], np.intp)[order])
 
     def _with_limits(self, problem: Problem, expanded: Limits, places: Indices) -> Problem:
-        definitions = tuple(f"LET {name} = {formula.text}" for name, formula in self.definitions.items())
-        relations = tuple(f"SUBJECT TO {relation.text}" for relation in self.relations)
+        definitions = tuple(f"{name} = {formula.text}" for name, formula in self.definitions.items())
+        relations = tuple(relation.text for relation in self.relations)
         return replace(
             problem,
             given_bounds=expanded.tighten(problem.bounds, places),
             constraints=problem.constraints + expanded.constraints(places),
-            statement=definitions + problem.statement + relations,
+            statement=replace(problem.statement, definitions=definitions, relations=relations),
         )
 
     @cached_property

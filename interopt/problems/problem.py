@@ -1,6 +1,6 @@
 """A problem, wherever it came from, as the engine sees it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from interopt.problems.code import Code
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
 
-# What a user's function returns is checked by the evaluation gate, so nothing is assumed here.
+# What a user's function returns is checked by the evaluator, so nothing is assumed here.
 UserFunction = Callable[[Vector], object]
 
 
@@ -36,6 +36,27 @@ class Constraint:
         return self.hessian is not None
 
 
+@dataclass(frozen=True)
+class Statement:
+    """A problem in the user's words. Iterating gives the lines that state it."""
+
+    objective: str = ""
+    # MINIMIZE, MAXIMIZE or FIT.
+    command: str = "MINIMIZE"
+    # Each as `name = formula`.
+    definitions: tuple[str, ...] = ()
+    relations: tuple[str, ...] = ()
+
+    @property
+    def objective_line(self) -> str:
+        return f"{self.command} {self.objective}" if self.objective else ""
+
+    def __iter__(self) -> Iterator[str]:
+        yield from (f"LET {each}" for each in self.definitions)
+        yield from filter(None, [self.objective_line])
+        yield from (f"SUBJECT TO {each}" for each in self.relations)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     names: tuple[str, ...]
@@ -55,8 +76,7 @@ class Problem:
     fit: "Fit | None" = None
     # For a formula: its values at each column of a matrix.
     values_at: Callable[[Matrix], Vector] | None = None
-    # The problem in the user's words, a line for each part.
-    statement: tuple[str, ...] = ()
+    statement: Statement = field(default_factory=Statement)
 
     @property
     def size(self) -> int:

@@ -16,7 +16,7 @@ from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Vector, all_finite
 from interopt.problems import limits
 from interopt.problems.code import PythonCode, fingerprint_of
-from interopt.problems.problem import Problem, numbered_names
+from interopt.problems.problem import Problem, Statement, numbered_names
 from interopt.problems.scipy_forms import count_of_bounds, read_bounds, read_constraints
 from interopt.problems.textfile import decode, read_bytes
 from interopt.problems.usercode import describe_exception
@@ -41,7 +41,7 @@ class OpaqueObjective:
 
 
 def read_python_file(path: Path, function_name: str = "f") -> PythonCode:
-    """Without running it. The files beside it that it imports count as part of it."""
+    """The file's code, read but not run. The files beside it that it imports count as part of it."""
     try:
         text = decode(read_bytes(path, limits.SCRIPT_BYTES, "Python file"))
     except UnicodeError as error:
@@ -89,7 +89,7 @@ def load_python(code: PythonCode) -> OpaqueObjective:
         constraints=read_constraints(contents.get("constraints")),
         plugins={name: plugin for name in PLUGINS if (plugin := function(name))},
         code=code,
-        statement=(f"MINIMIZE {function_name}(x) of {path.name}",),
+        statement=Statement(f"{function_name}(x) of {path.name}"),
     )
     count = count_of_bounds(contents.get("bounds"))
     if count and not problem.names:

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 
 from interopt.engine.evaluation.cache import Evaluation
 from interopt.errors import counted, shorten
+from interopt.session.dialogue.journal import Journal
+from interopt.session.dialogue.port import Port
 from interopt.session.displays import Alert, Tone
+from interopt.session.job_state import JobState
 from interopt.store.jobs import folder
 from interopt.store.text import number
 
 if TYPE_CHECKING:
-    from interopt.session.session import Session
     from interopt.store.jobs.writer import JobWriter, Snapshot
 
 _INTERVAL_SECONDS = 0.5
@@ -22,42 +24,43 @@ _RETRY_SECONDS = 5.0
 
 
 class Autosaver:
-    """Without a `writer`, the job gets a file in the user's folder once something has run."""
+    """Saves the job. Without a `writer`, it gets a file in the user's folder once something has run."""
 
-    def __init__(self, session: Session, writer: JobWriter | None = None) -> None:
-        self._session, self._writer, self._is_named = session, writer, writer is not None
-        self._cache = session.job.resources.cache
+    def __init__(self, job: JobState, journal: Journal, port: Port, writer: JobWriter | None = None) -> None:
+        self._job, self._journal, self._port = job, journal, port
+        self._writer, self._is_named = writer, writer is not None
+        self._cache = job.resources.cache
         self._cache.keep = self._keep
         self._lock = threading.RLock()
         self._unwritten: list[Evaluation] = []
         self._due = 0.0
         self._has_failed = self._is_closed = False
         # While there are no more runs than this, the file stays as it was resumed.
-        self.runs_to_spare = -1
+        self.runs_at_resume = -1
 
     @property
     def path(self) -> Path | None:
-        """Of the file, if that is up to date."""
+        """The job's file, if that is up to date."""
         return self._writer.path if self._writer and self._writer.exists and not self._has_failed else None
 
     def after_iteration(self) -> None:
-        if time.monotonic() >= self._due or (self._cache.has_costly_news and not self._has_failed):
+        if time.monotonic() >= self._due or (self._cache.has_unsaved_costly and not self._has_failed):
             self.save()
 
     def save(self, *, even_before_a_run: bool = False) -> None:
-        """Cheap calls that are still waiting are dropped: the saved state is what they led to."""
-        job = self._session.job
+        """Write the job's state. Cheap calls that are not yet written are left out, since it includes their effect."""
+        job = self._job
         has_run = (
             even_before_a_run or job.measured or any(run.state.iteration or run.state.termination for run in job.runs)
         )
         self._cache.take_batch()
-        if (has_run or (self._writer and self._writer.exists)) and len(job.runs) > self.runs_to_spare:
-            self._cache.has_costly_news = False
+        if (has_run or (self._writer and self._writer.exists)) and len(job.runs) > self.runs_at_resume:
+            self._cache.has_unsaved_costly = False
             self._write(with_state=True)
 
     def close(self) -> None:
         with self._lock:
-            if self._session.interrupts.is_final:
+            if self._job.resources.interrupts.is_final:
                 # The last of the cheap calls belong to the iteration that the signal cut short.
                 self._unwritten += self._cache.take_batch()
             self.save()
@@ -79,7 +82,7 @@ class Autosaver:
         with self._lock:
             if self._is_closed:
                 return
-            began, job = time.monotonic(), self._session.job
+            began, job = time.monotonic(), self._job
             if self._writer is None or not (self._is_named or self._writer.exists):
                 self._writer = JobWriter(folder.new_path(job.label or job.draft.title))
             try:
@@ -93,7 +96,7 @@ class Autosaver:
             self._unwritten = []
             if with_state:
                 if self._has_failed:
-                    self._session.show(Alert(f"The job is being kept again, in {self._writer.path}.", Tone.HINT))
+                    self._port.show(Alert(f"The job is being kept again, in {self._writer.path}.", Tone.HINT))
                 # A huge state is saved less often, so that saving stays a small share of the time.
                 self._has_failed, self._due = False, began + max(_INTERVAL_SECONDS, 5 * (time.monotonic() - began))
 
@@ -104,14 +107,14 @@ class Autosaver:
                 f"WARNING: the job cannot be kept in {self._writer.path}: {cause}. The session goes on; SAVE and "
                 "EXPORT still work."
             )
-            self._session.show(Alert(text, Tone.WARNING))
+            self._port.show(Alert(text, Tone.WARNING))
         self._has_failed = True
 
     def _snapshot(self) -> Snapshot:
-        from interopt.store.jobs.problems import recipe_of, what_runs
+        from interopt.store.jobs.problems import problem_record, what_runs
         from interopt.store.jobs.writer import Snapshot
 
-        job = self._session.job
+        job = self._job
         last, problem = job.runs[-1] if job.runs else None, job.problem
         record = {
             "label": job.label,
@@ -124,24 +127,13 @@ class Autosaver:
             "measured": list(job.measured.items()),
             "stray_calls": job.unassigned.calls,
         }
-        about = (
-            job.draft.title
-            or job.label
-            or next(
-                (
-                    line
-                    for line in reversed(problem.statement if problem else ())
-                    if line.startswith(("MIN", "MAX", "FIT"))
-                ),
-                "",
-            )
-        )
+        about = job.draft.title or job.label or (problem.statement.objective_line if problem else "")
         progress = "not started"
         if last:
             iterations = counted(last.state.iteration, "iteration")
             progress = (
                 f"run {len(job.runs)}, {iterations}, f = {number(last.row.f, 6)}, {last.termination.verdict.outcome}"
             )
-        summary = {"about": shorten(about), "state": progress, "runs_code": what_runs(recipe_of(job.draft))}
-        lines = [(text, str(file) if file else None, tail) for text, file, tail in self._session.journal.settled()]
+        summary = {"about": shorten(about), "state": progress, "runs_code": what_runs(problem_record(job.draft))}
+        lines = [entry.as_record() for entry in self._journal.settled()]
         return Snapshot(record, lines, job.draft, job.runs, summary)

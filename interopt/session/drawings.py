@@ -22,7 +22,7 @@ def path_of(run: Run, variables: list[int]) -> Matrix:
 
 
 def usual_range(run: Run, variable: int) -> Range:
-    """Round the path, and no further than just beyond the bounds."""
+    """A variable's default range: round the path, and no further than just beyond the bounds."""
     visited, bounds = path_of(run, [variable]), run.stated_problem.bounds
     low, high = max(float(visited.min()), -1e300), min(float(visited.max()), 1e300)
     size, span = max(abs(low), abs(high), abs(float(run.origin.x[variable]))) or 1.0, high - low
@@ -72,7 +72,7 @@ class Drawing:
             side = _FINEST if is_quick and elapsed < _SECONDS / 20 else 2 * side - 1
 
     def followed(self, run: Run) -> Map | Slices:
-        """A costly function keeps the ground that it has, and only the path is drawn anew."""
+        """The picture for a run that has moved. A costly function keeps its samples, and only the path is new."""
         if run.evaluator.caller.is_costly and self.picture is not None:
             return self._with_path(run)
         here = run.state.point.x[self.variables]

@@ -21,7 +21,7 @@ DEFAULT_CYCLE = 5
 
 
 class WeightFrom(StrEnum):
-    """SUMT starts at an R that the user chose, and an R that SUMT left is of no use at a new start."""
+    """Who set the penalty weight R. SUMT starts at the user's, and its own last one is of no use at a new start."""
 
     DEFAULT = auto()
     USER = auto()
@@ -87,7 +87,7 @@ class JobState:
         return self.current or self.begin(self.draft)
 
     def all_runs(self) -> list[Run]:
-        """A bad start must not keep anyone from the runs before it."""
+        """The runs, with one that is due begun. If its start is bad, the runs before it are still returned."""
         try:
             self.run()
         except UserError:

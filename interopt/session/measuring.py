@@ -1,20 +1,16 @@
 """The dialogue of `MINIMIZE ASK`, and what is said when a program fails."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.interrupts import Dropped
 from interopt.errors import listing
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
 from interopt.problems.numbers import exact, parse_number
+from interopt.session.context import Context
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Alert, Cells, Tone
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 _FAILED = "FAILED"
 _PROMPT = Prompt(
@@ -27,15 +23,15 @@ def parse_measured(text: str) -> float:
     return math.nan if text.strip().upper() in (_FAILED, "NAN") else parse_number(text)
 
 
-def note_measured(session: Session, x: list[float], value: float) -> None:
+def note_measured(session: Context, x: list[float], value: float) -> None:
     session.job.measured[tuple(x)] = value
     session.journal.add_measurement(
         f"MEASURED {', '.join(map(exact, x))} = {_FAILED if math.isnan(value) else exact(value)}"
     )
 
 
-def measure(session: Session, code: Measurement, x: Vector) -> float:
-    """Nobody is asked twice about the same point."""
+def measure(session: Context, code: Measurement, x: Vector) -> float:
+    """The value that the user measures at x. Nobody is asked twice about the same point."""
     point = x.tolist()
     if tuple(point) not in session.job.measured:
         value = None
@@ -53,21 +49,20 @@ def measure(session: Session, code: Measurement, x: Vector) -> float:
 
 
 class FailureReports:
-    """A line search may fail dozens of times in the same way, so each command shows only the first few."""
+    """Warns of a program's failures: only of a command's first few, since a line search may repeat one many times."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Context) -> None:
         self._session = session
         self._count = 0
 
-    def tell(self, x: Vector, failure: str) -> None:
+    def tell(self, x: Vector, failure: Failure) -> None:
         self._count += 1
         if self._count <= _MOST_FAILURES_SHOWN:
-            cause, *complaints = failure.split("\n")
             place = listing(
                 f"{name} = {value:g}" for name, value in zip(self._session.job.draft.names, x, strict=False)
             )
             self._session.show(
-                Alert(f"WARNING: {cause} at {place}, which counts as undefined.", Tone.WARNING, complaints)
+                Alert(f"WARNING: {failure.cause} at {place}, which counts as undefined.", Tone.WARNING, failure.output)
             )
 
     def sum_up(self) -> None:

@@ -1,11 +1,8 @@
-"""The dialogue at a line-search display (§2.12)."""
-
-from __future__ import annotations
+"""The dialogue at a line-search display (Guirguis 1976, §2.12)."""
 
 import math
 import re
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +10,10 @@ from interopt.engine.evaluation.interrupts import Dropped
 from interopt.engine.tools.inspection import AsUsual, Choice, OpenSearch, Take, Within
 from interopt.errors import UserError, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, is_number, parse_integer, parse_number
+from interopt.session.context import Context
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Search, Tone
 from interopt.store.text import number
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 CHARGE_FOR_A_DRAWING = 10
 # A drawing is refined by halving its spacing, for as long as f is quick enough.
@@ -43,7 +38,7 @@ _HINT = "M a: take step a · G: search as usual · A a, B a, then R or D · P a 
 class SearchDisplays:
     """The engine's `Inspector`."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Context) -> None:
         self._session = session
 
     @property
@@ -69,7 +64,7 @@ class SearchDisplays:
 
 
 class _Display:
-    def __init__(self, session: Session, search: OpenSearch) -> None:
+    def __init__(self, session: Context, search: OpenSearch) -> None:
         self._session = session
         self._search = search
         self._sign = session.job.run().problem.sign

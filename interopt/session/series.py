@@ -1,27 +1,23 @@
 """What SUMT, COMPARE and MULTISTART share: several runs from one command, which can be paused and taken up again."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.run import Run, UnassignedCalls
 from interopt.engine.settings import Settings
 from interopt.methods.advice import Note, NoteKind
 from interopt.numerics.arrays import Vector
+from interopt.session.context import Context
 from interopt.session.displays import Tone
 from interopt.session.job_state import Unfinished, WeightFrom
 
-if TYPE_CHECKING:
-    from interopt.session.session import Session
-
 
 def split_allowance(text: str) -> tuple[str, int]:
-    """SAVE writes a paused series with UPTO and the number of steps that it made. Without it, the number is 0."""
+    """The text before `UPTO n`, and n or else 0. SAVE writes a paused series so, with the iterations that it made."""
     match = re.fullmatch(r"(.*?)\s*\bUPTO\s+([0-9]{1,15})", text, re.IGNORECASE)
     return (match[1], int(match[2])) if match else (text, 0)
 
@@ -31,7 +27,9 @@ def fields_of(settings: Settings) -> dict[str, Any]:
 
 
 class Series:
-    def __init__(self, session: Session, line: str, allowance: int) -> None:
+    """The runs of the command `line`. It pauses after `allowance` iterations, unless that is 0."""
+
+    def __init__(self, session: Context, line: str, allowance: int, *, is_sumt: bool = False) -> None:
         self._session, self._job, self._line, self._allowance = session, session.job, line, allowance
         self._steps = 0
         self._mark()
@@ -42,7 +40,7 @@ class Series:
         else:
             run = job.current
             start, settings = job.draft.start if run is None else run.start.x, job.settings
-            if run and job.weight_from is WeightFrom.SUMT and not line.startswith("SUMT"):
+            if run and job.weight_from is WeightFrom.SUMT and not is_sumt:
                 # SUMT's last run began at the answer, and with an R that suits nowhere else.
                 start, settings = run.origin.x, replace(settings, penalty_weight=Settings().penalty_weight)
             self.plan = Unfinished(line, len(job.runs) - bool(run and not run.state.iteration), settings, start)
@@ -60,7 +58,7 @@ class Series:
         self._job.unfinished = self.plan
 
     def begin(self, at: Vector | None, *, continuing: bool = False, **changes: Any) -> Run:
-        """The limits that were set when the command was given hold for each of its runs."""
+        """Begin the next run. The limits that were set when the command was given hold for each."""
         job, before = self._job, self._job.current
         was_closed = bool(before and before.is_closed)
         if before and not self._is_first:
@@ -105,7 +103,7 @@ class Series:
         self._marked = vars(job) | {"runs": job.runs.copy()}, run and (run.state, run.settings)
 
     def _back_to_mark(self) -> None:
-        """To the last whole step, which is where a saved script ends up too."""
+        """Take the job back to the last whole iteration, which is where a saved script ends up too."""
         job, (marked, of_run) = self._job, self._marked
         dropped = [run for run in job.runs if run not in marked["runs"]]
         # Whatever was called stays counted, and whatever was measured stays known.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from interopt.engine.evaluation.interrupts import Dropped, Interrupts, Paused
 from interopt.engine.evaluation.resources import Resources
@@ -18,10 +19,11 @@ from interopt.problems import catalogue
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
-from interopt.session import commands
 from interopt.session.autosave import Autosaver
+from interopt.session.commands.problem import load_problem
+from interopt.session.commands.starting import announce, ask_opening_questions
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
-from interopt.session.dialogue.journal import Journal
+from interopt.session.dialogue.journal import Journal, LineKind
 from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
 from interopt.session.dialogue.script import InputLine
 from interopt.session.dialogue.syntax import COMMANDS, Group
@@ -33,8 +35,19 @@ from interopt.store.text import short_conditions
 from interopt.store.wording import note_text
 
 
+class Override(NamedTuple):
+    """A flag of the command line, and the problem command that it stands for."""
+
+    flag: str
+    command: str
+    argument: str
+
+
 class Session:
-    """`is_strict` makes the first refused line of a script raise `ScriptRefused`."""
+    """Reads lines and runs their commands, for which it is the `Context`.
+
+    `is_strict` makes the first refused line of a script raise `ScriptRefused`.
+    """
 
     def __init__(self, port: Port, *, is_strict: bool = False, interrupts: Interrupts | None = None) -> None:
         self.port = port
@@ -44,7 +57,7 @@ class Session:
         measuring = partial(measure, self)
         self.job = JobState(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
         self.autosaver: Autosaver | None = None
-        self.live_plot = LivePlot(self)
+        self.live_plot = LivePlot(port)
         self.journal = Journal()
         self.failed_checks: list[str] = []
         # The opening questions stay open while the problem is being typed.
@@ -52,19 +65,18 @@ class Session:
         self.after_iteration: Callable[[Run], object] = lambda run: None
         self._next_progress = 0.0
         self._task = ""
-        self._overrides: list[tuple[str, str]] = []
+        self._overrides: list[Override] = []
 
-    def open(self, problem: str | None, overrides: Sequence[tuple[str, str]] = (), *, as_script: bool = False) -> None:
+    def open(self, problem: str | None, overrides: Sequence[Override] = (), *, as_script: bool = False) -> None:
         """Load PROBLEM, or queue it if it is a script.
 
-        `overrides` are (flag, command) pairs from the command line. They wait for the script to state its
-        problem, and come before anything else that it does.
+        `overrides` wait for the script to state its problem, and come before anything else that it does.
         """
         self._overrides = list(overrides)
         if problem is not None and as_script and problem not in catalogue.names():
             self.dialogue.play(Path(problem))
         elif problem is not None:
-            commands.load_problem(self, problem, Path())
+            load_problem(self, problem, Path())
             if not self.dialogue.has_scripted_line():
                 self._apply_overrides()
 
@@ -77,18 +89,19 @@ class Session:
             problem.statement if isinstance(draft.objective, Formula) else ["LOAD the_file_with_your_function.py"]
         ):
             self.journal.add(line)
-        self.journal.add(f"START {', '.join(map(exact, draft.start))}")
+        self.journal.add(f"START {', '.join(map(exact, draft.start))}", kind=LineKind.VALUES)
         self.journal.add(f"CONDITION {short_conditions(settings, replace(problem, constraints=(), given_bounds=None))}")
 
     def keep_job(self, path: Path | None) -> None:
-        """In that file, or else in one of the user's folder."""
-        self.autosaver = Autosaver(self)
+        """Save the job from now on: in that file, or else in one of the user's folder."""
+        writer = None
         if path:
             from interopt.store.jobs.database import refuse_if_taken
             from interopt.store.jobs.writer import JobWriter
 
             refuse_if_taken(path)
-            self.autosaver = Autosaver(self, JobWriter(path.absolute()))
+            writer = JobWriter(path.absolute())
+        self.autosaver = Autosaver(self.job, self.journal, self.port, writer)
 
     def save_job(self, *, even_before_a_run: bool = False) -> None:
         if self.autosaver:
@@ -120,7 +133,7 @@ class Session:
     def run(self) -> Run:
         """The current run. If one is due it begins here, and the user is told where."""
         if self.job.current is None:
-            commands.announce(self, self.job.run())
+            announce(self, self.job.run())
         return self.job.run()
 
     def show(self, display: Display) -> None:
@@ -130,7 +143,7 @@ class Session:
         self.port.show(Message(text, tone))
 
     def after_commit(self, notes: list[Note]) -> None:
-        """The engine's `Watcher`."""
+        """Record and show a finished iteration."""
         self.journal.commit()
         if self.autosaver:
             self.autosaver.after_iteration()
@@ -147,7 +160,7 @@ class Session:
         self._task = task or self._task
         if time.monotonic() >= self._next_progress:
             self.show_status(is_running=True)
-            self.live_plot.follow(is_running=True)
+            self.live_plot.follow(self.job, is_running=True)
             self._next_progress = time.monotonic() + 0.1
 
     def show_status(self, *, is_running: bool = False) -> None:
@@ -188,9 +201,9 @@ class Session:
                 self._apply_overrides()
             if not is_playing:
                 self.show_status()
-                self.live_plot.follow()
+                self.live_plot.follow(self.job)
             if self.is_opening and self.job.draft.objective and self.dialogue.held is None:
-                commands.ask_opening_questions(self)
+                ask_opening_questions(self)
             elif line := self.dialogue.command(self._what_now()).text:
                 self.execute(line)
         except UserError as error:
@@ -205,12 +218,13 @@ class Session:
     def _apply_overrides(self) -> None:
         overrides, self._overrides = self._overrides, []
         line, was_opening = self.dialogue.line, self.is_opening
-        for flag, text in overrides:
+        for flag, command, argument in overrides:
+            text = f"{command} {argument}"
             try:
                 self.dialogue.line = InputLine(text)
                 self.execute(text)
             except UserError as error:
-                error.place = f"{flag} {shorten(text.split(' ', 1)[-1].removeprefix('TO '), 30)}"
+                error.place = f"{flag} {shorten(argument, 30)}"
                 raise
             finally:
                 self.dialogue.line, self.is_opening = line, was_opening

@@ -1,4 +1,4 @@
-"""The printer report of §2.10 and §2.11."""
+"""The printer report of Guirguis 1976, §2.10 and §2.11."""
 
 from collections.abc import Iterator, Sequence
 from typing import TextIO

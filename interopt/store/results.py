@@ -32,7 +32,7 @@ def history_rows(run: Run) -> Iterator[dict[str, Any]]:
 
 
 def run_fields(number: int, run: Run) -> dict[str, Any]:
-    """Everything but the history."""
+    """A run's fields in the JSON, all but the history."""
     state, termination, sign = run.state, run.termination, run.problem.sign
     fields = {
         "run": number,
@@ -84,7 +84,7 @@ def failed_start_fields(
 
 
 def write_json(file: TextIO, title: str, runs: Sequence[Run], failed: dict[str, Any] | None = None) -> None:
-    """Written row by row, so that a long history is never in memory twice."""
+    """Write the results row by row, so that a long history is never in memory twice."""
     records = [(run_fields(number, run), history_rows(run)) for number, run in enumerate(runs, 1)]
     records += [(failed, iter(()))] if failed else []
     file.write(f'{{"format": {FORMAT}, "title": {json.dumps(title)}, "runs": [')

@@ -16,7 +16,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069
 
 
 def printable(text: str) -> str:
-    """A user's text must not be able to move the cursor or recolour the terminal."""
+    """The text without control characters, which could move the cursor or recolour the terminal."""
     return _CONTROL.sub("\ufffd", text.replace("\t", " "))
 
 
@@ -130,7 +130,7 @@ SUMMARY_TEXT_COLUMNS = (1, 2, 6, 7)
 
 
 def job_summary(runs: Sequence[Run]) -> list[list[str]]:
-    """The table of §2.10, results first, since a narrow screen splits it."""
+    """The table of Guirguis 1976, §2.10, with the results first, since a narrow screen splits it."""
     rows = [["RUN", "MINTEC", "OUTCOME", "F-FINAL", "#ITER", "#EVAL", "TCODE"]]
     rows[0] += ["LN$SRH", "LS$PAR", "G$PAR", "RESTRT", "E$PAR", "F-INIT"]
     for index, run in enumerate(runs, 1):

@@ -1,5 +1,7 @@
 """One call of the user's Python code, and what comes of it."""
 
+from dataclasses import dataclass
+
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
 from interopt.problems.coercion import as_array, as_number
@@ -7,12 +9,25 @@ from interopt.problems.problem import Problem, UserFunction
 from interopt.problems.usercode import describe_exception
 
 OBJECTIVE = "f"
-# A number for f, an array for anything else, or the reason why the point is undefined.
-Answer = float | Vector | str
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a call gave no value, which makes its point undefined."""
+
+    cause: str
+    # The last lines of a program's error output.
+    output: tuple[str, ...] = ()
+    # The seconds after which the program was stopped, if that is the cause.
+    timeout: float | None = None
+
+
+# A number for f, an array for any other function, or the reason why there is neither.
+Answer = float | Vector | Failure
 
 
 def functions_of(problem: Problem) -> dict[str, UserFunction | None]:
-    """By the names that messages, workers and job files know them by."""
+    """The problem's functions, under the names that messages, workers and job files use."""
     functions = {OBJECTIVE: problem.objective, "grad": problem.gradient, "hess": problem.hessian}
     for each in problem.constraints:
         functions |= {each.label: each.function, jacobian_name(each.label): each.jacobian}
@@ -31,7 +46,7 @@ def answer_of(name: str, function: UserFunction, x: Vector) -> Answer:
     except (Exception, SystemExit) as error:
         cause = f"{name} raised {describe_exception(error)}"
         if _means_undefined(error):
-            return cause
+            return Failure(cause)
         raise FunctionError(f"{cause}.") from error
     return as_number(returned, name) if name == OBJECTIVE else as_array(returned, name).ravel()
 

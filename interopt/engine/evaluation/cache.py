@@ -26,7 +26,7 @@ def key_of(fingerprint: str, name: str, x: Vector) -> bytes:
 
 
 class EvaluationCache:
-    """Any thread may add to it. `keep` makes evaluations durable.
+    """Answers by key, to which any thread may add. `keep` makes evaluations durable.
 
     An answer that a run has been charged for is not handed out again, or the counts would not be those of the
     calls. Only those in `reusable`, from before a resume or made ahead of time, serve any run.
@@ -36,7 +36,7 @@ class EvaluationCache:
         self.answers: dict[bytes, Answer] = {}
         self.reusable: set[bytes] = set()
         self.keep: Callable[[list[Evaluation]], None] = lambda evaluations: None
-        self.has_costly_news = False
+        self.has_unsaved_costly = False
         self._lock = threading.Lock()
         self._batch: list[Evaluation] = []
         self._batch_began = 0.0
@@ -47,7 +47,7 @@ class EvaluationCache:
 
     def add_costly(self, evaluation: Evaluation) -> bytes:
         key = key_of(*evaluation[:3])
-        self.answers[key], self.has_costly_news = evaluation.answer, True
+        self.answers[key], self.has_unsaved_costly = evaluation.answer, True
         self.keep([*self.take_batch(), evaluation])
         return key
 

@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import OBJECTIVE, Answer, answer_of
+from interopt.engine.evaluation.answers import OBJECTIVE, Answer, Failure, answer_of
 from interopt.engine.evaluation.cache import COSTLY_SECONDS, Evaluation, key_of
 from interopt.engine.evaluation.resources import Resources
 from interopt.numerics.arrays import Vector
@@ -45,7 +45,7 @@ class Caller:
         return isinstance(self._code, Program | Measurement) or self.seconds_per_call > COSTLY_SECONDS
 
     def spare_after(self, charged: int) -> set[bytes]:
-        """As it would be if the run were taken back to so many evaluations."""
+        """The keys that would be spare if the run were taken back to so many evaluations."""
         return self.spare | {key for count, key in self._charged[-10_000:] if count > charged}
 
     def take_back(self, charged: int) -> None:
@@ -54,7 +54,7 @@ class Caller:
             self.spare.add(self._charged.pop()[1])
 
     def call(self, name: str, function: UserFunction, x: Vector, charged: int = 0) -> Answer:
-        """For f, `charged` is the run's count of evaluations with this one."""
+        """The function's answer at x. For f, `charged` is the run's count of evaluations with this one."""
         code = self._code
         if code is None:
             self.calls += name == OBJECTIVE
@@ -72,7 +72,7 @@ class Caller:
             arguments = (name, function, x, charged, self._times_taken_back)
             is_program = isinstance(code, Program)
             answer = self._evaluate(*arguments) if is_program else self._interrupts.call(self._evaluate, *arguments)
-        if isinstance(answer, str) and isinstance(code, Program):
+        if isinstance(answer, Failure) and isinstance(code, Program):
             self._resources.warn(x, answer)
         return answer
 
@@ -83,7 +83,7 @@ class Caller:
                 self._start(key, name, function, x)
 
     def stop_unwanted(self) -> None:
-        """After a pause or an error. Calls that have begun are left to finish, and are counted when they do."""
+        """Cancel the waiting calls after a pause or an error. Those that have begun finish, and are counted."""
         for key, future in list(self._started.items()):
             if future.cancel():
                 del self._started[key]
@@ -97,11 +97,9 @@ class Caller:
     def _known(self, name: str, x: Vector, charged: int) -> Answer | None:
         key = self._key(name, x)
         answer = self._cache.answers.get(key)
-        if isinstance(answer, str) and isinstance(self._code, Program):
-            from interopt.engine.evaluation.programs import TIMED_OUT, timeout_words
-
-            if answer.startswith(TIMED_OUT) and not answer.startswith(timeout_words(self.timeout)):
-                return None
+        if isinstance(answer, Failure) and answer.timeout not in (None, self.timeout):
+            # With another time limit, the program may well finish.
+            return None
         # A step that the user picked is charged with its picture, so a spare answer may have been paid for.
         is_spare = key in self.spare and self.calls >= charged
         if answer is None or not (is_spare or key in self._cache.reusable):
@@ -121,9 +119,9 @@ class Caller:
         assert self._workers is not None
         earlier = self._started.get(key)
         if earlier is None or (earlier.done() and _was_paused(earlier)):
-            self._started[key] = self._workers.threads.submit(self._evaluate_aside, name, function, x)
+            self._started[key] = self._workers.threads.submit(self._evaluate_in_thread, name, function, x)
 
-    def _evaluate_aside(self, name: str, function: UserFunction, x: Vector) -> Answer:
+    def _evaluate_in_thread(self, name: str, function: UserFunction, x: Vector) -> Answer:
         with self._counting:
             self.calls += name == OBJECTIVE
         return self._evaluate(name, function, x, None, 0)
@@ -143,7 +141,7 @@ class Caller:
     def _evaluate(
         self, name: str, function: UserFunction, x: Vector, charged: int | None, times_taken_back: int
     ) -> Answer:
-        """It may finish in another thread, after the run has been paused."""
+        """Make one call, and time and record it. It may finish in another thread, after the run has been paused."""
         code, interrupts, began = self._code, self._interrupts, time.monotonic()
         assert isinstance(code, PythonCode | Program)
         if self._workers:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import OBJECTIVE, jacobian_name
+from interopt.engine.evaluation.answers import OBJECTIVE, Failure, jacobian_name
 from interopt.engine.evaluation.caller import Caller
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
@@ -45,13 +45,19 @@ class Evaluator:
         self.best: Point | None = None
         # Only an exterior penalty opens the bounds.
         self.keeps_bounds = True
-        self.last_undefined = ""
+        # Why the latest undefined point was so.
+        self.last_failure: Failure | None = None
         self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
 
     @property
+    def last_undefined(self) -> str:
+        """`last_failure` as lines of text."""
+        return "\n".join([self.last_failure.cause, *self.last_failure.output]) if self.last_failure else ""
+
+    @property
     def calls(self) -> int:
-        """Of f, whether the run is charged with them or not."""
+        """The number of calls of f, whether the run is charged with them or not."""
         return self.caller.calls
 
     @property
@@ -113,12 +119,12 @@ class Evaluator:
         if problem.from_formula:
             self.caller.calls += 1
             value: Any = problem.objective(x)
-        elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), str):
-            self.last_undefined = value
+        elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), Failure):
+            self.last_failure = value
             return math.inf
         if math.isfinite(value):
             return -float(value) if problem.maximize else float(value)
-        self.last_undefined = "f is not a number (NaN)" if math.isnan(value) else "f is infinite"
+        self.last_failure = Failure("f is not a number (NaN)" if math.isnan(value) else "f is infinite")
         return math.inf
 
     def gradient(self, x: Vector) -> Vector:
@@ -140,7 +146,7 @@ class Evaluator:
         return self.problem.sign * (matrix + matrix.T) / 2
 
     def constraints(self, x: Vector) -> Vector:
-        """NaN where a constraint is undefined or x is out of bounds."""
+        """The rows' values: NaN where a constraint is undefined or x is out of bounds."""
         constraints = self.problem.constraints
         if not constraints:
             return NO_CONSTRAINTS
@@ -159,7 +165,7 @@ class Evaluator:
         return self.rows.values(np.concatenate(values))
 
     def jacobian(self, x: Vector) -> Matrix:
-        """NaN in the rows of constraints that have no derivatives of their own."""
+        """The rows' Jacobian, with NaN for constraints that have no derivatives of their own."""
         blocks = [
             np.full((size, len(x)), np.nan)
             if each.jacobian is None
@@ -171,7 +177,7 @@ class Evaluator:
         return self.rows.jacobian(np.vstack(blocks))
 
     def constraint_hessian(self, x: Vector, weights: Vector) -> Matrix:
-        """Of the rows, weighted and added up. NaN unless the constraints are formulas."""
+        """The weighted sum of the rows' Hessians. NaN unless the constraints are formulas."""
         total = np.zeros((len(x), len(x)))
         if weights.any():
             for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
@@ -201,8 +207,8 @@ class Evaluator:
         self, name: str, function: UserFunction, x: Vector, size: int | None, is_formula: bool = False
     ) -> Vector:
         answer = function(x) if is_formula or self.problem.from_formula else self.caller.call(name, function, x)
-        if isinstance(answer, str):
-            self.last_undefined = answer
+        if isinstance(answer, Failure):
+            self.last_failure = answer
             return np.full(size or 1, np.nan)
         if type(answer) is np.ndarray and answer.shape == (size,):
             return answer

@@ -15,7 +15,7 @@ class Dropped(Paused):
 
 
 class Interrupts:
-    """The gate looks at `requested` before each call of the user's code, and makes the call through `call`."""
+    """A request to pause. The evaluator checks it before each call of the user's code, which goes through `call`."""
 
     def __init__(self) -> None:
         self.requested = False
@@ -28,7 +28,7 @@ class Interrupts:
             raise Paused
 
     def wait_until_idle(self) -> None:
-        """For a call that an earlier pause left at work."""
+        """Wait for a call that an earlier pause left at work. Only a subclass leaves any."""
 
     def call(self, function: Callable[..., T], *arguments: object) -> T:
         self.inside_user_code = True

@@ -57,12 +57,12 @@ def _dismiss_watchdog() -> None:
 
 
 def watch(leader: int) -> None:
-    """Of a process that leads a group of its own."""
+    """Have a process group killed if we die."""
     _tell_watchdog(leader)
 
 
 def start(words: list[str], folder: Path, output: IO[bytes], errors: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """A program in a group of its own, watched from its first moment."""
+    """Start a program in a group of its own, watched from its first moment."""
     ticket = uuid.uuid4().hex
     _tell_watchdog(f"{_MARK}={ticket}")
     try:
@@ -82,7 +82,7 @@ def start(words: list[str], folder: Path, output: IO[bytes], errors: IO[bytes]) 
 
 
 def end(leader: int) -> None:
-    """The process, and whatever it has started."""
+    """Kill the process, and whatever it has started."""
     if os.name != "posix":
         subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True, check=False)
         return

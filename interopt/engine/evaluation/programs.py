@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import IO
 
 from interopt.engine.evaluation import processes
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import FunctionError, shorten
 from interopt.numerics.arrays import Vector
@@ -16,7 +17,6 @@ from interopt.problems.black_box import arguments
 from interopt.problems.code import Program
 from interopt.problems.numbers import UNSIGNED, to_float
 
-TIMED_OUT = "The program was stopped at the TIMEOUT"
 # Fortran drops the E before three digits of exponent, and prints stars for what does not fit.
 _NUMBER = re.compile(
     rf"(?<![\w.])(?:([-+]?[0-9]*\.[0-9]+)([-+][0-9]{{3}})(?![0-9.])|([-+]?{UNSIGNED})|[-+]?(?:nan|inf|infinity)\b)"
@@ -34,11 +34,7 @@ def last_number(output: str) -> float | None:
     return to_float(plain or f"{mantissa}e{exponent}") if plain or mantissa else math.nan
 
 
-def timeout_words(timeout: float) -> str:
-    return f"{TIMED_OUT} of {timeout:g} s"
-
-
-def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Callable[[], bool]) -> float | str:
+def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Callable[[], bool]) -> float | Failure:
     """The value, or why there is none. Output goes to files, which no amount of it can block or overfill memory."""
     words = arguments(program, x)
     try:
@@ -53,7 +49,7 @@ def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Calla
         )
         raise FunctionError(f"The program {shorten(words[0])} cannot start: {cause}.{hint}") from None
     if status is None:
-        cause = timeout_words(timeout)
+        cause = f"The program was stopped at the TIMEOUT of {timeout:g} s"
     elif status:
         cause = (
             f"The program was killed by signal {-status}" if status < 0 else f"The program failed with status {status}"
@@ -63,7 +59,7 @@ def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Calla
     else:
         return value
     ending = [shorten(line.strip(), 300) for line in _COLOURS.sub("", complaint).splitlines() if line.strip()][-3:]
-    return "\n".join([cause, *ending])
+    return Failure(cause, tuple(ending), timeout if status is None else None)
 
 
 def _wait(child: "subprocess.Popen[bytes]", timeout: float, is_cancelled: Callable[[], bool]) -> int | None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.cache import EvaluationCache
 from interopt.engine.evaluation.interrupts import Interrupts
 from interopt.errors import FunctionError
@@ -25,7 +26,7 @@ class Resources:
     workers: "Workers | None" = None
     measure: Callable[[Measurement, Vector], float] = _nobody_to_ask
     # Is told of each point at which a program failed, and why.
-    warn: Callable[[Vector, str], None] = lambda x, cause: None
+    warn: Callable[[Vector, Failure], None] = lambda x, failure: None
     keeps_undo: bool = False
     # Set for a run that is made ahead of time, only so that its answers are ready: it collects their keys here.
     prefetched: set[bytes] | None = None

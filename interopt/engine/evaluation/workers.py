@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from interopt.engine.evaluation import processes
-from interopt.engine.evaluation.answers import Answer, answer_of, functions_of
+from interopt.engine.evaluation.answers import Answer, Failure, answer_of, functions_of
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.evaluation.programs import run_program
 from interopt.errors import FunctionError, UserError
@@ -43,7 +43,7 @@ def _evaluate(code: PythonCode | Program, name: str, x: Vector, timeout: float, 
     if isinstance(code, Program):
         with suppress(Paused):
             return run_program(code, x, timeout, lambda: ticket in _cancelled)
-        return ""
+        return Failure("The call was cancelled")
     try:
         with _loading:
             function = _functions(code)[name]

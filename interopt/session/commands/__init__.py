@@ -1,36 +1,7 @@
-"""The commands. Importing a module declares its commands."""
+"""The commands. Each module here declares its own with `@command` when it is imported, so a new one needs no entry."""
 
-from interopt.session.commands import (
-    checks,
-    experiments,
-    files,
-    fitting,
-    looking,
-    manual,
-    problem,
-    running,
-    settings,
-    starting,
-    sumt,
-    views,
-)
-from interopt.session.commands.problem import load_problem
-from interopt.session.commands.starting import announce, ask_opening_questions
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = [
-    "announce",
-    "ask_opening_questions",
-    "checks",
-    "experiments",
-    "files",
-    "fitting",
-    "load_problem",
-    "looking",
-    "manual",
-    "problem",
-    "running",
-    "settings",
-    "starting",
-    "sumt",
-    "views",
-]
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

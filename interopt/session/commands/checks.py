@@ -1,22 +1,17 @@
 """EXPECT: a script's way of checking its own results."""
 
-from __future__ import annotations
-
 import operator
 import re
-from typing import TYPE_CHECKING
 
 from interopt.engine.run import Run
 from interopt.engine.stops import StopCode
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods.verdict import Outcome
 from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
 from interopt.store.text import number
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 _COMPARISONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _WORDS: dict[str, list[str]] = {"OUTCOME": list(Outcome), "STOP": list(StopCode), "TCODE": list(StopCode)}
@@ -69,7 +64,7 @@ def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]
     words=lambda: ("EVALUATIONS", "ITERATIONS", "OUTCOME", "VIOLATION"),
     examples=["EXPECT F < 1e-10", "EXPECT x1 = 1 +- 1e-5", "EXPECT EVALUATIONS <= 300", "EXPECT OUTCOME = minimum"],
 )
-def expect(session: Session, text: str) -> None:
+def expect(session: Context, text: str) -> None:
     """Checks F, a variable, EVALUATIONS, ITERATIONS, VIOLATION, PENALIZED, OUTCOME or STOP in the current run,
     with <, <=, >, >=, = or !=. An = is exact unless +- gives a tolerance. After a failed check the script goes
     on, and the exit status is 1.

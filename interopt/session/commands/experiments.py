@@ -1,12 +1,10 @@
 """Commands that try things out."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +21,13 @@ from interopt.numerics.bounds import Bounds
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import exact, parse_integer, parse_number
 from interopt.session.commands.looking import plot_of
+from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO, find_name, method_named
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Display, Grid, Message, Tone
 from interopt.session.reports import runs as reports
 from interopt.session.series import Series, split_allowance
 from interopt.store.text import number
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 # For each run of an experiment, unless MXITER is set.
 _MOST_ITERATIONS = 5000
@@ -57,7 +53,7 @@ def _choice_of(word: str) -> dict[str, Any]:
     words=lambda: (*METHODS, *SCIPY_METHODS),
     examples=["COMPARE D-F-P, BFGS, POWELL", "COMPARE AUTO, SCIPY:BFGS"],
 )
-def compare(session: Session, text: str) -> None:
+def compare(session: Context, text: str) -> None:
     """Makes a run for each method from the current run's start, then overlays them and ranks them by outcome, f and
     evaluations. Each has 5,000 iterations unless INITIAL sets MXITER, and a method that needs a penalty lowers R as it
     goes. With the extra scipy, SCIPY:name runs one of SciPy's methods with its default settings, under our counts and
@@ -104,7 +100,7 @@ def _ranking(series: Series) -> Grid:
 
 
 @command("MULTISTART", Group.EXPERIMENTS, " k", "look for other minima from k starts", examples=["MULTISTART 30"])
-def run_multistart(session: Session, text: str) -> None:
+def run_multistart(session: Context, text: str) -> None:
     """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found. The starts fill
     the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
     at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
@@ -177,7 +173,7 @@ def _variable(word: str) -> str:
     return re.sub(r"\[([0-9]+)\]$", r"\1", word)
 
 
-def _set_fixed(session: Session, fixed: dict[str, float], line: str) -> None:
+def _set_fixed(session: Context, fixed: dict[str, float], line: str) -> None:
     session.job.configure(fixed=fixed)
     session.journal.add(line)
     run = session.run()
@@ -188,7 +184,7 @@ def _set_fixed(session: Session, fixed: dict[str, float], line: str) -> None:
 
 
 @command("FIX", Group.EXPERIMENTS, " a[=value], ...", "hold a variable", examples=["FIX x2", "FIX tau=2.5, b=0"])
-def fix(session: Session, text: str) -> None:
+def fix(session: Context, text: str) -> None:
     """Holds each variable where it is, or at the value given. The run goes on, and its method starts afresh on the
     other variables. They stay fixed in later runs, until RELEASE or another objective.
     """
@@ -214,7 +210,7 @@ def fix(session: Session, text: str) -> None:
 
 
 @command("RELEASE", Group.EXPERIMENTS, " [a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
-def release(session: Session, text: str) -> None:
+def release(session: Context, text: str) -> None:
     """Alone, releases them all."""
     fixed = session.job.settings.fixed
     names = [_variable(word) for word in re.findall(r"[^\s,]+", text)] or list(fixed)

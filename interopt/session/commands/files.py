@@ -1,15 +1,14 @@
 """Commands that write files. A saved script leaves them out, so that playing it overwrites nothing."""
 
-from __future__ import annotations
-
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, shorten
 from interopt.problems.source import resolve, unquote
 from interopt.session.commands.fitting import current_fit
+from interopt.session.context import Context
+from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
 from interopt.session.reports import runs as reports
@@ -18,11 +17,8 @@ from interopt.store.jobs.folder import find_job
 from interopt.store.report import write_report
 from interopt.store.results import write_fit_csv, write_history_csv, write_json
 
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
-
-def _target(session: Session, text: str, usage: str, suffixes: tuple[str, ...]) -> Path:
+def _target(session: Context, text: str, usage: str, suffixes: tuple[str, ...]) -> Path:
     name = unquote(text)
     if not Path(name).name:
         raise UserError(f"A file name is missing: {usage}.")
@@ -35,7 +31,7 @@ def _target(session: Session, text: str, usage: str, suffixes: tuple[str, ...]) 
 @command(
     "SAVE", Group.FILES, " file.opt", "write the session as a script", is_verbatim=True, examples=["SAVE tuesday.opt"]
 )
-def save(session: Session, text: str) -> None:
+def save(session: Context, text: str) -> None:
     """The script holds every command that was accepted, keys and clicks included, and replays to the same
     numbers. A pause is written as the whole iterations done. An existing file is replaced.
     """
@@ -53,7 +49,7 @@ def save(session: Session, text: str) -> None:
     is_verbatim=True,
     examples=["EXPORT history.csv", "EXPORT result.json", "EXPORT report.txt", "EXPORT FIT fitted.csv"],
 )
-def export(session: Session, text: str) -> None:
+def export(session: Context, text: str) -> None:
     """A .csv file gets the history of every run, a .json file the object that --json prints, and a .txt file the
     printer report, in the detail that OUTPUT chose. EXPORT FIT writes a fit's rows with the fitted values and the
     residuals. An existing file is replaced, unless DATA has read it.
@@ -63,14 +59,14 @@ def export(session: Session, text: str) -> None:
             current_fit(session, "EXPORT FIT"),
             _target(session, match[1] or "", "EXPORT FIT file.csv", (".csv",)),
         )
-        _spare_the_data(session, path)
+        _refuse_data_file(session, path)
         x = session.run().state.point.x
         with replacing(path) as file:
             write_fit_csv(file, fit, x)
         session.say(f"Wrote {path}.", Tone.GOOD)
         return
     path = _target(session, text, "EXPORT file.csv, file.json or file.txt", (".csv", ".json", ".txt"))
-    _spare_the_data(session, path)
+    _refuse_data_file(session, path)
     runs, title, kind = session.job.all_runs(), session.job.draft.title, path.suffix.lower()
     with replacing(path) as file:
         if kind == ".csv":
@@ -80,8 +76,8 @@ def export(session: Session, text: str) -> None:
     session.say(f"Wrote {path}.", Tone.GOOD)
 
 
-def _spare_the_data(session: Session, path: Path) -> None:
-    read = [entry.file for entry in session.journal.entries if entry.text == "DATA" and entry.file]
+def _refuse_data_file(session: Context, path: Path) -> None:
+    read = [entry.file for entry in session.journal.entries if entry.kind is LineKind.DATA and entry.file]
     if any(os.path.realpath(file) == os.path.realpath(path) for file in read):
         raise UserError(f"{path} holds your data. Choose another name.")
 
@@ -94,7 +90,7 @@ def _spare_the_data(session: Session, path: Path) -> None:
     is_verbatim=True,
     examples=["JOB", "JOB wood-0314-0930"],
 )
-def open_job(session: Session, text: str) -> None:
+def open_job(session: Context, text: str) -> None:
     """As interopt jobs and interopt resume, from inside a session. The job that you leave stays in its file."""
     from interopt.session.resuming import resume
 

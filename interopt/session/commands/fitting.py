@@ -1,9 +1,5 @@
 """Commands that fit a model to a data file."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from interopt.engine.run import Run
@@ -11,23 +7,22 @@ from interopt.errors import UserError
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.source import resolve, unquote
+from interopt.session.context import Context
+from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import FitPlot
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 _CURVE_POINTS = 600
 
 
-def current_fit(session: Session, asker: str) -> Fit:
+def current_fit(session: Context, asker: str) -> Fit:
     problem = session.job.problem
     if problem is None or problem.fit is None:
         raise UserError(f"{asker} needs a fit. Read a file with DATA, and state the model with FIT.")
     return problem.fit
 
 
-def _say_what_is_fitted(session: Session) -> None:
+def _say_what_is_fitted(session: Context) -> None:
     from interopt.session.reports import fits as fit_reports
 
     for display in fit_reports.understood(current_fit(session, "FIT")):
@@ -35,7 +30,7 @@ def _say_what_is_fitted(session: Session) -> None:
 
 
 @command("DATA", Group.FITTING, " file", "read a table of measurements", is_verbatim=True, examples=["DATA decay.csv"])
-def data(session: Session, text: str) -> None:
+def data(session: Context, text: str) -> None:
     """Reads a text table and shows what it understood; alone, shows that again. It takes commas, semicolons, tabs or
     blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
     has been stated is carried over to the new data, in a new run.
@@ -55,7 +50,7 @@ def data(session: Session, text: str) -> None:
     draft = job.draft.with_table(table)
     has_fit = isinstance(draft.objective, FitStatement)
     job.edit(draft, keeps_run=draft.objective is job.draft.objective and not has_fit)
-    session.journal.add("DATA", path)
+    session.journal.add("DATA", path, kind=LineKind.DATA)
     if has_fit:
         job.label = table.file_name
         _say_what_is_fitted(session)
@@ -70,7 +65,7 @@ def data(session: Session, text: str) -> None:
     "state a model to fit to the data",
     examples=["FIT counts = a*exp(-t/tau) + b", "FIT log(y) = a + b*x", "FIT y = a*x + b SIGMA dy"],
 )
-def fit(session: Session, text: str) -> None:
+def fit(session: Context, text: str) -> None:
     """Makes f the sum of the squared residuals. Names that are columns are data, and the others are the parameters.
     SIGMA names the column of standard deviations, by which the residuals are divided. Rows that lack a value are left
     out. Parameters that START has not set get a start from the data. SOLVE then finds the fit, with LM.
@@ -85,7 +80,7 @@ def fit(session: Session, text: str) -> None:
 
 
 @command("ERRORS", Group.FITTING, "", "show a fit's standard errors and correlations")
-def errors(session: Session, text: str) -> None:
+def errors(session: Context, text: str) -> None:
     """The errors come from the Jacobian at the current point. With SIGMA they take it as the true standard deviation
     of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not
     determined by the data gets no error.
@@ -112,7 +107,7 @@ def _picture(run: Run) -> FitPlot:
     )
 
 
-def plot_fit(session: Session) -> None:
+def plot_fit(session: Context) -> None:
     current_fit(session, "PLOT FIT")
-    session.live_plot.open(_picture(session.run()), _picture)
+    session.live_plot.open(session.job, _picture(session.run()), _picture)
     session.journal.add("PLOT FIT")

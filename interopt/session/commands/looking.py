@@ -1,21 +1,16 @@
 """Commands that show runs."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
 from interopt.session.commands.fitting import plot_fit
+from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Curve, HistoryTable, Plot
 from interopt.session.reports import runs as reports
 from interopt.store.text import TableLayout, short_conditions
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 RECENT_ROWS = 30
 
@@ -34,7 +29,7 @@ def _whole_number(text: str) -> int:
         raise UserError(f"'{shorten(text, 30)}' is not a whole number.", code="INVALID NUMBER") from None
 
 
-def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
+def _chosen_runs(session: Context, words: list[str]) -> list[tuple[int, Run]]:
     runs = session.job.all_runs()
     numbers = [len(runs)] if words in ([], ["SUB"]) else [_whole_number(word) for word in words]
     for number in numbers:
@@ -44,7 +39,7 @@ def _chosen_runs(session: Session, words: list[str]) -> list[tuple[int, Run]]:
 
 
 @command("ITERATION", Group.LOOKING, "", "show the current point")
-def iteration(session: Session, text: str) -> None:
+def iteration(session: Context, text: str) -> None:
     """Shows the counts, x, f and the gradient, and the verdict if the run has ended."""
     run = session.run()
     for display in reports.report(run, reports.MANY):
@@ -59,7 +54,7 @@ def iteration(session: Session, text: str) -> None:
     "list a run's iterations",
     examples=["TABLE", "TABLE/70,2", "TABLE,SUB"],
 )
-def table(session: Session, text: str) -> None:
+def table(session: Context, text: str) -> None:
     """Lists the iteration, the iteration since the last restart, the evaluations and f, from the given row on.
     Row 1 is the start. SUB lists the last 30 rows. On a screen the table scrolls.
     """
@@ -97,7 +92,7 @@ def plot_of(runs: list[tuple[int, Run]], *, by_iteration: bool = False, recent: 
     examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB", "PLOT FIT"],
     words=lambda: ("FIT",),
 )
-def plot(session: Session, text: str) -> None:
+def plot(session: Context, text: str) -> None:
     """Plots the current run, or overlays the runs named. /ITER plots against iterations, and SUB the last 30
     only. The scale is logarithmic if f falls by decades; if f is not always positive, the log scale shows the
     distance from the best value. On a screen, the arrows or the mouse move a cursor that reads each curve, T
@@ -114,7 +109,7 @@ def plot(session: Session, text: str) -> None:
 
 
 @command("RUNS", Group.LOOKING, "", "show the job summary")
-def runs(session: Session, text: str) -> None:
+def runs(session: Context, text: str) -> None:
     """Lists every run with its outcome, stop code (HELP CODES), counts and last settings. Restarts are in
     parentheses after the iterations.
     """

@@ -1,10 +1,7 @@
 """HELP. Its text comes from the declarations of the commands and the methods."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 from interopt.engine.penalties import PENALTIES
 from interopt.errors import UserError, did_you_mean, shorten
@@ -13,13 +10,11 @@ from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems import catalogue
 from interopt.problems.formula.functions import FUNCTIONS
+from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
 from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command
 from interopt.session.displays import Definitions, Display, Message, Tone
 from interopt.session.search_display import KEYS
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 STOP_CODES = (
     ("GR<E", "the gradient norm is below 0.01·10^-E$PAR"),
@@ -119,7 +114,7 @@ def help_on(topic: str) -> Iterable[Display]:
 
 
 @command("HELP", Group.LOOKING, " [topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
-def show_help(session: Session, text: str) -> None:
+def show_help(session: Context, text: str) -> None:
     """Alone, lists the commands and the other topics."""
     for display in help_on(text):
         session.show(display)

@@ -1,10 +1,7 @@
 """Commands that state the problem."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, counted, listing, shorten
 from interopt.problems import catalogue
@@ -15,15 +12,14 @@ from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, 
 from interopt.problems.numbers import exact, parse_number
 from interopt.problems.python_file import load_python, read_python_file
 from interopt.problems.source import CatalogueEntry, PythonFile, ScriptFile, identify
+from interopt.session.context import Context
+from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.script import Script
 from interopt.session.dialogue.syntax import COMMANDS, Group, command
 from interopt.session.displays import Cells, Message, Tone
 from interopt.session.measuring import note_measured, parse_measured
 from interopt.session.reports.runs import MANY
 from interopt.store.text import assignments
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 
 def parse_start(text: str) -> StartValues:
@@ -72,16 +68,16 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
     return draft.with_objective(parse(text), maximize=name == "MAXIMIZE")
 
 
-def _edit(session: Session, name: str, text: str, *, keeps_run: bool = False) -> None:
+def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) -> None:
     job = session.job
     names_before = job.draft.names
     job.edit(_edited(job.draft, name, text), keeps_run=keeps_run)
-    session.journal.add(f"{name} {text}")
+    session.journal.add(f"{name} {text}", kind=LineKind.VALUES if name == "START" else LineKind.PLAIN)
     if job.draft.names != names_before:
         _tell_variables(session)
 
 
-def _set_objective(session: Session, name: str, text: str) -> None:
+def _set_objective(session: Context, name: str, text: str) -> None:
     job, code = session.job, read_black_box(text, session.dialogue.line.folder)
     if code is None:
         _edit(session, name, text)
@@ -93,28 +89,28 @@ def _set_objective(session: Session, name: str, text: str) -> None:
         job.edit(job.draft.with_objective(objective_of(code), maximize=name == "MAXIMIZE"))
         _tell_variables(session)
         if isinstance(code, Program):
-            session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}")
+            session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}", kind=LineKind.PROGRAM)
         else:
-            session.journal.add(f"{name} ASK {', '.join(code.names)}")
+            session.journal.add(f"{name} ASK {', '.join(code.names)}", kind=LineKind.MEASUREMENT)
             session.say(
                 "The default method's differences are too fine to measure. Use SOLVE, SIMPLEX or HOOKE.", Tone.HINT
             )
     job.label = ""
 
 
-def _tell_variables(session: Session) -> None:
+def _tell_variables(session: Context) -> None:
     if names := session.job.draft.names:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
 
 
 @command("TITLE", Group.PROBLEM, " text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
-def title(session: Session, text: str) -> None:
+def title(session: Context, text: str) -> None:
     """The title heads the screen, the printer report and the JSON."""
     _edit(session, "TITLE", text, keeps_run=True)
 
 
 @command("LET", Group.PROBLEM, " name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
-def let(session: Session, text: str) -> None:
+def let(session: Context, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
     """
@@ -128,7 +124,7 @@ def let(session: Session, text: str) -> None:
     "set the objective",
     examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2", "MINIMIZE COMMAND ./sim {a} {b}", "MINIMIZE ASK a, b"],
 )
-def minimize(session: Session, text: str) -> None:
+def minimize(session: Context, text: str) -> None:
     """Replaces the objective and starts a new run. LETs and constraints stay, and so do start values, by
     name. HELP FORMULAS lists the operators and functions.
 
@@ -140,7 +136,7 @@ def minimize(session: Session, text: str) -> None:
 
 
 @command("MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
-def maximize(session: Session, text: str) -> None:
+def maximize(session: Context, text: str) -> None:
     """As MINIMIZE. Values of f are shown with your sign, and the outcome minimum then stands for a maximum."""
     _set_objective(session, "MAXIMIZE", text)
 
@@ -152,7 +148,7 @@ def maximize(session: Session, text: str) -> None:
     "add a constraint or a bound",
     examples=["SUBJECT TO x^2 + y^2 <= 1", "SUBJECT TO 0 <= x <= 1", "SUBJECT TO x + y = 2"],
 )
-def subject_to(session: Session, text: str) -> None:
+def subject_to(session: Context, text: str) -> None:
     """Takes <=, >= and =, also in chains; < and > mean <= and >=. A limit on one variable is a bound, outside which
     nothing is evaluated. Starts a new run. SUBJECT TO NONE takes back all that were typed, and PROBLEM lists them.
     """
@@ -160,7 +156,7 @@ def subject_to(session: Session, text: str) -> None:
 
 
 @command("START", Group.PROBLEM, " values", "set the priming guess", examples=["START -1.2, 1", "START y=2"])
-def start(session: Session, text: str) -> None:
+def start(session: Context, text: str) -> None:
     """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
     each, and a start outside the bounds is moved into them. Starts a new run.
     """
@@ -178,7 +174,7 @@ def start(session: Session, text: str) -> None:
     words=catalogue.names,
     examples=["LOAD wood", "LOAD model.py", "LOAD model.py:cost", "LOAD saved.opt"],
 )
-def load(session: Session, text: str) -> None:
+def load(session: Context, text: str) -> None:
     """Takes a catalogue name (HELP CATALOGUE), a formula, a script, which is played, or a Python file, which
     is run as code (HELP PYTHON). Starts a new run; earlier runs stay viewable.
     """
@@ -187,7 +183,7 @@ def load(session: Session, text: str) -> None:
     load_problem(session, text, session.dialogue.line.folder)
 
 
-def load_problem(session: Session, text: str, folder: Path) -> None:
+def load_problem(session: Context, text: str, folder: Path) -> None:
     job, source = session.job, identify(text, folder)
     if isinstance(source, ScriptFile):
         session.dialogue.play(source.path)
@@ -219,13 +215,13 @@ def catalogue_draft(name: str) -> Draft:
     return draft
 
 
-def _show_statement(session: Session, most: int) -> None:
+def _show_statement(session: Context, most: int) -> None:
     draft = session.job.draft
     if draft.title:
         session.say(draft.title, Tone.HEADING)
-    lines = draft.problem.statement
+    lines = list(draft.problem.statement)
     if len(lines) > most:
-        lines = (*(line for line in lines if not line.startswith(("LET", "SUBJECT"))), "PROBLEM shows the rest.")
+        lines = [draft.problem.statement.objective_line, "PROBLEM shows the rest."]
     for line in lines:
         session.show(Message(shorten(line, 60 * most)))
 
@@ -237,7 +233,7 @@ def _show_statement(session: Session, most: int) -> None:
     "give a value for MINIMIZE ASK in advance",
     examples=["MEASURED 20, 1.5 = 7.31"],
 )
-def measured(session: Session, text: str) -> None:
+def measured(session: Context, text: str) -> None:
     """You will not be asked about that point. It also corrects a value that you mistyped. SAVE writes your measurements
     in this form.
     """
@@ -250,7 +246,7 @@ def measured(session: Session, text: str) -> None:
 
 
 @command("PROBLEM", Group.PROBLEM, "", "show the problem")
-def problem(session: Session, text: str) -> None:
+def problem(session: Context, text: str) -> None:
     """Shows the objective, the LETs, the constraints and the start, without evaluating anything."""
     draft = session.job.draft
     _show_statement(session, most=MANY)

@@ -1,15 +1,13 @@
 """Commands that iterate."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.dialogue.journal import Entry
 from interopt.session.dialogue.port import EndJob, Prompt
@@ -18,11 +16,8 @@ from interopt.session.displays import Tone
 from interopt.session.reports import runs as reports
 from interopt.session.search_display import SearchDisplays
 
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
-
-def iterate(session: Session, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
+def iterate(session: Context, line: str, count: int, *, restart: bool = False, displays: bool = False) -> None:
     """Advance the current run. `line` does the same in a script, once its {} is replaced by the count."""
     run = session.run()
     if run.settings is not session.job.settings:
@@ -44,12 +39,12 @@ def iterate(session: Session, line: str, count: int, *, restart: bool = False, d
         raise
 
 
-def _report(session: Session) -> None:
+def _report(session: Context) -> None:
     for display in reports.report(session.run()):
         session.show(display)
 
 
-def _read_cycles(session: Session, text: str) -> None:
+def _read_cycles(session: Context, text: str) -> None:
     job = session.job
     parts = [part.strip() for part in re.split(r"\s*,\s*|\s+", text)]
     if len(parts) > 2:
@@ -61,7 +56,7 @@ def _read_cycles(session: Session, text: str) -> None:
     )
 
 
-def _go(session: Session, name: str, text: str) -> None:
+def _go(session: Context, name: str, text: str) -> None:
     job = session.job
     check_compatible(job.settings, session.run().problem)
     if text:
@@ -78,7 +73,7 @@ def _go(session: Session, name: str, text: str) -> None:
 @command(
     "GO", Group.RUNNING, " [c1,c2]", "iterate, stopping at line searches", examples=["GO 10,0", "GO 1,1", "GO 0,0"]
 )
-def go(session: Session, text: str) -> None:
+def go(session: Context, text: str) -> None:
     """Does c1 iterations, and shows every c2-th line search, counted from the last one shown (HELP KEYS). 0
     means never stop for this, so GO 0,0 runs to the end. Both start at 5 in each run. Ctrl+C or Esc pauses.
     """
@@ -86,25 +81,25 @@ def go(session: Session, text: str) -> None:
 
 
 @command("RESTART", Group.RUNNING, " [c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"])
-def restart(session: Session, text: str) -> None:
+def restart(session: Context, text: str) -> None:
     """As GO, but the method forgets what it has learnt and starts afresh from the current point."""
     _go(session, "RESTART", text)
 
 
 @command("STEP", Group.RUNNING, " [k]", "do k iterations, without questions", examples=["STEP", "STEP 10"])
-def step(session: Session, text: str) -> None:
+def step(session: Context, text: str) -> None:
     """One iteration unless k says otherwise. It opens no line-search display."""
     iterate(session, "STEP {}", parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1))
     _report(session)
 
 
-def choose_auto(session: Session) -> None:
+def choose_auto(session: Context) -> None:
     session.job.configure(**CHOOSING_AUTO)
     session.journal.add("CONDITION AUTO")
 
 
 @command("SOLVE", Group.RUNNING, "", "run AUTO to the end, and give the verdict")
-def solve(session: Session, text: str) -> None:
+def solve(session: Context, text: str) -> None:
     """Goes on in the current run from its current point, as CONDITION AUTO and GO 0,0 would (HELP AUTO).
     Limits set with INITIAL still hold.
     """
@@ -119,7 +114,7 @@ def solve(session: Session, text: str) -> None:
 
 
 @command("UNDO", Group.RUNNING, " [k]", "take back k iterations", examples=["UNDO", "UNDO 10"])
-def undo(session: Session, text: str) -> None:
+def undo(session: Context, text: str) -> None:
     """Takes back the last iteration of the current run, or the last k, with the method's memory. Going on then gives
     the same iterates again, or others if you change a setting first. The last 128 iterations can be undone, and the
     calls that they made count as extra.
@@ -136,7 +131,7 @@ def undo(session: Session, text: str) -> None:
 
 
 @command("END JOB", Group.RUNNING, "", "leave", aliases=["QUIT", "EXIT"], ends_job=True)
-def end_job(session: Session, text: str) -> None:
+def end_job(session: Context, text: str) -> None:
     """Ends the job at once, at any question, and shows the job summary. interopt resume reopens it. QUIT and EXIT do
     the same.
     """

@@ -1,10 +1,7 @@
 """Commands that choose how a run proceeds."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
@@ -14,6 +11,7 @@ from interopt.methods.advice import Note
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.context import Context
 from interopt.session.dialogue.conditions import (
     GENERAL_PARAMETERS,
     STOPPING_NAMES,
@@ -29,13 +27,10 @@ from interopt.session.displays import Definitions, Message, Tone
 from interopt.session.job_state import WeightFrom
 from interopt.store import text as words
 
-if TYPE_CHECKING:
-    from interopt.session.session import Session
-
 _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
 
 
-def _apply(session: Session, changes: Changes, line: str) -> None:
+def _apply(session: Context, changes: Changes, line: str) -> None:
     job = session.job
     if job.problem and changes.fields.keys() & {"method_name", "line_search", "parameters"}:
         check_compatible(replace(job.settings, **changes.fields), job.problem)
@@ -49,17 +44,17 @@ def _apply(session: Session, changes: Changes, line: str) -> None:
         job.current.remark(Note(line))
 
 
-def _show_conditions(session: Session) -> None:
+def _show_conditions(session: Context) -> None:
     session.show(Message("RUN CONDITIONS", Tone.HEADING, words.conditions(session.job.settings, session.job.problem)))
 
 
-def _change_conditions(session: Session, text: str) -> None:
+def _change_conditions(session: Context, text: str) -> None:
     if text:
         _apply(session, read_conditions(text, session.job.settings, session.job.problem), f"CONDITION {text}")
         _show_conditions(session)
 
 
-def ask_conditions(session: Session) -> None:
+def ask_conditions(session: Context) -> None:
     if not session.dialogue.would_skip():
         _show_conditions(session)
     hint = "Enter keeps these. Or type a method, such as BFGS, POWELL or F-R,GOLDEN/4."
@@ -77,7 +72,7 @@ def ask_conditions(session: Session) -> None:
     words=lambda: (*METHODS, *LINE_SEARCHES),
     examples=["CONDITION F-R,/4", "CONDITION GRAD/9", "CONDITION GOLDEN", "CONDITION LSPAR=8"],
 )
-def condition(session: Session, text: str) -> None:
+def condition(session: Context, text: str) -> None:
     """Sets MINTEC/G$PAR,LN$SRH/LS$PAR, any of which may be left out. MINTEC is the method and LN$SRH the line
     search (HELP METHODS). G$PAR is AG for the exact gradient, AUTO for scaled differences, or a for forward
     differences with the step 10^-a. LS$PAR m makes line searches accurate to 10^-m. The defaults are
@@ -90,7 +85,7 @@ def condition(session: Session, text: str) -> None:
         ask_conditions(session)
 
 
-def _show_stopping(session: Session) -> None:
+def _show_stopping(session: Context) -> None:
     meanings = (
         "restart the method every so many iterations",
         "after a failed iteration, restart (INIT) or STOP",
@@ -102,7 +97,7 @@ def _show_stopping(session: Session) -> None:
     session.show(Definitions("INITIALIZATION & STOPPING PARAMETERS", entries))
 
 
-def _change_stopping(session: Session, text: str) -> bool:
+def _change_stopping(session: Context, text: str) -> bool:
     if text:
         _apply(session, read_stopping(text, session.job.settings), f"INITIAL {text}")
     return bool(text)
@@ -117,7 +112,7 @@ def _change_stopping(session: Session, text: str) -> bool:
     words=lambda: STOPPING_NAMES,
     examples=["INITIAL 3,20", "INITIAL MXITER=20 RESTRT=5", "INITIAL FAIL=STOP"],
 )
-def initial(session: Session, text: str) -> None:
+def initial(session: Context, text: str) -> None:
     """1 RESTRT restarts the method every so many iterations. 2 FAIL says whether an iteration without progress
     restarts it (INIT) or ends the run (STOP). 3 MXITER and 4 MXFE limit iterations and evaluations. 0 means
     none. 5 E$PAR p, from 1 to 14, ends a run when the gradient norm is below 0.01·10^-p or, without a gradient,
@@ -142,7 +137,7 @@ def initial(session: Session, text: str) -> None:
     "tune the current method",
     examples=["SET", "SET SEED=7", "SET TARGET=1e-8"],
 )
-def set_parameters(session: Session, text: str) -> None:
+def set_parameters(session: Context, text: str) -> None:
     """Alone, shows the parameters of the current method with their meanings. Each method keeps its own. SEED fixes
     every random choice, TARGET ends a run at a known value, TIMEOUT limits a program, and R weighs the penalty. The
     names of CONDITION and INITIAL work here too.
@@ -164,7 +159,7 @@ def set_parameters(session: Session, text: str) -> None:
     _show_parameters(session)
 
 
-def _show_parameters(session: Session) -> None:
+def _show_parameters(session: Context) -> None:
     settings = session.job.settings
     values = settings.method_parameters
     entries = [(f"{each.name} = {as_text(values[each.name])}", each.meaning) for each in settings.method.parameters]
@@ -175,7 +170,7 @@ def _show_parameters(session: Session) -> None:
 
 
 @command("OUTPUT", Group.SETTINGS, "[,0-2]", "choose what the printer report keeps", examples=["OUTPUT,2"])
-def output(session: Session, text: str) -> None:
+def output(session: Context, text: str) -> None:
     """For each iteration from now on, 0 keeps nothing; 1 keeps f, x and the evaluations; 2 adds the line
     searches, the gradient and the direction. EXPORT file.txt writes the report. Each new run starts at 0.
     """
@@ -206,7 +201,7 @@ def output(session: Session, text: str) -> None:
     words=lambda: tuple(PENALTIES),
     examples=["PENALTY LOG"],
 )
-def penalty(session: Session, text: str) -> None:
+def penalty(session: Context, text: str) -> None:
     """A method with no treatment of its own for the problem's constraints runs on f plus a penalty, weighted by R. NEW
     RUN CONTINUE R=0.1 changes R, which starts at 1, and SUMT lowers it for you. HELP PENALTIES describes the kinds.
     """

@@ -1,9 +1,6 @@
-"""The priming guess (§2.3): the opening questions, and NEW RUN."""
-
-from __future__ import annotations
+"""The priming guess (Guirguis 1976, §2.3): the opening questions, and NEW RUN."""
 
 import re
-from typing import TYPE_CHECKING
 
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
@@ -12,6 +9,8 @@ from interopt.errors import UserError, listing, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
+from interopt.session.context import Context
+from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
@@ -19,13 +18,10 @@ from interopt.session.job_state import WeightFrom
 from interopt.session.reports import runs as reports
 from interopt.store.text import number
 
-if TYPE_CHECKING:
-    from interopt.session.session import Session
-
 _WAYS = ("REPEAT", "CONTINUE", "NEW")
 
 
-def announce(session: Session, run: Run) -> None:
+def announce(session: Context, run: Run) -> None:
     draft = session.job.draft
     if (
         run.problem.fit
@@ -37,8 +33,8 @@ def announce(session: Session, run: Run) -> None:
     session.say(f"Run {len(session.job.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
 
 
-def ask_opening_questions(session: Session) -> None:
-    """Problem commands leave these questions open, so that a problem can be typed line by line."""
+def ask_opening_questions(session: Context) -> None:
+    """Ask for R, the start and the conditions. Problem commands leave these open."""
     if _ask_weight(session) is not None and _ask_guess(session, "START"):
         session.is_opening = False
         if _confirm_guess(session):
@@ -54,8 +50,8 @@ def _weight(text: str) -> float:
     return weight
 
 
-def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
-    """R as it is to be; None if a command came instead."""
+def _ask_weight(session: Context, *, for_new_run: bool = False) -> float | None:
+    """Ask for the penalty weight R, and return it; None if a command came instead."""
     job = session.job
     weight = job.settings.penalty_weight
     is_weighted = PENALTIES[job.settings.penalty_kind].uses_weight
@@ -70,13 +66,13 @@ def _ask_weight(session: Session, *, for_new_run: bool = False) -> float | None:
     return answer
 
 
-def _choose_weight(session: Session, weight: float) -> None:
+def _choose_weight(session: Context, weight: float) -> None:
     session.job.configure(penalty_weight=weight)
     session.job.weight_from = WeightFrom.USER
     session.journal.add(f"SET R={exact(weight)}")
 
 
-def _ask_guess(session: Session, command_name: str) -> bool:
+def _ask_guess(session: Context, command_name: str) -> bool:
     job = session.job
     names = job.draft.names
     default = listing((number(value, 6) for value in job.draft.problem.bounds.clip(job.draft.start)[:100]), 6)
@@ -89,14 +85,15 @@ def _ask_guess(session: Session, command_name: str) -> bool:
         values = parse_start(text) if text else None
         job.begin(job.draft if values is None else job.draft.with_start(values))
         if values is not None or command_name != "START":
-            session.journal.add(f"{command_name} {'REPEAT' if values is None else start_text(values)}")
+            way = "REPEAT" if values is None else start_text(values)
+            session.journal.add(f"{command_name} {way}", kind=LineKind.VALUES)
         return True
 
     return bool(session.dialogue.ask(Prompt("WHAT IS YOUR PRIMING GUESS?", hint, Asks.NUMBERS), take))
 
 
-def _confirm_guess(session: Session) -> bool:
-    """False if a command came instead."""
+def _confirm_guess(session: Context) -> bool:
+    """Ask whether the priming guess is right. False if a command came instead."""
     prompt = Prompt(
         "DO YOU WISH TO RESPECIFY THE PRIMING GUESS?", "Enter or NO goes on; YES asks again.", choices=("NO", "YES")
     )
@@ -113,7 +110,7 @@ def _confirm_guess(session: Session) -> bool:
 
 
 def _one_of(text: str, words: tuple[str, ...]) -> str:
-    """An empty reply is the first word."""
+    """The word that a reply abbreviates. An empty reply stands for the first."""
     for word in words:
         if word.startswith(text.upper()):
             return word
@@ -128,7 +125,7 @@ def _one_of(text: str, words: tuple[str, ...]) -> str:
     words=lambda: _WAYS[:2],
     examples=["NEW RUN REPEAT", "NEW RUN -1, 2", "NEW RUN CONTINUE R=0.1"],
 )
-def new_run(session: Session, text: str) -> None:
+def new_run(session: Context, text: str) -> None:
     """REPEAT starts at the last priming guess, CONTINUE where the last run is, and values at a new guess. CONTINUE a=2
     starts where the last run is but for a. R weighs the penalty of a constrained problem; given alone, it means
     CONTINUE. The run conditions carry over. INITIAL, OUTPUT and the cycles return to their defaults. A run with no
@@ -146,7 +143,7 @@ def new_run(session: Session, text: str) -> None:
         _ask_new_run(session, text.upper(), weight)
 
 
-def _begin(session: Session, way: str, weight: float | None) -> None:
+def _begin(session: Context, way: str, weight: float | None) -> None:
     job = session.job
     first, _, rest = way.partition(" ")
     if first.upper() == "CONTINUE" and "=" in rest:
@@ -162,17 +159,17 @@ def _begin(session: Session, way: str, weight: float | None) -> None:
         values = parse_start(way)
         job.begin(job.draft.with_start(values))
         way = start_text(values)
-    session.journal.add(f"NEW RUN {way}")
+    session.journal.add(f"NEW RUN {way}", kind=LineKind.VALUES)
     _reset(session, weight)
 
 
-def _reset(session: Session, weight: float | None) -> None:
+def _reset(session: Context, weight: float | None) -> None:
     session.job.reset_for_new_run()
     if weight is not None:
         _choose_weight(session, weight)
 
 
-def _ask_new_run(session: Session, way: str, weight: float | None) -> None:
+def _ask_new_run(session: Context, way: str, weight: float | None) -> None:
     job = session.job
     names = job.draft.problem.names
     if weight is None and (answer := _ask_weight(session, for_new_run=True)) != job.settings.penalty_weight:

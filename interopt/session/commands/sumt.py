@@ -1,9 +1,6 @@
 """SUMT: the seven steps of Fiacco and McCormick 1968, §8.1."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
@@ -12,15 +9,13 @@ from interopt.engine.studies import sumt
 from interopt.engine.tools.toolbox import runs_on_penalty
 from interopt.errors import FunctionError, UserError, listing
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
+from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Grid, Tone
 from interopt.session.job_state import WeightFrom
 from interopt.session.reports import runs as reports
 from interopt.session.series import Series, fields_of, split_allowance
 from interopt.store.text import number
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 _MOST_RUNS = 200
 _MOST_RUN_OFFS = 8
@@ -34,7 +29,7 @@ def _factor(text: str) -> float:
 
 
 @command("SUMT", Group.CONSTRAINTS, " [factor]", "minimize for ever smaller R", examples=["SUMT", "SUMT 100"])
-def run_sumt(session: Session, text: str) -> None:
+def run_sumt(session: Context, text: str) -> None:
     """Makes a run for each R with the current method and PENALTY, dividing R by the factor (10) each time, until the
     duality gap is below 1e-8 of f. It finds an interior point if need be, and chooses the first R unless you have.
     Each run starts where the earlier minima extrapolate to, and the table also extrapolates f to R = 0. The last run
@@ -60,7 +55,7 @@ def run_sumt(session: Session, text: str) -> None:
         session.journal.add("SET MINTEC=D-F-P")
     job.configure()
     check_compatible(job.settings, run.problem)
-    series = Series(session, f"SUMT {exact(factor)}", allowance)
+    series = Series(session, f"SUMT {exact(factor)}", allowance, is_sumt=True)
     with series.running():
         if not series.is_taken_up:
             _begin(session, series, run)
@@ -70,7 +65,7 @@ def run_sumt(session: Session, text: str) -> None:
     session.say("Its earlier runs count as stalled only because their R was too large.", Tone.HINT)
 
 
-def _begin(session: Session, series: Series, run: Run) -> None:
+def _begin(session: Context, series: Series, run: Run) -> None:
     job = session.job
     if run.state.iteration and job.weight_from is not WeightFrom.USER:
         run = series.begin(None, continuing=True)
@@ -90,7 +85,7 @@ def _minima(runs: list[Run]) -> list[sumt.PenalizedMinimum]:
     return list({(minimum := sumt.minimum_of(run)).r: minimum for run in usable}.values())
 
 
-def _follow_the_path(session: Session, series: Series, factor: float) -> None:
+def _follow_the_path(session: Context, series: Series, factor: float) -> None:
     job = session.job
     while True:
         run = job.run()

@@ -1,9 +1,6 @@
 """Commands that look at the function round the current point. They never change a run."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +9,11 @@ from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.session.context import Context
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Map, Redrawn, Slices, Tone
 from interopt.session.drawings import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
-
-if TYPE_CHECKING:
-    from interopt.session.session import Session
 
 _MOST_SLICES = 24
 
@@ -48,7 +43,7 @@ def _range(name: str, text: str) -> Range:
     return low, high
 
 
-def _is_allowed(session: Session, run: Run, what: str, evaluations: int) -> bool:
+def _is_allowed(session: Context, run: Run, what: str, evaluations: int) -> bool:
     seconds = (
         evaluations * run.evaluator.caller.seconds_per_call / (getattr(run.evaluator.resources.workers, "count", 1))
     )
@@ -77,7 +72,7 @@ def _is_allowed(session: Session, run: Run, what: str, evaluations: int) -> bool
     return session.dialogue.ask(prompt, understand) is not False
 
 
-def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Range | None], line: str) -> None:
+def _draw(session: Context, run: Run, kind: type[Drawing], chosen: dict[int, Range | None], line: str) -> None:
     drawing = kind(list(chosen), [extent or usual_range(run, variable) for variable, extent in chosen.items()])
     side, is_open = costly_side(run, drawing.dimensions), False
     if side and not _is_allowed(session, run, "The picture", drawing.evaluations(side)):
@@ -93,7 +88,7 @@ def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Ran
     except Paused:
         session.say("Stopped. The values so far are kept.", Tone.WARNING)
         if drawing.picture is not None:
-            session.live_plot.open(drawing.picture, drawing.followed)
+            session.live_plot.open(session.job, drawing.picture, drawing.followed)
         raise
     if drawing.failure:
         session.say(f"Where the function failed, it is drawn as undefined: {drawing.failure}", Tone.WARNING)
@@ -106,13 +101,13 @@ def _draw(session: Session, run: Run, kind: type[Drawing], chosen: dict[int, Ran
         )
     elif np.nanmin(values) == np.nanmax(values):
         session.say(f"f is flat: it is {np.nanmin(values):g} throughout. Give a wider range.", Tone.WARNING)
-    session.live_plot.open(picture, drawing.followed)
+    session.live_plot.open(session.job, picture, drawing.followed)
     if not side:
         session.journal.add(line.strip())
 
 
 def _free_variables(run: Run) -> list[int]:
-    """The fixed ones last."""
+    """The variables in the order in which a picture takes them: the fixed ones last."""
     return np.argsort(run.problem.bounds.lower == run.problem.bounds.upper, kind="stable").tolist()  # type: ignore[no-any-return]
 
 
@@ -123,7 +118,7 @@ def _free_variables(run: Run) -> list[int]:
     "map f over two variables",
     examples=["CONTOUR", "CONTOUR x1, x3", "CONTOUR x=-2:2, y=-1:3"],
 )
-def contour(session: Session, text: str) -> None:
+def contour(session: Context, text: str) -> None:
     """Maps f through the current point, over the first two variables or those named, with the run's path on it. The
     levels crowd towards the lowest values, so that a narrow valley shows. Infeasible ground is shaded ░ and undefined
     ground ╳. On a screen the map follows the run: the arrows move a cursor and pan at the edge, + and - or the wheel
@@ -144,7 +139,7 @@ def contour(session: Session, text: str) -> None:
 @command(
     "SLICE", Group.LOOKING, " [a, ...]", "plot f along each variable", examples=["SLICE", "SLICE x2", "SLICE tau=0:10"]
 )
-def slice_through(session: Session, text: str) -> None:
+def slice_through(session: Context, text: str) -> None:
     """Plots f along one variable with the others held, or along each of the first 24 in small plots. ◆ is the current
     point, and ┃ a bound. On a screen it follows the run. For a costly function it asks first.
     """
@@ -158,7 +153,7 @@ def slice_through(session: Session, text: str) -> None:
 
 
 @command("CHECK", Group.LOOKING, "", "diagnose the current point")
-def check(session: Session, text: str) -> None:
+def check(session: Context, text: str) -> None:
     """Says what may be holding a run up, and which command would help. It compares your gradient with differences,
     component by component, measures the noise in f, and looks at the scaling, the Hessian's eigenvalues and the active
     constraints. For a costly function it asks first.

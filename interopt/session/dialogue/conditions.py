@@ -1,4 +1,4 @@
-"""Reading changes to the run conditions (§2.4) and to the stopping parameters (§2.5)."""
+"""Reading changes to the run conditions and to the stopping parameters (Guirguis 1976, §2.4 and §2.5)."""
 
 import re
 from collections.abc import Iterable
@@ -31,7 +31,7 @@ GENERAL_PARAMETERS = {
 
 @dataclass
 class Changes:
-    """Fields of `Settings`, and the warnings of §2.15 that reading them gave rise to."""
+    """Fields of `Settings`, and the warnings of Guirguis 1976, §2.15 that reading them gave rise to."""
 
     fields: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -109,18 +109,14 @@ def _condition_pairs(item: str, slot: int) -> list[tuple[str, str]]:
     if not value and (is_number(word) or word in ("AG", "AGRAD")):
         word, value = "", word
     if word and not find_name(word, [*METHODS, "SUMT"]) and not _line_search_named(word):
-        raise _unknown(word, "method or line search", [*METHODS, *LINE_SEARCHES])
+        raise _unknown(word, "method or line search", [*METHODS, *LINE_SEARCHES], _ours_for(word))
     is_search = bool(_line_search_named(word)) if word else slot > 0 and is_number(value)
     names = CONDITION_NAMES[2:] if is_search else CONDITION_NAMES[:2]
     return [(name, part) for name, part in zip(names, (word, value), strict=True) if part]
 
 
-def _unknown(word: str, kind: str, names: Iterable[str]) -> UserError:
-    hint = (
-        (kind.startswith("method") and _ours_for(word))
-        or did_you_mean(word, names)
-        or f" Choose from {', '.join(names)}."
-    )
+def _unknown(word: str, kind: str, names: Iterable[str], hint: str = "") -> UserError:
+    hint = hint or did_you_mean(word, names) or f" Choose from {', '.join(names)}."
     return UserError(f"There is no {kind} {shorten(word, 30)}.{hint}", code=INADMISSIBLE)
 
 

@@ -8,7 +8,7 @@ from interopt.errors import UserError
 from interopt.problems.textfile import plain_dashes
 from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
 from interopt.session.dialogue.script import InputLine, Script, goes_on, typed
-from interopt.session.dialogue.syntax import CommandTable
+from interopt.session.dialogue.syntax import CommandTable, UnlikeAnyCommand
 from interopt.session.displays import Echo, Message, Tone
 
 T = TypeVar("T")
@@ -99,10 +99,10 @@ class Dialogue:
         if text[:1].isalpha() and "=" not in text.split()[0]:
             try:
                 self._commands.find(text)
-            except UserError as unknown:
-                if " is not a command. HELP" not in unknown.cause:
-                    return unknown
+            except UnlikeAnyCommand as unknown:
                 return UserError(error.cause, code=error.code, pointer=(unknown.headline,))
+            except UserError as mistyped:
+                return mistyped
         return error
 
     def refuse(self, error: UserError) -> None:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,15 +13,34 @@ from interopt.session.dialogue.script import escaped
 _WIDTH = 100
 
 
-class Entry(NamedTuple):
-    """A line that names a file is `text`, the file's name relative to the saved script, and `tail`.
+class LineKind(StrEnum):
+    """What a line is, where that matters to the journal's readers. The values stand in job files."""
 
-    For a COMMAND, the file is the folder that it runs in.
-    """
+    PLAIN = "plain"
+    # It ends in a list of values, which may be long enough to need several lines.
+    VALUES = "values"
+    # MINIMIZE ASK, or a value measured for it.
+    MEASUREMENT = "measurement"
+    # MINIMIZE COMMAND. Its file is the folder that the program runs in.
+    PROGRAM = "program"
+    # Its file holds the user's data.
+    DATA = "data"
+
+
+class Entry(NamedTuple):
+    """A line of the script: `text`, the name of its `file` relative to the saved script if it has one, and `tail`."""
 
     text: str
     file: Path | None = None
     tail: str = ""
+    kind: LineKind = LineKind.PLAIN
+
+    def as_record(self) -> tuple[str | None, ...]:
+        return self.text, str(self.file) if self.file else None, self.tail, self.kind.value
+
+    @classmethod
+    def from_record(cls, text: str, file: str | None, tail: str, kind: str) -> "Entry":
+        return cls(text, Path(file) if file else None, tail, LineKind(kind))
 
 
 @dataclass
@@ -49,7 +69,7 @@ class Journal:
             self._open = None
 
     def commit(self) -> None:
-        """The keys noted so far belong to whole iterations."""
+        """Mark the line-search keys noted so far as belonging to whole iterations, so that a pause keeps them."""
         if self._open:
             self._open.committed = len(self.entries)
 
@@ -64,28 +84,24 @@ class Journal:
         )
 
     def add_measurement(self, line: str) -> None:
-        """It goes right after its objective, so that a script knows each value before anything needs it."""
-        is_its_place = (
-            entry.text.startswith(("MINIMIZE ASK", "MAXIMIZE ASK", "MEASURED")) for entry in reversed(self.entries)
-        )
-        self.entries.insert(
-            len(self.entries) - next((k for k, found in enumerate(is_its_place) if found), 0), Entry(line)
-        )
+        """Note a measured value right after its objective, so that a script knows it before anything needs it."""
+        later = (k for k, entry in enumerate(reversed(self.entries)) if entry.kind is LineKind.MEASUREMENT)
+        self.entries.insert(len(self.entries) - next(later, 0), Entry(line, kind=LineKind.MEASUREMENT))
         if self._open:
             self._open.first += 1
             self._open.committed += 1
 
-    def add(self, text: str, file: Path | None = None, tail: str = "") -> None:
-        self.entries.append(Entry(text, file and Path(os.path.abspath(file)), tail))
+    def add(self, text: str, file: Path | None = None, tail: str = "", *, kind: LineKind = LineKind.PLAIN) -> None:
+        self.entries.append(Entry(text, file and Path(os.path.abspath(file)), tail, kind))
 
     def script(self, folder: Path) -> str:
         lines = ["# An interopt session. Play it with: interopt replay FILE"]
-        for text, file, tail in self.entries:
+        for text, file, tail, kind in self.entries:
             name = "" if file is None else _relative(file, folder)
-            if text.endswith(" COMMAND"):
+            if kind is LineKind.PROGRAM:
                 name = "" if name == "." else f'IN "{name}"'
             line = escaped(f"{text} {name}".rstrip() + tail)
-            lines += _folded(line) if line.startswith(("START", "NEW RUN")) else [line]
+            lines += _folded(line) if kind is LineKind.VALUES else [line]
         return "\n".join(lines) + "\n"
 
 

@@ -17,6 +17,10 @@ _SHORTEST_AT_A_QUESTION = 3
 Handler = TypeVar("Handler", bound=Callable[[Any, str], None])
 
 
+class UnlikeAnyCommand(UserError):
+    """A line is no command, and nothing suggests that it was meant as one."""
+
+
 class Group(StrEnum):
     PROBLEM = "Problem"
     SETTINGS = "Settings"
@@ -80,14 +84,13 @@ class CommandTable:
         if len(matches) == 1:
             return matches[0], rest if matches[0].is_verbatim else plain_dashes(rest)
         if matches:
-            cause = f"{word} could be {' or '.join(command.name for command in matches)}."
-        else:
-            names = [spelling for command in self._commands for spelling in (command.name, *command.aliases)]
-            hint = did_you_mean(word, names) or did_you_mean(text, names) if word else ""
-            if not hint and re.search(r"[\^*(]", text):
-                hint = " To minimize a formula, type MINIMIZE before it."
-            cause = f"'{shorten(text, 30)}' is not a command.{hint or ' HELP lists them.'}"
-        raise UserError(cause, code=INVALID_COMMAND)
+            raise UserError(f"{word} could be {' or '.join(each.name for each in matches)}.", code=INVALID_COMMAND)
+        names = [spelling for command in self._commands for spelling in (command.name, *command.aliases)]
+        hint = did_you_mean(word, names) or did_you_mean(text, names) if word else ""
+        if not hint and re.search(r"[\^*(]", text):
+            hint = " To minimize a formula, type MINIMIZE before it."
+        cause = f"'{shorten(text, 30)}' is not a command.{hint or ' HELP lists them.'}"
+        raise (UserError if hint else UnlikeAnyCommand)(cause, code=INVALID_COMMAND)
 
     def interrupting(self, text: str, *, any_prefix: bool = False) -> Command | None:
         """The command, if this line is one and so cannot be meant as the answer to a question."""

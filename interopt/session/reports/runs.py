@@ -23,7 +23,7 @@ def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list
 
 
 def status(run: Run, most: int = FEW) -> Iterator[Display]:
-    """The display of §2.8."""
+    """The display of Guirguis 1976, §2.8."""
     state, problem, row = run.state, run.problem, run.row
     counts = [f"# OF ITERATIONS = {state.iteration}"]
     counts += [f"# OF SUB-ITER. = {state.sub_iteration} ({state.restarts})"] if state.restarts else []
@@ -52,7 +52,7 @@ def report(run: Run, most: int = FEW) -> Iterator[Display]:
 
 
 def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
-    """Those that press or are met exactly. A multiplier is the gain in f for each unit that it is relaxed."""
+    """The active constraints. A multiplier is the gain in f for each unit by which its constraint is relaxed."""
     problem, here, verdict = run.problem, run.state.point, run.termination.verdict
     multipliers, equality = run.multipliers, run.evaluator.rows.equality
     rows = []
@@ -122,7 +122,7 @@ def summary(runs: list[Run]) -> Grid:
 
 
 def jobs(open_path: Path | None = None) -> Display:
-    """Reading the file of the job that is open would release its lock."""
+    """The list of saved jobs. The open job's file is not read, since that would release its lock."""
     entries = []
     for path in folder.saved_paths():
         each = folder.Listed(path, "", "", "the job that you are in") if path == open_path else folder.listed(path)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.run_state import RunState
 from interopt.store.jobs.stored_names import BY_CLASS, BY_NAME
 
@@ -28,6 +29,17 @@ def digest(content: bytes) -> str:
 def encode(value: object, put_blob: PutBlob | None = None) -> str:
     """The value as JSON. Without `put_blob`, everything is inline."""
     return json.dumps(_plain(value, put_blob), separators=(",", ":"))
+
+
+def encode_failure(failure: Failure) -> str:
+    """The text of the column `evaluations.failure`. SQLite takes no lone surrogates, so they are replaced."""
+    text = json.dumps([failure.cause, failure.output, failure.timeout], ensure_ascii=False)
+    return text.encode(errors="replace").decode()
+
+
+def decode_failure(text: str) -> Failure:
+    cause, output, timeout = json.loads(text)
+    return Failure(cause, tuple(output), timeout)
 
 
 def _plain(value: Any, put_blob: PutBlob | None) -> Any:

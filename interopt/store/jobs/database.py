@@ -39,7 +39,7 @@ def version_of(database: sqlite3.Connection) -> int:
 
 
 def blank() -> sqlite3.Connection:
-    """In memory, so that a job's file is whole from the moment that it has its name."""
+    """An empty job. It is filled in memory, so that a job's file is whole from the moment that it has its name."""
     database = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
     database.executescript(_SCHEMA)
     return database
@@ -66,7 +66,7 @@ def written_to(path: Path, source: sqlite3.Connection) -> sqlite3.Connection:
 
 
 def opened(path: Path, *, is_for_writing: bool) -> sqlite3.Connection:
-    """The header is read first, because SQLite may change even a stranger's database in opening it."""
+    """A connection to a job file. Its header is checked first, since opening may change another program's database."""
     try:
         with path.open("rb") as file:
             header = file.read(100)

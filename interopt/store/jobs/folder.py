@@ -36,7 +36,7 @@ def new_path(label: str) -> Path:
 
 
 def saved_paths() -> list[Path]:
-    """The latest first."""
+    """The job files in the user's folder, the latest first."""
     times = {}
     with suppress(OSError):
         for path in jobs_folder().glob(f"*{SUFFIX}"):

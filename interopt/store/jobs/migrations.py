@@ -1,8 +1,11 @@
-"""Reading the records of earlier formats. The texts here are part of those formats, and never change."""
+"""Bringing earlier formats up to date. The texts here are part of those formats, and never change."""
 
 import json
 import re
+import sqlite3
 from typing import Any
+
+from interopt.store.jobs import database
 
 _ADVICE_OF_FORMAT_1 = {
     "SOLVE goes on from here.": "CONTINUE",
@@ -32,9 +35,54 @@ _ADVICE_OF_FORMAT_1 = {
 }
 
 
+def upgrade(connection: sqlite3.Connection) -> None:
+    """Rewrite a file of an earlier format. It is part of the first write's transaction, so formats are never mixed."""
+    if (version := database.version_of(connection)) == database.FORMAT:
+        return
+    for row, kind, content in connection.execute("SELECT rowid, kind, content FROM records").fetchall():
+        content = upgraded_record(version, kind, content)
+        connection.execute("UPDATE records SET content = ? WHERE rowid = ?", (content, row))
+    for row, failure in connection.execute("SELECT rowid, failure FROM evaluations WHERE failure != ''").fetchall():
+        failure = upgraded_failure(version, failure)
+        connection.execute("UPDATE evaluations SET failure = ? WHERE rowid = ?", (failure, row))
+    connection.execute(f"PRAGMA user_version = {database.FORMAT}")
+
+
+def upgraded_failure(version: int, text: str) -> str:
+    """The `failure` of a row of `evaluations`, in the current format. Format 1 kept it as lines of text."""
+    if version != 1:
+        return text
+    cause, *output = text.split("\n")
+    timeout = re.fullmatch(r"The program was stopped at the TIMEOUT of (\S+) s", cause)
+    return json.dumps([cause, output, timeout and float(timeout[1])])
+
+
 def upgraded_record(version: int, kind: str, content: str) -> str:
     """The JSON of a row of `records`, in the current format."""
-    return json.dumps(json.loads(content, object_hook=_from_format_1)) if version == 1 else content
+    if version != 1:
+        return content
+    record = json.loads(content, object_hook=_from_format_1)
+    if kind == "line":
+        record.append(_line_kind(*record[:2]))
+    elif kind == "outline":
+        record["items"] = [[key, _statement(each) if key == "statement" else each] for key, each in record["items"]]
+    return json.dumps(record)
+
+
+def _line_kind(text: str, file: str | None) -> str:
+    if file:
+        return {"DATA": "data", "MINIMIZE COMMAND": "program", "MAXIMIZE COMMAND": "program"}.get(text, "plain")
+    if text.startswith(("MINIMIZE ASK ", "MAXIMIZE ASK ", "MEASURED ")):
+        return "measurement"
+    return "values" if text.startswith(("START ", "NEW RUN ")) else "plain"
+
+
+def _statement(lines: list[str]) -> list[object]:
+    """Format 1 kept a problem's statement as its lines: the LETs, the objective, and the constraints."""
+    definitions = [line.removeprefix("LET ") for line in lines if line.startswith("LET ")]
+    objective_line, *relations = lines[len(definitions) :] or ["MINIMIZE"]
+    command, _, objective = objective_line.partition(" ")
+    return [objective, command, definitions, [line.removeprefix("SUBJECT TO ") for line in relations]]
 
 
 def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:

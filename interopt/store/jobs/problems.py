@@ -11,10 +11,10 @@ from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.formula.parser import Formula, parse, parse_relation
 from interopt.problems.python_file import OpaqueObjective, load_python, read_python_file
 
-Recipe = dict[str, Any]
+ProblemRecord = dict[str, Any]
 
 
-def _objective_recipe(draft: Draft) -> dict[str, Any] | None:
+def _objective_record(draft: Draft) -> dict[str, Any] | None:
     objective = draft.objective
     if isinstance(objective, Formula | FitStatement):
         return {"kind": "formula" if isinstance(objective, Formula) else "fit", "text": objective.text}
@@ -26,11 +26,11 @@ def _objective_recipe(draft: Draft) -> dict[str, Any] | None:
     return {"kind": "ask", "names": code.names} if code else None
 
 
-def recipe_of(draft: Draft) -> Recipe:
+def problem_record(draft: Draft) -> ProblemRecord:
     return {
         "title": draft.title,
         "definitions": {name: formula.text for name, formula in draft.definitions.items()},
-        "objective": _objective_recipe(draft),
+        "objective": _objective_record(draft),
         "maximize": draft.maximize,
         "relations": [relation.text for relation in draft.relations],
         "start": dict(draft.start_by_name),
@@ -39,17 +39,19 @@ def recipe_of(draft: Draft) -> Recipe:
     }
 
 
-def what_runs(recipe: Recipe) -> str:
+def what_runs(record: ProblemRecord, article: str = "the") -> str:
     """The code that going on with this problem runs; empty if there is none."""
-    objective = recipe["objective"] or {"kind": None}
+    objective = record["objective"] or {"kind": None}
     if objective["kind"] == "python":
-        return f"the Python file {objective['path']}"
-    return f"the command {objective['text']} in {objective['folder']}" if objective["kind"] == "command" else ""
+        return f"{article} Python file {objective['path']}"
+    if objective["kind"] == "command":
+        return f"{article} command {objective['text']} in {objective['folder']}"
+    return ""
 
 
-def present_code(recipe: Recipe) -> Code | None:
-    """As it is now. Nothing is run."""
-    objective = recipe["objective"] or {"kind": None}
+def present_code(record: ProblemRecord) -> Code | None:
+    """The problem's code as it is now on disk. Nothing is run."""
+    objective = record["objective"] or {"kind": None}
     if objective["kind"] == "python":
         return read_python_file(Path(objective["path"]), objective["function"])
     if objective["kind"] == "command":
@@ -57,20 +59,20 @@ def present_code(recipe: Recipe) -> Code | None:
     return Measurement(objective["names"]) if objective["kind"] == "ask" else None
 
 
-def has_changed(recipe: Recipe, code: Code | None) -> bool:
-    return isinstance(code, PythonCode | Program) and code.fingerprint != recipe["objective"]["fingerprint"]
+def has_changed(record: ProblemRecord, code: Code | None) -> bool:
+    return isinstance(code, PythonCode | Program) and code.fingerprint != record["objective"]["fingerprint"]
 
 
-def draft_of(recipe: Recipe, code: Code | None) -> Draft:
-    """This runs a Python file."""
-    given = recipe["objective"]
+def draft_of(record: ProblemRecord, code: Code | None) -> Draft:
+    """The problem built again. If its code is a Python file, this runs it."""
+    given = record["objective"]
     objective: Formula | FitStatement | OpaqueObjective | None = None
     if code is not None:
         objective = load_python(code) if isinstance(code, PythonCode) else objective_of(code)
     elif given:
         objective = parse(given["text"]) if given["kind"] == "formula" else parse_fit(given["text"])
-    definitions = {name: parse(text) for name, text in recipe["definitions"].items()}
+    definitions = {name: parse(text) for name, text in record["definitions"].items()}
     draft = Draft(
-        recipe["title"], definitions, objective, recipe["maximize"], tuple(map(parse_relation, recipe["relations"]))
+        record["title"], definitions, objective, record["maximize"], tuple(map(parse_relation, record["relations"]))
     )
-    return replace(draft, start_by_name=recipe["start"], unplaced_start=recipe["unplaced_start"], table=recipe["table"])
+    return replace(draft, start_by_name=record["start"], unplaced_start=record["unplaced_start"], table=record["table"])

@@ -21,7 +21,7 @@ from interopt.store.jobs.runs import outlined_problem, restored_run
 
 
 class SavedJob:
-    """It holds the file's lock until its `connection` is closed."""
+    """The content of a job file. It holds the file's lock until its `connection` is closed."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -35,11 +35,11 @@ class SavedJob:
                 self._records[kind, run].append(
                     codec.decode(migrations.upgraded_record(version, kind, content), self._blob)
                 )
-            [self.session], [self.recipe] = self._records["session", 0], self._records["problem", 0]
+            [self.session], [self.problem] = self._records["session", 0], self._records["problem", 0]
             self.lines = self._records["line", 0]
             self.run_count = sum(kind == "run" for kind, _ in self._records)
             self._chunks = self.connection.execute("SELECT * FROM history ORDER BY run, first").fetchall()
-            self.answers = dict(self._answers())
+            self.answers = dict(self._answers(version))
             if any(zlib.crc32(numbers + xs) != checksum for *_, numbers, xs, checksum in self._chunks):
                 raise ValueError("a checksum of its history is wrong")
 
@@ -56,7 +56,7 @@ class SavedJob:
             raise database.damaged(self.path, error) from None
 
     def run(self, number: int, problem: Problem | None, resources: Resources) -> Run:
-        """Without its `problem` it can be shown, but cannot go on."""
+        """A saved run. Without its `problem` it can be shown, but cannot go on."""
         [record], [outline] = self._records["run", number], self._records["outline", number]
         run = restored_run(record, problem or outlined_problem(outline), resources)
         for owner, first, numbers, xs, _ in self._chunks:
@@ -76,10 +76,13 @@ class SavedJob:
             raise ValueError("a blob does not match its name")
         return content
 
-    def _answers(self) -> Iterator[tuple[bytes, Answer]]:
+    def _answers(self, version: int) -> Iterator[tuple[bytes, Answer]]:
         for fingerprint, name, x, values, failure, checksum in self.connection.execute("SELECT * FROM evaluations"):
             if zlib.crc32(x + values) != checksum:
                 raise ValueError("a checksum of its evaluations is wrong")
             numbers = np.frombuffer(values, "<f8").astype(float)
             key = key_of(fingerprint, name, np.frombuffer(x, "<f8").astype(float))
-            yield key, failure or (float(numbers[0]) if name == OBJECTIVE else numbers)
+            if failure:
+                yield key, codec.decode_failure(migrations.upgraded_failure(version, failure))
+            else:
+                yield key, float(numbers[0]) if name == OBJECTIVE else numbers

@@ -7,7 +7,7 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
-from interopt.problems.problem import Constraint, Problem
+from interopt.problems.problem import Constraint, Problem, Statement
 
 # The attributes of a run that are stored as they are, by their stored names.
 _ATTRIBUTES = {
@@ -22,9 +22,10 @@ _ATTRIBUTES = {
 
 def outline_of(problem: Problem) -> dict[str, Any]:
     """What it takes to show a run whose function is no longer at hand."""
+    statement = problem.statement
     return {
         "names": problem.names,
-        "statement": problem.statement,
+        "statement": (statement.objective, statement.command, statement.definitions, statement.relations),
         "maximize": problem.maximize,
         "bounds": problem.given_bounds,
         "has_gradient": problem.gradient is not None,
@@ -44,7 +45,7 @@ def outlined_problem(outline: dict[str, Any]) -> Problem:
         maximize=outline["maximize"],
         given_bounds=outline["bounds"],
         constraints=tuple(Constraint(label, _gone, None, low, high) for label, low, high in outline["constraints"]),
-        statement=outline["statement"],
+        statement=Statement(*outline["statement"]),
     )
 
 
@@ -63,7 +64,7 @@ def record_of(run: Run) -> dict[str, Any]:
 
 
 def restored_run(record: dict[str, Any], problem: Problem, resources: Resources) -> Run:
-    """Without its history, its log and what UNDO needs."""
+    """The run of a record, still without its history, its log and what UNDO needs."""
     run = Run.blank(problem, record["settings"], resources)
     for stored, attribute in _ATTRIBUTES.items():
         setattr(run, attribute, record[stored])

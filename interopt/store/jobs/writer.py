@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.cache import Evaluation
 from interopt.engine.log import LogEntry
 from interopt.engine.run import Run, UndoEntry
 from interopt.problems.draft import Draft
-from interopt.store.jobs import codec, database
-from interopt.store.jobs.problems import recipe_of
+from interopt.store.jobs import codec, database, migrations
+from interopt.store.jobs.problems import problem_record
 from interopt.store.jobs.runs import outline_of, record_of
 
 _Key = tuple[str, int, int]
@@ -26,7 +27,7 @@ class Snapshot:
     """`session` and each of `lines` are plain values, which the session makes and reads."""
 
     session: dict[str, Any]
-    lines: Sequence[tuple[str, str | None, str]]
+    lines: Sequence[tuple[str | None, ...]]
     draft: Draft
     runs: Sequence[Run]
     summary: dict[str, Any]
@@ -41,7 +42,7 @@ class _SavedRun:
 
 
 class JobWriter:
-    """Without a `connection`, the file is made by the first `save`. A failed write raises, and changes nothing."""
+    """Writes a job. Without a `connection`, the first `save` makes the file. A failed write changes nothing."""
 
     def __init__(self, path: Path, connection: sqlite3.Connection | None = None) -> None:
         self.path = path
@@ -66,21 +67,20 @@ class JobWriter:
             if self._draft is None:
                 for table in ("records", "blobs", "history"):
                     self._execute(f"DELETE FROM {table}")
-                self._execute(f"PRAGMA user_version = {database.FORMAT}")
             self._insert(evaluations)
             self._put(("session", 0, 0), snapshot.session)
             self._put(("summary", 0, 0), snapshot.summary)
             if snapshot.draft is not self._draft:
-                self._put(("problem", 0, 0), recipe_of(snapshot.draft))
+                self._put(("problem", 0, 0), problem_record(snapshot.draft))
             self._save_lines(list(snapshot.lines))
             self._save_runs(snapshot.runs)
             self._drop_unused_blobs()
             self._draft = snapshot.draft
 
     def _forget(self) -> None:
-        """So that the next `save` writes everything."""
+        """Forget what has been written, so that the next `save` writes everything."""
         self._draft = None
-        self._lines: list[tuple[str, str | None, str]] = []
+        self._lines: list[tuple[str | None, ...]] = []
         self._runs: list[_SavedRun] = []
         self._blobs_of: dict[_Key, set[str]] = {}
         self._stored_blobs: set[str] = set()
@@ -92,6 +92,7 @@ class JobWriter:
         self._target = self._connection or database.blank()
         try:
             self._execute("BEGIN")
+            migrations.upgrade(self._target)
             yield
             self._execute("COMMIT")
             self._connection = self._connection or database.written_to(self.path, self._target)
@@ -109,7 +110,7 @@ class JobWriter:
 
     def _insert(self, evaluations: list[Evaluation]) -> None:
         for fingerprint, name, x, answer in evaluations:
-            failure = answer.encode(errors="replace").decode() if isinstance(answer, str) else None
+            failure = codec.encode_failure(answer) if isinstance(answer, Failure) else None
             point, values = (np.asarray(each, "<f8").tobytes() for each in (x, () if failure else answer))
             row = (fingerprint, name, point, values, failure, zlib.crc32(point + values))
             self._execute("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", *row)
@@ -141,7 +142,7 @@ class JobWriter:
             self._execute("DELETE FROM blobs WHERE name = ?", name)
         self._stored_blobs, self._names = used, {key: entry for key, entry in self._names.items() if entry[1] in used}
 
-    def _save_lines(self, lines: list[tuple[str, str | None, str]]) -> None:
+    def _save_lines(self, lines: list[tuple[str | None, ...]]) -> None:
         same = next((k for k, pair in enumerate(zip(lines, self._lines, strict=False)) if pair[0] != pair[1]), None)
         self._replace_tail("line", 0, min(len(lines), len(self._lines)) if same is None else same, self._lines, lines)
         self._lines = lines
@@ -165,7 +166,7 @@ class JobWriter:
             run.history.saved = 0
         for number, saved in enumerate(self._runs, 1):
             run = saved.run
-            # The position and the settings are kept in `marks`, so their identities stay theirs.
+            # The state and the settings are kept in `marks`, so their identities stay theirs.
             marks = (
                 id(run.state),
                 id(run.settings),
