@@ -1,1 +1,1 @@
-"""Runs: the loop, its stopping rules, the evaluation gate and the verdict."""
+"""Runs: the loop, its stopping rules, the evaluator and the verdict."""

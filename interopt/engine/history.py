@@ -1,4 +1,4 @@
-"""The summary table of a run (§2.6), packed so that a million rows stay small."""
+"""The summary table of a run (Guirguis 1976, §2.6), packed so that a million rows stay small."""
 
 from array import array
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What a run keeps for the printer report (§2.11)."""
+"""What a run keeps for the printer report (Guirguis 1976, §2.11)."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ class SearchRecord(NamedTuple):
 
 
 class Remark(NamedTuple):
-    """Said after `iteration` iterations."""
+    """A note that was made after `iteration` iterations."""
 
     iteration: int
     note: Note

@@ -1,4 +1,4 @@
-"""Finding a point that meets the constraints, without a call of f."""
+"""Feasibility restoration: finding a point that meets the constraints, without a call of f."""
 
 import numpy as np
 
@@ -44,24 +44,24 @@ def _descend(
         steepness = np.linalg.norm(jacobian, axis=1)
         steepness[steepness == 0] = 1.0
 
-        def missing(rows: Vector, steepness: Vector = steepness) -> Vector:
+        def scaled_violations(rows: Vector, steepness: Vector = steepness) -> Vector:
             scaled = rows / steepness
             return np.where(equality, 0.0 if margin else scaled, np.minimum(scaled - margin, 0.0))
 
-        residual = missing(values)
+        residual = scaled_violations(values)
         if np.abs(residual).max() <= (margin / 2 or 1e-11):
             return x
         if not margin and np.abs(residual * np.maximum(steepness, 1.0)).max() <= 1e-7:
             close_enough = x
         rows = (jacobian / steepness[:, None])[(residual != 0) | (equality & (not margin))]
         wanted = -residual[(residual != 0) | (equality & (not margin))]
-        pull = rows.T @ wanted
-        rows = rows * ~(((x <= lower) & (pull < 0)) | ((x >= upper) & (pull > 0)))
+        descent = rows.T @ wanted
+        rows = rows * ~(((x <= lower) & (descent < 0)) | ((x >= upper) & (descent > 0)))
         while True:
             weights = np.linalg.lstsq(rows @ rows.T + damping * np.eye(len(rows)), wanted, rcond=None)[0]
             trial = np.clip(x + scales * (rows.T @ weights), lower, upper)
             trial_values = evaluator.constraints(trial)
-            if norm(missing(trial_values)) < (1 - 1e-4) * norm(residual):
+            if norm(scaled_violations(trial_values)) < (1 - 1e-4) * norm(residual):
                 x, values, damping = trial, trial_values, max(damping / 30, 1e-14)
                 break
             damping *= 30

@@ -20,7 +20,8 @@ from interopt.engine.settings import Settings
 from interopt.engine.start import evaluate_at, evaluate_start
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
-from interopt.engine.tools.toolbox import Toolbox, runs_on_penalty
+from interopt.engine.tools.objective import MethodObjective, runs_on_penalty
+from interopt.engine.tools.toolbox import Toolbox
 from interopt.errors import FunctionError, listing
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
@@ -74,13 +75,13 @@ class Run:
 
     @classmethod
     def blank(cls, problem: Problem, settings: Settings, resources: Resources) -> "Run":
-        """For a job file to fill in. Nothing is evaluated."""
+        """An empty run for a job file to fill in. Nothing is evaluated."""
         run = cls.__new__(cls)
         run._prepare(problem, settings, resources)
         return run
 
     def _prepare(self, problem: Problem, settings: Settings, resources: Resources) -> None:
-        # As it is with no variable fixed.
+        # The problem with no variable fixed.
         self.stated_problem = problem
         self.evaluator = Evaluator(problem.with_fixed(settings.fixed), resources)
         self.evaluator.caller.timeout = settings.seconds_allowed
@@ -104,9 +105,9 @@ class Run:
 
     @property
     def penalty(self) -> PenalizedObjective:
-        tools = self.toolbox()
-        tools.begin(self.state)
-        return tools.penalty
+        objective = self.objective()
+        objective.begin(self.state)
+        return objective.penalty
 
     @property
     def weight(self) -> float:
@@ -151,7 +152,7 @@ class Run:
 
     @property
     def _current_method_state(self) -> State | None:
-        return self.state.method_state if self.state.setup == self.toolbox().setup else None
+        return self.state.method_state if self.state.setup == self.objective().setup else None
 
     @property
     def caveats(self) -> list[str]:
@@ -170,13 +171,13 @@ class Run:
         return self.penalty.multipliers(point) if measured is None and point.f < math.inf else measured
 
     def gradient(self) -> Vector | None:
-        """At the current point, if the method uses it and it is known or costs no call of f."""
-        point, tools = self.state.point, self.toolbox()
+        """The gradient at the current point, if the method uses it and it is known or costs no call of f."""
+        point, objective = self.state.point, self.objective()
         if not self.settings.method.uses_gradient:
             return None
-        if point.gradient is None and tools.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
+        if point.gradient is None and objective.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
             with self.evaluator.uncounted(), np.errstate(all="ignore"):
-                point = tools.penalty.apply(tools.derivatives.add_to(point))
+                point = objective.penalty.apply(objective.derivatives.add_to(point))
         return point.gradient
 
     def change(self, settings: Settings) -> None:
@@ -192,7 +193,7 @@ class Run:
             raise
 
     def undo(self, iterations: int) -> None:
-        """The settings stay as they are now."""
+        """Take back so many iterations. The settings stay as they are now."""
         undo_entries = self.undo_entries[-iterations]
         self._adjust(undo_entries.state, undo_entries.settings)
         for _ in range(iterations):
@@ -221,7 +222,7 @@ class Run:
         self.evaluator.charged, self.evaluator.best = self.state.counts, self.state.best
 
     def _adjust(self, state: RunState, made_under: Settings) -> None:
-        """Take up a position, and make it agree with the current settings."""
+        """Take up a state, and make it agree with the current settings."""
         evaluator, settings = self.evaluator, self.settings
         evaluator.charged, evaluator.best = state.counts, state.best
         if settings.gradient_for(self.problem) != made_under.gradient_for(self.problem):
@@ -231,7 +232,7 @@ class Run:
         if not state.iteration:
             self.first_settings = settings
             with np.errstate(all="ignore"):
-                state = state._replace(point=self.toolbox().penalty.apply(state.point))
+                state = state._replace(point=self.objective().penalty.apply(state.point))
             self.history.truncate(0)
             self.history.append(self._row_of(state), state.point.x)
         self.state = state
@@ -247,7 +248,7 @@ class Run:
                 self.roll_back()
                 raise
         with np.errstate(all="ignore"):
-            point = self.toolbox().penalty.apply(point)
+            point = self.objective().penalty.apply(point)
         state = state._replace(counts=self.evaluator.charged, best=self.evaluator.best, restart_reason="FIX or RELEASE")
         return state._replace(point=point, method_state=None, recent=(), termination=None)
 
@@ -268,44 +269,47 @@ class Run:
         leaves the run at its last whole iteration.
         """
         check_compatible(self.settings, self.problem)
-        tools = self.toolbox(inspector)
-        stepper = Stepper(tools, self.origin, self.history)
+        stepper = self.stepper(inspector)
         goal = self.state.iteration + iterations if iterations else math.inf
         while self.state.iteration < goal:
             try:
                 with np.errstate(all="ignore"):
                     state = stepper.next(self.state, restart)
             except FunctionError as error:
-                state = self.after_error(error, tools)
+                state = self.after_error(error)
             except BaseException:
                 self.roll_back()
                 raise
-            self.commit(state, tools)
+            self.commit(state, stepper)
             restart = False
             if watcher:
-                watcher(tools.notes)
+                watcher(stepper.tools.notes)
             if state.termination:
                 break
 
-    def toolbox(self, inspector: Inspector | None = None) -> Toolbox:
-        return Toolbox(self.evaluator, self.settings, self.start, self.origin, inspector)
+    def objective(self) -> MethodObjective:
+        return MethodObjective(self.evaluator, self.settings, self.start, self.origin)
 
-    def commit(self, state: RunState, tools: Toolbox) -> None:
+    def stepper(self, inspector: Inspector | None = None) -> Stepper:
+        return Stepper(Toolbox(self.objective(), self.settings, inspector), self.history)
+
+    def commit(self, state: RunState, stepper: Stepper) -> None:
+        """Make the state that the stepper has worked out the current one, and record the iteration."""
         if state.iteration > self.state.iteration and self.evaluator.resources.keeps_undo:
             self._remember()
         if not self.state.iteration:
-            self.first_gradient = tools.gradient_at_restart
-        for remark in tools.remarks:
-            self.remark(remark)
+            self.first_gradient = stepper.gradient_at_start
+        if stepper.restart and self.settings.output_level:
+            self.remark(stepper.restart)
         if state.iteration > self.state.iteration:
             self.history.append(self._row_of(state), state.point.x)
             if self.settings.output_level == 1:
                 self.log.append(Detail(state.iteration, state.point.x))
             elif self.settings.output_level == 2:
                 gradient = state.point.gradient if self.settings.method.uses_gradient else None
-                self.log.append(Detail(state.iteration, state.point.x, tuple(tools.records), gradient))
+                self.log.append(Detail(state.iteration, state.point.x, tuple(stepper.tools.searcher.records), gradient))
         self.state = state
-        for note in tools.notes:
+        for note in stepper.tools.notes:
             self.remark(note)
 
     def _row_of(self, state: RunState) -> Row:
@@ -319,10 +323,10 @@ class Run:
         while len(self.undo_entries) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
             self.undo_entries.popleft()
 
-    def after_error(self, error: FunctionError, tools: Toolbox) -> RunState:
-        """The calls of the broken iteration are kept, and so is the best point that they found."""
+    def after_error(self, error: FunctionError) -> RunState:
+        """The end of the run. The calls of the broken iteration are kept, and so is the best point that they found."""
         state, best = self.state, self.evaluator.best
-        if best is not None and best.f < state.point.objective and not tools.penalty.is_penalized:
+        if best is not None and best.f < state.point.objective and not self.is_penalized:
             state = state._replace(
                 point=best, method_state=None, iteration=state.iteration + 1, sub_iteration=state.sub_iteration + 1
             )

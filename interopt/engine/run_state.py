@@ -1,4 +1,4 @@
-"""Where a run stands between two iterations. Replacing one position by the next commits an iteration."""
+"""Where a run stands between two iterations. Replacing one `RunState` by the next commits an iteration."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,11 @@ from interopt.engine.stops import Termination
 from interopt.methods.base import State
 from interopt.methods.point import Point
 
+# The first interval of uncertainty of a method's first search is 0 to this (Guirguis 1976, §2.12).
 FIRST_REACH = 2.0
+# The latest iterates are kept, up to this many and for up to this many variables: the verdict measures a whole
+# Hessian from gradients up to that size.
+MOST_RECENT = 30
 
 
 class SearchCounters(NamedTuple):
@@ -27,7 +31,7 @@ class RunState(NamedTuple):
     method_state: State | None = None
     # What `method_state` was built under. If that changes, the method starts afresh.
     setup: str = ""
-    # The stage of the penalty under that setup.
+    # The penalty's own numbers under that setup.
     penalty_state: tuple[float, ...] = ()
     restart_reason: str = ""
     iteration: int = 0

@@ -24,7 +24,7 @@ GradientSetting = int | str
 
 @dataclass(frozen=True)
 class Settings:
-    """A limit or a period of 0 means none. None leaves the choice to the method."""
+    """The settings of a run. A limit or a period of 0 means none. None leaves the choice to the method."""
 
     method_name: str = "D-F-P"
     gradient: GradientSetting | None = None
@@ -72,7 +72,7 @@ class Settings:
         return self.gradient
 
     def for_new_run(self) -> Self:
-        """The run conditions carry over; the stopping parameters and the output level do not (§2.5.1)."""
+        """The run conditions carry over, but not the stopping parameters or OUTPUT (Guirguis 1976, §2.5.1)."""
         return replace(
             self,
             restart_period=0,

@@ -63,7 +63,7 @@ def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
 
 
 def _off_the_bounds(evaluator: Evaluator, point: Point) -> Point:
-    """A bound is often where a logarithm or a quotient blows up, and a start may have been moved onto one."""
+    """The point moved slightly inside the bounds that it lies on, where a logarithm or a quotient often blows up."""
     x, bounds = point.x, evaluator.problem.bounds
     inset = np.minimum(1e-3 * np.maximum(np.abs(x), 1.0), (bounds.upper - bounds.lower) / 100)
     inside = x + inset * (x == bounds.lower) - inset * (x == bounds.upper)

@@ -1,13 +1,17 @@
-"""Why a loop ends: the stop codes of §2.10, and each in plain words."""
+"""Why a loop ends: the stop codes of Guirguis 1976, §2.10, and each in plain words."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.settings import DEFAULT_EXIT_DIGITS, Settings
 from interopt.methods.point import Point
 from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import norm
+
+# A point counts as feasible if no constraint is violated by more.
+FEASIBILITY_TOLERANCE = 1e-6
 
 
 class StopCode(StrEnum):
@@ -45,16 +49,23 @@ FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start
 
 def small_gradient(point: Point, settings: Settings) -> Stop | None:
     tolerance = 0.01 * 10.0**-settings.exit_digits
-    if point.gradient is None or not _tests_of_1976_apply(settings) or norm(point.gradient) >= tolerance:
+    if point.gradient is None or not _uses_exit_digits(settings) or norm(point.gradient) >= tolerance:
         return None
     return Stop(StopCode.SMALL_GRADIENT, f"The gradient norm is below {tolerance:g}.")
 
 
 def small_change(before: Point, after: Point, settings: Settings) -> Stop | None:
     tolerance = 10.0**-settings.exit_digits
-    if not _tests_of_1976_apply(settings) or not 0 <= before.f - after.f < tolerance * abs(before.f):
+    if not _uses_exit_digits(settings) or not 0 <= before.f - after.f < tolerance * abs(before.f):
         return None
     return Stop(StopCode.SMALL_CHANGE, f"The relative change of f is below {tolerance:g}.")
+
+
+def has_reached_target(point: Point, evaluator: Evaluator, settings: Settings) -> bool:
+    if isinstance(settings.target, str):
+        return False
+    is_low_enough = point.objective <= evaluator.problem.sign * settings.target
+    return is_low_enough and evaluator.violation(point) <= FEASIBILITY_TOLERANCE
 
 
 def limit_reached(iterations: int, evaluations: int, settings: Settings) -> Stop | None:
@@ -67,6 +78,6 @@ def limit_reached(iterations: int, evaluations: int, settings: Settings) -> Stop
     return None
 
 
-def _tests_of_1976_apply(settings: Settings) -> bool:
-    """They depend on the scale of f, so a method with a better test gets them only if E$PAR was lowered."""
+def _uses_exit_digits(settings: Settings) -> bool:
+    """Whether E$PAR applies. Its tests depend on the scale of f, so a better test yields only to a lowered one."""
     return not settings.method.has_own_test or settings.exit_digits < DEFAULT_EXIT_DIGITS

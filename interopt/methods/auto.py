@@ -9,51 +9,67 @@ import numpy as np
 
 from interopt.methods import METHODS
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
-from interopt.methods.base import Handles, Method, Progress, State, Tools
+from interopt.methods.base import Handles, Method, Progress, State
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
+from interopt.methods.tools import Constraints, Hessians, Residuals, Tools, Traits
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Matrix, all_finite
 
 _INNER_METHODS = cast("Mapping[str, SelfTerminatingMethod[Any]]", METHODS)
+# Beyond so many variables, a dense BFGS update takes longer than the iterations that it saves over L-BFGS.
 _MOST_FOR_A_MATRIX = 300
+# Beyond so many, the simplex method hardly moves.
 _MOST_FOR_SIMPLEX = 30
-_MOST_FRUITLESS = 3
+# AUTO gives up after so many verdicts in a row that found f no lower, and after so many in all.
+_MOST_FRUITLESS, _MOST_RESUMPTIONS = 3, 50
+# A change of f is a gain if it exceeds this share of |f|, and so many times the noise.
+_LEAST_GAIN, _NOISE_MARGIN = 1e-9, 10
+# A method that gains less than this share of |f| between two checkpoints is crawling, and the verdict is asked.
+_CRAWLING_GAIN = 1e-7
+# Two end points are distinct if f differs by this share: the accuracy that the verdict promises.
+_DISTINCT = 1e-6
+# The longest step of a second attempt, in the variables' scales.
 _CAUTIOUS_STEP = 0.1
-_MOST_RESUMPTIONS = 50
-_LONG_FIT = 100
+# LM converges in far fewer iterations and verdicts than these from a good start, so another start is worth a try.
+_LONG_FIT, _MOST_FIT_RESUMPTIONS = 100, 3
+# Beyond this condition number of its scaled Jacobian, a fit has lost a parameter: normal equations would be singular.
+_ILL_CONDITIONED = 1e8
 
 
 @dataclass(frozen=True, eq=False)
 class AutoState(State):
     inner_name: str
     inner: SelfTerminatingState
+    # What AUTO has done, in words, and the point where it began.
     events: tuple[str, ...]
     origin: Point
-    # f when progress was last looked at, and the iterations since.
-    marked_value: float
-    since_mark: int = 0
+    # f at the last checkpoint, and the iterations since.
+    checkpoint_value: float
+    since_checkpoint: int = 0
     steps: int = 0
     # f at the last verdict, and how many verdicts in a row found it no lower.
     judged_value: float = math.inf
     fruitless: int = 0
     resumptions: int = 0
-    # Where the first approach ended, while a second is being tried.
+    # Where the first attempt ended, while a second is being tried.
     first_endpoint: Point | None = None
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
+    """The method's name, and the same with the reason."""
+    traits = tools.use(Traits)
     if len(point.constraints):
         return "SQP", "SQP, for the constraints"
-    if tools.is_measured:
+    if traits.is_measured:
         return "SIMPLEX", "SIMPLEX, whose steps are long enough to measure"
-    if tools.is_fit:
+    if traits.is_fit:
         return "LM", "LM, for the fit"
     if len(point.x) > _MOST_FOR_A_MATRIX:
         return "L-BFGS", "L-BFGS, for the many variables"
-    if tools.has_hessian and tools.has_exact_gradient:
+    if traits.has_hessian and traits.has_exact_gradient:
         return "NEWTON", "NEWTON, with the given Hessian"
-    return "BFGS", f"BFGS, with {'the exact gradient' if tools.has_exact_gradient else 'differences'}"
+    return "BFGS", f"BFGS, with {'the exact gradient' if traits.has_exact_gradient else 'differences'}"
 
 
 class Automatic(Method[AutoState]):
@@ -67,6 +83,7 @@ class Automatic(Method[AutoState]):
     name = "AUTO"
     summary = "picks, checks and switches; what SOLVE uses"
     parameters = (TOLERANCE,)
+    needs = (Traits, Constraints, Hessians, Residuals)
     usual_line_search = "WOLFE"
     uses_gradient = True
     has_own_test = True
@@ -82,13 +99,18 @@ class Automatic(Method[AutoState]):
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
         inner = _INNER_METHODS[state.inner_name].step(inner, tools)
-        point, marked_value, since_mark = inner.point, state.marked_value, state.since_mark + 1
-        if since_mark >= (30 + 5 * min(len(point.x), 100)) * (10 if state.inner_name == "SIMPLEX" else 1):
-            if abs(marked_value - point.f) <= 1e-7 * abs(point.f):
+        point, checkpoint_value, since_checkpoint = inner.point, state.checkpoint_value, state.since_checkpoint + 1
+        if since_checkpoint >= _checkpoint_period(state):
+            if abs(checkpoint_value - point.f) <= _CRAWLING_GAIN * abs(point.f):
                 inner = replace(inner, is_settled=True)
-            marked_value, since_mark = point.f, 0
+            checkpoint_value, since_checkpoint = point.f, 0
         return replace(
-            state, point=point, inner=inner, marked_value=marked_value, since_mark=since_mark, steps=state.steps + 1
+            state,
+            point=point,
+            inner=inner,
+            checkpoint_value=checkpoint_value,
+            since_checkpoint=since_checkpoint,
+            steps=state.steps + 1,
         )
 
     def progress(self, before: AutoState, after: AutoState) -> Progress:
@@ -96,7 +118,7 @@ class Automatic(Method[AutoState]):
         return _INNER_METHODS[after.inner_name].progress(earlier, later)
 
     def starts_with_gradient(self, tools: Tools) -> bool:
-        return not tools.is_measured or bool(len(tools.equality))
+        return not tools.use(Traits).is_measured or bool(len(tools.use(Constraints).equality))
 
     def needs_gradient(self, state: AutoState) -> bool:
         return _INNER_METHODS[state.inner_name].uses_gradient
@@ -112,7 +134,7 @@ class Automatic(Method[AutoState]):
 
     def resume(self, state: AutoState, verdict: Verdict, tools: Tools) -> AutoState | None:
         point = state.point
-        has_gained = abs(state.judged_value - point.f) > max(1e-9 * abs(point.f), 10 * verdict.noise)
+        has_gained = abs(state.judged_value - point.f) > max(_LEAST_GAIN * abs(point.f), _NOISE_MARGIN * verdict.noise)
         fruitless = 0 if has_gained else state.fruitless + 1
         if verdict.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE) or state.resumptions >= _MOST_RESUMPTIONS:
             return None
@@ -122,66 +144,75 @@ class Automatic(Method[AutoState]):
             fruitless or not verdict.lower or is_polished(verdict, point, tools)
         ):
             inner_name = None
-        is_lost_fit = tools.is_fit and state.first_endpoint is None and state.resumptions > 3
+        is_lost_fit = (
+            tools.use(Traits).is_fit and state.first_endpoint is None and state.resumptions > _MOST_FIT_RESUMPTIONS
+        )
         if inner_name is None or is_lost_fit:
-            return _after_an_ending(state, verdict, tools) or (
-                _onward(state, inner_name, verdict, tools) if inner_name else None
+            return _second_attempt(state, verdict, tools) or (
+                _resumed(state, inner_name, verdict, tools) if inner_name else None
             )
-        return _onward(state, inner_name, verdict, tools)
+        return _resumed(state, inner_name, verdict, tools)
 
 
-def _onward(state: AutoState, inner_name: str, verdict: Verdict, tools: Tools) -> AutoState:
+def _checkpoint_period(state: AutoState) -> int:
+    """Iterations in which a healthy method gains visibly: some for each variable, and ten times more for SIMPLEX."""
+    return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name == "SIMPLEX" else 1)
+
+
+def _resumed(state: AutoState, inner_name: str, verdict: Verdict, tools: Tools) -> AutoState:
     inner = _INNER_METHODS[inner_name].start_with(verdict.lower or state.point, verdict.inverse_hessian_factor, tools)
-    return _going_on(state, inner_name, inner, _what_happened(verdict), tools)
+    return _with_inner(state, inner_name, inner, _event_for(verdict), tools)
 
 
-def _after_an_ending(state: AutoState, verdict: Verdict, tools: Tools) -> AutoState | None:
-    """A long early step often lands on a plateau that short ones would have passed by."""
+def _second_attempt(state: AutoState, verdict: Verdict, tools: Tools) -> AutoState | None:
+    """A state that starts anew, or that returns to the better of two attempts; None if neither is due.
+
+    A long early step often lands on a plateau that short ones would have passed by.
+    """
     point, first = state.point, state.first_endpoint
-    is_stranded = verdict.stall_cause in (StallCause.PLATEAU, StallCause.EDGE) and point.f < state.origin.f
-    if first is None and tools.is_fit and (other := _other_start_for_a_fit(state, verdict, tools)):
+    is_stuck = verdict.stall_cause in (StallCause.PLATEAU, StallCause.EDGE) and point.f < state.origin.f
+    if first is None and tools.use(Traits).is_fit and (other := _other_start_for_a_fit(state, verdict, tools)):
         inner_name, event = _first_choice(other, tools)[0], "started again from values that the data suggest"
         inner = _INNER_METHODS[inner_name].start_with(other, None, tools)
-        return _going_on(replace(state, first_endpoint=point, resumptions=0), inner_name, inner, event, tools)
-    if first is None and is_stranded and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
+        return _with_inner(replace(state, first_endpoint=point, resumptions=0), inner_name, inner, event, tools)
+    if first is None and is_stuck and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
         inner = replace(_INNER_METHODS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
-        return _going_on(replace(state, first_endpoint=point), "BFGS", inner, "started again with short steps", tools)
-    if first is not None and first.f < point.f - 1e-6 * abs(point.f):
+        return _with_inner(replace(state, first_endpoint=point), "BFGS", inner, "started again with short steps", tools)
+    if first is not None and first.f < point.f - _DISTINCT * abs(point.f):
         inner = _INNER_METHODS["BFGS"].start_with(first, None, tools)
-        return _going_on(
+        return _with_inner(
             replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the lower end", tools
         )
     return None
 
 
 def _other_start_for_a_fit(state: AutoState, verdict: Verdict, tools: Tools) -> Point | None:
-    """A minimum that was reached cleanly is the one that the user's start led to, and is left alone."""
-    factor = tools.linearized(state.point)[0]
+    """The start that the data suggest, if it is worth a try. A minimum that was reached cleanly is left alone."""
+    factor = tools.use(Residuals).linearized(state.point)[0]
     lengths = np.linalg.norm(factor, axis=0)
-    is_determined = all_finite(factor) and lengths.all() and np.linalg.cond(factor / lengths) < 1e8
+    is_determined = all_finite(factor) and lengths.all() and np.linalg.cond(factor / lengths) < _ILL_CONDITIONED
     is_minimum = verdict.outcome == Outcome.MINIMUM
     if is_minimum and is_determined and state.steps < _LONG_FIT:
         return None
-    x = tools.likely_start()
-    other = None if x is None else tools.at(x)
-    to_beat = state.point.f * (1 - 1e-6) if is_minimum and is_determined else math.inf
-    return other if other and other.f < to_beat else None
+    other = tools.at(tools.use(Residuals).likely_start())
+    to_beat = state.point.f * (1 - _DISTINCT) if is_minimum and is_determined else math.inf
+    return other if other.f < to_beat else None
 
 
-def _going_on(state: AutoState, inner_name: str, inner: SelfTerminatingState, event: str, tools: Tools) -> AutoState:
+def _with_inner(state: AutoState, inner_name: str, inner: SelfTerminatingState, event: str, tools: Tools) -> AutoState:
     events = state.events
-    for news in (event, f"switched to {inner_name}" * (inner_name != state.inner_name)):
-        if news and news not in events:
-            tools.note(Note(f"AUTO {news}.", NoteKind.DECISION))
-            events += (news,)
+    for each in (event, f"switched to {inner_name}" * (inner_name != state.inner_name)):
+        if each and each not in events:
+            tools.note(Note(f"AUTO {each}.", NoteKind.DECISION))
+            events += (each,)
     return replace(
         state,
         point=inner.point,
         inner_name=inner_name,
         inner=inner,
         events=events,
-        marked_value=inner.point.f,
-        since_mark=0,
+        checkpoint_value=inner.point.f,
+        since_checkpoint=0,
     )
 
 
@@ -197,7 +228,7 @@ def _next_method(state: AutoState, verdict: Verdict, fruitless: int, tools: Tool
     return usual if verdict.lower is not None or (usual == "SQP" and not fruitless) else None
 
 
-def _what_happened(verdict: Verdict) -> str:
+def _event_for(verdict: Verdict) -> str:
     if verdict.stall_cause is StallCause.WRONG_GRADIENT:
         return f"went on with differences, because {verdict.gradient_error}"
     if verdict.stall_cause is StallCause.NOISE:

@@ -1,4 +1,4 @@
-"""Hiding fixed variables from a method, so that no method has to know about them."""
+"""The map between all variables and the free ones, which are all that a method sees."""
 
 import numpy as np
 

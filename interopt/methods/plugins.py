@@ -5,21 +5,24 @@ import math
 import numpy as np
 
 from interopt.errors import FunctionError
-from interopt.methods.base import Method, State, Tools
+from interopt.methods.base import Method, State
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.point import Point
+from interopt.methods.tools import Plugins, Tools
 from interopt.numerics.arrays import Vector, all_finite, norm
 from interopt.problems.coercion import as_vector
 
 
-def _finite_vector(returned: object, name: str, free_variables: FreeVariables) -> Vector:
-    vector = as_vector(returned, name, free_variables.full_size)
+def _finite_vector(returned: object, name: str, free: FreeVariables) -> Vector:
+    vector = as_vector(returned, name, free.full_size)
     if not all_finite(vector):
         raise FunctionError(f"{name} gave a vector that holds NaN or infinity.")
-    return free_variables.free_part(vector)
+    return free.free_part(vector)
 
 
 class _Plugin(Method[State]):
+    needs = (Plugins,)
+
     def start(self, point: Point, tools: Tools) -> State:
         return State(point)
 
@@ -35,11 +38,9 @@ class YourDirection(_Plugin):
     plugin = "yoursa"
 
     def step(self, state: State, tools: Tools) -> State:
-        point, free_variables = state.point, tools.free_variables
-        direction = tools.call_plugin(
-            "yoursa", free_variables.full_x(point.x).copy(), free_variables.full_move(point.g).copy()
-        )
-        return State(tools.search(point, _finite_vector(direction, "yoursa", free_variables)))
+        point, free = state.point, tools.use(Plugins).free_variables
+        direction = tools.use(Plugins).call("yoursa", free.full_x(point.x).copy(), free.full_move(point.g).copy())
+        return State(tools.search(point, _finite_vector(direction, "yoursa", free)))
 
 
 class YourIteration(_Plugin):
@@ -52,11 +53,11 @@ class YourIteration(_Plugin):
     plugin = "yoursb"
 
     def step(self, state: State, tools: Tools) -> State:
-        free_variables = tools.free_variables
+        free = tools.use(Plugins).free_variables
         visited = [state.point]
 
         def point_at(x: object, name: str) -> Point:
-            wanted = _finite_vector(x, name, free_variables)
+            wanted = _finite_vector(x, name, free)
             known = (point for point in reversed(visited) if np.array_equal(point.x, wanted))
             point = next(known, None) or tools.at(wanted)
             if point.f == math.inf:
@@ -65,9 +66,9 @@ class YourIteration(_Plugin):
 
         def scan(x: object, direction: object) -> tuple[Vector, float]:
             origin = point_at(x, "yoursb, for scan's x,")
-            found = tools.search(origin, _finite_vector(direction, "yoursb, for scan's direction,", free_variables))
+            found = tools.search(origin, _finite_vector(direction, "yoursb, for scan's direction,", free))
             visited.append(found)
-            return free_variables.full_x(found.x).copy(), norm(found.x - origin.x)
+            return free.full_x(found.x).copy(), norm(found.x - origin.x)
 
-        returned = tools.call_plugin("yoursb", free_variables.full_x(state.point.x).copy(), scan)
+        returned = tools.use(Plugins).call("yoursb", free.full_x(state.point.x).copy(), scan)
         return State(point_at(returned, "yoursb"))

@@ -1,4 +1,4 @@
-"""A place where the problem has been evaluated."""
+"""A point at which the problem has been evaluated."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ NO_CONSTRAINTS: Vector = np.zeros(0)
 
 
 class Point(NamedTuple):
-    """`f` is what the method minimizes: infinity on undefined ground, and with the penalty if there is one.
+    """`f` is what the method minimizes: infinity where f is undefined, and with the penalty if there is one.
 
     `objective` is the same without the penalty. Both are negated for `MAXIMIZE`.
     """

@@ -1,4 +1,4 @@
-"""SciPy's methods, as far as a run needs to know them. They keep their own loop, so they cannot be stepped."""
+"""SciPy's methods, declared so that COMPARE can run them. They keep their own loop, so they cannot be stepped."""
 
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""What today's methods share: a test of convergence, and going on when the verdict finds more to gain."""
+"""What the methods with a convergence test of their own share: that test, and going on from a verdict."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,16 +6,20 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from interopt.methods.base import Handles, Method, Progress, State, Tools
+from interopt.methods.base import Handles, Method, Progress, State
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools, Traits
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
 
 TOLERANCE = Parameter("TOL", 1e-12, "ask for a verdict when f can gain only this share of itself", 0, 1)
+# How often a method on its own goes on from a verdict that found a lower point.
 _MOST_RETRIES = 10
 # A verdict that measures the Hessian gains the last six digits more cheaply than the method would.
-_EARLY = 1e6
+_POLISH_GAIN = 1e6
+# Below this share of the largest, a variable's scale and its effect on f both count as negligible.
+_NEGLIGIBLE_SHARE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,52 +34,50 @@ M = TypeVar("M", bound=SelfTerminatingState)
 def has_converged(gain: float, move: Vector, point: Point, tools: Tools) -> bool:
     """Whether the next move, which is expected to gain so much, is not worth making.
 
-    Near f = 0 there is no share of f to ask for, so the move and the fall since the start decide. The
-    absolute limit there can only make the test stricter, and keeps a huge start from making it lax.
+    The gain is measured against |f|, or near f = 0 against the decrease since the start. The absolute limit there can
+    only make the test stricter, and keeps a huge start from making it lax. x has half the digits of f, hence the root.
     """
-    tolerance, level = tools.value_of(TOLERANCE), abs(point.f)
-    total_decrease = abs(tools.first_value - point.objective)
+    traits, tolerance, level = tools.use(Traits), tools.value_of(TOLERANCE), abs(point.f)
+    decrease, early = abs(traits.first_value - point.objective), _POLISH_GAIN * tolerance
     if gain <= EPSILON * level:
         return True
-    if gain > _EARLY * tolerance * max(level, total_decrease):
+    if gain > early * max(level, decrease):
         return False
-    distance = norm_inf(move / tools.scales(point.x))
-    is_near = (
-        gain <= _EARLY * tolerance * min(level, total_decrease)
-        or 0.2 * level <= gain <= _EARLY * tolerance * total_decrease
-    )
-    if tools.verdict_can_polish and is_near and distance <= 100 * tolerance**0.5:
+    distance, x_tolerance = norm_inf(move / tools.scales(point.x)), tolerance**0.5
+    is_near = gain <= early * min(level, decrease) or 0.2 * level <= gain <= early * decrease
+    if traits.verdict_can_polish and is_near and distance <= 100 * x_tolerance:
         return True
-    if gain > tolerance * max(level, total_decrease):
+    if gain > tolerance * max(level, decrease):
         return False
     if gain <= tolerance * level:
-        return bool(distance <= 100 * tolerance**0.5)
-    is_small = gain <= 10 * tolerance
-    return bool(
-        is_small
-        and (distance <= 0.1 * tolerance**0.5 or (gain <= 1e-4 * tolerance * total_decrease and distance <= 1e-3))
-    )
+        return bool(distance <= 100 * x_tolerance)
+    # At a singular minimum, x converges long after f has.
+    is_singular = gain <= 1e-4 * tolerance * decrease and distance <= 1e-3
+    return bool(gain <= 10 * tolerance and (distance <= 0.1 * x_tolerance or is_singular))
 
 
 def is_polished(verdict: Verdict, point: Point, tools: Tools) -> bool:
     """Whether a minimum is also as accurate as TOL asks, give or take what a verdict can resolve."""
-    tolerance, total_decrease = tools.value_of(TOLERANCE), abs(tools.first_value - point.objective)
-    allowed = max(1e3 * tolerance * abs(point.f), 10 * verdict.noise, 100 * tolerance * min(total_decrease, 1.0))
+    tolerance, decrease = tools.value_of(TOLERANCE), abs(tools.use(Traits).first_value - point.objective)
+    allowed = max(1e3 * tolerance * abs(point.f), 10 * verdict.noise, 100 * tolerance * min(decrease, 1.0))
     return bool(verdict.remaining <= allowed)
 
 
 def first_units(point: Point, tools: Tools) -> Vector:
-    """Units for a first step. Sizes that lie within a decade say little, and are evened out."""
+    """A unit for each variable's first step. Scales that lie within a decade say little, and are evened out."""
     scales = tools.scales(point.x)
-    # A variable that is tiny and that f cannot feel at that size is tiny by accident.
-    felt = np.abs(point.g) * scales
-    scales = np.where((scales < 1e-8 * scales.max()) & (felt < 1e-8 * felt.max()), min(scales.max(), 1.0), scales)
+    effects = np.abs(point.g) * scales
+    is_tiny_by_accident = (scales < _NEGLIGIBLE_SHARE * scales.max()) & (effects < _NEGLIGIBLE_SHARE * effects.max())
+    scales = np.where(is_tiny_by_accident, min(scales.max(), 1.0), scales)
     usual = float(np.exp(np.log(scales).mean()))
     spread = np.log(scales / usual)
     return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - math.log(10) / 2, 0.0)))
 
 
 class SelfTerminatingMethod(Method[M]):
+    """A method that sets `is_settled` when it has converged, and that AUTO can run."""
+
+    needs: ClassVar[tuple[type, ...]] = (Traits,)
     usual_line_search = "WOLFE"
     has_own_test = True
     handles = Handles.BOUNDS
@@ -90,7 +92,7 @@ class SelfTerminatingMethod(Method[M]):
         return self.start(tools.with_gradient(point) if self.uses_gradient else point, tools)
 
     def resume(self, state: M, verdict: Verdict, tools: Tools) -> M | None:
-        """A method on its own finishes a slope that it left too early. Anything else it reports."""
+        """A fresh start at the verdict's lower point, if the method merely stopped too early."""
         is_unfinished = verdict.outcome == Outcome.STALLED or (
             verdict.outcome == Outcome.MINIMUM and not is_polished(verdict, state.point, tools)
         )

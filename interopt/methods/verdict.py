@@ -46,7 +46,7 @@ class Verdict:
     # How much further f can fall by the measured curvature, and the noise in its values.
     remaining: float = 0.0
     noise: float = 0.0
-    # Measured directions, in the sense of `Method.inverse_hessian_factor`.
+    # From the measured curvature, in the form of `Method.inverse_hessian_factor`.
     inverse_hessian_factor: Matrix | None = None
     # One for each constraint, and one for each variable's bounds.
     multipliers: Vector | None = None

@@ -7,7 +7,7 @@ from interopt.engine.history import Row
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
-from interopt.engine.tools.toolbox import runs_on_penalty
+from interopt.engine.tools.objective import runs_on_penalty
 from interopt.methods.parameters import as_text
 from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Problem

@@ -249,7 +249,7 @@ def jobs():
     Path("slow.py").write_text("import time\nx0 = [1.0] * 16\ndef f(x):\n    time.sleep(0.1)\n    return x @ x")
     problem, times = load_python(read_python_file(Path("slow.py"))).problem, []
     for workers in (LocalWorkers(8), None):
-        tools = Run(problem, np.ones(16), Settings(), Resources(workers=workers)).toolbox()
+        tools = Run(problem, np.ones(16), Settings(), Resources(workers=workers)).objective()
         point = tools.at(np.ones(16))
         # The first gradient also starts the workers.
         times.append([seconds(partial(tools.with_gradient, point)) for _ in range(3)])

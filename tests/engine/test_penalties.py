@@ -48,7 +48,7 @@ def test_each_penalty_adds_its_formula(kind, added):
 @pytest.mark.parametrize("kind", PENALTIES)
 def test_a_penaltys_gradient_agrees_with_its_values(kind):
     draft = catalogue_draft("beale-quadratic")
-    tools = Run(draft.problem, draft.start, Settings(penalty_kind=kind, penalty_weight=0.3)).toolbox()
+    tools = Run(draft.problem, draft.start, Settings(penalty_kind=kind, penalty_weight=0.3)).objective()
     tools.evaluator.keeps_bounds = False
     # Within the boundary zone; or outside, for the penalties that allow it.
     x = np.array([1.0, 0.99, 0.5]) + 0.1 * (kind in ("EXTERIOR", "HEAVISIDE", "TOLERANCE"))

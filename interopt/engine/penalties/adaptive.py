@@ -42,7 +42,7 @@ class BoundaryZone(Penalty):
 
     def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
         width, outside = self.penalty_state
-        # A search that is held at a zone's edge lands a hair inside as often as outside.
+        # A search that is held at a zone's edge lands just inside as often as outside.
         is_outside = self._depths(self.rows(point.x, point.constraints))[0].max(initial=0.0) < 0.05
         if is_outside and abs(outside - point.objective) > 1e-3 * width * abs(point.objective):
             return (width, point.objective)

@@ -46,7 +46,7 @@ class PenalizedObjective:
         return Point(point.x, point.objective, *point[2:4], point.objective_gradient, *point[5:])
 
     def next_penalty_state(self, before: Point, point: Point, has_ended: bool) -> PenaltyState | None:
-        """The stage to go on with after an iteration, if it changes."""
+        """The penalty's numbers after an iteration, if they change."""
         return None
 
     def measures(self) -> dict[str, float]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from interopt.engine import stops
-from interopt.engine.iteration import Stepper
 from interopt.engine.run import Run, Watcher
 from interopt.engine.stops import Stop
 from interopt.errors import FunctionError, UserError
@@ -42,7 +41,7 @@ class _SciPyAdapter:
 
     def __init__(self, run: Run, watcher: Watcher | None) -> None:
         self._run, self._evaluator, self._watcher = run, run.evaluator, watcher
-        self.tools = run.toolbox()
+        self.stepper = run.stepper()
         self._start: Point | None = run.state.point
         self._latest: OrderedDict[bytes, Point] = OrderedDict()
 
@@ -62,7 +61,7 @@ class _SciPyAdapter:
     def after_iteration(self, xk: Vector, *_: object) -> None:
         run, evaluator, count = self._run, self._evaluator, self._run.state.iteration + 1
         state = run.state._replace(point=self.point_at(xk), iteration=count, sub_iteration=count)
-        run.commit(state._replace(counts=evaluator.charged, best=evaluator.best), self.tools)
+        run.commit(state._replace(counts=evaluator.charged, best=evaluator.best), self.stepper)
         if self._watcher:
             self._watcher([])
         if stops.limit_reached(count, evaluator.charged.values, run.settings):

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.engine.divergence import FAR_AT_THE_END, how_far
+from interopt.engine.divergence import is_far
 from interopt.engine.run import Run
+from interopt.engine.stops import FEASIBILITY_TOLERANCE
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
 from interopt.numerics.scales import variable_scales
 
 DEFAULT_FACTOR = 10.0
+# Of the extrapolating polynomial. Higher ones amplify the error of each minimum.
 _HIGHEST_DEGREE = 3
+# SUMT ends at this R, or once the duality gap is below this share of f.
 _LEAST_WEIGHT = 1e-40
 _GAP = 1e-8
 
@@ -37,14 +40,14 @@ def extrapolated(minima: list[PenalizedMinimum], r: float, exponent: float) -> t
     latest = minima[-_HIGHEST_DEGREE - 1 :]
     nodes, place = [(each.r / latest[-1].r) ** exponent for each in latest], (r / latest[-1].r) ** exponent
     weights = [math.prod((place - other) / (node - other) for other in nodes if other != node) for node in nodes]
-    # Differences from the last minimum keep the digits by which a tiny R holds x off a wall.
+    # Differences from the last minimum keep the digits by which a tiny R holds x off a boundary.
     values = np.array([np.append(each.x, each.objective) for each in latest])
     estimate = values[-1] + np.array(weights) @ (values - values[-1])
     return estimate[:-1], float(estimate[-1])
 
 
 def move_to_next_minimum(run: Run, minima: list[PenalizedMinimum]) -> None:
-    """To where the earlier minima say that the one for the run's R lies. A lower degree is tried if that is worse."""
+    """Move the run to the minimum for its R, as extrapolated from earlier ones; by a lower degree if that is worse."""
     penalty = run.penalty
     for count in sorted({len(minima), min(len(minima), 2)} - {0, 1}, reverse=True):
         if run.move_to(extrapolated(minima[-count:], run.weight, penalty.path_exponent)[0]):
@@ -61,18 +64,18 @@ def is_finished(run: Run) -> bool:
     level = max(abs(point.objective), 1e-4 * total_decrease)
     # The verdict knows whether the last digits of x are still wanted.
     allowed = _GAP if outcome == Outcome.MINIMUM else _GAP / 1e4
-    return minimum.r < _LEAST_WEIGHT or (minimum.gap <= allowed * level and run.row.violation <= 1e-6)
+    return minimum.r < _LEAST_WEIGHT or (minimum.gap <= allowed * level and run.row.violation <= FEASIBILITY_TOLERANCE)
 
 
 def has_run_off(run: Run) -> bool:
-    """Outside the constraints f may fall faster than a penalty with too large an R rises."""
-    return run.row.violation > 0 and how_far(run.state.point, run.origin) >= FAR_AT_THE_END
+    """Whether the run has diverged outside the constraints, where f may fall faster than a weak penalty rises."""
+    return run.row.violation > 0 and is_far(run.state.point, run.origin)
 
 
 def first_weight(run: Run) -> float:
-    tools, point = run.toolbox(), run.state.point
+    objective, point = run.objective(), run.state.point
     with run.evaluator.uncounted(), np.errstate(all="ignore"):
-        return tools.penalty.first_weight(point, tools.derivatives, variable_scales(point.x, run.origin.x))
+        return objective.penalty.first_weight(point, objective.derivatives, variable_scales(point.x, run.origin.x))
 
 
 def next_weight(r: float, factor: float) -> float:

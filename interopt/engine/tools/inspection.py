@@ -1,4 +1,4 @@
-"""Handing a line search to the user (§2.12)."""
+"""Handing a line search to the user (Guirguis 1976, §2.12)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol

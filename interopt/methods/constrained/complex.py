@@ -7,11 +7,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.methods.base import Handles, Tools
+from interopt.methods.base import Handles
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.methods.tools import Constraints, Tools
 from interopt.numerics.arrays import Vector
 
 REFLECTION = Parameter("REFLECT", 1.3, "how far beyond the centroid the worst vertex is thrown", 0, 100)
@@ -30,8 +31,8 @@ def _pulled_in(x: Vector, centroid: Vector, best: Vector, tools: Tools, below: f
     """The first point on the way in that is feasible and lower than `below`."""
     for halvings in range(_MOST_HALVINGS):
         x = tools.bounds.clip(x)
-        values = tools.constraints(x)
-        if is_feasible(values) and (point := tools.completed(x, values)).f < below:
+        values = tools.use(Constraints).values(x)
+        if is_feasible(values) and (point := tools.use(Constraints).complete(x, values)).f < below:
             return point
         x = (x + (centroid if halvings < _TOWARDS_CENTROID else best)) / 2
     return None
@@ -62,6 +63,7 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
     name = "COMPLEX"
     summary = "a random cloud inside inequalities, Box"
     parameters = (REFLECTION, SPREAD)
+    needs = (Constraints,)
     handles = Handles.INEQUALITIES
     keeps_matrix = True
 

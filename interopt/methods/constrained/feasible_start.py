@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from interopt.methods.advice import Note
-from interopt.methods.base import Tools
 from interopt.methods.direct.pattern import PatternState, next_base
 from interopt.methods.point import Point
+from interopt.methods.tools import Constraints, Tools
 from interopt.numerics.arrays import Vector
 
 _MOST_BASES = 1000
@@ -22,7 +22,7 @@ def feasible_start(point: Point, steps: Vector, tools: Tools) -> Point | None:
 
     def violation(x: Vector) -> Point:
         x = tools.bounds.clip(x)
-        values = tools.constraints(x)
+        values = tools.use(Constraints).values(x)
         total = float(np.sum(np.minimum(values, 0.0) ** 2))
         return Point(x, math.inf if math.isnan(total) else total, math.nan, values)
 
@@ -31,8 +31,8 @@ def feasible_start(point: Point, steps: Vector, tools: Tools) -> Point | None:
         if state.is_spent or not state.point.f:
             break
         state = next_base(state, violation, 0.25, tools)
-    found = None if state.point.f else tools.completed(state.point.x, state.point.constraints)
-    if (found is None or found.f == math.inf) and (x := tools.feasible_near(point.x)) is not None:
+    found = None if state.point.f else tools.use(Constraints).complete(state.point.x, state.point.constraints)
+    if (found is None or found.f == math.inf) and (x := tools.use(Constraints).interior_point(point.x)) is not None:
         found = tools.at(x)
     if found is None or found.f == math.inf or not is_feasible(found.constraints):
         return None

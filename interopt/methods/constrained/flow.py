@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.methods.base import Method, Progress, State, Tools
+from interopt.methods.base import Method, Progress, State
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.methods.tools import Hessians, PenaltyWeight, Tools, Traits
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
 
 RATE = Parameter("RATE", 1.0, "R falls as exp(-RATE·t)", 0)
@@ -50,6 +51,7 @@ class Flow(Method[FlowState]):
     name = "FLOW"
     summary = "the continuous barrier path, Fiacco and McCormick"
     parameters = (RATE, ACCURACY)
+    needs = (Traits, Hessians, PenaltyWeight)
     uses_gradient = True
     uses_line_search = False
     keeps_matrix = True
@@ -66,11 +68,11 @@ class Flow(Method[FlowState]):
 
     def step(self, state: FlowState, tools: Tools) -> FlowState:
         point, time_step, scales = state.point, state.time_step, tools.scales(state.point.x)
-        hessian, gap = tools.hessian(point), tools.penalty_gap(point)
+        hessian, gap = tools.use(Hessians).at(point), tools.use(PenaltyWeight).gap(point)
         hessian = hessian if all_finite(hessian) else np.zeros_like(hessian)
         newton = _implicit_move(hessian, point.g, 1e6 * time_step)
         lag = math.inf if newton is None else -float(point.g @ newton)
-        level = max(abs(point.objective), 1e-6 * abs(tools.first_value - point.objective))
+        level = max(abs(point.objective), 1e-6 * abs(tools.use(Traits).first_value - point.objective))
         is_fading = gap > 1e-9 * level
         rate = tools.value_of(RATE) if is_fading and lag < 10 * gap else 0.0
         time_step = min(time_step, _LONGEST_DECAY / rate) if rate else time_step
@@ -78,16 +80,16 @@ class Flow(Method[FlowState]):
             move = _implicit_move(hessian, point.g, time_step)
             if move is not None:
                 error = norm_inf((move - time_step * state.velocity) / scales) / 2 / tools.value_of(ACCURACY)
-                is_felt = -float(point.g @ move) > 4 * EPSILON * abs(point.f)
-                new = tools.at(point.x + move) if error <= 2 and is_felt else point
-                if new.f < point.f or not is_felt:
+                is_significant = -float(point.g @ move) > 4 * EPSILON * abs(point.f)
+                new = tools.at(point.x + move) if error <= 2 and is_significant else point
+                if new.f < point.f or not is_significant:
                     break
             time_step /= 4
         else:
             return FlowState(point, state.velocity, time_step, state.time, is_settled=True)
         if rate:
-            new = tools.weaken_penalty(math.exp(-rate * time_step), new)
-        is_still = not is_felt and (time_step < state.time_step or not lag > 1e3 * EPSILON * abs(point.f))
+            new = tools.use(PenaltyWeight).scale(math.exp(-rate * time_step), new)
+        is_still = not is_significant and (time_step < state.time_step or not lag > 1e3 * EPSILON * abs(point.f))
         is_near = newton is not None and norm_inf(newton / scales) < 1e-10
         following = time_step * min(0.9 / math.sqrt(error + 1e-12), 3.0)
         is_settled = (not rate and (is_still or is_near)) or not 1e-200 < following < 1e200

@@ -4,30 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Handles, Progress, SearchPath, Tools
+from interopt.methods.base import Handles, Progress
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point, violations
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.methods.tools import Constraints, SearchPath, Tools, Traits
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.quadratic_program import LinearConstraints, QPSolution, model_step, nearest_point
 
 # In sizes of the variables: linearizations are not believed beyond this.
 _LONGEST_MOVE = 10.0
-# Every so many steps it looks back, and asks for a verdict if it has moved less than this.
-_LAP, _CRAWL = 20, 1e-4
+# Every so many steps it compares with the last checkpoint, and asks for a verdict if it has moved less than this.
+_CHECKPOINT_PERIOD, _LEAST_PROGRESS = 20, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class SQPState(SelfTerminatingState):
     factor: Matrix
     weights: Vector
-    is_informed: bool = False
+    has_curvature: bool = False
     # How many line searches in a row have kept almost nothing of the model's step.
     short_steps: int = 0
     steps: int = 0
-    lap_mark: Point | None = None
-    # Weights that may fall can lead round in circles. Once a lap has shown that, they only rise.
-    has_circled: bool = False
+    checkpoint: Point | None = None
+    # Weights that may fall can lead round in circles. Once a checkpoint has shown that, they only rise.
+    has_cycled: bool = False
 
 
 class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
@@ -42,6 +43,7 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
 
     name = "SQP"
     summary = "sequential quadratic programming, for constraints"
+    needs = (Traits, Constraints)
     handles = Handles.EVERYTHING
     keeps_matrix = True
 
@@ -60,14 +62,14 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
         if solution is None or not solution.move.any():
             return replace(state, is_settled=solution is not None)
         weights = _weights(state.weights, old, solution, tools)
-        weights = np.maximum(weights, state.weights) if state.has_circled else weights
+        weights = np.maximum(weights, state.weights) if state.has_cycled else weights
         new = _search(old, solution, state.factor, weights, tools)
         if new is old:
             return replace(state, is_settled=False)
         new = tools.with_gradient(new)
         change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
         z = metric.coordinates(state.factor, new.x - old.x)
-        factor = metric.updated(state.factor, z, change, is_first=not state.is_informed, damping=0.2)
+        factor = metric.updated(state.factor, z, change, is_first=not state.has_curvature, damping=0.2)
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
         after = replace(
@@ -75,28 +77,32 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
             point=new,
             factor=factor,
             weights=weights,
-            is_informed=True,
+            has_curvature=True,
             short_steps=short_steps,
             steps=state.steps + 1,
             is_settled=is_settled,
         )
-        return after if after.steps % _LAP else _looking_back(after, tools)
+        return after if after.steps % _CHECKPOINT_PERIOD else _at_checkpoint(after, tools)
 
 
-def _looking_back(state: SQPState, tools: Tools) -> SQPState:
-    point, mark, weights = state.point, state.lap_mark, state.weights
-    state = replace(state, lap_mark=point.without_derivatives())
-    if mark is None:
+def _at_checkpoint(state: SQPState, tools: Tools) -> SQPState:
+    point, checkpoint, weights = state.point, state.checkpoint, state.weights
+    state = replace(state, checkpoint=point.without_derivatives())
+    if checkpoint is None:
         return state
     return replace(
         state,
-        has_circled=state.has_circled or _merit(point, weights, tools) >= _merit(mark, weights, tools),
-        is_settled=state.is_settled or norm_inf((point.x - mark.x) / tools.scales(point.x)) < _CRAWL,
+        has_cycled=state.has_cycled or _merit(point, weights, tools) >= _merit(checkpoint, weights, tools),
+        is_settled=state.is_settled or norm_inf((point.x - checkpoint.x) / tools.scales(point.x)) < _LEAST_PROGRESS,
     )
 
 
 def _merit(point: Point, weights: Vector, tools: Tools) -> float:
-    return point.objective + float(weights @ violations(point.constraints, tools.equality))
+    return point.objective + float(weights @ _violations(point.constraints, tools))
+
+
+def _violations(values: Vector, tools: Tools) -> Vector:
+    return violations(values, tools.use(Constraints).equality)
 
 
 def _jacobian(point: Point) -> Matrix:
@@ -107,19 +113,21 @@ def _subproblem(point: Point, values: Vector, factor: Matrix, tools: Tools) -> Q
     """The step for the constraints `values + jacobian·move`, relaxed if they cannot be met nearby."""
     jacobian, scales = _jacobian(point), tools.scales(point.x)
 
-    def solve(values: Vector, leeway: Vector | float = 0.0) -> QPSolution | None:
-        linear = LinearConstraints(jacobian, -values - leeway, np.where(tools.equality, leeway - values, np.inf))
+    def solve(values: Vector, slack: Vector | float = 0.0) -> QPSolution | None:
+        linear = LinearConstraints(
+            jacobian, -values - slack, np.where(tools.use(Constraints).equality, slack - values, np.inf)
+        )
         return model_step(point.x, point.g, factor, tools.bounds, linear)
 
     solution = solve(values)
-    is_feasible = not violations(values, tools.equality).any()
+    is_feasible = not _violations(values, tools).any()
     if solution is not None and (is_feasible or norm_inf(solution.move / scales) <= _LONGEST_MOVE):
         return solution
     closest = _least_violation(point.x, values, jacobian, tools)
     if closest is None:
         return solution
     reached = values + jacobian @ closest
-    left = np.where(tools.equality, reached, np.minimum(reached, 0.0))
+    left = np.where(tools.use(Constraints).equality, reached, np.minimum(reached, 0.0))
     relaxed = solve(values - left, 1e-3 * np.abs(left) + 1e-12 * np.abs(jacobian * scales).max(axis=1))
     return relaxed or QPSolution(np.zeros(len(closest)), closest, np.zeros(len(values)))
 
@@ -129,35 +137,38 @@ def _least_violation(x: Vector, values: Vector, jacobian: Matrix, tools: Tools) 
     scales, bounds, count = tools.scales(x), tools.bounds, len(values)
     steepness = np.linalg.norm(jacobian * scales, axis=1)
     # A row that is far from met whatever the move must not drown out the others.
-    units = np.maximum(steepness, violations(values, tools.equality) / _LONGEST_MOVE)
+    units = np.maximum(steepness, _violations(values, tools) / _LONGEST_MOVE)
     units[units == 0] = 1.0
     rows = np.block(
         [[np.eye(len(x)), np.zeros((len(x), count))], [jacobian * scales / units[:, None], 1e-3 * np.eye(count)]]
     )
     low = np.concatenate([np.maximum((bounds.lower - x) / scales, -2.0), -values / units])
     high = np.concatenate(
-        [np.minimum((bounds.upper - x) / scales, 2.0), np.where(tools.equality, -values / units, np.inf)]
+        [
+            np.minimum((bounds.upper - x) / scales, 2.0),
+            np.where(tools.use(Constraints).equality, -values / units, np.inf),
+        ]
     )
     found = nearest_point(np.zeros(len(x) + count), rows, low, high)
     return None if found is None else bounds.clip(x + scales * found[0][: len(x)]) - x
 
 
-def _relief(point: Point, move: Vector, tools: Tools) -> Vector:
+def _violation_decrease(point: Point, move: Vector, tools: Tools) -> Vector:
     """By how much the move lessens each violation, to first order."""
     after = point.constraints + _jacobian(point) @ move
-    return violations(point.constraints, tools.equality) - violations(after, tools.equality)
+    return _violations(point.constraints, tools) - _violations(after, tools)
 
 
 def _weights(weights: Vector, point: Point, solution: QPSolution, tools: Tools) -> Vector:
     """Powell's rule, raised if need be so that the step leads downhill on the merit function."""
     wanted = 1.1 * np.abs(solution.multipliers)
     weights = np.maximum(wanted, (weights + wanted) / 2)
-    relief = _relief(point, solution.move, tools)
-    missing = float(point.g @ solution.move + solution.z @ solution.z / 2 - weights @ relief)
+    decrease = _violation_decrease(point, solution.move, tools)
+    merit_slope = float(point.g @ solution.move + solution.z @ solution.z / 2 - weights @ decrease)
     steepness = np.linalg.norm(_jacobian(point) * tools.scales(point.x), axis=1)
-    even = (relief > 0) / np.where(steepness > 0, steepness, 1.0)
-    if missing >= 0 and even @ relief > 0:
-        weights = weights + even * (2 * missing + 1e-6 * abs(point.f) + 1e-300) / float(even @ relief)
+    even = (decrease > 0) / np.where(steepness > 0, steepness, 1.0)
+    if merit_slope >= 0 and even @ decrease > 0:
+        weights = weights + even * (2 * merit_slope + 1e-6 * abs(point.f) + 1e-300) / float(even @ decrease)
     return weights
 
 
@@ -165,7 +176,7 @@ def _search(old: Point, solution: QPSolution, factor: Matrix, weights: Vector, t
     move, length = solution.move, norm(solution.move)
     correction = _second_order_correction(old, solution, factor, tools)
 
-    missing = violations(old.constraints, tools.equality)
+    infeasibility = _violations(old.constraints, tools)
     reach = np.abs(old.constraints) + np.abs(_jacobian(old)) @ tools.scales(old.x)
     reach[reach == 0] = np.inf
 
@@ -177,15 +188,11 @@ def _search(old: Point, solution: QPSolution, factor: Matrix, weights: Vector, t
         share = norm(x - old.x) / length
         point = tools.at(tools.bounds.snap(x + share**2 * correction, old.x))
         # The merit function is blind to constraints that have had no multiplier yet.
-        allowed = missing + reach * (2.0 if share < 1.01 else 1e-3)
-        return (
-            point._replace(f=np.inf)
-            if (violations(point.constraints, tools.equality) > allowed).any()
-            else on_merit(point)
-        )
+        allowed = infeasibility + reach * (2.0 if share < 1.01 else 1e-3)
+        return point._replace(f=np.inf) if (_violations(point.constraints, tools) > allowed).any() else on_merit(point)
 
     origin = on_merit(old)
-    slope = float(old.g @ move - weights @ _relief(old, move, tools))
+    slope = float(old.g @ move - weights @ _violation_decrease(old, move, tools))
     found = (
         tools.search(origin, move, SearchPath(evaluate, slope, _useful_length(old, solution, tools)))
         if slope < 0
@@ -198,9 +205,9 @@ def _useful_length(point: Point, solution: QPSolution, tools: Tools) -> float:
     """Steps may be stretched up to the next constraint, unless they are there to mend a violation."""
     rates, values = _jacobian(point) @ solution.move, point.constraints
     scale = np.abs(_jacobian(point)) @ np.abs(solution.move)
-    if (violations(values, tools.equality) > 1e-9 * scale).any():
+    if (_violations(values, tools) > 1e-9 * scale).any():
         return 1.0
-    closing = ~tools.equality & (rates < -1e-9 * scale)
+    closing = ~tools.use(Constraints).equality & (rates < -1e-9 * scale)
     room = min(
         tools.bounds.room(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf))
     )
@@ -213,7 +220,7 @@ def _second_order_correction(point: Point, solution: QPSolution, factor: Matrix,
     if not len(point.constraints):
         return none
     end = tools.bounds.clip(point.x + move)
-    values, linear = tools.constraints(end), _jacobian(point) @ move
+    values, linear = tools.use(Constraints).values(end), _jacobian(point) @ move
     error = values - point.constraints - linear
     if not all_finite(values) or (np.abs(error) <= 100 * EPSILON * (np.abs(_jacobian(point)) @ np.abs(end))).all():
         return none
@@ -225,17 +232,17 @@ def _second_order_correction(point: Point, solution: QPSolution, factor: Matrix,
 
 def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
     steepness = np.abs(_jacobian(point) * tools.scales(point.x)).max(axis=1, initial=0.0)
-    missing = violations(point.constraints, tools.equality)
+    infeasibility = _violations(point.constraints, tools)
     allowed = np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
-    if (missing > allowed).any():
+    if (infeasibility > allowed).any():
         return False
-    ahead = _subproblem(point, point.constraints, factor, tools)
-    if ahead is None:
+    next_step = _subproblem(point, point.constraints, factor, tools)
+    if next_step is None:
         return True
-    if (np.abs(point.constraints) > allowed)[ahead.multipliers != 0].any():
+    if (np.abs(point.constraints) > allowed)[next_step.multipliers != 0].any():
         return False
-    gain = abs(float(point.g @ ahead.move)) / 2 + float(np.abs(ahead.multipliers) @ missing)
-    return has_converged(gain, ahead.move, point, tools)
+    gain = abs(float(point.g @ next_step.move)) / 2 + float(np.abs(next_step.multipliers) @ infeasibility)
+    return has_converged(gain, next_step.move, point, tools)
 
 
 def _is_stuck(old: Point, new: Point, tools: Tools) -> bool:

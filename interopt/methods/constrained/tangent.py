@@ -6,7 +6,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.methods.base import Handles, Tools
+from interopt.methods.base import Handles
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.constrained.tangent_plane import TangentPlane, secants
 from interopt.methods.direct.pattern import (
@@ -21,6 +21,7 @@ from interopt.methods.direct.pattern import (
 from interopt.methods.direct.shrinking import ShrinkingSearch
 from interopt.methods.parameters import switch
 from interopt.methods.point import Point
+from interopt.methods.tools import Constraints, Tools
 from interopt.numerics.arrays import Vector, norm_inf
 
 JUMPS = switch("JUMP", "leave a corner by a move uphill when tangent moves keep failing", is_on=True)
@@ -128,6 +129,7 @@ class TangentSearch(ShrinkingSearch[TangentState]):
     name = "TANGENT"
     summary = "pattern search along inequalities, Hilleary"
     parameters = (FIRST_STEPS, REDUCTION, JUMPS)
+    needs = (Constraints,)
     handles = Handles.INEQUALITIES
 
     def start(self, point: Point, tools: Tools) -> TangentState:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.constrained.feasible_start import is_feasible
 from interopt.methods.point import Point
+from interopt.methods.tools import Constraints, Tools
 from interopt.numerics.arrays import Matrix, Vector
 
 _MOST_CORRECTIONS = 3
@@ -19,7 +19,7 @@ def secants(base: Point, steps: Vector, tools: Tools) -> Matrix:
             x[index] += signed
             x = tools.bounds.clip(x)
             if x[index] != base.x[index]:
-                column = (tools.constraints(x) - base.constraints) / (x[index] - base.x[index])
+                column = (tools.use(Constraints).values(x) - base.constraints) / (x[index] - base.x[index])
                 if np.isfinite(column).all():
                     slopes[:, index] = column
                     break
@@ -67,13 +67,13 @@ class TangentPlane:
         return base
 
     def _feasible(self, origin: Vector, move: Vector, secondary: int) -> Point | None:
-        """A convex boundary bends away from its tangent, so the trial is pushed back by twice what it lacks."""
+        """A convex boundary bends away from its tangent, so the trial is pushed back by twice its violation."""
         tools, x = self._tools, origin + move
         for _ in range(_MOST_CORRECTIONS if move.any() else 0):
             x = tools.bounds.clip(x)
-            values = tools.constraints(x)
+            values = tools.use(Constraints).values(x)
             if is_feasible(values):
-                return tools.completed(x, values)
+                return tools.use(Constraints).complete(x, values)
             if not values[self._row] < 0:
                 break
             x = x.copy()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Vector, norm_inf
 
 FIRST_STEPS = Parameter(
@@ -31,10 +31,7 @@ class PatternState(ShrinkingState):
 
 def first_steps(point: Point, tools: Tools) -> Vector:
     chosen = tools.value_of(FIRST_STEPS)
-    if chosen == "AUTO":
-        return tools.scales(point.x) / 10
-    steps = np.array(str(chosen).split(","), dtype=float)
-    return tools.free_variables.free_part(np.broadcast_to(steps, tools.free_variables.full_size).copy())
+    return tools.scales(point.x) / 10 if isinstance(chosen, str) else np.asarray(chosen)
 
 
 def least_scale(state: PatternState, tools: Tools) -> float:

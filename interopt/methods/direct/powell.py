@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.methods.base import Method, State, Tools
+from interopt.methods.base import Method, State
 from interopt.methods.parameters import switch
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Matrix, norm
 
 TEST = switch("TEST", "replace a direction only if Powell's test of 1964 allows it")

@@ -6,10 +6,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from interopt.methods.base import Progress, Tools
+from interopt.methods.base import Progress
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Vector, axis
 
 FIRST_SIZE = Parameter("SIZE", 0.2, "the first simplex's edges, as a share of each variable's size", 0)

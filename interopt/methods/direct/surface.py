@@ -7,11 +7,12 @@ from operator import attrgetter
 import numpy as np
 
 from interopt.methods.advice import Advice, Note, Remedy
-from interopt.methods.base import Handles, Progress, Tools
+from interopt.methods.base import Handles, Progress
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
 from interopt.methods.parameters import Parameter, switch
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Vector, norm_inf
 
 DESIGN = Parameter("DESIGN", "AXIAL", "AXIAL, COMPOSITE or RANDOM", choices=("AXIAL", "COMPOSITE", "RANDOM"))

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.methods.base import Method, Tools
+from interopt.methods.base import Method
 from interopt.methods.direct.powell import DirectionState, conjugate_sweep
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import axis
 
 

@@ -3,10 +3,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import SearchPath, Tools
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.methods.tools import SearchPath, Tools
 from interopt.numerics.arrays import Matrix, norm, norm_inf
 from interopt.numerics.quadratic_program import QPSolution, model_step
 
@@ -15,7 +15,7 @@ from interopt.numerics.quadratic_program import QPSolution, model_step
 class BFGSState(SelfTerminatingState):
     factor: Matrix
     # False until the factor holds some measured curvature.
-    is_informed: bool = False
+    has_curvature: bool = False
     # In sizes of the variables.
     longest_step: float = math.inf
 
@@ -58,7 +58,7 @@ class QuasiNewton(SelfTerminatingMethod[BFGSState]):
         )
 
     def inverse_hessian_factor(self, state: BFGSState) -> Matrix | None:
-        return state.factor if state.is_informed else None
+        return state.factor if state.has_curvature else None
 
     def step(self, state: BFGSState, tools: Tools) -> BFGSState:
         old, factor = state.point, state.factor
@@ -70,15 +70,15 @@ class QuasiNewton(SelfTerminatingMethod[BFGSState]):
             if state.longest_step < math.inf
             else math.inf
         )
-        new = search_to_bounds(old, solution, tools, is_scaled=state.is_informed, limit=limit)
+        new = search_to_bounds(old, solution, tools, is_scaled=state.has_curvature, limit=limit)
         if new is old:
             # So near the end, a failed search means that the differences or f itself have run out of digits.
-            return replace(state, is_settled=state.is_informed and expected_gain(old, solution) < 1e-9 * abs(old.f))
+            return replace(state, is_settled=state.has_curvature and expected_gain(old, solution) < 1e-9 * abs(old.f))
         new = tools.with_gradient(new)
         z = solution.z * (norm(new.x - old.x) / norm(solution.move))
         if tools.bounds.exist and norm(factor @ z - (new.x - old.x)) > 1e-6 * norm(new.x - old.x):
             z = metric.coordinates(factor, new.x - old.x)
-        factor = metric.updated(factor, z, new.g - old.g, is_first=not state.is_informed)
+        factor = metric.updated(factor, z, new.g - old.g, is_first=not state.has_curvature)
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
         return BFGSState(new, factor, True, state.longest_step, is_settled=is_settled, retries=state.retries)

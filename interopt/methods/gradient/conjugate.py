@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from interopt.methods.base import Method, State, Tools
+from interopt.methods.base import Method, State
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Vector, norm
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interopt.methods.base import Method, State, Tools
+from interopt.methods.base import Method, State
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Matrix, all_finite
 
 

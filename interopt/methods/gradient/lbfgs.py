@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import SearchPath, Tools
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import (
@@ -15,6 +14,7 @@ from interopt.methods.self_terminating import (
     first_units,
     has_converged,
 )
+from interopt.methods.tools import SearchPath, Tools
 from interopt.numerics.arrays import Vector, norm
 from interopt.numerics.bounds import Bounds
 
@@ -93,6 +93,6 @@ class LimitedMemory(SelfTerminatingMethod[LBFGSState]):
         if move @ change > 1e-12 * norm(move) * norm(change):
             state = replace(state, moves=(*state.moves, move)[-keep:], changes=(*state.changes, change)[-keep:])
         direction = _direction(state, bounds)
-        # Its few steps let it underrate what is left, hence the factor.
+        # With so few pairs it underestimates the gain that is left, hence the factor.
         is_settled = has_converged(-5 * float(new.g @ direction), direction, new, tools)
         return replace(state, direction=direction, gradient=new.g, is_settled=is_settled)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Progress, Tools
+from interopt.methods.base import Progress
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
+from interopt.methods.tools import Residuals, Tools, Traits
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.quadratic_program import model_step
 
@@ -22,7 +23,7 @@ class MarquardtState(SelfTerminatingState):
     radius: float
     damping: float = 0.0
     # The length of the last step, if f was too coarse to confirm it.
-    blind_step: float = math.inf
+    unconfirmed_step: float = math.inf
 
 
 class _Model:
@@ -30,24 +31,24 @@ class _Model:
 
     def __init__(self, point: Point, diagonal: Vector, tools: Tools) -> None:
         self._point, self._bounds = point, tools.bounds
-        self._factor, self._residuals = tools.linearized(point)
+        self._factor, self._residuals = tools.use(Residuals).linearized(point)
         self.is_usable = all_finite(self._factor) and all_finite(self._residuals)
-        # The largest lengths so far, so that a parameter whose effect fades is not let loose.
+        # The largest lengths so far, so that a parameter whose effect fades takes no huge steps.
         self.diagonal = np.maximum(diagonal, np.linalg.norm(self._factor, axis=0))
         if self.is_usable:
             x, gradient = point.x, self._residuals @ self._factor
             held = ((x <= self._bounds.lower) & (gradient > 0)) | ((x >= self._bounds.upper) & (gradient < 0))
             left, self._values, right = np.linalg.svd(self._factor * ~held / self.diagonal, full_matrices=False)
             self._directions: Matrix = right.T / self.diagonal[:, None] * ~held[:, None]
-            is_felt = self._values > 10 * EPSILON * self._values[0]
-            self._pulls = -(self._residuals @ left) * self._values * is_felt
-            self._squares = np.where(is_felt, self._values**2, self._values[0] ** 2 or 1.0)
+            is_significant = self._values > 10 * EPSILON * self._values[0]
+            self._projections = -(self._residuals @ left) * self._values * is_significant
+            self._squares = np.where(is_significant, self._values**2, self._values[0] ** 2 or 1.0)
 
     def damping_for(self, radius: float) -> float:
         """Newton's method on the reciprocal of the step's length, which is nearly linear in the damping."""
         damping = 0.0
         for _ in range(30):
-            step = self._pulls / (self._squares + damping)
+            step = self._projections / (self._squares + damping)
             length = norm(step)
             if not length > 1.1 * radius:
                 break
@@ -56,7 +57,7 @@ class _Model:
 
     def move(self, damping: float) -> Vector:
         x, bounds = self._point.x, self._bounds
-        move: Vector = self._directions @ (self._pulls / (self._squares + damping))
+        move: Vector = self._directions @ (self._projections / (self._squares + damping))
         if bounds.contain(x + move):
             return move
         factor = self._directions / np.sqrt(self._squares + damping)
@@ -77,13 +78,14 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     name = "LM"
     summary = "Levenberg-Marquardt, for fits"
     parameters = (TOLERANCE, FIRST_RADIUS)
+    needs = (Traits, Residuals)
     uses_line_search = False
     keeps_matrix = True
     needs_fit = True
 
     def start(self, point: Point, tools: Tools) -> MarquardtState:
-        scales, lengths = tools.scales(point.x), np.linalg.norm(tools.linearized(point)[0], axis=0)
-        # A parameter that the residuals do not feel yet gets the scale that its size suggests.
+        scales, lengths = tools.scales(point.x), np.linalg.norm(tools.use(Residuals).linearized(point)[0], axis=0)
+        # A parameter that has no effect on the residuals yet gets the scale that its size suggests.
         diagonal = np.maximum(lengths, 1e-8 * (norm_inf(lengths * scales) or 1.0) / scales)
         return MarquardtState(point, diagonal, tools.value_of(FIRST_RADIUS) * norm(diagonal * scales))
 
@@ -105,20 +107,20 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                 break
             new = tools.at(tools.bounds.snap(old.x + move, old.x))
             # Where f has run out of digits, the steps themselves show whether they still converge.
-            is_blind = not damping and max(gain, new.f - old.f) <= 1e-13 * old.f
-            if is_blind and length > 0.9 * state.blind_step:
+            is_unconfirmed = not damping and max(gain, new.f - old.f) <= 1e-13 * old.f
+            if is_unconfirmed and length > 0.9 * state.unconfirmed_step:
                 break
-            share = 1.0 if is_blind else (old.f - new.f) / gain if gain > 0 else -1.0
-            if share < 0.25:
-                radius = min(radius, length) * (0.5 if share > 0 else 0.25)
-            elif share > 0.75 or not damping:
+            ratio = 1.0 if is_unconfirmed else (old.f - new.f) / gain if gain > 0 else -1.0
+            if ratio < 0.25:
+                radius = min(radius, length) * (0.5 if ratio > 0 else 0.25)
+            elif ratio > 0.75 or not damping:
                 radius = 2 * length if damping else max(radius / 2, 2 * length)
-            if share > 1e-4:
+            if ratio > 1e-4:
                 tolerance = tools.value_of(TOLERANCE)
                 is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
-                blind_step = length if is_blind else math.inf
+                unconfirmed_step = length if is_unconfirmed else math.inf
                 return MarquardtState(
-                    new, model.diagonal, radius, damping, blind_step, is_settled=is_settled, retries=state.retries
+                    new, model.diagonal, radius, damping, unconfirmed_step, is_settled=is_settled, retries=state.retries
                 )
             if gain <= EPSILON * old.f:
                 break

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import first_units
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
 
 
 def first_factor(point: Point, tools: Tools) -> Matrix:
-    """Such that the first step moves x by a share of its size: a small one, unless constraints will catch it."""
+    """A diagonal factor whose first step is a share of x's scale: a small one, unless constraints will limit it."""
     units, bounds = first_units(point, tools), tools.bounds
     blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
     slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
@@ -33,7 +33,7 @@ def coordinates(factor: Matrix, move: Vector) -> Vector:
 
 
 def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, damping: float = 0.0) -> Matrix:
-    """After the move factor·z changed the gradient by `change`.
+    """The factor after the BFGS update, in which the step factor·z changed the gradient by `change`.
 
     BFGS soon corrects an estimate that is too large, but one that is too small only slowly. So whenever the
     move shows it too small, the whole estimate is scaled up first (Al-Baali's self-scaling).
@@ -41,20 +41,20 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
     length = norm(z)
     if not 0 < length < math.inf:
         return factor
-    z, seen = z / length, change @ factor / length
-    curvature = float(z @ seen)
+    z, y = z / length, change @ factor / length
+    curvature = float(z @ y)
     if curvature > 0 and is_first:
         scale = 1 / curvature
     else:
-        scale = min(max(curvature / float(seen @ seen), 1.0), 10.0) if curvature > 0 else 1.0
+        scale = min(max(curvature / float(y @ y), 1.0), 10.0) if curvature > 0 else 1.0
     if scale != 1:
-        seen, curvature = scale * seen, scale * curvature
+        y, curvature = scale * y, scale * curvature
     if curvature < damping:
         # Powell's damping: a Lagrangian may curve downward where the problem does not.
         share = (1 - damping) / (1 - curvature)
-        seen, curvature = share * seen + (1 - share) * z, damping
-    if not curvature > 1e-12 * norm(seen):
+        y, curvature = share * y + (1 - share) * z, damping
+    if not curvature > 1e-12 * norm(y):
         return factor
     factor = factor if scale == 1 else math.sqrt(scale) * factor
-    new = factor - (factor @ z)[:, None] * (seen / curvature - z / math.sqrt(curvature))
+    new = factor - (factor @ z)[:, None] * (y / curvature - z / math.sqrt(curvature))
     return new if all_finite(new) else factor

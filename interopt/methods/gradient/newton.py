@@ -2,10 +2,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
+from interopt.methods.tools import Hessians, Tools, Traits
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.numerics.quadratic_program import QPSolution, model_step
 
@@ -25,6 +25,7 @@ class Newton(SelfTerminatingMethod[NewtonState]):
 
     name = "NEWTON"
     summary = "Newton's method with a modified Hessian"
+    needs = (Traits, Hessians)
     keeps_matrix = True
 
     def start(self, point: Point, tools: Tools) -> NewtonState:
@@ -35,7 +36,7 @@ class Newton(SelfTerminatingMethod[NewtonState]):
 
     def step(self, state: NewtonState, tools: Tools) -> NewtonState:
         old = state.point
-        factor, downward = _modified(tools.hessian(old), old, tools)
+        factor, downward = _modified(tools.use(Hessians).at(old), old, tools)
         solution = model_step(old.x, old.g, factor, tools.bounds)
         if solution is None:
             return state
@@ -64,7 +65,7 @@ def _modified(hessian: Matrix, point: Point, tools: Tools) -> tuple[Matrix, Vect
     """A factor of the inverse of a positive definite Hessian, and a direction of downward curvature if any."""
     x, bounds, scales = point.x, tools.bounds, tools.scales(point.x)
     hessian = hessian if all_finite(hessian) else np.zeros_like(hessian)
-    # Curvature that involves a variable held by its bound must not bend the step of the others.
+    # Curvature that involves a variable held by its bound must not deflect the step of the others.
     held = ((x <= bounds.lower) & (point.g > 0)) | ((x >= bounds.upper) & (point.g < 0))
     hessian = np.where(held | held[:, None], np.diag(np.abs(np.diag(hessian))), hessian)
     # Where there is no curvature, this much makes a step of the variable's own size.

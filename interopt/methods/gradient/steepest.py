@@ -1,4 +1,5 @@
-from interopt.methods.base import Memoryless, State, Tools
+from interopt.methods.base import Memoryless, State
+from interopt.methods.tools import Tools
 
 
 class SteepestDescent(Memoryless):

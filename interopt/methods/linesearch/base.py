@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.bracket import Bracket, find_bracket
 from interopt.methods.linesearch.line import LineFunction
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import EPSILON
 
 

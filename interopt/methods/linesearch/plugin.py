@@ -1,10 +1,10 @@
 import math
 
 from interopt.errors import FunctionError
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import LineFunction
+from interopt.methods.tools import Plugins, Tools
 from interopt.problems.coercion import as_number
 
 
@@ -26,7 +26,7 @@ class YourSearch(LineSearch):
         def along(step: object) -> float:
             return line(as_number(step, "yoursl, for F's step,"))
 
-        step = as_number(tools.call_plugin("yoursl", along, bracket.low, bracket.high), "yoursl")
+        step = as_number(tools.use(Plugins).call("yoursl", along, bracket.low, bracket.high), "yoursl")
         if not math.isfinite(step):
             raise FunctionError(f"yoursl returned {step}, which is no step.")
         return step

@@ -2,10 +2,10 @@
 
 import math
 
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import LineFunction
+from interopt.methods.tools import Tools
 
 _GOLDEN_SHARE = (3 - math.sqrt(5)) / 2
 # Enough for golden-section steps alone to shrink a bracket to rounding.

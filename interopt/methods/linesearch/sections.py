@@ -4,10 +4,10 @@ import itertools
 import math
 from collections.abc import Iterable
 
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.base import LineSearch
 from interopt.methods.linesearch.bracket import Bracket
 from interopt.methods.linesearch.line import LineFunction
+from interopt.methods.tools import Tools
 
 # So many cuts leave 2e-15 of the interval, which is the precision of a step.
 _MOST_CUTS = 70

@@ -2,9 +2,9 @@
 
 import math
 
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.line import FAR_AWAY, InitialStep, LineFunction
 from interopt.methods.linesearch.quadratic import QuadraticFit
+from interopt.methods.tools import Tools
 
 # The constant of the sufficient-decrease condition, at its usual value.
 _C1 = 1e-4

@@ -5,7 +5,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from interopt.methods.base import Tools
 from interopt.methods.linesearch.line import FAR_AWAY
 from interopt.methods.point import Point
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
 
 StageResult = tuple[Point, Vector]

@@ -4,7 +4,7 @@ import re
 
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
-from interopt.engine.tools.toolbox import runs_on_penalty
+from interopt.engine.tools.objective import runs_on_penalty
 from interopt.errors import UserError, listing, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session.commands.problem import parse_start, start_text

@@ -6,7 +6,7 @@ from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.studies import sumt
-from interopt.engine.tools.toolbox import runs_on_penalty
+from interopt.engine.tools.objective import runs_on_penalty
 from interopt.errors import FunctionError, UserError, listing
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session.context import Context

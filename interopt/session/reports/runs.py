@@ -65,7 +65,7 @@ def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
             pressure = "" if verdict.bound_multipliers is None else number(abs(verdict.bound_multipliers[index]), 6)
             is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
             # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
-            pressure = "" if is_fixed and not run.toolbox().has_exact_gradient else pressure
+            pressure = "" if is_fixed and not run.objective().has_exact_gradient else pressure
             if not (is_fixed and side == "<="):
                 label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
                 rows.append([label, number(abs(here.x[index] - bound[index]), 3), pressure])

@@ -123,22 +123,27 @@ STORED_CLASSES = (
     _stored("TangentState", TangentState, _PATTERN, "base modes tangent_moves jumps jumped_from"),
     _stored("ComplexState", ComplexState, _SHRINKING, "vertices"),
     _stored("SurfaceState", SurfaceState, _SHRINKING, "best radius fits indefinite_fits is_single"),
-    _stored("MetricState", BFGSState, _SELF_TERMINATING, "factor is_informed longest_step"),
+    _stored("MetricState", BFGSState, _SELF_TERMINATING, "factor is_informed:has_curvature longest_step"),
     _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
     _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
     _stored("SimplexState", SimplexState, _SELF_TERMINATING, "vertices"),
-    _stored("MarquardtState", MarquardtState, _SELF_TERMINATING, "scales:diagonal radius damping blind_step"),
+    _stored(
+        "MarquardtState",
+        MarquardtState,
+        _SELF_TERMINATING,
+        "scales:diagonal radius damping blind_step:unconfirmed_step",
+    ),
     _stored(
         "SequentialState",
         SQPState,
         _SELF_TERMINATING,
-        "factor weights is_informed short_steps steps lap_mark has_circled",
+        "factor weights is_informed:has_curvature short_steps steps lap_mark:checkpoint has_circled:has_cycled",
     ),
     _stored(
         "AutoState",
         AutoState,
-        "point worker:inner_name inner story:events origin marked_value since_mark steps judged_value",
-        "fruitless resumptions first_ending:first_endpoint",
+        "point worker:inner_name inner story:events origin marked_value:checkpoint_value",
+        "since_mark:since_checkpoint steps judged_value fruitless resumptions first_ending:first_endpoint",
     ),
 )
 BY_NAME = {each.name: each for each in STORED_CLASSES}

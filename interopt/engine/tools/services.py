@@ -1,0 +1,108 @@
+"""The services that `methods.tools` describes. Listing one in `SERVICES` lets a method ask for it."""
+
+from collections.abc import Callable
+
+from interopt.engine.derivatives.hessians import hessian
+from interopt.engine.restoration import MARGINS, nearest_feasible
+from interopt.engine.run_state import MOST_RECENT
+from interopt.engine.tools.objective import MethodObjective
+from interopt.methods.free_variables import FreeVariables
+from interopt.methods.point import Point
+from interopt.methods.tools import Constraints, Hessians, PenaltyWeight, Plugins, Residuals, Traits
+from interopt.numerics.arrays import Mask, Matrix, Vector
+from interopt.numerics.scales import variable_scales
+from interopt.problems.code import Measurement
+
+
+class _Service:
+    def __init__(self, objective: MethodObjective) -> None:
+        self._objective, self._evaluator, self._free = objective, objective.evaluator, objective.free_variables
+
+
+class _Traits(Traits):
+    first_value, has_hessian, is_fit, is_measured = 0.0, False, False, False
+
+    def __init__(self, objective: MethodObjective) -> None:
+        self._objective, problem = objective, objective.evaluator.problem
+        self.first_value = objective.origin.objective
+        self.has_hessian = problem.hessian is not None and not problem.from_formula
+        self.is_fit = problem.fit is not None and not objective.penalty.is_penalized
+        self.is_measured = isinstance(problem.code, Measurement)
+
+    @property
+    def has_exact_gradient(self) -> bool:
+        return self._objective.has_exact_gradient
+
+    @property
+    def verdict_can_polish(self) -> bool:
+        objective = self._objective
+        # Only a verdict sets the noise.
+        is_first, is_small = not objective.differencing.noise, len(objective.origin.x) <= MOST_RECENT
+        return is_first and is_small and objective.has_exact_gradient and not objective.penalty.is_penalized
+
+
+class _Constraints(_Service, Constraints):
+    @property
+    def equality(self) -> Mask:
+        return self._evaluator.rows.equality
+
+    def values(self, x: Vector) -> Vector:
+        return self._evaluator.constraints(self._free.full_x(x))
+
+    def complete(self, x: Vector, values: Vector) -> Point:
+        return self._free.for_method(self._evaluator.complete(self._free.full_x(x), values))
+
+    def interior_point(self, x: Vector) -> Vector | None:
+        x = self._free.full_x(x)
+        scales = variable_scales(x, self._objective.origin.x)
+        tries = (nearest_feasible(self._objective.derivatives, x, scales, margin) for margin in MARGINS)
+        return next((self._free.free_part(found) for found in tries if found is not None), None)
+
+
+class _Hessians(_Service, Hessians):
+    def at(self, point: Point) -> Matrix:
+        objective, full = self._objective, self._free.from_method(point)
+        matrix = hessian(full, objective.penalty, objective.derivatives, variable_scales(full.x, objective.origin.x))
+        return self._free.free_part(self._free.free_part(matrix).T)
+
+
+class _Residuals(_Service, Residuals):
+    def linearized(self, point: Point) -> tuple[Matrix, Vector]:
+        assert self._evaluator.problem.fit is not None
+        factor, residuals = self._evaluator.problem.fit.linearized(self._free.full_x(point.x))
+        return self._free.free_part(factor), residuals
+
+    def likely_start(self) -> Vector:
+        from interopt.problems.fit.start import likely_start
+
+        problem = self._evaluator.problem
+        assert problem.fit is not None
+        return self._free.free_part(likely_start(problem.fit, problem.bounds))
+
+
+class _PenaltyWeight(_Service, PenaltyWeight):
+    def gap(self, point: Point) -> float:
+        return self._objective.penalty.gap(self._free.from_method(point))
+
+    def scale(self, factor: float, point: Point) -> Point:
+        self._objective.penalty.scale_weight(factor)
+        return self._objective.for_method(self._free.from_method(point))
+
+
+class _Plugins(_Service, Plugins):
+    @property
+    def free_variables(self) -> FreeVariables:
+        return self._free
+
+    def call(self, name: str, *arguments: object) -> object:
+        return self._evaluator.call_plugin(name, *arguments)
+
+
+SERVICES: dict[type, Callable[[MethodObjective], object]] = {
+    Traits: _Traits,
+    Constraints: _Constraints,
+    Hessians: _Hessians,
+    Residuals: _Residuals,
+    PenaltyWeight: _PenaltyWeight,
+    Plugins: _Plugins,
+}

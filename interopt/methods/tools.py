@@ -1,0 +1,152 @@
+"""What a method may use: a small core, and the services that it lists in `Method.needs`.
+
+A method sees only the variables that are not fixed, and f with the penalty if there is one. Every call is counted,
+and may raise `Paused`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from interopt.methods.advice import Note
+from interopt.methods.free_variables import FreeVariables
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+from interopt.numerics.arrays import Mask, Matrix, Vector
+from interopt.numerics.bounds import Bounds
+from interopt.numerics.scales import VariableScales
+
+Service = TypeVar("Service")
+
+
+@dataclass(frozen=True)
+class SearchPath:
+    """What a method knows about a search beyond its direction, whose whole length is the step to try first."""
+
+    # Stands in for `Tools.at`, for a method that searches on a merit function or along a curved path.
+    evaluate: Callable[[Vector], Point] | None = None
+    # The slope of that function along the whole direction.
+    slope: float | None = None
+    # The longest useful step, in lengths of the direction.
+    limit: float = math.inf
+    # Whether the length of the direction is more than a guess.
+    is_scaled: bool = True
+
+
+class Tools(Protocol):
+    """The core, which every method has."""
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def scales(self) -> VariableScales:
+        """`scales(x)` is the typical size of each variable near x."""
+
+    def value_of(self, parameter: Parameter) -> Any:
+        """The value that `SET` gave it, or its default. A list with a number for each variable comes as an array."""
+
+    def at(self, x: Vector) -> Point:
+        """The point at x. Its f is infinity outside the bounds, and wherever f is undefined."""
+
+    def at_each(self, xs: Sequence[Vector]) -> list[Point]:
+        """Points that do not depend on each other, so that workers can evaluate them side by side."""
+
+    def with_gradient(self, point: Point) -> Point:
+        """The point with its gradient, exact or by differences. It costs nothing if the point has one."""
+
+    def search(self, point: Point, direction: Vector, path: SearchPath | None = None) -> Point:
+        """The point that the line search or the user picks; `point` itself if nothing is lower.
+
+        The direction may have any length, and is reversed if it points uphill.
+        """
+
+    def random(self, point: Point, salt: float = 0.0) -> np.random.Generator:
+        """A generator that is decided by SEED and the arguments alone, so that no state has to hold one."""
+
+    def note(self, note: Note) -> None:
+        """Tell the user something, once the iteration is complete."""
+
+    def use(self, service: type[Service]) -> Service:
+        """One of the services below. The method must list it in `needs`."""
+
+
+class Traits(Protocol):
+    """Facts about the run, for choosing a method or judging convergence."""
+
+    @property
+    def first_value(self) -> float:
+        """The objective at the priming guess."""
+
+    @property
+    def has_exact_gradient(self) -> bool: ...
+
+    @property
+    def has_hessian(self) -> bool:
+        """Whether the user wrote one, and so wants it used."""
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether f is a sum of squared residuals, with no penalty added."""
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether a person measures f, and so cannot take tiny steps."""
+
+    @property
+    def verdict_can_polish(self) -> bool:
+        """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
+
+
+class Constraints(Protocol):
+    """For a method that treats constraints itself. Each value is wanted at 0 or above, or for an equality at 0."""
+
+    @property
+    def equality(self) -> Mask: ...
+
+    def values(self, x: Vector) -> Vector:
+        """The constraints at x, without a call of f."""
+
+    def complete(self, x: Vector, values: Vector) -> Point:
+        """As `Tools.at`, where the constraints have been evaluated already."""
+
+    def interior_point(self, x: Vector) -> Vector | None:
+        """A point near x and strictly inside the inequalities, found without a call of f."""
+
+
+class Hessians(Protocol):
+    def at(self, point: Point) -> Matrix:
+        """The Hessian at a point that has its gradient: exact, or from n more gradients."""
+
+
+class Residuals(Protocol):
+    """For a fit."""
+
+    def linearized(self, point: Point) -> tuple[Matrix, Vector]:
+        """A small R and r such that |R·move + r|² and the linearized sum of squares differ by a constant."""
+
+    def likely_start(self) -> Vector:
+        """The start that the data suggest."""
+
+
+class PenaltyWeight(Protocol):
+    """For a method that lowers the penalty's R as it goes."""
+
+    def gap(self, point: Point) -> float:
+        """The duality gap: how far the penalty keeps f from the constrained minimum. 0 if R plays no part."""
+
+    def scale(self, factor: float, point: Point) -> Point:
+        """Multiply R by the factor from now on, and return the point with its new penalized value."""
+
+
+class Plugins(Protocol):
+    """For a method that the user wrote. Such code sees all variables, the fixed ones too."""
+
+    @property
+    def free_variables(self) -> FreeVariables: ...
+
+    def call(self, name: str, *arguments: object) -> object:
+        """What the function of that name in the problem's Python file returns."""
