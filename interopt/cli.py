@@ -125,7 +125,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _converse(options) if options.verb in (None, "resume") else _without_a_user(options)
     except (UserError, ScriptRefused) as refusal:
         error = refusal.error if isinstance(refusal, ScriptRefused) else refusal
-        Printer(sys.stderr).show(Message(f"interopt: {error.headline}", Tone.ERROR, error.pointer))
+        Printer(sys.stderr).show(Message(f"interopt: {error.headline}", Tone.ERROR, error.pointer, error.has_caret))
         return BAD_INPUT
     except (KeyboardInterrupt, Paused):
         return INTERRUPTED

@@ -23,6 +23,11 @@ class UserError(ValueError):
     def headline(self) -> str:
         return ": ".join(part for part in (self.place, self.code, self.cause) if part)
 
+    @property
+    def has_caret(self) -> bool:
+        """Whether `pointer` is the pair that `point_at` gives, and no mere second line."""
+        return len(self.pointer) == 2
+
     def __str__(self) -> str:
         return "\n".join([self.headline, *(f"  {line}" for line in self.pointer)])
 

@@ -21,9 +21,10 @@ from interopt.methods.scipy_methods import NEAREST
 from interopt.methods.self_terminating import TOLERANCE
 from interopt.numerics.arrays import Vector
 from interopt.problems import limits
+from interopt.problems.constraint import UserFunction
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import parse, parse_relation
-from interopt.problems.problem import Problem, Statement, UserFunction
+from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective, as_start
 from interopt.problems.scipy_forms import read_constraints, with_arguments
 from interopt.result import Fields

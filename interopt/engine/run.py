@@ -41,7 +41,7 @@ class UnassignedCalls(NamedTuple):
     """Calls at starts that were refused or replaced. The next run counts them as extra, and may use their answers."""
 
     calls: int = 0
-    spare: frozenset[bytes] = frozenset()
+    uncharged: frozenset[bytes] = frozenset()
 
 
 NO_UNASSIGNED_CALLS = UnassignedCalls()
@@ -67,7 +67,7 @@ class Run:
     ) -> None:
         """`origin` is the priming guess of the run that this one continues."""
         self._prepare(problem, settings, resources or Resources())
-        self.evaluator.caller.calls, self.evaluator.caller.spare = unassigned.calls, set(unassigned.spare)
+        self.evaluator.caller.calls, self.evaluator.caller.uncharged = unassigned.calls, set(unassigned.uncharged)
         self.start = evaluate_start(self.evaluator, start)
         self.origin = origin or self.start
         self.state = RunState(self.start, self.evaluator.charged, self.evaluator.best)

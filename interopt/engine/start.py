@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.point import Point
@@ -52,7 +53,8 @@ def evaluate_at(evaluator: Evaluator, x: Vector) -> Point:
 
 def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
     problem = evaluator.problem
-    cause, *complaints = (evaluator.last_undefined or "f is undefined").split("\n")
+    failure = evaluator.last_failure or Failure("f is undefined")
+    cause, complaints = failure.cause, failure.output
     if not all_finite(point.constraints):
         cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
     elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):

@@ -10,30 +10,10 @@ import numpy as np
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Code
+from interopt.problems.constraint import Constraint, UserFunction
 
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
-
-# What a user's function returns is checked by the evaluator, so nothing is assumed here.
-UserFunction = Callable[[Vector], object]
-
-
-@dataclass(frozen=True, eq=False)
-class Constraint:
-    """low <= function(x) <= high. The function may give several values, and the limits broadcast."""
-
-    label: str
-    function: UserFunction
-    jacobian: UserFunction | None
-    low: Vector | float
-    high: Vector | float
-    # Only a formula has these.
-    hessian: Callable[[Vector], Matrix] | None = None
-    values_at: Callable[[Matrix], Vector] | None = None
-
-    @property
-    def is_formula(self) -> bool:
-        return self.hessian is not None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.errors import UserError, counted, shorten
 from interopt.numerics.arrays import Vector
 from interopt.numerics.bounds import Bounds
-from interopt.problems.problem import Constraint, UserFunction
+from interopt.problems.constraint import Constraint, UserFunction
 
 
 def count_of_bounds(given: Any) -> int:

@@ -57,7 +57,7 @@ def _message(display: Message, width: int) -> Iterator[TextLine]:
     for line in wrapped(display.text, width):
         yield [(line, STYLES[display.tone])]
     lines = [printable(line) for line in display.lines]
-    if len(lines) == 2 and lines[1].strip() == "^":
+    if display.points:
         # An excerpt is cut to fit, for wrapping would part it from its caret.
         first = max(len(lines[1]) - width + 12, 0) if len(lines[0]) + 2 > width else 0
         lines = [line[first : first + width - 2] for line in lines]

@@ -33,6 +33,8 @@ class Message(NamedTuple):
     text: str
     tone: Tone = Tone.PLAIN
     lines: Sequence[str] = ()
+    # Whether `lines` are an excerpt and a caret beneath it.
+    points: bool = False
 
 
 class Alert(Message):

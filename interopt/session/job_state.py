@@ -135,7 +135,8 @@ class JobState:
         if run is None or run.state.iteration or run.is_closed:
             return self.unassigned
         return UnassignedCalls(
-            self.unassigned.calls + run.evaluator.calls, self.unassigned.spare | run.evaluator.caller.spare_after(0)
+            self.unassigned.calls + run.evaluator.calls,
+            self.unassigned.uncharged | run.evaluator.caller.uncharged_after(0),
         )
 
     def _leave_run(self) -> None:

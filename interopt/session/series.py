@@ -111,7 +111,7 @@ class Series:
         was_replaced = marked["current"] is not None and marked["current"] not in job.runs
         vars(job).update(marked, measured=job.measured)
         for run in dropped:
-            job.resources.cache.reusable |= run.evaluator.caller.spare_after(0)
+            job.resources.cache.reusable |= run.evaluator.caller.uncharged_after(0)
         if job.current and of_run:
             run = job.current
             run.state, run.settings, run.is_closed = *of_run, False

@@ -5,7 +5,8 @@ import re
 from interopt.errors import UserError
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.dialogue.syntax import COMMANDS
-from interopt.tui.views.view import Keys, View
+from interopt.tui.views.view import View
+from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.prompt_line import completions
 
 SHORTCUTS = {

@@ -39,7 +39,7 @@ class Panes:
         self._pictures: dict[type[View], View] = {}
         self.view: View = welcome or self.progress
         # The view that others return to: the run's progress, or a picture that follows the run.
-        self.resting: View = self.progress
+        self.home_view: View = self.progress
         self.status: Status | None = None
         # A page of text takes the room of the picture, where the two do not fit side by side.
         self.shows_text_page = False
@@ -71,23 +71,23 @@ class Panes:
             return True
         could = self.shows_text_page or self.view not in (self.progress, self.welcome)
         if could:
-            self.resting = self.progress if self.view is self.resting else self.resting
-            self.view, self.shows_text_page = self.resting, False
+            self.home_view = self.progress if self.view is self.home_view else self.home_view
+            self.view, self.shows_text_page = self.home_view, False
         return could
 
     def take(self, event: Display | Prompt) -> bool:
         """Pass an event to the view that shows it. True if it belongs in the transcript instead."""
         if isinstance(event, Prompt):
-            self.resting.on_request_done()
+            self.home_view.on_request_done()
             if self.view is self.search and event.asks is Asks.COMMAND:
-                self.view = self.resting
+                self.view = self.home_view
         elif isinstance(event, Status):
             self._take_status(event)
         elif isinstance(event, Redrawn):
             self._take_redrawn(event)
         elif isinstance(event, Map | Slices | FitPlot):
-            self.resting = self._showing(event, is_new=True)
-            self._open(self.resting)
+            self.home_view = self._showing(event, is_new=True)
+            self._open(self.home_view)
         elif isinstance(event, Search):
             self.search.show(event)
             self._open(self.search)
@@ -108,17 +108,17 @@ class Panes:
     def _take_status(self, status: Status) -> None:
         is_stale = status.is_running or (self.status is not None and status.history is not self.status.history)
         if is_stale or (self.view is self.welcome and status.names):
-            self.view = self.resting
+            self.view = self.home_view
         self.shows_text_page &= not status.is_running
         self.status = status
 
     def _take_redrawn(self, event: Redrawn) -> None:
         if event.picture is None:
-            self.view, self.resting = self.progress if self.view is self.resting else self.view, self.progress
+            self.view, self.home_view = self.progress if self.view is self.home_view else self.view, self.progress
         elif event.opens:
-            self.resting = self._showing(event.picture, is_new=True)
-            self._open(self.resting)
-        elif self.resting is not self.progress:
+            self.home_view = self._showing(event.picture, is_new=True)
+            self._open(self.home_view)
+        elif self.home_view is not self.progress:
             self._showing(event.picture, is_new=False)
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
@@ -144,6 +144,6 @@ class Panes:
         elif self.welcome and self.view is self.welcome and isinstance(display, Message) and is_error:
             self.welcome.show_error(display)
         elif isinstance(display, Definitions) or (isinstance(display, Grid) and display.heading):
-            self.shows_text_page, self.view = True, self.view if self.view is self.search else self.resting
+            self.shows_text_page, self.view = True, self.view if self.view is self.search else self.home_view
         elif self.view is self.welcome:
             self.view = self.progress

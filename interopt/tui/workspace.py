@@ -20,9 +20,10 @@ from interopt.tui import tour
 from interopt.tui.bridge import ScreenPort
 from interopt.tui.guidance import QUIT, SHORTCUTS, keys_at, typing_hint
 from interopt.tui.panes import Panes
-from interopt.tui.views.view import Keys, Picked
+from interopt.tui.views.view import Picked
 from interopt.tui.views.welcome import Welcome
 from interopt.tui.widgets import bars
+from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.prompt_line import PromptLine
 from interopt.tui.widgets.strips import Lines
 from interopt.tui.widgets.transcript import Transcript
@@ -107,7 +108,7 @@ class Workspace(Screen[None]):
         quick.
         """
         panes = self.panes
-        self._port.shows_picture = panes.resting is not panes.progress
+        self._port.shows_picture = panes.home_view is not panes.progress
         self._tour = None if self._tour is None or self._tour.is_over else self._tour
         if panes.view.parent is None:
             self.query_one("#side").mount(panes.view, before=0)

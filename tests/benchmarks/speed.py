@@ -203,7 +203,7 @@ def contour():
 
             def anew():
                 drawing = MapDrawing([0, 1], [(-2.0, 2.0), (-1.0, 3.0)])
-                panes.resting.show(drawing.fill(session.job.run(), print), is_new=True)
+                panes.home_view.show(drawing.fill(session.job.run(), print), is_new=True)
 
             return *best_of(15, anew), plot
 

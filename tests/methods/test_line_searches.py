@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from interopt.methods.linesearch import LINE_SEARCHES
-from interopt.methods.linesearch.bracket import face_downhill, find_bracket
+from interopt.methods.linesearch.bracket import find_bracket, orient_downhill
 from interopt.methods.linesearch.line import InitialStep, LineFunction
 from interopt.methods.point import Point
 
@@ -36,7 +36,7 @@ def line_of(f, derivative=None, first_step=1.0, limit=math.inf):
     if derivative:
         line.differentiate = lambda point: point._replace(gradient=np.array([derivative(float(point.x[0]))]))
     else:
-        face_downhill(line)
+        orient_downhill(line)
     return line, calls
 
 

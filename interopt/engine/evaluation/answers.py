@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
 from interopt.problems.coercion import as_array, as_number
-from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.constraint import UserFunction
+from interopt.problems.problem import Problem
 from interopt.problems.usercode import describe_exception
 
 OBJECTIVE = "f"

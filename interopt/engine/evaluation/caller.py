@@ -13,17 +13,17 @@ from interopt.engine.evaluation.cache import COSTLY_SECONDS, Evaluation, key_of
 from interopt.engine.evaluation.resources import Resources
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Code, Measurement, Program, PythonCode
-from interopt.problems.problem import UserFunction
+from interopt.problems.constraint import UserFunction
 
 
 class Caller:
-    """`calls` counts those of f. An answer is spare if its call was counted but is not charged to the run: it was
-    made for a picture, or in an iteration that was dropped or undone. A spare one serves once more, for free.
+    """`calls` counts those of f. An answer is uncharged if its call was counted, but not against the run: it was
+    made for a picture, or in an iteration that was dropped or undone. Such a one serves once more, for free.
     """
 
     def __init__(self, code: Code | None, resources: Resources) -> None:
         self.calls = 0
-        self.spare: set[bytes] = set()
+        self.uncharged: set[bytes] = set()
         self.timeout = math.inf
         self._code, self._resources, self._cache = code, resources, resources.cache
         self._interrupts = resources.interrupts
@@ -44,14 +44,14 @@ class Caller:
     def is_costly(self) -> bool:
         return isinstance(self._code, Program | Measurement) or self.seconds_per_call > COSTLY_SECONDS
 
-    def spare_after(self, charged: int) -> set[bytes]:
-        """The keys that would be spare if the run were taken back to so many evaluations."""
-        return self.spare | {key for count, key in self._charged[-10_000:] if count > charged}
+    def uncharged_after(self, charged: int) -> set[bytes]:
+        """The keys that would be uncharged if the run were taken back to so many evaluations."""
+        return self.uncharged | {key for count, key in self._charged[-10_000:] if count > charged}
 
     def take_back(self, charged: int) -> None:
         self._times_taken_back += 1
         while self._charged and self._charged[-1][0] > charged:
-            self.spare.add(self._charged.pop()[1])
+            self.uncharged.add(self._charged.pop()[1])
 
     def call(self, name: str, function: UserFunction, x: Vector, charged: int = 0) -> Answer:
         """The function's answer at x. For f, `charged` is the run's count of evaluations with this one."""
@@ -64,7 +64,7 @@ class Caller:
             self.calls += 1
             return value
         self._interrupts.wait_until_idle()
-        answer = self._known(name, x, charged) if self.spare or self._cache.reusable else None
+        answer = self._known(name, x, charged) if self.uncharged or self._cache.reusable else None
         if answer is None and self._workers:
             answer = self._from_workers(name, function, x, charged)
         elif answer is None:
@@ -79,7 +79,7 @@ class Caller:
     def start_all(self, name: str, function: UserFunction, xs: Sequence[Vector]) -> None:
         """Set the workers going on points that `call` is about to be given, one by one."""
         for x in xs if self._workers else ():
-            if (key := self._key(name, x)) not in self.spare and key not in self._cache.reusable:
+            if (key := self._key(name, x)) not in self.uncharged and key not in self._cache.reusable:
                 self._start(key, name, function, x)
 
     def stop_unwanted(self) -> None:
@@ -100,13 +100,13 @@ class Caller:
         if isinstance(answer, Failure) and answer.timeout not in (None, self.timeout):
             # With another time limit, the program may well finish.
             return None
-        # A step that the user picked is charged with its picture, so a spare answer may have been paid for.
-        is_spare = key in self.spare and self.calls >= charged
-        if answer is None or not (is_spare or key in self._cache.reusable):
+        # A step that the user picked is charged with its picture, so an uncharged answer may have been paid for.
+        is_uncharged = key in self.uncharged and self.calls >= charged
+        if answer is None or not (is_uncharged or key in self._cache.reusable):
             return None
-        self.spare.discard(key)
+        self.uncharged.discard(key)
         with self._counting:
-            self.calls += name == OBJECTIVE and not is_spare
+            self.calls += name == OBJECTIVE and not is_uncharged
         self._charged.append((charged or self._last_charge, key))
         return answer
 
@@ -168,7 +168,7 @@ class Caller:
         if prefetched is not None:
             prefetched.add(key)
         elif charged is not None and times_taken_back != self._times_taken_back:
-            self.spare.add(key)
+            self.uncharged.add(key)
         elif charged is not None:
             self._charged.append((charged or self._last_charge, key))
         return answer

@@ -6,7 +6,7 @@ import numpy as np
 
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Mask, Matrix, Vector
-from interopt.problems.problem import Constraint
+from interopt.problems.constraint import Constraint
 
 
 class ConstraintRows:

@@ -15,7 +15,8 @@ from interopt.errors import FunctionError
 from interopt.methods.point import NO_CONSTRAINTS, Point, violations
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.problems.coercion import as_array, as_vector
-from interopt.problems.problem import Problem, UserFunction
+from interopt.problems.constraint import UserFunction
+from interopt.problems.problem import Problem
 from interopt.problems.usercode import describe_exception
 
 # A point that violates no constraint by more than this can be the best one.
@@ -49,11 +50,6 @@ class Evaluator:
         self.last_failure: Failure | None = None
         self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
-
-    @property
-    def last_undefined(self) -> str:
-        """`last_failure` as lines of text."""
-        return "\n".join([self.last_failure.cause, *self.last_failure.output]) if self.last_failure else ""
 
     @property
     def calls(self) -> int:

@@ -22,7 +22,7 @@ from interopt.engine.evaluation.programs import run_program
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Program, PythonCode
-from interopt.problems.problem import UserFunction
+from interopt.problems.constraint import UserFunction
 from interopt.problems.python_file import load_python
 
 _TRIES = 3

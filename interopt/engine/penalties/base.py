@@ -6,7 +6,6 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
@@ -41,6 +40,10 @@ class PenalizedObjective:
     def at_each(self, xs: Sequence[Vector]) -> list[Point]:
         return self.evaluator.points(xs)
 
+    def admits(self, x: Vector, constraints: Vector) -> bool:
+        """Whether the penalty is finite there."""
+        return True
+
     def apply(self, point: Point) -> Point:
         """The point with `f` and `gradient` worked out from its other fields."""
         return Point(point.x, point.objective, *point[2:4], point.objective_gradient, *point[5:])
@@ -60,8 +63,8 @@ class PenalizedObjective:
     def scale_weight(self, factor: float) -> None:
         """Multiply R by the factor."""
 
-    def first_weight(self, point: Point, derivatives: Derivatives, scales: Vector) -> float:
-        """An R that suits a run from this point."""
+    def first_weight(self, point: Point, scales: Vector) -> float:
+        """An R that suits a run from this point, which has its derivatives."""
         return 1.0
 
     def gap(self, point: Point) -> float:

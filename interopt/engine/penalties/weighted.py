@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.penalties.base import PenalizedValue, Penalty, PenaltyState
-from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector
 
@@ -72,12 +70,8 @@ class Weighted(Penalty):
         terms, jacobian = self.terms(self.rows(point.x, point.constraints)), self.row_jacobian(point)
         return terms.slopes[: len(point.constraints)], (jacobian.T * terms.curvatures) @ jacobian
 
-    def first_weight(self, point: Point, derivatives: Derivatives, scales: Vector) -> float:
+    def first_weight(self, point: Point, scales: Vector) -> float:
         """A power of ten at which a barrier adds a tenth of what f varies by, and no exterior term gives way much."""
-        if not self.admits(point.x, point.constraints):
-            x = nearest_feasible(derivatives, point.x, scales, MARGINS[0])
-            point = point if x is None else self.evaluator.point(x)
-        point = derivatives.add_to(point)
         assert point.objective_gradient is not None
         variation = float(np.abs(point.objective_gradient) @ scales) or abs(point.objective) or 1.0
         steepness = np.abs(self.row_jacobian(point)) @ scales

@@ -35,7 +35,7 @@ def region(start: Vector, bounds: Bounds) -> Bounds:
     )
 
 
-def spread_over(box: Bounds, count: int, seed: int) -> Matrix:
+def space_filling_starts(box: Bounds, count: int, seed: int) -> Matrix:
     """`count` starts that fill the box evenly, as rows.
 
     They are multiples of a generalized golden ratio, shifted at random; with many variables, a Latin hypercube.

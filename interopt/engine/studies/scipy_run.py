@@ -96,7 +96,7 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
     from scipy.optimize import minimize
 
     adapter, stop = _SciPyAdapter(run, watcher), None
-    stepper, run.evaluator.keeps_bounds = Stepper(adapter.tools, run.origin, run.history), False
+    stepper, run.evaluator.keeps_bounds = adapter.stepper, False
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -113,10 +113,10 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
             run.evaluator.keeps_bounds = True
             state = stepper.concluded(run.state, stop)
     except FunctionError as error:
-        state = run.after_error(error, adapter.tools)
+        state = run.after_error(error)
     except BaseException:
         run.roll_back()
         raise
-    run.commit(state, adapter.tools)
+    run.commit(state, stepper)
     if watcher:
         watcher([])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.divergence import is_far
+from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run import Run
 from interopt.engine.stops import FEASIBILITY_TOLERANCE
 from interopt.methods.verdict import Outcome
@@ -75,7 +76,11 @@ def has_run_off(run: Run) -> bool:
 def first_weight(run: Run) -> float:
     objective, point = run.objective(), run.state.point
     with run.evaluator.uncounted(), np.errstate(all="ignore"):
-        return objective.penalty.first_weight(point, objective.derivatives, variable_scales(point.x, run.origin.x))
+        scales = variable_scales(point.x, run.origin.x)
+        if not objective.penalty.admits(point.x, point.constraints):
+            x = nearest_feasible(objective.derivatives, point.x, scales, MARGINS[0])
+            point = point if x is None else run.evaluator.point(x)
+        return objective.penalty.first_weight(objective.derivatives.add_to(point), scales)
 
 
 def next_weight(r: float, factor: float) -> float:

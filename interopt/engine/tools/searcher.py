@@ -9,7 +9,7 @@ from interopt.engine.tools.inspection import Inspector, OpenSearch, Take, Within
 from interopt.engine.tools.objective import MethodObjective
 from interopt.methods.advice import Note, NoteKind
 from interopt.methods.linesearch import LINE_SEARCHES
-from interopt.methods.linesearch.bracket import face_downhill
+from interopt.methods.linesearch.bracket import orient_downhill
 from interopt.methods.linesearch.line import InitialStep, LineFunction
 from interopt.methods.point import Point
 from interopt.methods.tools import SearchPath, Tools
@@ -65,7 +65,7 @@ class LineSearcher:
             line.trial = InitialStep.NATURAL if path.is_scaled else InitialStep.ROUGH
         line.gradient_cost = 1 if objective.has_exact_gradient else len(unit)
         if slope is None:
-            face_downhill(line)
+            orient_downhill(line)
         elif path is None or path.slope is None:
             line.differentiate = objective.with_gradient
         return line

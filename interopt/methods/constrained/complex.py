@@ -73,25 +73,25 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
     def step(self, state: ComplexState, tools: Tools) -> ComplexState:
         if not is_feasible(state.point.constraints):
             inside = feasible_start(state.point, tools.scales(state.point.x) / 10, tools)
-            return replace(state, is_spent=True) if inside is None else self.start(inside, tools)
+            return replace(state, has_shrunk=True) if inside is None else self.start(inside, tools)
         vertices, reflection = list(state.vertices) or _first_complex(state.point, tools), tools.value_of(REFLECTION)
-        total, is_spent = np.add.reduce([vertex.x for vertex in vertices]), len(vertices) < 3
-        for _ in range(0 if is_spent else len(vertices)):
+        total, has_shrunk = np.add.reduce([vertex.x for vertex in vertices]), len(vertices) < 3
+        for _ in range(0 if has_shrunk else len(vertices)):
             worst, rest = vertices[-1], total - vertices[-1].x
             centroid = rest / (len(vertices) - 1)
             thrown = centroid + reflection * (centroid - worst.x)
             below = vertices[-2].f if vertices[-2].f > vertices[0].f else worst.f
             new = _pulled_in(thrown, centroid, vertices[0].x, tools, below) if worst.f > vertices[0].f else None
             if new is None:
-                is_spent = True
+                has_shrunk = True
                 break
             vertices.pop()
             insort(vertices, new, key=_BY_VALUE)
             total = rest + new.x
         best, worst = vertices[0], vertices[-1]
-        is_spent |= worst.f - best.f <= 1e-14 * abs(best.f)
-        is_spent |= bool((np.abs(worst.x - best.x) <= SHORTEST_STEP * tools.scales(best.x)).all())
-        return ComplexState(best, tuple(vertices), first_value=state.first_value, is_spent=is_spent)
+        has_shrunk |= worst.f - best.f <= 1e-14 * abs(best.f)
+        has_shrunk |= bool((np.abs(worst.x - best.x) <= SHORTEST_STEP * tools.scales(best.x)).all())
+        return ComplexState(best, tuple(vertices), first_value=state.first_value, has_shrunk=has_shrunk)
 
     def measures(self, state: ComplexState) -> dict[str, float]:
         return {"SPREAD OF F": state.vertices[-1].f - state.point.f} if state.vertices else {}

@@ -28,7 +28,7 @@ def feasible_start(point: Point, steps: Vector, tools: Tools) -> Point | None:
 
     state = PatternState(violation(point.x), steps, first_value=math.nan)
     for _ in range(_MOST_BASES):
-        if state.is_spent or not state.point.f:
+        if state.has_shrunk or not state.point.f:
             break
         state = next_base(state, violation, 0.25, tools)
     found = None if state.point.f else tools.use(Constraints).complete(state.point.x, state.point.constraints)

@@ -72,7 +72,7 @@ class _Search:
             base=base,
             modes=tuple(self._modes),
             first_value=state.first_value,
-            is_spent=found is None,
+            has_shrunk=found is None,
         )
 
     @property
@@ -140,7 +140,7 @@ class TangentSearch(ShrinkingSearch[TangentState]):
         if is_feasible(state.base.constraints):
             return _Search(state, tools).next_state()
         inside = feasible_start(state.point, state.first_steps, tools)
-        return replace(state, is_spent=True) if inside is None else self.start(inside, tools)
+        return replace(state, has_shrunk=True) if inside is None else self.start(inside, tools)
 
     def measures(self, state: TangentState) -> dict[str, float]:
         step = state.scale * norm_inf(state.first_steps)

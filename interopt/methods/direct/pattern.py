@@ -64,7 +64,7 @@ def next_base(state: PatternState, at: Evaluate, reduction: float, tools: Tools)
     while (trial := explored(base, scale * steps, at)) is base:
         scale, least = scale * reduction, least or least_scale(state, tools)
         if scale < least:
-            return PatternState(base, steps, scale, first_value=state.first_value, is_spent=True)
+            return PatternState(base, steps, scale, first_value=state.first_value, has_shrunk=True)
     return PatternState(trial, steps, scale, trial.x - base.x, first_value=state.first_value)
 
 

@@ -1,6 +1,7 @@
 """Coordinate descent with a search along each sweep's total move."""
 
-from interopt.methods.base import Memoryless, State, Tools
+from interopt.methods.base import Memoryless, State
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import axis
 
 

@@ -20,7 +20,7 @@ class ShrinkingState(State):
     # f when the method last started afresh.
     first_value: float = field(kw_only=True)
     # Whether the steps have shrunk below `SHORTEST_STEP`.
-    is_spent: bool = field(default=False, kw_only=True)
+    has_shrunk: bool = field(default=False, kw_only=True)
 
 
 S = TypeVar("S", bound=ShrinkingState)
@@ -35,6 +35,6 @@ class ShrinkingSearch(Method[S]):
         if abs(value) < _VANISHED * min(abs(after.first_value), 1.0) and before.point.f - value < abs(value):
             # As f nears 0 its relative gains stay large, so the tests below would never end the run.
             return Progress.SETTLED
-        if after.is_spent:
+        if after.has_shrunk:
             return Progress.SETTLED if abs(after.first_value - value) <= _RESTART_GAIN * abs(value) else Progress.FAILED
         return Progress.MOVED if before.point.f - value > _ROUNDING_GAIN * abs(value) else Progress.WORKING

@@ -121,5 +121,5 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
             state.indefinite_fits + isinstance(place, Note),
             tools.value_of(REPEAT) == "NO",
             first_value=state.first_value,
-            is_spent=state.fits > 0 and radius < SHORTEST_STEP * float(tools.scales(best.x).min()),
+            has_shrunk=state.fits > 0 and radius < SHORTEST_STEP * float(tools.scales(best.x).min()),
         )

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from interopt.methods.linesearch.line import FAR_AWAY, LineFunction
+from interopt.methods.linesearch.line import DIVERGENCE_DISTANCE, LineFunction
 
 # Each shrink by a known slope at least halves the step, so these span twelve decades or more.
 _MOST_SHRINKS = 40
@@ -17,7 +17,7 @@ class Bracket(NamedTuple):
     high: float
 
 
-def face_downhill(line: LineFunction) -> None:
+def orient_downhill(line: LineFunction) -> None:
     """Reverse a line whose slope is unknown, if trial steps show that f is lower the other way."""
     step = _first_trial_step(line)
     if line(step) >= line.origin.f and line(-step) < line(step):
@@ -43,7 +43,7 @@ def _first_trial_step(line: LineFunction) -> float:
 def _grow(line: LineFunction, step: float) -> Bracket | None:
     """A bracket found by lengthening a step that lowers f, until f rises."""
     low, middle, factor = 0.0, step, 2.0
-    while middle < FAR_AWAY * line.x_scale:
+    while middle < DIVERGENCE_DISTANCE * line.x_scale:
         high = min(middle * factor, line.limit)
         if high == middle:
             # The line ends here, and the minimum may lie before its end.

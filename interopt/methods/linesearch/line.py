@@ -11,7 +11,7 @@ from interopt.methods.point import Point
 from interopt.numerics.arrays import EPSILON, Vector, norm_inf
 
 # A search that is still descending this many times the size of x away has found no minimum.
-FAR_AWAY = 1e25
+DIVERGENCE_DISTANCE = 1e25
 # The first interval spans at least this many of the shortest steps that change x, so that it can be subdivided.
 _LEAST_REACH = 1e3
 

@@ -2,7 +2,7 @@
 
 import math
 
-from interopt.methods.linesearch.line import FAR_AWAY, InitialStep, LineFunction
+from interopt.methods.linesearch.line import DIVERGENCE_DISTANCE, InitialStep, LineFunction
 from interopt.methods.linesearch.quadratic import QuadraticFit
 from interopt.methods.tools import Tools
 
@@ -80,7 +80,7 @@ def _interpolate(line: LineFunction, slope: float, step: float, too_long: float,
         if shortest * step <= guess <= longest * step or -slope * step < 100 * line.rounding:
             break
         trial = min(max(guess, step / 4), growth * step, (step + too_long) / 2, line.limit)
-        if trial == step or step > FAR_AWAY * line.x_scale or line(trial) >= line(step):
+        if trial == step or step > DIVERGENCE_DISTANCE * line.x_scale or line(trial) >= line(step):
             break
         before, step, too_long = step, trial, step if trial < step else too_long
         growth = min(2 * growth, 100.0)
@@ -100,7 +100,7 @@ def _meet_curvature_condition(line: LineFunction, slope: float, step: float, c2:
             trial = min(max(guess, 1.1 * step), 10 * step, (step + high) / 2, line.limit)
         else:
             trial, high = guess, step
-        if trial == step or step > FAR_AWAY * line.x_scale or line(trial) >= line(step):
+        if trial == step or step > DIVERGENCE_DISTANCE * line.x_scale or line(trial) >= line(step):
             break
         step = trial
     return step

@@ -10,6 +10,7 @@ from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.rotating.rotation import ROTATIONS, palmer
 from interopt.methods.rotating.stages import StageResult, fibonacci_sections, golden_sections, success_and_failure
+from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Matrix, norm, norm_inf
 
 FIRST_STEP = Parameter("STEP", 0.1, "the step with which each of Rosenbrock's stages begins", 0)
@@ -73,7 +74,7 @@ class Rotating(ShrinkingSearch[RotatingState]):
             norm(advances[1:]) / (advance or 1.0),
             least_reach,
             first_value=state.first_value,
-            is_spent=least_reach < SHORTEST_STEP * norm_inf(tools.scales(point.x))
+            has_shrunk=least_reach < SHORTEST_STEP * norm_inf(tools.scales(point.x))
             and (point.f == state.point.f or advance < SHORTEST_STEP * norm_inf(tools.scales(point.x))),
         )
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from interopt.methods.linesearch.line import FAR_AWAY
+from interopt.methods.linesearch.line import DIVERGENCE_DISTANCE
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
@@ -20,7 +20,7 @@ def success_and_failure(
     rows, (growth, shrinkage) = list(directions), factors
     steps, advances = [first_step] * len(rows), [0.0] * len(rows)
     size = norm_inf(tools.scales(point.x))
-    shortest, longest = EPSILON * size / 8, FAR_AWAY * max(size, 1.0)
+    shortest, longest = EPSILON * size / 8, DIVERGENCE_DISTANCE * max(size, 1.0)
     succeeded, unfinished = set(), set(range(len(rows)))
     while True:
         for index, direction in enumerate(rows):

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from interopt.errors import UserError, shorten
 from interopt.numerics.arrays import Indices
 from interopt.numerics.bounds import Bounds
+from interopt.problems.constraint import Constraint
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import ADD, DIVIDE, MULTIPLY, NEGATE, SUBTRACT, Node
 from interopt.problems.formula.parser import Relation
 from interopt.problems.formula.tape import CompiledFormula
-from interopt.problems.problem import Constraint
 
 _RANGES = {">=": (0.0, math.inf), "<=": (-math.inf, 0.0), "=": (0.0, 0.0)}
 

@@ -118,7 +118,7 @@ def run_multistart(session: Context, text: str) -> None:
     before, problem = series.plan.settings, job.draft.problem
     changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
     box = multistart.region(series.plan.start, problem.with_fixed(before.fixed).bounds)
-    starts, refusal = multistart.spread_over(box, count, before.seed), None
+    starts, refusal = multistart.space_filling_starts(box, count, before.seed), None
     with series.running():
         first = 0
         if series.is_taken_up:

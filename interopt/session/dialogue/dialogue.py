@@ -109,7 +109,7 @@ class Dialogue:
         error.place = error.place or self.line.place
         if self._is_strict and self.line.script:
             raise ScriptRefused(error)
-        self.port.show(Message(error.headline, Tone.ERROR, error.pointer))
+        self.port.show(Message(error.headline, Tone.ERROR, error.pointer, error.has_caret))
         self.stop_playing()
 
     def _read(self, prompt: Prompt) -> InputLine | None:

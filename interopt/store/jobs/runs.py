@@ -7,7 +7,8 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
-from interopt.problems.problem import Constraint, Problem, Statement
+from interopt.problems.constraint import Constraint
+from interopt.problems.problem import Problem, Statement
 
 # The attributes of a run that are stored as they are, by their stored names.
 _ATTRIBUTES = {
@@ -54,7 +55,7 @@ def record_of(run: Run) -> dict[str, Any]:
     return {stored: getattr(run, attribute) for stored, attribute in _ATTRIBUTES.items()} | {
         "settings": run.settings,
         "calls": caller.calls,
-        "spare": [] if run.is_closed else sorted(key.hex() for key in caller.spare_after(run.state.counts.values)),
+        "spare": [] if run.is_closed else sorted(key.hex() for key in caller.uncharged_after(run.state.counts.values)),
         "timing": caller.timing,
         "constraint_sizes": run.evaluator.rows.lengths,
         "keeps_bounds": run.evaluator.keeps_bounds,
@@ -74,7 +75,7 @@ def restored_run(record: dict[str, Any], problem: Problem, resources: Resources)
         record["keeps_bounds"],
     )
     caller.calls, caller.timing = record["calls"], record["timing"]
-    caller.spare = set(map(bytes.fromhex, record["spare"]))
+    caller.uncharged = set(map(bytes.fromhex, record["spare"]))
     run.kept_uncertainty = record["uncertainty"]
     run.roll_back()
     return run

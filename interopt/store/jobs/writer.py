@@ -172,7 +172,7 @@ class JobWriter:
                 id(run.settings),
                 run.is_closed,
                 run.evaluator.calls,
-                len(run.evaluator.caller.spare),
+                len(run.evaluator.caller.uncharged),
             )
             if marks != saved.marks[:-2] or len(run.log) != len(saved.log):
                 self._save_run(number, saved)

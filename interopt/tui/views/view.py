@@ -1,6 +1,5 @@
 """What the panes beside the transcript have in common."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 from textual import events
@@ -11,9 +10,9 @@ from textual.widget import Widget
 
 from interopt.render.chart import Chart
 from interopt.render.spans import TextLine
+from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.strips import strip_of
 
-Keys = Sequence[tuple[str, str]]
 _COARSE = 8
 CURSOR_MOVES = {
     "left": -1,

@@ -1,11 +1,15 @@
 """The text of the title bar, the status panel and the footer."""
 
+from collections.abc import Sequence
+
 from interopt.errors import counted, shorten
 from interopt.methods.verdict import Outcome
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Status, Tone
 from interopt.store.text import number, printable
-from interopt.tui.views.view import Keys
+
+# Keys with what each does, for the footer.
+Keys = Sequence[tuple[str, str]]
 
 
 def title_line(status: Status | None, width: int) -> TextLine:
