@@ -29,7 +29,7 @@ class Bounds:
     def contain(self, x: Vector) -> bool:
         return not self.exist or bool(((self.lower <= x) & (x <= self.upper)).all())
 
-    def room(self, x: Vector, direction: Vector) -> float:
+    def max_step(self, x: Vector, direction: Vector) -> float:
         """The largest t >= 0 for which x + t·direction is within the bounds."""
         if not self.exist:
             return np.inf

@@ -15,7 +15,7 @@ from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Relation
-from interopt.problems.formula.relations import Limits, expand_relations
+from interopt.problems.formula.relations import ExpandedRelations, expand_relations
 from interopt.problems.formula.tape import CompiledFormula
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
@@ -106,7 +106,7 @@ class Draft:
         place = {name: index for index, name in enumerate(problem.names)}
         return self._with_limits(problem, expanded, np.array([place[name] for name in names], np.intp)[order])
 
-    def _with_limits(self, problem: Problem, expanded: Limits, places: Indices) -> Problem:
+    def _with_limits(self, problem: Problem, expanded: ExpandedRelations, places: Indices) -> Problem:
         definitions = tuple(f"{name} = {formula.text}" for name, formula in self.definitions.items())
         relations = tuple(relation.text for relation in self.relations)
         return replace(

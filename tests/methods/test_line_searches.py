@@ -91,7 +91,7 @@ def wolfe_steps(curve):
     for trial, c2 in ((InitialStep.NATURAL, 0.9), (InitialStep.ROUGH, 0.5), (InitialStep.LAST_STEP, 0.1)):
         for first_step in (1e-3, 0.1, 1.0, 10.0, 1e3):
             line, _ = line_of(*CURVES[curve][:2], first_step)
-            line.trial = trial
+            line.initial_step = trial
             yield end_of_search("WOLFE", line, digits=2), trial, c2
 
 
@@ -121,7 +121,7 @@ def test_wolfe_meets_the_curvature_condition(curve):
 
 def test_a_good_newton_step_costs_one_call():
     line, calls = line_of(*CURVES["parabola"][:2], first_step=2.5)
-    line.trial = InitialStep.NATURAL
+    line.initial_step = InitialStep.NATURAL
     assert end_of_search("WOLFE", line) == 2.5 and calls == [2.5]
 
 

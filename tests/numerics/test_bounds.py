@@ -16,7 +16,7 @@ def test_clipping_gives_the_nearest_point_inside():
 def test_without_bounds_everything_is_inside():
     bounds, x = Bounds.none(2), np.array([1e300, -1e300])
     assert BOX.exist and not bounds.exist
-    assert bounds.contain(x) and bounds.room(x, x) == np.inf and bounds.clip(x).tolist() == x.tolist()
+    assert bounds.contain(x) and bounds.max_step(x, x) == np.inf and bounds.clip(x).tolist() == x.tolist()
 
 
 @pytest.mark.parametrize(
@@ -31,7 +31,7 @@ def test_without_bounds_everything_is_inside():
     ],
 )
 def test_room_is_the_step_to_the_first_bound(direction, room):
-    assert BOX.room(np.array([0.25, 1.0, 2.0]), np.array(direction, dtype=float)) == room
+    assert BOX.max_step(np.array([0.25, 1.0, 2.0]), np.array(direction, dtype=float)) == room
 
 
 def test_the_longest_step_snaps_exactly_onto_a_bound():
@@ -40,7 +40,7 @@ def test_the_longest_step_snaps_exactly_onto_a_bound():
         scales = 10.0 ** random.uniform(-6, 6, 4)
         lower, x, upper = np.sort(random.normal(size=(3, 4)), axis=0) * scales
         bounds, direction = Bounds(lower, upper), random.normal(size=4) * scales
-        end = x + bounds.room(x, direction) * direction
+        end = x + bounds.max_step(x, direction) * direction
         snapped = bounds.snap(end, x)
         assert bounds.contain(snapped) and ((snapped == lower) | (snapped == upper)).sum() == 1
         assert (np.abs(snapped - end) <= 1e-14 * scales).all()

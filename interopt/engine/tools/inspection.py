@@ -43,7 +43,7 @@ class OpenSearch:
     def values(self, steps: Sequence[float]) -> list[float]:
         """Infinity where f is undefined or the point infeasible."""
         with self._evaluator.uncounted():
-            return [point.f for point in self._line.look(steps)]
+            return [point.f for point in self._line.sample(steps)]
 
 
 class Inspector(Protocol):

@@ -209,7 +209,7 @@ def _useful_length(point: Point, solution: QPSolution, tools: Tools) -> float:
         return 1.0
     closing = ~tools.use(Constraints).equality & (rates < -1e-9 * scale)
     room = min(
-        tools.bounds.room(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf))
+        tools.bounds.max_step(point.x, solution.move), float((values[closing] / -rates[closing]).min(initial=np.inf))
     )
     return min(max(room, 1.0), 10.0 if solution.multipliers.any() else np.inf)
 

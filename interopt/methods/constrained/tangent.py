@@ -39,7 +39,7 @@ class TangentState(PatternState):
     jumped_from: float = math.inf
 
 
-class _Search:
+class _TangentIteration:
     """One iteration's work, which ends at the next base."""
 
     def __init__(self, state: TangentState, tools: Tools) -> None:
@@ -138,7 +138,7 @@ class TangentSearch(ShrinkingSearch[TangentState]):
 
     def step(self, state: TangentState, tools: Tools) -> TangentState:
         if is_feasible(state.base.constraints):
-            return _Search(state, tools).next_state()
+            return _TangentIteration(state, tools).next_state()
         inside = feasible_start(state.point, state.first_steps, tools)
         return replace(state, has_shrunk=True) if inside is None else self.start(inside, tools)
 

@@ -59,7 +59,7 @@ class TangentPlane:
             elif passive_gap and not slopes[partner := order[min(place + abs(passive_gap), len(order) - 1)]]:
                 move[partner] = np.sign(passive_gap) * steps[partner]
             for signed in (move, -move):
-                trial = self._feasible(base.x, min(bounds.room(base.x, signed), 1.0) * signed, secondary)
+                trial = self._feasible(base.x, min(bounds.max_step(base.x, signed), 1.0) * signed, secondary)
                 if trial is not None and trial.f < base.f:
                     base = trial
                     break

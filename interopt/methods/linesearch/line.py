@@ -50,7 +50,7 @@ class LineFunction:
         self._evaluate = evaluate
         # Set by the engine where the slope at other steps can be had.
         self.differentiate: Callable[[Point], Point] | None = None
-        self.trial = InitialStep.LAST_STEP
+        self.initial_step = InitialStep.LAST_STEP
         # What a gradient costs, in calls of f.
         self.gradient_cost = 1
         self._points = {0.0: origin}
@@ -75,7 +75,7 @@ class LineFunction:
             point = self._points[step] = self._evaluate([self.x(step)])[0]
         return point
 
-    def look(self, steps: Sequence[float]) -> list[Point]:
+    def sample(self, steps: Sequence[float]) -> list[Point]:
         """Points for a picture. They are not remembered, so they cannot steer the search."""
         return self._evaluate([self.x(step) for step in steps])
 

@@ -34,7 +34,7 @@ class WolfeSearch(QuadraticFit):
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        c2 = _C2.get(line.trial) or min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
+        c2 = _C2.get(line.initial_step) or min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
         step = _backtrack(line, line.slope, c2)
         if step and line.differentiate is not None:
             step = _meet_curvature_condition(line, line.slope, step, c2)
@@ -55,7 +55,7 @@ def _backtrack(line: LineFunction, slope: float, c2: float) -> float:
             return _interpolate(line, slope, step, too_long, c2)
         if (
             line.is_level(step)
-            and line.trial is not InitialStep.NATURAL
+            and line.initial_step is not InitialStep.NATURAL
             and step < min(line.x_scale, line.limit, too_long / 200)
         ):
             step = min(100 * step, line.limit)
@@ -92,7 +92,7 @@ def _meet_curvature_condition(line: LineFunction, slope: float, step: float, c2:
     low, low_slope, high = 0.0, slope, math.inf
     for _ in range(_MOST_GRADIENTS):
         here = line.slope_at(step)
-        if here >= c2 * slope and (here <= -c2 * slope or line.trial is InitialStep.NATURAL):
+        if here >= c2 * slope and (here <= -c2 * slope or line.initial_step is InitialStep.NATURAL):
             break
         guess = step - here * (step - low) / (here - low_slope) if here > low_slope else math.inf
         if here < 0:

@@ -17,7 +17,7 @@ _RANGES = {">=": (0.0, math.inf), "<=": (-math.inf, 0.0), "=": (0.0, 0.0)}
 
 
 @dataclass
-class Limits:
+class ExpandedRelations:
     """Bounds as (variable number, lower, upper), and other constraints as (label, left - right, sign)."""
 
     bounds: list[tuple[int, float, float]] = field(default_factory=list)
@@ -38,8 +38,8 @@ class Limits:
         )
 
 
-def expand_relations(relations: Iterable[Relation], expansion: Expansion) -> Limits:
-    limits = Limits()
+def expand_relations(relations: Iterable[Relation], expansion: Expansion) -> ExpandedRelations:
+    limits = ExpandedRelations()
     for relation in relations:
         sides = [expansion.expand(side) for side in relation.sides]
         for link, sign in enumerate(relation.signs):

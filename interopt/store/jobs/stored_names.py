@@ -53,7 +53,7 @@ def _stored(name: str, kind: Any, *fields: str) -> StoredClass:
 
 
 _SELF_TERMINATING = "point is_settled retries"
-_SHRINKING = "point first_value is_spent"
+_SHRINKING = "point first_value is_spent:has_shrunk"
 _PATTERN = f"{_SHRINKING} first_steps scale pattern"
 
 STORED_CLASSES = (
