@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from interopt.engine.derivatives.checking import MOST_CHECKED, Component, Tolerance, check_component, most_calls
 from interopt.engine.run import Run
 from interopt.engine.verdict.candidate import Candidate
 from interopt.engine.verdict.neighbourhood import Neighbourhood
@@ -13,27 +13,9 @@ from interopt.engine.verdict.noise import measure_noise
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, axis
 
-MOST_CHECKED = 200
 # Without a gradient, a Hessian takes about n² calls.
 _MOST_BY_VALUES = 30
 _LENGTHENINGS = 4
-_STEPS = (1e-3, 1e-5, 1e-7)
-
-
-class Component(NamedTuple):
-    """`error_bound` is how far `measured` may be off; infinity if it could not be measured."""
-
-    variable: int
-    given: float
-    measured: float
-    error_bound: float
-
-    @property
-    def is_wrong(self) -> bool:
-        return (
-            not abs(self.given - self.measured) <= 10 * self.error_bound + 1e-6 * abs(self.measured)
-            and self.error_bound < math.inf
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +39,7 @@ class Diagnosis:
 def evaluations_to_diagnose(run: Run) -> int:
     size, problem = min(run.problem.size, MOST_CHECKED), run.problem
     for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else size * (size + 3 + 2 * _LENGTHENINGS)
-    return 28 + 4 * len(_STEPS) * size + for_hessian + 4 * size * problem.is_constrained
+    return 28 + most_calls(problem.gradient is not None) * size + for_hessian + 4 * size * problem.is_constrained
 
 
 def diagnose(run: Run) -> Diagnosis:
@@ -82,7 +64,12 @@ def _diagnosis(run: Run) -> Diagnosis:
     movable = np.flatnonzero(bounds.lower < bounds.upper)[:MOST_CHECKED].tolist()
     given = evaluator.gradient(x) if problem.gradient else np.zeros(len(x))
     components = (
-        [] if problem.from_formula else [_component(run, index, given[index], scales, noise) for index in movable]
+        []
+        if problem.from_formula
+        else [
+            check_component(evaluator, point, index, given[index], scales[index], noise, Tolerance())
+            for index in movable
+        ]
     )
     is_trusted = problem.gradient is not None and not any(each.is_wrong for each in components)
     gradient = given.copy()
@@ -110,40 +97,6 @@ def _diagnosis(run: Run) -> Diagnosis:
         active.multipliers,
         active.bound_multipliers,
     )
-
-
-def _component(run: Run, index: int, given: float, scales: Vector, noise: float) -> Component:
-    """Two slopes of second order, one over half the step of the other, differ by about their error."""
-    evaluator, point = run.evaluator, run.state.point
-    best, unit = Component(index, given, math.nan, math.inf), axis(index, len(point.x))
-    for share in _STEPS:
-        step = share * scales[index]
-        sides = [sign for sign in (1, -1) if evaluator.admits(point.x + sign * step * unit)]
-        if not sides:
-            continue
-        offsets = (1.0, -1.0, 0.5, -0.5) if len(sides) == 2 else tuple(sides[0] * each for each in (1.0, 0.5, 0.25))
-        rises = [
-            each.objective - point.objective
-            for each in evaluator.points([point.x + each * step * unit for each in offsets])
-        ]
-        if len(sides) == 2:
-            wide, narrow = (rises[0] - rises[1]) / (2 * step), (rises[2] - rises[3]) / step
-            # At a kink the two sides' slopes stay apart however short the step, and any slope between is right.
-            kink = abs(4 * (rises[2] + rises[3]) - (rises[0] + rises[1])) / step / 4
-        else:
-            wide, narrow, kink = (
-                (4 * rises[1] - rises[0]) / (sides[0] * step),
-                (4 * rises[2] - rises[1]) * 2 / (sides[0] * step),
-                0.0,
-            )
-        error_bound = (
-            abs(wide - narrow) + kink + 10 * (noise + EPSILON * abs(point.objective) + EPSILON * abs(rises[0])) / step
-        )
-        if error_bound < best.error_bound:
-            best = Component(index, given, (4 * narrow - wide) / 3, error_bound)
-        if best.error_bound <= 1e-7 * abs(best.measured):
-            break
-    return best
 
 
 def _felt_step(run: Run, index: int, step: float, room: float, noise: float) -> tuple[float, float]:

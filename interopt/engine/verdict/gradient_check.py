@@ -1,46 +1,35 @@
-"""The user's gradient against differences."""
-
-from typing import NamedTuple
+"""Whether the user's gradient is wrong by enough to mislead a method."""
 
 import numpy as np
 
+from interopt.engine.derivatives.checking import MOST_CHECKED, Component, Tolerance, check_component
 from interopt.engine.verdict import models
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.numerics.arrays import Vector, axis
+from interopt.engine.verdict.thresholds import SIGNIFICANT
+from interopt.numerics.arrays import Vector
 
-_MOST_CHECKED = 200
-
-
-class Mismatch(NamedTuple):
-    variable: int
-    given: float
-    measured: float
+# A gradient with three correct digits leads a method as well as an exact one.
+_RELATIVE_ERROR = 1e-3
+# At a kink any slope between the two sides' is right. They lie half the second difference from their mean.
+_KINK_ALLOWANCE = 0.6
 
 
 def contradicts(local: Neighbourhood, analysis: CurvatureAnalysis, gradient: Vector) -> bool:
-    """Whether the slopes that the models measured differ from the gradient's."""
+    """Whether the slopes of the first model differ from the gradient's. It costs no call, and names no component."""
     return any(
-        _differs(local, float(gradient @ move), slope, second_difference)
+        not abs(float(gradient @ move) - slope)
+        <= _RELATIVE_ERROR * abs(slope) + _KINK_ALLOWANCE * abs(second_difference) + local.threshold
         for model in analysis.measured[:1]
         for move, slope, second_difference in zip(model.moves.T, model.slopes, np.diag(model.curvatures), strict=True)
     )
 
 
-def wrong_components(local: Neighbourhood, gradient: Vector) -> list[Mismatch]:
-    """`local.noise` must have been measured."""
-    wrong, size = [], len(gradient)
-    for index in range(min(size, _MOST_CHECKED)):
-        try:
-            along = models.fit_parabola(local, axis(index, size) * local.scales)
-        except models.Unmeasurable:
-            continue
-        step = float(along.move[index])
-        if _differs(local, gradient[index] * step, along.slope, along.second_difference):
-            wrong.append(Mismatch(index, float(gradient[index]), along.slope / step))
-    return wrong
-
-
-def _differs(local: Neighbourhood, given: float, measured: float, second_difference: float) -> bool:
-    """At a kink any slope between the two sides' is right, hence the allowance for the bend."""
-    return not abs(given - measured) <= 1e-3 * abs(measured) + 0.6 * abs(second_difference) + local.threshold
+def wrong_components(local: Neighbourhood, gradient: Vector) -> list[Component]:
+    """The components that differences contradict. `local.noise` must have been measured."""
+    tolerance = Tolerance(_RELATIVE_ERROR, SIGNIFICANT * models.resolved_change(local))
+    components = (
+        check_component(local.evaluator, local.point, index, given, local.scales[index], local.noise, tolerance)
+        for index, given in enumerate(gradient[:MOST_CHECKED].tolist())
+    )
+    return [each for each in components if each.is_wrong]

@@ -120,12 +120,17 @@ def mixed_difference(local: Neighbourhood, one: Parabola, other: Parabola) -> fl
     raise Unmeasurable
 
 
+def resolved_change(local: Neighbourhood) -> float:
+    """A change of f that is large enough to be measured to several digits."""
+    return max(_TARGET * local.noise, F_RESOLUTION * abs(local.f))
+
+
 def fit_parabola(local: Neighbourhood, direction: Vector) -> Parabola:
     """The parabola over the shortest move whose second difference is well above the noise.
 
     In a curved valley a longer move would measure the curvature across it, and so hide the slope along it.
     """
-    target = max(_TARGET * local.noise, F_RESOLUTION * abs(local.f))
+    target = resolved_change(local)
     # The method's own directions have curvature 1; for any other, this is merely a first guess.
     length = math.sqrt(target) * local.scaled_norm(direction)
     length = min(max(length, _SHORTEST_GUESS), NEARBY)

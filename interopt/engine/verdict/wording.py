@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from interopt.engine.derivatives.checking import Component
 from interopt.engine.verdict.curvature import CurvatureAnalysis
-from interopt.engine.verdict.gradient_check import Mismatch
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import F_RESOLUTION, ROUNDING_GROWTH
 from interopt.errors import counted, listing
@@ -147,7 +147,7 @@ def noise(local: Neighbourhood) -> Verdict:
     )
 
 
-def wrong_gradient(local: Neighbourhood, wrong: list[Mismatch]) -> Verdict:
+def wrong_gradient(local: Neighbourhood, wrong: list[Component]) -> Verdict:
     problem, first = local.evaluator.problem, wrong[0]
     names = listing(problem.names[each.variable] for each in wrong)
     error = (
