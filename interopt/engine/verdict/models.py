@@ -5,6 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from interopt.engine.derivatives.hessians import (
+    Parabola,
+    gradient_difference,
+    hessian_from_values,
+    mixed_differences,
+    symmetrized,
+)
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
@@ -51,15 +58,6 @@ class QuadraticModel(NamedTuple):
     error_bound: float
 
 
-class Parabola(NamedTuple):
-    """A parabola along one move: its first and second difference, and the rise at the end of the move."""
-
-    move: Vector
-    slope: float
-    second_difference: float
-    rise: float
-
-
 class Unmeasurable(Exception):
     """f is undefined or too rough for this kind of model."""
 
@@ -68,11 +66,10 @@ def hessian_product(local: Neighbourhood, direction: Vector) -> Vector:
     """The Hessian of the Lagrangian times a direction, from one more gradient."""
     here = local.gradient_at()
     step = (_GRADIENT_STEP if local.exact else _DIFFERENCED_GRADIENT_STEP) / local.scaled_norm(direction)
-    for factor in _RETRIES:
-        there = local.gradient_at(factor * step * direction)
-        if here is not None and there is not None:
-            return (there - here) / (factor * step)
-    raise Unmeasurable
+    trials = ((factor * step, local.gradient_at(factor * step * direction)) for factor in _RETRIES)
+    if (product := gradient_difference(here, trials)) is None:
+        raise Unmeasurable
+    return product
 
 
 def by_gradients(local: Neighbourhood, directions: Matrix, changes: Matrix | None = None) -> QuadraticModel:
@@ -86,24 +83,17 @@ def by_gradients(local: Neighbourhood, directions: Matrix, changes: Matrix | Non
         raise Unmeasurable
     floor = TWO_DIGITS * THREE_DIGITS * local.noise
     units = np.sqrt(np.maximum(np.abs(np.diag(curvatures)), floor))
-    # A true Hessian is symmetric, so the asymmetry measures the error.
-    error = float(np.abs((curvatures - curvatures.T) / units / units[:, None]).max())
-    return QuadraticModel(
-        moves,
-        moves.T @ slope,
-        (curvatures + curvatures.T) / 2,
-        floor,
-        min(max(_LEAST_ERROR_BOUND, MARGIN * error), LARGEST_ERROR_BOUND),
-    )
+    curvatures, asymmetry = symmetrized(curvatures)
+    error = float((asymmetry / units / units[:, None]).max())
+    error_bound = min(max(_LEAST_ERROR_BOUND, MARGIN * error), LARGEST_ERROR_BOUND)
+    return QuadraticModel(moves, moves.T @ slope, curvatures, floor, error_bound)
 
 
 def by_values(local: Neighbourhood, directions: Matrix) -> QuadraticModel:
     """A model over the directions, from a parabola along each and one more value for each pair."""
     parabolas = [fit_parabola(local, direction) for direction in directions.T]
-    curvatures = np.diag([each.second_difference for each in parabolas])
-    for row, one in enumerate(parabolas):
-        for column, other in enumerate(parabolas[:row]):
-            curvatures[row, column] = curvatures[column, row] = mixed_difference(local, one, other)
+    if (curvatures := hessian_from_values(parabolas, local.rises)) is None:
+        raise Unmeasurable
     moves = np.column_stack([each.move for each in parabolas])
     return QuadraticModel(
         moves, np.array([each.slope for each in parabolas]), curvatures, THREE_DIGITS * local.noise, MODEL_ERROR
@@ -111,13 +101,9 @@ def by_values(local: Neighbourhood, directions: Matrix) -> QuadraticModel:
 
 
 def mixed_difference(local: Neighbourhood, one: Parabola, other: Parabola) -> float:
-    """The mixed second difference over two parabolas' moves, from the first corner at which f is defined."""
-    for first, second in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
-        rise = local.rise(first * one.move + second * other.move)
-        if rise < math.inf:
-            apart = first * one.slope + second * other.slope + (one.second_difference + other.second_difference) / 2
-            return first * second * (rise - apart)
-    raise Unmeasurable
+    if (mixed := mixed_differences([(one, other)], local.rises)) is None:
+        raise Unmeasurable
+    return mixed[0]
 
 
 def resolved_change(local: Neighbourhood) -> float:
@@ -167,11 +153,11 @@ def _three_point_parabola(local: Neighbourhood, move: Vector) -> Parabola | None
     """By central differences, or by one-sided ones if f is undefined on one side."""
     ahead, behind = local.rise(move), local.rise(-move)
     if max(ahead, behind) < math.inf:
-        return Parabola(move, (ahead - behind) / 2, ahead + behind, ahead)
+        return Parabola(move, (ahead - behind) / 2, ahead + behind)
     if behind < ahead:
         move, ahead = -move, behind
     further = local.rise(2 * move) if ahead < math.inf else math.inf
-    return Parabola(move, 2 * ahead - further / 2, further - 2 * ahead, ahead) if further < math.inf else None
+    return Parabola(move, 2 * ahead - further / 2, further - 2 * ahead) if further < math.inf else None
 
 
 def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]:

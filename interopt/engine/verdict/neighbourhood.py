@@ -5,6 +5,7 @@ the active constraints and measure the Lagrangian.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -140,6 +141,10 @@ class Neighbourhood:
         if -rise > self.best_descent.decrease and -rise > self.threshold_at(self.scaled_norm(move)) - self.threshold:
             self.lower, self.best_descent = probe, Descent(-rise, self.scaled_norm(move))
         return rise
+
+    def rises(self, moves: list[Vector]) -> Iterator[float]:
+        """`rise` of each move, evaluated only when it is asked for."""
+        return map(self.rise, moves)
 
     def gradient_at(self, move: Vector | None = None) -> Vector | None:
         """The gradient of the Lagrangian; None if the move leaves the bounds or the domain of f."""
