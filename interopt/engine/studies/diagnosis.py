@@ -20,7 +20,7 @@ from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
 from interopt.engine.verdict.thresholds import GENERIC_WEIGHTS, THREE_DIGITS
 from interopt.errors import FunctionError, UserError
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, axis
+from interopt.numerics.arrays import Matrix, Vector, all_finite, axis
 
 # Without a gradient, a Hessian takes about n² calls.
 _MOST_BY_VALUES = 30
@@ -83,7 +83,7 @@ def _diagnosis(run: Run) -> Diagnosis:
         if local.active.rows.any()
         else inward * scales * local.random.uniform(*GENERIC_WEIGHTS, len(x))
     )
-    noise = measure_noise(local, local.unit(direction)) if direction.any() else local.rounding
+    noise = local.noise = measure_noise(local, local.unit(direction)) if direction.any() else local.rounding
     movable = np.flatnonzero(bounds.lower < bounds.upper)[:MOST_CHECKED].tolist()
     given = evaluator.gradient(x) if problem.gradient else np.zeros(len(x))
     components = (
@@ -102,15 +102,11 @@ def _diagnosis(run: Run) -> Diagnosis:
     hessians = None
     if free and len(x) <= (MOST_CHECKED if is_trusted else _MOST_BY_VALUES):
         hessians = _hessian(run, free, scales, noise, is_trusted)
-    is_noisy = noise > 1e3 * max(
-        local.rounding,
-        EPSILON * min(local.total_decrease, float(np.abs(gradient) @ scales) + 1e-3 * local.total_decrease),
-    )
     (hessian, error_bound), active = hessians or (None, None), local.active
     checked = components if problem.gradient else []
     return Diagnosis(
         noise,
-        is_noisy,
+        local.is_noisy,
         scales,
         checked,
         gradient,

@@ -20,7 +20,6 @@ from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
 from interopt.engine.verdict.probes import Behaviour
 from interopt.engine.verdict.thresholds import (
-    DECREASE_RESOLUTION,
     F_RESOLUTION,
     F_TOLERANCE,
     GENERIC_WEIGHTS,
@@ -116,9 +115,7 @@ def _if_values_confirm(local: Neighbourhood, analysis: CurvatureAnalysis) -> Ver
             return None
         verdict = _at_stationary_point(local, analysis)
         # A drop this small may be noise, which is measured only along with the model from values.
-        is_doubtful = local.best_descent.decrease < max(
-            F_RESOLUTION * abs(local.f), DECREASE_RESOLUTION * local.total_decrease
-        )
+        is_doubtful = local.best_descent.decrease < local.resolution
         return None if is_doubtful and verdict.outcome != Outcome.MINIMUM and not verdict.stall_cause else verdict
     # A method that will go on needs only some decrease; a final verdict must explain why the model was wrong.
     enough = min(
@@ -256,7 +253,6 @@ def _without_a_model(local: Neighbourhood) -> Verdict:
 def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
     """The verdict, with noise or a wrong gradient as its cause if that is what misled the method."""
     candidate = local.candidate
-    noisy = local.noise > F_RESOLUTION * max(abs(local.f), local.total_decrease)
     if verdict.outcome == Outcome.MINIMUM or verdict.stall_cause:
         return verdict
     if candidate.exact and candidate.point.objective_gradient is not None and not local.evaluator.problem.from_formula:
@@ -265,7 +261,7 @@ def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: Curvatur
             wrong := wrong_components(local, gradient)
         ):
             return wording.wrong_gradient(local, wrong)
-    return wording.noise(local) if noisy and verdict.outcome == Outcome.STALLED else verdict
+    return wording.noise(local) if local.is_noisy and verdict.outcome == Outcome.STALLED else verdict
 
 
 def _random_feasible_direction(local: Neighbourhood) -> Vector:

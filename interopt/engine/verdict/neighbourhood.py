@@ -15,11 +15,13 @@ from interopt.engine.verdict.active_set import ActiveSet
 from interopt.engine.verdict.candidate import Candidate
 from interopt.engine.verdict.thresholds import (
     DECREASE_RESOLUTION,
+    F_RESOLUTION,
     F_TOLERANCE,
     LOCAL,
     NEARBY,
     ROUNDING_GROWTH,
     SIGNIFICANT,
+    TWO_DIGITS,
     X_ROUNDING,
     X_TOLERANCE,
 )
@@ -82,6 +84,16 @@ class Neighbourhood:
     def threshold(self) -> float:
         """The least change of f that is not noise."""
         return SIGNIFICANT * self.noise
+
+    @property
+    def resolution(self) -> float:
+        """The largest change of f that may be mere rounding, in f or in its terms."""
+        return max(F_RESOLUTION * abs(self.f), DECREASE_RESOLUTION * self.total_decrease, TWO_DIGITS * self.rounding)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether `noise`, once it has been measured, is more than rounding explains."""
+        return self.noise > self.resolution
 
     def threshold_at(self, distance: float) -> float:
         """The threshold at a distance. Far off, the terms of f are larger than here, and so is their rounding."""

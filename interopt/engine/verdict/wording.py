@@ -5,7 +5,6 @@ import numpy as np
 from interopt.engine.derivatives.checking import Component
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.engine.verdict.thresholds import F_RESOLUTION, ROUNDING_GROWTH
 from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
@@ -38,8 +37,7 @@ def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, flat: int) -> Ver
         where = f"all {len(analysis.positive_curvature) + len(analysis.degenerate)} directions probed"
     if flat:
         where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
-    noisy = local.noise > F_RESOLUTION * max(abs(local.f), local.total_decrease)
-    within = f", within the noise of {local.noise:.0e} in f" if noisy else ""
+    within = f", within the noise of {local.noise:.0e} in f" if local.is_noisy else ""
     return Verdict(
         Outcome.MINIMUM,
         f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.",
@@ -75,7 +73,7 @@ def lower_nearby(local: Neighbourhood, turns_up: bool) -> Verdict:
         return plateau(local)
     words = _Words(local)
     return Verdict(
-        Outcome.SADDLE if local.noise <= ROUNDING_GROWTH * local.rounding else Outcome.STALLED,
+        Outcome.STALLED if local.is_noisy else Outcome.SADDLE,
         f"Level ground but no {words.minimum}: close by, f is {words.lower} by {words.decrease}.",
         Advice(Remedy.CONTINUE_FROM_PROBE),
     )
