@@ -102,20 +102,10 @@ def _diagnosis(run: Run) -> Diagnosis:
     hessians = None
     if free and len(x) <= (MOST_CHECKED if is_trusted else _MOST_BY_VALUES):
         hessians = _hessian(run, free, scales, noise, is_trusted)
-    (hessian, error_bound), active = hessians or (None, None), local.active
+    hessian, error_bound = hessians or (None, None)
+    multipliers = local.active.multipliers, local.active.bound_multipliers
     checked = components if problem.gradient else []
-    return Diagnosis(
-        noise,
-        local.is_noisy,
-        scales,
-        checked,
-        gradient,
-        free,
-        hessian,
-        error_bound,
-        active.multipliers,
-        active.bound_multipliers,
-    )
+    return Diagnosis(noise, local.is_noisy, scales, checked, gradient, free, hessian, error_bound, *multipliers)
 
 
 def _rises(run: Run, moves: list[Vector]) -> list[float]:

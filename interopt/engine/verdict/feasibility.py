@@ -31,6 +31,8 @@ def tolerances(row_norms: Vector) -> Vector:
 def judge_small_violation(local: Neighbourhood) -> Verdict | None:
     """A verdict if a violation that `tolerances` lets pass is still too much for a minimum."""
     active, values = local.active, local.point.constraints
+    if not len(values):
+        return None
     amounts = violations(values, local.evaluator.rows.equality)
     if (amounts > np.fmax(1.0, FEASIBILITY_TOLERANCE * np.abs(local.candidate.origin.constraints))).any():
         return Verdict(

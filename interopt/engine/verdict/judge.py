@@ -36,7 +36,7 @@ from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.numerics.scales import variable_scales
 
-# A variable that has shrunk below this has been drawn towards 0 without end, as by a pole.
+# A variable below this has been drawn towards 0 without end, as by a pole.
 _UNDERFLOWING = 1e-30
 # Each Newton step gains about six digits, so more would gain nothing.
 _MOST_NEWTON_STEPS = 4
@@ -62,7 +62,7 @@ def judge(candidate: Candidate) -> Verdict:
     ):
         return pole
     if verdict.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and verdict.lower is None and shrunk.any():
-        # Seen from the size of its start, a minimum at a far smaller size looks like a kink or an edge.
+        # On the scale of the start, a minimum at a far smaller scale looks like a kink or an edge.
         closer = _judged(replace(candidate, start=np.where(shrunk, x, candidate.origin.x)))
         return closer if closer.outcome == Outcome.MINIMUM else verdict
     return verdict
@@ -89,11 +89,7 @@ def _judged(candidate: Candidate) -> Verdict:
     if candidate.exact:
         local, verdict = _by_gradients(local)
     verdict = verdict or _by_values(Neighbourhood(local.candidate, exact=False) if candidate.exact else local)
-    if (
-        verdict.outcome == Outcome.MINIMUM
-        and len(local.point.constraints)
-        and (violated := judge_small_violation(local))
-    ):
+    if verdict.outcome == Outcome.MINIMUM and (violated := judge_small_violation(local)):
         verdict = _with_evidence(violated, local, None)
     return verdict if verdict.polished or local.candidate is candidate else replace(verdict, polished=local.point)
 
@@ -114,7 +110,7 @@ def _if_values_confirm(local: Neighbourhood, analysis: CurvatureAnalysis) -> Ver
         if not (probes.values_agree(local, analysis) and probes.multipliers_agree(local)):
             return None
         verdict = _at_stationary_point(local, analysis)
-        # A drop this small may be noise, which is measured only along with the model from values.
+        # A decrease this small may be noise, which is measured only along with the model from values.
         is_doubtful = local.best_descent.decrease < local.resolution
         return None if is_doubtful and verdict.outcome != Outcome.MINIMUM and not verdict.stall_cause else verdict
     # A method that will go on needs only some decrease; a final verdict must explain why the model was wrong.

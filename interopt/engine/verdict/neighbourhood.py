@@ -19,9 +19,7 @@ from interopt.engine.verdict.thresholds import (
     F_TOLERANCE,
     LOCAL,
     NEARBY,
-    ROUNDING_GROWTH,
     SIGNIFICANT,
-    TWO_DIGITS,
     X_ROUNDING,
     X_TOLERANCE,
 )
@@ -31,8 +29,8 @@ from interopt.numerics.scales import principal_axes, variable_scales
 
 # Keeps the noise above 0 where f is 0, for it is divided by.
 _LEAST_NOISE = 1e-300
-# The rounding in f is taken to grow with the distance up to this one.
-_FARTHEST_ROUNDING = 10.0
+# At distance 1, rounding may be that of a sum of a thousand terms like f. It grows up to the second number.
+_ROUNDING_GROWTH, _FARTHEST_ROUNDING = 1e3, 10.0
 # An extrapolation multiplies its step by the first number, up to a distance of at least the second.
 _EXPANSION, _FARTHEST = 4, 100
 # Distances at which x is exact: to rounding, and to more digits than any method is asked for.
@@ -88,7 +86,7 @@ class Neighbourhood:
     @property
     def resolution(self) -> float:
         """The largest change of f that may be mere rounding, in f or in its terms."""
-        return max(F_RESOLUTION * abs(self.f), DECREASE_RESOLUTION * self.total_decrease, TWO_DIGITS * self.rounding)
+        return max(F_RESOLUTION * abs(self.f), DECREASE_RESOLUTION * self.total_decrease, self.rounding)
 
     @property
     def is_noisy(self) -> bool:
@@ -97,7 +95,7 @@ class Neighbourhood:
 
     def threshold_at(self, distance: float) -> float:
         """The threshold at a distance. Far off, the terms of f are larger than here, and so is their rounding."""
-        return self.threshold + SIGNIFICANT * ROUNDING_GROWTH * self.rounding * min(distance, _FARTHEST_ROUNDING)
+        return self.threshold + SIGNIFICANT * _ROUNDING_GROWTH * self.rounding * min(distance, _FARTHEST_ROUNDING)
 
     def scaled_norm(self, move: Vector) -> float:
         return norm_inf(move / self.scales)

@@ -8,15 +8,7 @@ import numpy as np
 from interopt.engine.verdict import models
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.engine.verdict.thresholds import (
-    FAR,
-    LOCAL,
-    MARGIN,
-    NEARBY,
-    SHORT_STEP,
-    SIGNIFICANT,
-    TWO_DIGITS,
-)
+from interopt.engine.verdict.thresholds import FAR, LOCAL, MARGIN, NEARBY, SHORT_STEP, SIGNIFICANT, TWO_DIGITS
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, axis, norm, norm_inf
 from interopt.numerics.scales import variable_scales

@@ -9,7 +9,7 @@ from interopt.engine.verdict.thresholds import MODEL_ERROR, THREE_DIGITS
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 
-# The trapezoid rule misses the rise of a cubic by a sixth of the change of its curvature over half the move.
+# Turns the trapezoid rule's error in the rise into that of the secant's curvature at the point, exactly for a cubic.
 _TRAPEZOID = 6
 # The quick filter is a little looser than the test proper, so that rounding in it loses no pair.
 _FILTER_SLACK = 1.01

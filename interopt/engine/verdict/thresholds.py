@@ -8,8 +8,6 @@ SIGNIFICANT = 10.0
 TWO_DIGITS = 100
 # A second difference loses one more digit to cancellation.
 THREE_DIGITS = 1e3
-# Rounding in a sum of some thousand terms may be this many times that of its result.
-ROUNDING_GROWTH = 1e3
 
 # Distances, in units of each variable's scale.
 
