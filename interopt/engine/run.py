@@ -145,10 +145,10 @@ class Run:
         return self.settings.method.account(method_state) if method_state else ""
 
     @property
-    def measures(self) -> dict[str, float]:
+    def diagnostics(self) -> dict[str, float]:
         """The figures that the method and the penalty keep."""
         method_state = self._current_method_state
-        return (self.settings.method.measures(method_state) if method_state else {}) | self.penalty.measures()
+        return (self.settings.method.diagnostics(method_state) if method_state else {}) | self.penalty.diagnostics()
 
     @property
     def _current_method_state(self) -> State | None:

@@ -126,8 +126,11 @@ class Automatic(Method[AutoState]):
     def inverse_hessian_factor(self, state: AutoState) -> Matrix | None:
         return _INNER_METHODS[state.inner_name].inverse_hessian_factor(state.inner)
 
-    def measures(self, state: AutoState) -> dict[str, float]:
-        return _INNER_METHODS[state.inner_name].measures(state.inner)
+    def acting(self, state: AutoState) -> tuple[Method[Any], State]:
+        return _INNER_METHODS[state.inner_name], state.inner
+
+    def diagnostics(self, state: AutoState) -> dict[str, float]:
+        return _INNER_METHODS[state.inner_name].diagnostics(state.inner)
 
     def account(self, state: AutoState) -> str:
         return f"AUTO {'; '.join(state.events)}."

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from interopt.methods.advice import Advice
 from interopt.methods.parameters import Parameter
@@ -54,6 +54,7 @@ class Method(Generic[S]):
     needs: ClassVar[tuple[type, ...]] = ()
     # If so, the point given to `start` and `step` has its gradient.
     uses_gradient: ClassVar[bool] = False
+    # If so, every iteration calls `tools.search` at least once.
     uses_line_search: ClassVar[bool] = True
     usual_line_search: ClassVar[str] = "QUADFT"
     # Whether a restart would make it forget anything.
@@ -92,8 +93,12 @@ class Method(Generic[S]):
         """F such that F·Fᵀ is the method's estimate of the inverse Hessian. It guides differences and probes."""
         return None
 
-    def measures(self, state: S) -> dict[str, float]:
-        """The method's own figures, by the names under which they are shown."""
+    def acting(self, state: S) -> "tuple[Method[Any], State]":
+        """The method that really takes the steps, with its state. Only AUTO names another."""
+        return self, state
+
+    def diagnostics(self, state: S) -> dict[str, float]:
+        """The method's own figures, by the names under which ITERATION shows them."""
         return {}
 
     def account(self, state: S) -> str:

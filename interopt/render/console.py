@@ -16,7 +16,8 @@ from interopt.render.chart import SHADE
 from interopt.render.spans import ACCENT, GREEN, MUTED, RED, YELLOW, TextLine, plain
 from interopt.render.text import lines_of, wrapped
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
-from interopt.session.displays import Alert, Display, Echo, Message, Search, Status
+from interopt.session.displays import Alert, Display, Echo, Message, Status
+from interopt.session.pictures import Search
 from interopt.store.text import number, printable
 
 # For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.

@@ -8,7 +8,7 @@ from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import MUTED, RED, Span, TextLine
-from interopt.session.displays import Map
+from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 
 INFEASIBLE, UNDEFINED, EQUALITY, START, HERE, BEST = "░", "╳", "=", "S", "◆", "*"

@@ -5,7 +5,7 @@ import numpy as np
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import ACCENT, MUTED, TextLine
-from interopt.session.displays import FitPlot
+from interopt.session.pictures import FitPlot
 from interopt.store.text import printable
 
 _DATA = "#ffaf5f"

@@ -6,7 +6,7 @@ from interopt.numerics.arrays import Vector
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import ACCENT
-from interopt.session.displays import Search
+from interopt.session.pictures import Search
 from interopt.store.text import number
 
 # The curve is clipped at this many times the depth of its minimum below its lower end, or the minimum would not show.

@@ -9,7 +9,7 @@ from interopt.errors import shorten
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import ACCENT, CURSOR, MUTED, TextLine, plain
-from interopt.session.displays import Slice
+from interopt.session.pictures import Slice
 from interopt.store.text import number, printable
 
 KEY: TextLine = [

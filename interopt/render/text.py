@@ -7,20 +7,8 @@ from functools import singledispatch
 from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
-from interopt.session.displays import (
-    Cells,
-    Definitions,
-    Echo,
-    FitPlot,
-    Grid,
-    HistoryTable,
-    Map,
-    Message,
-    Plot,
-    Search,
-    Slices,
-    Tone,
-)
+from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
+from interopt.session.pictures import FitPlot, Map, Search, Slices
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16

@@ -10,7 +10,7 @@ from interopt.engine.run import Run
 from interopt.engine.studies.sampling import Sample, sample
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.code import Measurement
-from interopt.session.displays import Map, Slice, Slices
+from interopt.session.pictures import Map, Slice, Slices
 
 Range = tuple[float, float]
 _SECONDS = 0.5

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from interopt.engine.run import Run
 from interopt.problems.problem import Problem
 from interopt.session.dialogue.port import Port
-from interopt.session.displays import Picture, Redrawn
 from interopt.session.job_state import JobState
+from interopt.session.pictures import Picture, Redrawn
 
 
 class LivePlot:

@@ -12,7 +12,8 @@ from interopt.errors import UserError, shorten
 from interopt.problems.numbers import INADMISSIBLE, exact, is_number, parse_integer, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.port import Asks, Prompt
-from interopt.session.displays import Search, Tone
+from interopt.session.displays import Tone
+from interopt.session.pictures import Search
 from interopt.store.text import number
 
 CHARGE_FOR_A_DRAWING = 10

@@ -4,23 +4,8 @@ from collections.abc import Iterator
 from typing import TypeVar, cast
 
 from interopt.session.dialogue.port import Asks, Prompt
-from interopt.session.displays import (
-    Definitions,
-    Display,
-    Echo,
-    FitPlot,
-    Grid,
-    HistoryTable,
-    Map,
-    Message,
-    Picture,
-    Plot,
-    Redrawn,
-    Search,
-    Slices,
-    Status,
-    Tone,
-)
+from interopt.session.displays import Definitions, Display, Echo, Grid, HistoryTable, Message, Plot, Status, Tone
+from interopt.session.pictures import FitPlot, Map, Picture, Redrawn, Search, Slices
 from interopt.tui.views.plots import PlotView, ProgressView
 from interopt.tui.views.search import SearchView
 from interopt.tui.views.table import TableView

@@ -9,7 +9,8 @@ from interopt.render.text import wrapped
 from interopt.session.dialogue.dialogue import WHAT_NOW
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.dialogue.syntax import COMMANDS
-from interopt.session.displays import Display, Echo, Map, Plot, Search, Status
+from interopt.session.displays import Display, Echo, Plot, Status
+from interopt.session.pictures import Map, Search
 
 OPENING = ("LOAD rosenbrock", "START -1.2, 1")
 

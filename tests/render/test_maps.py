@@ -7,7 +7,7 @@ from support import ROSENBROCK, converse, last_run, loaded_model, replay, runs, 
 from interopt.render.contour import MapPicture
 from interopt.render.slices import slice_chart
 from interopt.session.dialogue.port import SilentPort
-from interopt.session.displays import Map, Redrawn, Slices
+from interopt.session.pictures import Map, Redrawn, Slices
 from interopt.session.session import Session
 
 SLOW = ROSENBROCK.replace("calls.append(1)", "calls.append(1); __import__('time').sleep(0.006)")

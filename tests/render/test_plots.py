@@ -6,7 +6,8 @@ import pytest
 from interopt.render.plots import PlotPicture
 from interopt.render.search import SearchPicture
 from interopt.render.spans import plain
-from interopt.session.displays import Curve, Plot, Search
+from interopt.session.displays import Curve, Plot
+from interopt.session.pictures import Search
 
 ODD = [np.nan, np.inf, -np.inf, 0.0, 1.7e308, -1.7e308, 5e-324, 1.0, 1.0 + 2e-16, -3.0]
 

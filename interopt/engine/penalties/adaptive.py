@@ -49,7 +49,7 @@ class BoundaryZone(Penalty):
         is_slow = has_ended or before.f - point.f < 1e-7 * width * abs(point.f)
         return (width / 10, outside) if is_slow and width > self._NARROWEST else None
 
-    def measures(self) -> dict[str, float]:
+    def diagnostics(self) -> dict[str, float]:
         return {"ZONE WIDTH": self.penalty_state[0]}
 
 
@@ -92,7 +92,7 @@ class Heaviside(Penalty):
         guess = guess if guess < high else (low + high) / 2 if high < math.inf else target + 2 * fall
         return (guess, low, high, fall, count + 1) if guess != target else None
 
-    def measures(self) -> dict[str, float]:
+    def diagnostics(self) -> dict[str, float]:
         sign, (target, low, high, *_) = self.evaluator.problem.sign, self.penalty_state
         bracket = {"TOO AMBITIOUS": low, "REACHED": high}
         return {"AIM": sign * target} | {name: sign * end for name, end in bracket.items() if math.isfinite(end)}
@@ -122,5 +122,5 @@ class Tolerance(Penalty):
         is_slow = has_ended or before.f - point.f < 1e-4 * tolerance * abs(point.f)
         return (tolerance / 2,) if is_slow and tolerance > self._LEAST else None
 
-    def measures(self) -> dict[str, float]:
+    def diagnostics(self) -> dict[str, float]:
         return {"TOLERANCE": self.penalty_state[0]}

@@ -52,7 +52,7 @@ class PenalizedObjective:
         """The penalty's numbers after an iteration, if they change."""
         return None
 
-    def measures(self) -> dict[str, float]:
+    def diagnostics(self) -> dict[str, float]:
         return {}
 
     @property

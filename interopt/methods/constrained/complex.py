@@ -93,5 +93,5 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
         has_shrunk |= bool((np.abs(worst.x - best.x) <= SHORTEST_STEP * tools.scales(best.x)).all())
         return ComplexState(best, tuple(vertices), first_value=state.first_value, has_shrunk=has_shrunk)
 
-    def measures(self, state: ComplexState) -> dict[str, float]:
+    def diagnostics(self, state: ComplexState) -> dict[str, float]:
         return {"SPREAD OF F": state.vertices[-1].f - state.point.f} if state.vertices else {}

@@ -63,7 +63,7 @@ class Flow(Method[FlowState]):
     def progress(self, before: FlowState, after: FlowState) -> Progress:
         return Progress.SETTLED if after.is_settled else Progress.WORKING
 
-    def measures(self, state: FlowState) -> dict[str, float]:
+    def diagnostics(self, state: FlowState) -> dict[str, float]:
         return {"TIME": state.time}
 
     def step(self, state: FlowState, tools: Tools) -> FlowState:

@@ -142,6 +142,6 @@ class TangentSearch(ShrinkingSearch[TangentState]):
         inside = feasible_start(state.point, state.first_steps, tools)
         return replace(state, has_shrunk=True) if inside is None else self.start(inside, tools)
 
-    def measures(self, state: TangentState) -> dict[str, float]:
+    def diagnostics(self, state: TangentState) -> dict[str, float]:
         step = state.scale * norm_inf(state.first_steps)
         return {"LARGEST STEP": step, "TANGENT MOVES": state.tangent_moves, "JUMPS": state.jumps}

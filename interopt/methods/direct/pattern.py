@@ -84,5 +84,5 @@ class HookeJeeves(ShrinkingSearch[PatternState]):
     def step(self, state: PatternState, tools: Tools) -> PatternState:
         return next_base(state, tools.at, tools.value_of(REDUCTION), tools)
 
-    def measures(self, state: PatternState) -> dict[str, float]:
+    def diagnostics(self, state: PatternState) -> dict[str, float]:
         return {"LARGEST STEP": state.scale * norm_inf(state.first_steps)}

@@ -98,7 +98,7 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
     def progress(self, before: SurfaceState, after: SurfaceState) -> Progress:
         return Progress.SETTLED if after.is_single else super().progress(before, after)
 
-    def measures(self, state: SurfaceState) -> dict[str, float]:
+    def diagnostics(self, state: SurfaceState) -> dict[str, float]:
         return {"RADIUS": state.radius, "INDEFINITE FITS": state.indefinite_fits}
 
     def step(self, state: SurfaceState, tools: Tools) -> SurfaceState:

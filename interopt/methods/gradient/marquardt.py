@@ -92,7 +92,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     def progress(self, before: MarquardtState, after: MarquardtState) -> Progress:
         return Progress.SETTLED if after.is_settled else Progress.WORKING
 
-    def measures(self, state: MarquardtState) -> dict[str, float]:
+    def diagnostics(self, state: MarquardtState) -> dict[str, float]:
         return {"DAMPING": state.damping}
 
     def step(self, state: MarquardtState, tools: Tools) -> MarquardtState:

@@ -78,7 +78,7 @@ class Rotating(ShrinkingSearch[RotatingState]):
             and (point.f == state.point.f or advance < SHORTEST_STEP * norm_inf(tools.scales(point.x))),
         )
 
-    def measures(self, state: RotatingState) -> dict[str, float]:
+    def diagnostics(self, state: RotatingState) -> dict[str, float]:
         return {"STAGE PROGRESS": state.advance, "MISALIGNMENT": state.misalignment}
 
 

@@ -59,7 +59,7 @@ def _check_word(run: Run, name: str, sign: str, wanted: str) -> tuple[bool, str]
 @command(
     "EXPECT",
     Group.CHECKS,
-    " quantity < value",
+    "quantity < value",
     "check a result",
     words=lambda: ("EVALUATIONS", "ITERATIONS", "OUTCOME", "VIOLATION"),
     examples=["EXPECT F < 1e-10", "EXPECT x1 = 1 +- 1e-5", "EXPECT EVALUATIONS <= 300", "EXPECT OUTCOME = minimum"],

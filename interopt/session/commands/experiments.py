@@ -48,7 +48,7 @@ def _choice_of(word: str) -> dict[str, Any]:
 @command(
     "COMPARE",
     Group.EXPERIMENTS,
-    " m1, m2, ...",
+    "m1, m2, ...",
     "run several methods from the same start",
     words=lambda: (*METHODS, *SCIPY_METHODS),
     examples=["COMPARE D-F-P, BFGS, POWELL", "COMPARE AUTO, SCIPY:BFGS"],
@@ -99,7 +99,7 @@ def _ranking(series: Series) -> Grid:
     return Grid(f"COMPARISON FROM ({start}), BEST FIRST", rows, (1, 2))
 
 
-@command("MULTISTART", Group.EXPERIMENTS, " k", "look for other minima from k starts", examples=["MULTISTART 30"])
+@command("MULTISTART", Group.EXPERIMENTS, "k", "look for other minima from k starts", examples=["MULTISTART 30"])
 def run_multistart(session: Context, text: str) -> None:
     """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found. The starts fill
     the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
@@ -183,7 +183,7 @@ def _set_fixed(session: Context, fixed: dict[str, float], line: str) -> None:
     session.say(f"{f'Fixed: {held}' if fixed else 'No variable is fixed'}. f = {number(run.row.f)}.", Tone.HINT)
 
 
-@command("FIX", Group.EXPERIMENTS, " a[=value], ...", "hold a variable", examples=["FIX x2", "FIX tau=2.5, b=0"])
+@command("FIX", Group.EXPERIMENTS, "a[=value], ...", "hold a variable", examples=["FIX x2", "FIX tau=2.5, b=0"])
 def fix(session: Context, text: str) -> None:
     """Holds each variable where it is, or at the value given. The run goes on, and its method starts afresh on the
     other variables. They stay fixed in later runs, until RELEASE or another objective.
@@ -209,7 +209,7 @@ def fix(session: Context, text: str) -> None:
     _set_fixed(session, fixed, f"FIX {', '.join(written)}")
 
 
-@command("RELEASE", Group.EXPERIMENTS, " [a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
+@command("RELEASE", Group.EXPERIMENTS, "[a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
 def release(session: Context, text: str) -> None:
     """Alone, releases them all."""
     fixed = session.job.settings.fixed

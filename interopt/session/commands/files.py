@@ -29,7 +29,7 @@ def _target(session: Context, text: str, usage: str, suffixes: tuple[str, ...]) 
 
 
 @command(
-    "SAVE", Group.FILES, " file.opt", "write the session as a script", is_verbatim=True, examples=["SAVE tuesday.opt"]
+    "SAVE", Group.FILES, "file.opt", "write the session as a script", is_verbatim=True, examples=["SAVE tuesday.opt"]
 )
 def save(session: Context, text: str) -> None:
     """The script holds every command that was accepted, keys and clicks included, and replays to the same
@@ -44,7 +44,7 @@ def save(session: Context, text: str) -> None:
 @command(
     "EXPORT",
     Group.FILES,
-    " [FIT] file.csv|.json|.txt",
+    "[FIT] file.csv|.json|.txt",
     "write the results",
     is_verbatim=True,
     examples=["EXPORT history.csv", "EXPORT result.json", "EXPORT report.txt", "EXPORT FIT fitted.csv"],
@@ -85,7 +85,7 @@ def _refuse_data_file(session: Context, path: Path) -> None:
 @command(
     "JOB",
     Group.FILES,
-    " [name]",
+    "[name]",
     "list the saved jobs, or go on with one",
     is_verbatim=True,
     examples=["JOB", "JOB wood-0314-0930"],

@@ -10,7 +10,7 @@ from interopt.problems.source import resolve, unquote
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
-from interopt.session.displays import FitPlot
+from interopt.session.pictures import FitPlot
 
 _CURVE_POINTS = 600
 
@@ -29,7 +29,7 @@ def _say_what_is_fitted(session: Context) -> None:
         session.show(display)
 
 
-@command("DATA", Group.FITTING, " file", "read a table of measurements", is_verbatim=True, examples=["DATA decay.csv"])
+@command("DATA", Group.FITTING, "file", "read a table of measurements", is_verbatim=True, examples=["DATA decay.csv"])
 def data(session: Context, text: str) -> None:
     """Reads a text table and shows what it understood; alone, shows that again. It takes commas, semicolons, tabs or
     blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
@@ -61,7 +61,7 @@ def data(session: Context, text: str) -> None:
 @command(
     "FIT",
     Group.FITTING,
-    " y = formula [SIGMA column]",
+    "y = formula [SIGMA column]",
     "state a model to fit to the data",
     examples=["FIT counts = a*exp(-t/tau) + b", "FIT log(y) = a + b*x", "FIT y = a*x + b SIGMA dy"],
 )

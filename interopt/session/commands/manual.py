@@ -113,7 +113,7 @@ def help_on(topic: str) -> Iterable[Display]:
         raise UserError(f"There is no help on {shorten(topic, 30)}.{hint}") from None
 
 
-@command("HELP", Group.LOOKING, " [topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
+@command("HELP", Group.LOOKING, "[topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
 def show_help(session: Context, text: str) -> None:
     """Alone, lists the commands and the other topics."""
     for display in help_on(text):

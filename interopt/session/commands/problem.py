@@ -103,13 +103,13 @@ def _tell_variables(session: Context) -> None:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
 
 
-@command("TITLE", Group.PROBLEM, " text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
+@command("TITLE", Group.PROBLEM, "text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
 def title(session: Context, text: str) -> None:
     """The title heads the screen, the printer report and the JSON."""
     _edit(session, "TITLE", text, keeps_run=True)
 
 
-@command("LET", Group.PROBLEM, " name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
+@command("LET", Group.PROBLEM, "name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
 def let(session: Context, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
@@ -120,7 +120,7 @@ def let(session: Context, text: str) -> None:
 @command(
     "MINIMIZE",
     Group.PROBLEM,
-    " formula | COMMAND ... | ASK names",
+    "formula | COMMAND ... | ASK names",
     "set the objective",
     examples=["MINIMIZE 100*(y - x^2)^2 + (1 - x)^2", "MINIMIZE COMMAND ./sim {a} {b}", "MINIMIZE ASK a, b"],
 )
@@ -135,7 +135,7 @@ def minimize(session: Context, text: str) -> None:
     _set_objective(session, "MINIMIZE", text)
 
 
-@command("MAXIMIZE", Group.PROBLEM, " formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
+@command("MAXIMIZE", Group.PROBLEM, "formula", "set an objective to maximize", examples=["MAXIMIZE x*exp(-x)"])
 def maximize(session: Context, text: str) -> None:
     """As MINIMIZE. Values of f are shown with your sign, and the outcome minimum then stands for a maximum."""
     _set_objective(session, "MAXIMIZE", text)
@@ -144,7 +144,7 @@ def maximize(session: Context, text: str) -> None:
 @command(
     "SUBJECT TO",
     Group.PROBLEM,
-    " a <= b",
+    "a <= b",
     "add a constraint or a bound",
     examples=["SUBJECT TO x^2 + y^2 <= 1", "SUBJECT TO 0 <= x <= 1", "SUBJECT TO x + y = 2"],
 )
@@ -155,7 +155,7 @@ def subject_to(session: Context, text: str) -> None:
     _edit(session, "SUBJECT TO", text)
 
 
-@command("START", Group.PROBLEM, " values", "set the priming guess", examples=["START -1.2, 1", "START y=2"])
+@command("START", Group.PROBLEM, "values", "set the priming guess", examples=["START -1.2, 1", "START y=2"])
 def start(session: Context, text: str) -> None:
     """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
     each, and a start outside the bounds is moved into them. Starts a new run.
@@ -168,7 +168,7 @@ def start(session: Context, text: str) -> None:
 @command(
     "LOAD",
     Group.PROBLEM,
-    " problem",
+    "problem",
     "replace the whole problem",
     is_verbatim=True,
     words=catalogue.names,
@@ -229,7 +229,7 @@ def _show_statement(session: Context, most: int) -> None:
 @command(
     "MEASURED",
     Group.PROBLEM,
-    " values = f",
+    "values = f",
     "give a value for MINIMIZE ASK in advance",
     examples=["MEASURED 20, 1.5 = 7.31"],
 )

@@ -70,9 +70,7 @@ def _go(session: Context, name: str, text: str) -> None:
     _report(session)
 
 
-@command(
-    "GO", Group.RUNNING, " [c1,c2]", "iterate, stopping at line searches", examples=["GO 10,0", "GO 1,1", "GO 0,0"]
-)
+@command("GO", Group.RUNNING, "[c1,c2]", "iterate, stopping at line searches", examples=["GO 10,0", "GO 1,1", "GO 0,0"])
 def go(session: Context, text: str) -> None:
     """Does c1 iterations, and shows every c2-th line search, counted from the last one shown (HELP KEYS). 0
     means never stop for this, so GO 0,0 runs to the end. Both start at 5 in each run. Ctrl+C or Esc pauses.
@@ -80,13 +78,13 @@ def go(session: Context, text: str) -> None:
     _go(session, "GO", text)
 
 
-@command("RESTART", Group.RUNNING, " [c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"])
+@command("RESTART", Group.RUNNING, "[c1,c2]", "GO, with the method's memory cleared", examples=["RESTART 10,0"])
 def restart(session: Context, text: str) -> None:
     """As GO, but the method forgets what it has learnt and starts afresh from the current point."""
     _go(session, "RESTART", text)
 
 
-@command("STEP", Group.RUNNING, " [k]", "do k iterations, without questions", examples=["STEP", "STEP 10"])
+@command("STEP", Group.RUNNING, "[k]", "do k iterations, without questions", examples=["STEP", "STEP 10"])
 def step(session: Context, text: str) -> None:
     """One iteration unless k says otherwise. It opens no line-search display."""
     iterate(session, "STEP {}", parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1))
@@ -113,7 +111,7 @@ def solve(session: Context, text: str) -> None:
     _report(session)
 
 
-@command("UNDO", Group.RUNNING, " [k]", "take back k iterations", examples=["UNDO", "UNDO 10"])
+@command("UNDO", Group.RUNNING, "[k]", "take back k iterations", examples=["UNDO", "UNDO 10"])
 def undo(session: Context, text: str) -> None:
     """Takes back the last iteration of the current run, or the last k, with the method's memory. Going on then gives
     the same iterates again, or others if you change a setting first. The last 128 iterations can be undone, and the

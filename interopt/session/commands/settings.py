@@ -66,7 +66,7 @@ def ask_conditions(session: Context) -> None:
 @command(
     "CONDITION",
     Group.SETTINGS,
-    " [m1/a1,m2/a2]",
+    "[m1/a1,m2/a2]",
     "choose the method and the line search",
     aliases=["CONDITIONS"],
     words=lambda: (*METHODS, *LINE_SEARCHES),
@@ -106,7 +106,7 @@ def _change_stopping(session: Context, text: str) -> bool:
 @command(
     "INITIAL",
     Group.SETTINGS,
-    " [j,value | name=value ...]",
+    "[j,value | name=value ...]",
     "set restarts, limits and the stopping test",
     aliases=["INITIALIZATION"],
     words=lambda: STOPPING_NAMES,
@@ -133,7 +133,7 @@ def initial(session: Context, text: str) -> None:
 @command(
     "SET",
     Group.SETTINGS,
-    " [name=value ...]",
+    "[name=value ...]",
     "tune the current method",
     examples=["SET", "SET SEED=7", "SET TARGET=1e-8"],
 )
@@ -196,7 +196,7 @@ def output(session: Context, text: str) -> None:
 @command(
     "PENALTY",
     Group.CONSTRAINTS,
-    " [kind]",
+    "[kind]",
     "choose how constraints enter the function",
     words=lambda: tuple(PENALTIES),
     examples=["PENALTY LOG"],

@@ -120,7 +120,7 @@ def _one_of(text: str, words: tuple[str, ...]) -> str:
 @command(
     "NEW RUN",
     Group.RUNNING,
-    " [REPEAT | CONTINUE | values] [R=r]",
+    "[REPEAT | CONTINUE | values] [R=r]",
     "start another run",
     words=lambda: _WAYS[:2],
     examples=["NEW RUN REPEAT", "NEW RUN -1, 2", "NEW RUN CONTINUE R=0.1"],

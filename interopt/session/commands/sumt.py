@@ -28,7 +28,7 @@ def _factor(text: str) -> float:
     return max(factor, 1 / factor)
 
 
-@command("SUMT", Group.CONSTRAINTS, " [factor]", "minimize for ever smaller R", examples=["SUMT", "SUMT 100"])
+@command("SUMT", Group.CONSTRAINTS, "[factor]", "minimize for ever smaller R", examples=["SUMT", "SUMT 100"])
 def run_sumt(session: Context, text: str) -> None:
     """Makes a run for each R with the current method and PENALTY, dividing R by the factor (10) each time, until the
     duality gap is below 1e-8 of f. It finds an interior point if need be, and chooses the first R unless you have.

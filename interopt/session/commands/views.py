@@ -12,8 +12,9 @@ from interopt.problems.numbers import INADMISSIBLE, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
-from interopt.session.displays import Map, Redrawn, Slices, Tone
+from interopt.session.displays import Tone
 from interopt.session.drawings import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
+from interopt.session.pictures import Map, Redrawn, Slices
 
 _MOST_SLICES = 24
 
@@ -114,7 +115,7 @@ def _free_variables(run: Run) -> list[int]:
 @command(
     "CONTOUR",
     Group.LOOKING,
-    " [a, b]",
+    "[a, b]",
     "map f over two variables",
     examples=["CONTOUR", "CONTOUR x1, x3", "CONTOUR x=-2:2, y=-1:3"],
 )
@@ -137,7 +138,7 @@ def contour(session: Context, text: str) -> None:
 
 
 @command(
-    "SLICE", Group.LOOKING, " [a, ...]", "plot f along each variable", examples=["SLICE", "SLICE x2", "SLICE tau=0:10"]
+    "SLICE", Group.LOOKING, "[a, ...]", "plot f along each variable", examples=["SLICE", "SLICE x2", "SLICE tau=0:10"]
 )
 def slice_through(session: Context, text: str) -> None:
     """Plots f along one variable with the others held, or along each of the first 24 in small plots. ◆ is the current

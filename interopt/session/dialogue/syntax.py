@@ -51,7 +51,9 @@ class Command(NamedTuple):
 
     @property
     def usage(self) -> str:
-        return self.name + self.syntax
+        # The thesis's options, as in TABLE/70,2, follow the name without a blank.
+        is_attached = self.syntax[:2] in ("", "[/", "[,")
+        return self.name + " " * (not is_attached) + self.syntax
 
     @property
     def help(self) -> str:
@@ -118,4 +120,5 @@ class CommandTable:
 
 
 COMMANDS = CommandTable()
+# The decorator. Its arguments are the fields of `Command`.
 command = COMMANDS.declare

@@ -40,8 +40,8 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
         values.append(f"GRAD NORM = {number(norm(gradient), 5)}")
     values += [f"VIOLATION = {number(row.violation, 3)}"] if problem.is_constrained else []
     yield Cells("", values)
-    if state.iteration and (measures := run.measures):
-        yield Cells("", [f"{name} = {number(value, 5)}" for name, value in measures.items()])
+    if state.iteration and (diagnostics := run.diagnostics):
+        yield Cells("", [f"{name} = {number(value, 5)}" for name, value in diagnostics.items()])
     yield from active_constraints(run, most)
 
 

@@ -9,7 +9,7 @@ from textual.strip import Strip
 from interopt.problems.numbers import exact
 from interopt.render.contour import HERE, START, MapPicture
 from interopt.render.spans import CURSOR, TextLine, plain
-from interopt.session.displays import Map
+from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 from interopt.tui.views.view import Picked, View
 from interopt.tui.widgets.strips import strip_of

@@ -11,7 +11,7 @@ from interopt.render import slices
 from interopt.render.chart import Chart
 from interopt.render.fit import fit_lines, fit_title
 from interopt.render.spans import CURSOR, TextLine
-from interopt.session.displays import FitPlot, Slice, Slices
+from interopt.session.pictures import FitPlot, Slice, Slices
 from interopt.store.text import number, printable
 from interopt.tui.views.view import ChartView, View
 from interopt.tui.widgets.strips import strip_of

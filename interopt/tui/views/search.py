@@ -7,7 +7,7 @@ from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.search import SearchPicture, best_step
 from interopt.render.spans import CURSOR, MUTED, TextLine
-from interopt.session.displays import Search
+from interopt.session.pictures import Search
 from interopt.session.search_display import KEYS
 from interopt.store.text import number
 from interopt.tui.views.view import ChartView, Picked
