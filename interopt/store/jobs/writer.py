@@ -109,7 +109,7 @@ class JobWriter:
         self._target.execute(statement, values)
 
     def _insert(self, evaluations: list[Evaluation]) -> None:
-        for fingerprint, name, x, answer in evaluations:
+        for fingerprint, name, x, answer, *_ in evaluations:
             failure = codec.encode_failure(answer) if isinstance(answer, Failure) else None
             point, values = (np.asarray(each, "<f8").tobytes() for each in (x, () if failure else answer))
             row = (fingerprint, name, point, values, failure, zlib.crc32(point + values))
