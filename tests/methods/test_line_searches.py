@@ -102,15 +102,7 @@ def test_wolfe_gives_sufficient_decrease(curve):
         assert step > 0 and f(step) <= f(0) + 1e-4 * step * derivative(0)
 
 
-GIVES_UP = pytest.mark.xfail(
-    strict=True, reason="after a trial that overshoots, WOLFE keeps its step and does not zoom"
-)
-
-
-@pytest.mark.parametrize(
-    "curve",
-    ["parabola", "rational", *(pytest.param(each, marks=GIVES_UP) for each in ("exponential", "barrier", "quintic"))],
-)
+@pytest.mark.parametrize("curve", CURVES)
 def test_wolfe_meets_the_curvature_condition(curve):
     derivative = CURVES[curve][1]
     for step, trial, c2 in wolfe_steps(curve):

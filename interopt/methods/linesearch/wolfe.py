@@ -1,6 +1,7 @@
 """The line search for Wolfe's conditions, whose constants are c1 and c2 (Nocedal and Wright 2006, §3.1)."""
 
 import math
+from typing import NamedTuple
 
 from interopt.methods.linesearch.line import DIVERGENCE_DISTANCE, InitialStep, LineFunction
 from interopt.methods.linesearch.quadratic import QuadraticFit
@@ -17,13 +18,39 @@ _LEAST_C2, _MOST_C2 = 1e-6, 0.4
 _MOST_GRADIENTS = 6
 # Each backtrack at least halves the step, so these span twelve decades or more.
 _MOST_TRIALS = 40
+# Trials after an overshoot. If so many find f no lower, the slope was wrong.
+_MOST_ZOOMS = 5
+# A predicted decrease below so many times the rounding of f cannot guide an interpolation.
+_VISIBLE = 100
+
+
+class WolfeConditions(NamedTuple):
+    """f must fall by c1 of what the first slope predicts, and the slope must rise to c2 of the first.
+
+    The strong conditions also keep it below -c2 of the first.
+    """
+
+    c1: float
+    c2: float
+    is_strong: bool
+
+    def is_flat_enough(self, slope: float, first_slope: float) -> bool:
+        return slope >= self.c2 * first_slope and (slope <= -self.c2 * first_slope or not self.is_strong)
+
+
+def wolfe_conditions(line: LineFunction, digits: int) -> WolfeConditions:
+    """What WOLFE asks of a step along the line. `digits` is LS$PAR."""
+    c2 = _C2.get(line.initial_step) or min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
+    return WolfeConditions(_C1, c2, line.initial_step is not InitialStep.NATURAL)
 
 
 class WolfeSearch(QuadraticFit):
     """Takes the first step that lowers f enough and flattens the slope enough (Wolfe's conditions), which for
     today's methods is mostly the first one tried. Values of f say where to try next, so a gradient is spent
     only on a step that is likely to be kept. For a method that does not know how long its step should be,
-    the slope must fall to 10^(1-LS$PAR) of what it was. Without a gradient, and after R, it is QUADFT.
+    the slope must fall to 10^(1-LS$PAR) of what it was. At a bound, at the limit of rounding or after six
+    gradients, it settles for the lowest step. SQP's merit function has no slope but the first, so there f need
+    only fall enough. Without a gradient, and after R, it is QUADFT.
     """
 
     name = "WOLFE"
@@ -34,10 +61,10 @@ class WolfeSearch(QuadraticFit):
             return super().search(line, digits, tools)
         if line.slope >= 0:
             return 0.0
-        c2 = _C2.get(line.initial_step) or min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
-        step = _backtrack(line, line.slope, c2)
+        conditions = wolfe_conditions(line, digits)
+        step = _backtrack(line, line.slope, conditions.c2)
         if step and line.differentiate is not None:
-            step = _meet_curvature_condition(line, line.slope, step, c2)
+            step = _meet_curvature_condition(line, line.slope, step, conditions)
         return step
 
 
@@ -77,7 +104,7 @@ def _interpolate(line: LineFunction, slope: float, step: float, too_long: float,
     for _ in range(_MOST_TRIALS):
         guess = line.vertex(0.0, before, step) if before else _parabola_minimum(line, slope, step)
         guess = math.inf if guess is None else guess
-        if shortest * step <= guess <= longest * step or -slope * step < 100 * line.rounding:
+        if shortest * step <= guess <= longest * step or -slope * step < _VISIBLE * line.rounding:
             break
         trial = min(max(guess, step / 4), growth * step, (step + too_long) / 2, line.limit)
         if trial == step or step > DIVERGENCE_DISTANCE * line.x_scale or line(trial) >= line(step):
@@ -87,20 +114,37 @@ def _interpolate(line: LineFunction, slope: float, step: float, too_long: float,
     return step
 
 
-def _meet_curvature_condition(line: LineFunction, slope: float, step: float, c2: float) -> float:
+def _meet_curvature_condition(line: LineFunction, slope: float, step: float, conditions: WolfeConditions) -> float:
     """The step, moved by secants on the true slopes until it meets the curvature condition or f stops falling."""
-    low, low_slope, high = 0.0, slope, math.inf
+    before, slope_before, low, high = 0.0, slope, 0.0, math.inf
     for _ in range(_MOST_GRADIENTS):
         here = line.slope_at(step)
-        if here >= c2 * slope and (here <= -c2 * slope or line.initial_step is InitialStep.NATURAL):
+        if conditions.is_flat_enough(here, slope) or step > DIVERGENCE_DISTANCE * line.x_scale:
             break
-        guess = step - here * (step - low) / (here - low_slope) if here > low_slope else math.inf
+        guess = step - here * (step - before) / (here - slope_before) if here > slope_before else math.inf
         if here < 0:
-            low, low_slope = step, here
+            before, slope_before, low = step, here, step
             trial = min(max(guess, 1.1 * step), 10 * step, (step + high) / 2, line.limit)
         else:
-            trial, high = guess, step
-        if trial == step or step > DIVERGENCE_DISTANCE * line.x_scale or line(trial) >= line(step):
+            trial, high = guess if low < guess < step else (low + step) / 2, step
+        trial, overshot = _zoom(line, step, here, trial)
+        if trial == step:
             break
+        if overshot is not None:
+            low, high = (low, overshot) if overshot > step else (overshot, high)
         step = trial
     return step
+
+
+def _zoom(line: LineFunction, step: float, here: float, trial: float) -> tuple[float, float | None]:
+    """The trial, drawn back until f is lower than at `step`, whose slope is `here`; and the last one that overshot."""
+    overshot = None
+    for _ in range(_MOST_ZOOMS):
+        if line(trial) < line(step):
+            return trial, overshot
+        promised = -here * (trial - step)
+        if not promised > _VISIBLE * line.rounding:
+            break
+        share = promised / (2 * (line(trial) - line(step) + promised))
+        trial, overshot = step + max(share, 0.1) * (trial - step), trial
+    return step, overshot
