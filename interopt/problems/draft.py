@@ -64,6 +64,8 @@ class Draft:
 
     @cached_property
     def problem(self) -> Problem:
+        if self.objective is None and self.table is not None:
+            raise UserError("There are data, but no model yet. State one with FIT, as in FIT y = a*exp(-x/tau) + b.")
         if self.objective is None:
             raise UserError("There is no problem yet. Type MINIMIZE and a formula, or LOAD wood for an example.")
         if isinstance(self.objective, OpaqueObjective):

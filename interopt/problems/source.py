@@ -1,5 +1,6 @@
 """What the word PROBLEM of the command line and of `LOAD` stands for."""
 
+import os
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +23,13 @@ class PythonFile(NamedTuple):
     function: str
 
 
-Source = CatalogueEntry | ScriptFile | PythonFile | Formula
+class DataFile(NamedTuple):
+    path: Path
+
+
+Source = CatalogueEntry | ScriptFile | PythonFile | DataFile | Formula
+# These mean data even if the file is missing. A file with another ending must exist.
+DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 
 
 def identify(text: str, folder: Path) -> Source:
@@ -39,8 +46,11 @@ def identify(text: str, folder: Path) -> Source:
         hint = did_you_mean(name, catalogue.names()) or " HELP CATALOGUE lists them."
         raise UserError(f"There is no problem called {shorten(name)} in the catalogue.{hint}")
     if re.search(r"[\w)]\.[A-Za-z]{2,}\w*$", name):
-        hint = " interopt resume opens a job." if name.endswith(".job") else " DATA reads a data file."
-        raise UserError(f"{shorten(name)} is neither a script (.opt) nor a Python file (.py).{hint}")
+        path, is_job = resolve(name, folder), name.endswith(".job")
+        if name.lower().endswith(DATA_SUFFIXES) or (os.path.isfile(path) and not is_job):
+            return DataFile(path)
+        hint = " interopt resume opens a job." * is_job
+        raise UserError(f"{shorten(name)} is neither a script (.opt), a Python file (.py) nor a data file.{hint}")
     return parse(name)
 
 

@@ -30,7 +30,7 @@ def test_start_overrides_a_script_before_it_runs():
         (["solve", "wood", "--start", "1,2"], 2, "--start 1,2: N= 4 BUT"),
         (["replay", "gone.opt"], 2, "no file gone.opt"),
         (["replay"], 2, "needs a SCRIPT"),
-        (["data.csv"], 2, "neither a script"),
+        (["data.pdf"], 2, "neither a script"),
         (["wood", "--json"], 2, "goes with solve or replay"),
         (["list"], 0, "rosenbrock100"),
         (["--help"], 0, "Exit status"),

@@ -20,6 +20,14 @@ _is_name = re.compile(NAME).fullmatch
 _is_number = re.compile(UNSIGNED).fullmatch
 _SPELLINGS = {"**": "^", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi"}
 _END = ""
+# A name of one or two letters, perhaps numbered, is more likely a variable than a word.
+_is_short = re.compile(r"[^\W\d]{1,2}_?\d*").fullmatch
+# Words that join clauses in other languages, and that nobody means as a factor.
+_OTHER_LANGUAGES = frozenset(("and", "or", "if", "then", "else", "for", "in", "where", "with", "mod", "subject"))
+
+
+def _is_symbol(name: str) -> bool:
+    return _is_short(name) is not None
 
 
 class Name(NamedTuple):
@@ -203,9 +211,7 @@ class _Parser:
             self.sum_limits(term, opening, depth)
             return
         if name not in FUNCTIONS:
-            hint = did_you_mean(name, [*FUNCTIONS, "sum"]) if len(name) > 1 else ""
-            hint = hint or f" For a product, write {shorten(typed)}*(...)."
-            self.fail(f"There is no function {shorten(typed)}.{hint}", opening - 1)
+            self.fail(f"There is no function {shorten(typed)}.{self.hint_for_call(typed, opening)}", opening - 1)
         self.expression(depth)
         if name == "if":
             comparison = self.tokens[self.at]
@@ -225,6 +231,28 @@ class _Parser:
             wanted = counted(function.arguments, "argument") + (" or more" if function.takes_more else "")
             self.fail(f"{name} takes {wanted}, not {given}.", opening - 1)
         self.code.append(Call(function.build, given))
+
+    def hint_for_call(self, typed: str, opening: int) -> str:
+        """A product is suggested only if it would be one: of a likely variable and a single value in parentheses."""
+        depth, has_comma = 0, False
+        for token in self.tokens[opening:]:
+            depth += (token == "(") - (token == ")")
+            has_comma = has_comma or (token == "," and depth == 1)
+            if not depth:
+                break
+        product = "" if has_comma else f" For a product, write {shorten(typed)}*(...)."
+        if product and self.is_used_as_variable(typed):
+            return product
+        nearest = did_you_mean(typed, [*FUNCTIONS, "sum"]) if len(typed) > 1 else ""
+        return nearest or product * _is_symbol(typed) or " HELP FORMULAS lists them."
+
+    def is_used_as_variable(self, name: str) -> bool:
+        """Whether the name stands next to an operator somewhere, and is not called there."""
+        tokens = self.tokens
+        return any(
+            token == name and tokens[at + 1] != "(" and (tokens[at - 1] in OPERATORS or tokens[at + 1] in OPERATORS)
+            for at, token in enumerate(tokens)
+        )
 
     def sum_limits(self, term: list[Instruction], opening: int, depth: int) -> None:
         self.comma_of_sum()
@@ -260,8 +288,13 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> NoReturn:
         before, token = shorten(self.tokens[self.at - 1]), shorten(self.tokens[self.at])
+        if _is_name(token) and self.is_stray_word():
+            self.fail(f"The formula is complete before {token}, and that word has no meaning here.")
+        if _is_number(token) and _is_number(before):
+            self.fail(f"An operator is missing between {before} and {token}.")
         if _is_name(token) or _is_number(token) or token == "(":
-            self.fail(f"An operator is missing. For a product, write {before}*{token}.")
+            product = f"{'(...)' if before == ')' else before}*{'(...)' if token == '(' else token}"
+            self.fail(f"An operator is missing. For a product, write {product}.")
         if token in "²³":
             self.fail(f"Powers are written with ^, as in {before}^{'²³'.index(token) + 2}.")
         if token in ")]" and wanted == "an operator":
@@ -271,6 +304,14 @@ class _Parser:
         if token == "," and _is_number(before):
             self.fail("A comma has no place here. Decimals are written with a point, as in 1.5.")
         self.fail(f"Expected {wanted} here, not {token}.")
+
+    def is_stray_word(self) -> bool:
+        """Whether the name here begins a clause, as in `2 FOR k = 1:9`, and is no factor that lacks its `*`."""
+        word, following = self.tokens[self.at : self.at + 2]
+        if word.lower() in _OTHER_LANGUAGES and (word, following) != ("if", "("):
+            return True
+        is_followed_by_value = bool(_is_name(following) or _is_number(following))
+        return not _is_symbol(word) and not is_reserved(word) and (is_followed_by_value or word.isupper())
 
     def fail(self, cause: str, token: int | None = None) -> NoReturn:
         raise _error(self.text, cause, self.at if token is None else token)

@@ -9,7 +9,7 @@ from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods.verdict import Outcome
 from interopt.problems.numbers import INADMISSIBLE, parse_number
 from interopt.session.context import Context
-from interopt.session.dialogue.syntax import Group, command
+from interopt.session.dialogue.syntax import Group, command, warn_of_unused
 from interopt.session.displays import Tone
 from interopt.store.text import number
 
@@ -76,6 +76,8 @@ def expect(session: Context, text: str) -> None:
     run = session.run()
     if name.upper() in _WORDS and name not in run.problem.names:
         holds, actual = _check_word(run, name.upper(), sign, wanted)
+        if tolerance:
+            warn_of_unused(session, f"EXPECT {name.upper()}", f"+- {tolerance}")
     else:
         if tolerance and sign in _COMPARISONS:
             raise UserError(f"A tolerance goes with =, not with {sign}.", code=INADMISSIBLE)

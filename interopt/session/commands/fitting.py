@@ -1,15 +1,19 @@
 """Commands that fit a model to a data file."""
 
+from pathlib import Path
+
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.errors import UserError
+from interopt.errors import UserError, listing
+from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.source import resolve, unquote
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
+from interopt.session.displays import Alert, Tone
 from interopt.session.pictures import FitPlot
 
 _CURVE_POINTS = 600
@@ -35,18 +39,26 @@ def data(session: Context, text: str) -> None:
     blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
     has been stated is carried over to the new data, in a new run.
     """
-    from interopt.problems.data.reader import read_table
+    if text:
+        read_data(session, resolve(unquote(text), session.dialogue.line.folder))
+    elif session.job.draft.table is None:
+        raise UserError("DATA needs a file, as in DATA decay.csv.")
+    else:
+        _show_table(session, session.job.draft.table)
+
+
+def _show_table(session: Context, table: Table) -> None:
     from interopt.session.reports import fits as fit_reports
 
-    job = session.job
-    if not text and job.draft.table is None:
-        raise UserError("DATA needs a file, as in DATA decay.csv.")
-    path = resolve(unquote(text), session.dialogue.line.folder)
-    table = job.draft.table if job.draft.table and not text else read_table(path)
     for display in fit_reports.table(table):
         session.show(display)
-    if not text:
-        return
+
+
+def read_data(session: Context, path: Path) -> None:
+    from interopt.problems.data.reader import read_table
+
+    job, table = session.job, read_table(path)
+    _show_table(session, table)
     draft = job.draft.with_table(table)
     has_fit = isinstance(draft.objective, FitStatement)
     job.edit(draft, keeps_run=draft.objective is job.draft.objective and not has_fit)
@@ -56,6 +68,18 @@ def data(session: Context, text: str) -> None:
         _say_what_is_fitted(session)
     elif draft.objective is None and job.runs:
         session.say("The earlier model does not suit these columns. FIT states a new one.")
+    warn_of_columns_as_variables(session)
+
+
+def warn_of_columns_as_variables(session: Context) -> None:
+    """Only FIT reads columns, which someone who has read data may not expect."""
+    draft = session.job.draft
+    if draft.table is None or not draft.names or not draft.problem.from_formula or draft.problem.fit:
+        return
+    if alike := [name for name in draft.names if name in draft.table.by_name]:
+        are = "is a variable here, not the column" if len(alike) == 1 else "are variables here, not the columns"
+        text = f"{listing(alike)} {are} of {draft.table.file_name}. Only FIT uses the data, as in FIT y = a*x + b."
+        session.show(Alert(f"WARNING: {text}", Tone.WARNING))
 
 
 @command(
@@ -79,7 +103,13 @@ def fit(session: Context, text: str) -> None:
     _say_what_is_fitted(session)
 
 
-@command("ERRORS", Group.FITTING, "", "show a fit's standard errors and correlations")
+@command(
+    "ERRORS",
+    Group.FITTING,
+    "",
+    "show a fit's standard errors and correlations",
+    instead="Each error is one standard deviation.",
+)
 def errors(session: Context, text: str) -> None:
     """The errors come from the Jacobian at the current point. With SIGMA they take it as the true standard deviation
     of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not

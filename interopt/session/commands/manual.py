@@ -12,7 +12,7 @@ from interopt.problems import catalogue
 from interopt.problems.formula.functions import FUNCTIONS
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
-from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command
+from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command, warn_of_unused
 from interopt.session.displays import Definitions, Display, Message, Tone
 from interopt.session.search_display import KEYS
 
@@ -92,7 +92,8 @@ def _about_command(found: Command) -> list[Display]:
     return displays + [Message("For example:", Tone.HINT, found.examples)] * bool(found.examples)
 
 
-def help_on(topic: str) -> Iterable[Display]:
+def help_on(topic: str, on_unused: Callable[[str], None] = lambda words: None) -> Iterable[Display]:
+    """`on_unused` gets any words that follow a command's name."""
     if not topic:
         return _overview()
     if name := find_name(topic, TOPICS):
@@ -107,14 +108,17 @@ def help_on(topic: str) -> Iterable[Display]:
     for names, owner in ((CONDITION_NAMES, "CONDITION"), (STOPPING_NAMES, "INITIAL")):
         topic = owner if find_name(topic, names) else topic
     try:
-        return _about_command(COMMANDS.find(topic)[0])
+        found, rest = COMMANDS.find(topic)
     except UserError:
         hint = did_you_mean(topic, _topic_names()) or " HELP alone lists the topics."
         raise UserError(f"There is no help on {shorten(topic, 30)}.{hint}") from None
+    if rest:
+        on_unused(rest)
+    return _about_command(found)
 
 
 @command("HELP", Group.LOOKING, "[topic]", "explain a command or a method", words=_topic_names, examples=["HELP GO"])
 def show_help(session: Context, text: str) -> None:
     """Alone, lists the commands and the other topics."""
-    for display in help_on(text):
+    for display in help_on(text, lambda words: warn_of_unused(session, "HELP", words)):
         session.show(display)

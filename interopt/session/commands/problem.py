@@ -11,7 +11,8 @@ from interopt.problems.draft import Draft, StartValues
 from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, parse_relation
 from interopt.problems.numbers import exact, parse_number
 from interopt.problems.python_file import load_python, read_python_file
-from interopt.problems.source import CatalogueEntry, PythonFile, ScriptFile, identify
+from interopt.problems.source import CatalogueEntry, DataFile, PythonFile, ScriptFile, identify
+from interopt.session.commands.fitting import read_data, warn_of_columns_as_variables
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.script import Script
@@ -75,6 +76,8 @@ def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) ->
     session.journal.add(f"{name} {text}", kind=LineKind.VALUES if name == "START" else LineKind.PLAIN)
     if job.draft.names != names_before:
         _tell_variables(session)
+    if name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before:
+        warn_of_columns_as_variables(session)
 
 
 def _set_objective(session: Context, name: str, text: str) -> None:
@@ -176,7 +179,7 @@ def start(session: Context, text: str) -> None:
 )
 def load(session: Context, text: str) -> None:
     """Takes a catalogue name (HELP CATALOGUE), a formula, a script, which is played, or a Python file, which
-    is run as code (HELP PYTHON). Starts a new run; earlier runs stay viewable.
+    is run as code (HELP PYTHON). Starts a new run; earlier runs stay viewable. With a data file, it means DATA.
     """
     if not text:
         raise UserError("LOAD needs a problem: a catalogue name such as wood, a file or a formula.")
@@ -185,6 +188,9 @@ def load(session: Context, text: str) -> None:
 
 def load_problem(session: Context, text: str, folder: Path) -> None:
     job, source = session.job, identify(text, folder)
+    if isinstance(source, DataFile):
+        read_data(session, source.path)
+        return
     if isinstance(source, ScriptFile):
         session.dialogue.play(source.path)
         if session.journal.entries:

@@ -7,6 +7,7 @@ from interopt.engine.compatibility import check_compatible
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.commands.shorter_runs import refuse_unless_shorter, skip_unused_keys
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.dialogue.journal import Entry
@@ -66,7 +67,10 @@ def _go(session: Context, name: str, text: str) -> None:
         session.say(f"LS DISPLAY CYCLE = {job.display_cycle}")
         hint = "Enter keeps both. 10,1 does 10 iterations and shows each search. 0 = never."
         session.dialogue.ask(Prompt("CHANGE?", hint), lambda reply: _read_cycles(session, reply))
-    iterate(session, f"{name} {{}},{job.display_cycle}", job.control_cycle, restart=name == "RESTART", displays=True)
+    cycle = job.display_cycle
+    iterate(session, f"{name} {{}},{cycle}", job.control_cycle, restart=name == "RESTART", displays=True)
+    if cycle:
+        skip_unused_keys(session)
     _report(session)
 
 
@@ -96,13 +100,17 @@ def choose_auto(session: Context) -> None:
     session.journal.add("CONDITION AUTO")
 
 
-@command("SOLVE", Group.RUNNING, "", "run AUTO to the end, and give the verdict")
+@command(
+    "SOLVE",
+    Group.RUNNING,
+    "",
+    "run AUTO to the end, and give the verdict",
+    instead="For another method, use CONDITION and then GO 0,0.",
+)
 def solve(session: Context, text: str) -> None:
     """Goes on in the current run from its current point, as CONDITION AUTO and GO 0,0 would (HELP AUTO).
     Limits set with INITIAL still hold.
     """
-    if text:
-        raise UserError("SOLVE takes nothing after it. For another method, use CONDITION and then GO 0,0.")
     job, entries = session.job, session.journal.entries
     check_compatible(replace(job.settings, **CHOOSING_AUTO), session.run().problem)
     choose_auto(session)
@@ -119,9 +127,13 @@ def undo(session: Context, text: str) -> None:
     """
     count, run = parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1), session.job.current
     if run is None or not run.undo_entries:
-        raise UserError("There is no iteration to take back in the current run.")
+        error = UserError("There is no iteration to take back in the current run.")
+        refuse_unless_shorter(session, error, "The script goes on.")
+        return
     if count > len(run.undo_entries):
-        raise UserError(f"Only {counted(len(run.undo_entries), 'iteration')} can be taken back, not {count:,}.")
+        error = UserError(f"Only {counted(len(run.undo_entries), 'iteration')} can be taken back, not {count:,}.")
+        refuse_unless_shorter(session, error, "The script goes on from there.")
+        count = len(run.undo_entries)
     run.undo(count)
     session.journal.add(f"UNDO {count}")
     session.say(f"Back at iteration {run.state.iteration}.", Tone.HINT)

@@ -1,5 +1,6 @@
 """Questions and answers: where lines come from, and what happens to one that is refused."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -55,6 +56,19 @@ class Dialogue:
             self._scripts.pop()
         return bool(self._scripts)
 
+    @property
+    def upcoming(self) -> InputLine | None:
+        """The next line of the script that is playing, unless a command is waiting for its turn."""
+        return self._scripts[-1].upcoming if self._scripts and self.held is None else None
+
+    def skip_while(self, pattern: re.Pattern[str]) -> list[str]:
+        """Pass over the script's next lines for as long as they match, and return them."""
+        skipped = []
+        while (line := self.upcoming) and pattern.fullmatch(plain_dashes(line.text)):
+            skipped.append(line.text)
+            self._scripts[-1].take()
+        return skipped
+
     def would_skip(self) -> bool:
         """Whether a question would get no answer now, so that its picture need not be drawn."""
         if self._scripts and self.held is None:
@@ -78,8 +92,10 @@ class Dialogue:
     def ask(self, prompt: Prompt, understand: Callable[[str], T]) -> T | None:
         """The answer as `understand` reads it. None if a command or the end of a script came instead."""
         while self.held is None and (line := self._read(prompt)) is not None:
-            command = self._commands.interrupting(line.text, any_prefix=prompt.asks is Asks.NUMBERS)
-            if command and not _is_choice(line.text.upper(), command.name, prompt):
+            command = self._commands.interrupting(
+                line.text, any_prefix=prompt.asks is Asks.NUMBERS, choices=prompt.choices
+            )
+            if command:
                 self.held = line
                 if command.ends_job:
                     self.command(prompt)
@@ -129,8 +145,3 @@ class Dialogue:
                         return typed(text)
                 text = text[:-1] + " " if goes_on(text) else ""
         return None
-
-
-def _is_choice(text: str, command_name: str, prompt: Prompt) -> bool:
-    """NEW and CON may abbreviate a command, but where they answer the question they do that."""
-    return text != command_name and any(choice.startswith(text) for choice in prompt.choices)

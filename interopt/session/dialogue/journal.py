@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from interopt.session.dialogue.script import escaped
+from interopt.session.dialogue.script import SAVED_HEADING, escaped
 
 _WIDTH = 100
 
@@ -95,7 +95,7 @@ class Journal:
         self.entries.append(Entry(text, file and Path(os.path.abspath(file)), tail, kind))
 
     def script(self, folder: Path) -> str:
-        lines = ["# An interopt session. Play it with: interopt replay FILE"]
+        lines = [SAVED_HEADING]
         for text, file, tail, kind in self.entries:
             name = "" if file is None else _relative(file, folder)
             if kind is LineKind.PROGRAM:

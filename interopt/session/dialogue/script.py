@@ -9,6 +9,8 @@ from interopt.problems import limits
 from interopt.problems.textfile import read_lines, tidy
 
 EMPTY_REPLY = "."
+# The first line that SAVE writes. Saved scripts are known by it, so it never changes.
+SAVED_HEADING = "# An interopt session. Play it with: interopt replay FILE"
 
 
 class InputLine(NamedTuple):
@@ -17,6 +19,8 @@ class InputLine(NamedTuple):
     text: str
     script: Path | None = None
     number: int = 0
+    # Whether SAVE wrote its script.
+    is_saved: bool = False
 
     @property
     def place(self) -> str:
@@ -42,6 +46,7 @@ class Script:
 
 def _joined(lines: list[str], path: Path) -> Iterator[InputLine]:
     parts: list[str] = []
+    is_saved = bool(lines) and lines[0].strip() == SAVED_HEADING
     for number, raw in enumerate([*lines, ""], 1):
         text = _without_comment(raw, r"(?<!\\)#") if raw else ""
         if goes_on(text):
@@ -49,7 +54,7 @@ def _joined(lines: list[str], path: Path) -> Iterator[InputLine]:
         elif parts and not text and raw.strip():
             parts.append("")
         elif whole := " ".join([*filter(None, parts), text]).strip():
-            yield InputLine(_unescaped(whole), path, number - len(parts))
+            yield InputLine(_unescaped(whole), path, number - len(parts), is_saved)
             parts = []
 
 

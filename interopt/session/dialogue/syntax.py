@@ -4,10 +4,13 @@ import inspect
 import re
 from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
+from functools import wraps
 from typing import Any, NamedTuple, TypeVar
 
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.problems.textfile import plain_dashes
+from interopt.session.dialogue.releases import SPELLINGS_BY_RELEASE, TOOK_ANY_WORDS, release_of
+from interopt.session.displays import Alert, Tone
 
 INVALID_COMMAND = "INVALID COMMAND"
 _OPENING = re.compile(r"([A-Za-z]+)(\s+[A-Za-z]+)?")
@@ -50,6 +53,10 @@ class Command(NamedTuple):
     ends_job: bool = False
 
     @property
+    def is_released(self) -> bool:
+        return release_of(self.name.replace(" ", "")) < len(SPELLINGS_BY_RELEASE)
+
+    @property
     def usage(self) -> str:
         # The thesis's options, as in TABLE/70,2, follow the name without a blank.
         is_attached = self.syntax[:2] in ("", "[/", "[,")
@@ -58,6 +65,27 @@ class Command(NamedTuple):
     @property
     def help(self) -> str:
         return inspect.getdoc(self.run) or ""
+
+
+def warn_of_unused(session: Any, name: str, words: str, instead: str = "") -> None:
+    """Say that a command passes over words. This is only for lines that a release accepted: others are refused."""
+    place = session.dialogue.line.place
+    text = f"{name} does not use '{shorten(words, 30)}', which is ignored. {instead}".strip()
+    session.show(Alert(": ".join(filter(None, ("WARNING", place, text))), Tone.WARNING))
+
+
+def _without_words(handler: Callable[[Any, str], None], name: str, instead: str) -> Callable[[Any, str], None]:
+    """The handler of a command that takes no words. It never sees any, and none are dropped in silence."""
+
+    @wraps(handler)
+    def run(session: Any, text: str) -> None:
+        if text and name not in TOOK_ANY_WORDS:
+            raise UserError(f"{name} takes nothing after it. {instead}".strip())
+        if text:
+            warn_of_unused(session, name, text, instead)
+        handler(session, "")
+
+    return run
 
 
 class CommandTable:
@@ -69,14 +97,21 @@ class CommandTable:
         return iter(sorted(self._commands, key=lambda command: list(Group).index(command.group)))
 
     def declare(
-        self, name: str, group: Group, syntax: str, summary: str, **details: Any
+        self, name: str, group: Group, syntax: str, summary: str, *, instead: str = "", **details: Any
     ) -> Callable[[Handler], Handler]:
-        def register(run: Handler) -> Handler:
+        """With no `syntax`, words after the name are refused, and `instead` says what may have been wanted."""
+
+        def register(handler: Handler) -> Handler:
+            run = handler if syntax else _without_words(handler, name, instead)
             command = Command(name, group, syntax, summary, run, **details)
+            spellings = [spelling.replace(" ", "") for spelling in (name, *command.aliases)]
+            for spelling in spellings:
+                earlier = (each for release in SPELLINGS_BY_RELEASE[: release_of(spelling)] for each in release)
+                if spelling in self._by_spelling or any(each.startswith(spelling) for each in earlier):
+                    raise ValueError(f"{spelling} names or abbreviates another command already")
             self._commands.append(command)
-            for spelling in (name, *command.aliases):
-                self._by_spelling[spelling.replace(" ", "")] = command
-            return run
+            self._by_spelling |= dict.fromkeys(spellings, command)
+            return handler
 
         return register
 
@@ -94,22 +129,26 @@ class CommandTable:
         cause = f"'{shorten(text, 30)}' is not a command.{hint or ' HELP lists them.'}"
         raise (UserError if hint else UnlikeAnyCommand)(cause, code=INVALID_COMMAND)
 
-    def interrupting(self, text: str, *, any_prefix: bool = False) -> Command | None:
-        """The command, if this line is one and so cannot be meant as the answer to a question."""
+    def interrupting(self, text: str, *, any_prefix: bool = False, choices: Sequence[str] = ()) -> Command | None:
+        """The command, if this line is one and so cannot be meant as the answer to a question with these `choices`."""
         matches, word, _ = self._matches(text)
+        if len(matches) != 1:
+            return None
+        if release_of(matches[0].name.replace(" ", "")) > 0:
+            return None if _may_be_a_reply(text, word, any_prefix, choices) else matches[0]
+        # NEW and CON may abbreviate a command, but where they answer the question they do that.
+        if text.upper() != matches[0].name and any(choice.startswith(text.upper()) for choice in choices):
+            return None
         is_whole = any_prefix or len(word) >= _SHORTEST_AT_A_QUESTION or word in self._by_spelling
         is_assignment = re.match(r"\w*\s*=", text[len(word) :]) and " " not in text.partition("=")[0].strip()
-        return matches[0] if len(matches) == 1 and is_whole and not is_assignment else None
+        return matches[0] if is_whole and not is_assignment else None
 
     def _matches(self, text: str) -> tuple[list[Command], str, str]:
         opening = _OPENING.match(text)
         if opening is None:
             return [], "", text
         word, second = opening[1].upper(), (opening[2] or "").strip().upper()
-        exact = self._by_spelling.get(word)
-        found = [exact] if exact else [each for name, each in self._by_spelling.items() if name.startswith(word)]
-        matches = list({command.name: command for command in found}.values())
-        end = opening.end(1)
+        matches, end = self._named_by(word), opening.end(1)
         if len(matches) == 1 and " " in matches[0].name:
             first_word, second_word = matches[0].name.split()
             is_whole_word = not re.match(r"\w", text[opening.end() :])
@@ -117,6 +156,23 @@ class CommandTable:
                 # In SUBJECT t >= 0, the t is a variable and no abbreviation of TO.
                 end = opening.end() if second == second_word or matches[0].group is Group.RUNNING else end
         return matches, word, text[end:].strip()
+
+    def _named_by(self, word: str) -> list[Command]:
+        """The command that a word names, or all that it could name. A prefix keeps the meaning that it first had."""
+        if word in self._by_spelling:
+            return [self._by_spelling[word]]
+        found = {spelling: each for spelling, each in self._by_spelling.items() if spelling.startswith(word)}
+        first = min(map(release_of, found), default=0)
+        earliest = {each.name: each for spelling, each in found.items() if release_of(spelling) == first}
+        return list((earliest if len(earliest) == 1 else {each.name: each for each in found.values()}).values())
+
+
+def _may_be_a_reply(text: str, word: str, any_prefix: bool, choices: Sequence[str]) -> bool:
+    """Whether a line that begins like a later command has the form of a key, of `name=value` or of a choice."""
+    first = re.sub(r"[-$_]", "", re.split(r"[\s,/]", text.upper(), maxsplit=1)[0])
+    is_choice = any(re.sub(r"[-$_]", "", choice).startswith(first) for choice in choices)
+    is_key = len(word) < _SHORTEST_AT_A_QUESTION and not any_prefix
+    return is_key or is_choice or bool(re.match(r"[^\s=]*\s*=", text))
 
 
 COMMANDS = CommandTable()
