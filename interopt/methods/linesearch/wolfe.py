@@ -15,7 +15,7 @@ _C2 = {InitialStep.NATURAL: _LOOSE_C2, InitialStep.ROUGH: 0.5}
 # Its range for other methods. Conjugate gradients need c2 < 1/2 for their directions to descend.
 _LEAST_C2, _MOST_C2 = 1e-6, 0.4
 # Gradients spent on the curvature condition, before a step that only lowers f enough is accepted.
-_MOST_GRADIENTS = 6
+_MOST_GRADIENTS = 10
 # Each backtrack at least halves the step, so these span twelve decades or more.
 _MOST_TRIALS = 40
 # Trials after an overshoot. If so many find f no lower, the slope was wrong.
@@ -48,7 +48,7 @@ class WolfeSearch(QuadraticFit):
     """Takes the first step that lowers f enough and flattens the slope enough (Wolfe's conditions), which for
     today's methods is mostly the first one tried. Values of f say where to try next, so a gradient is spent
     only on a step that is likely to be kept. For a method that does not know how long its step should be,
-    the slope must fall to 10^(1-LS$PAR) of what it was. At a bound, at the limit of rounding or after six
+    the slope must fall to 10^(1-LS$PAR) of what it was. At a bound, at the limit of rounding or after ten
     gradients, it settles for the lowest step. SQP's merit function has no slope but the first, so there f need
     only fall enough. Without a gradient, and after R, it is QUADFT.
     """
@@ -121,10 +121,13 @@ def _meet_curvature_condition(line: LineFunction, slope: float, step: float, con
         here = line.slope_at(step)
         if conditions.is_flat_enough(here, slope) or step > DIVERGENCE_DISTANCE * line.x_scale:
             break
-        guess = step - here * (step - before) / (here - slope_before) if here > slope_before else math.inf
+        is_convex = (here - slope_before) * (step - before) > 0
+        guess = step - here * (step - before) / (here - slope_before) if is_convex else math.inf
+        before, slope_before = step, here
         if here < 0:
-            before, slope_before, low = step, here, step
-            trial = min(max(guess, 1.1 * step), 10 * step, (step + high) / 2, line.limit)
+            low = step
+            trial = min(max(guess, 1.1 * step), 10 * step, line.limit) if high == math.inf else guess
+            trial = trial if trial < high else (step + high) / 2
         else:
             trial, high = guess if low < guess < step else (low + step) / 2, step
         trial, overshot = _zoom(line, step, here, trial)
