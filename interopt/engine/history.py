@@ -68,11 +68,11 @@ class History:
         self._numbers.frombytes(np.frombuffer(numbers, "<f8").astype(float).tobytes())
         self._all_x.frombytes(np.frombuffer(xs, "<f8").astype(float).tobytes())
 
-    def path(self, variables: list[int]) -> Matrix:
-        """A row for each row that has its x."""
+    def path(self, variables: list[int], last: int) -> Matrix:
+        """A row for each row up to `last` that has its x."""
         if self._size > MOST_VARIABLES_KEPT:
-            return np.array([x[variables] for x in self.some_x.copy().values()])
-        end = len(self) * self._size
+            return np.array([x[variables] for index, x in self.some_x.copy().items() if index <= last])
+        end = min(len(self), last + 1) * self._size
         return np.column_stack([np.array(self._all_x[index : end : self._size]) for index in variables])
 
     def truncate(self, length: int) -> None:

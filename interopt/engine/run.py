@@ -1,15 +1,17 @@
 """A run: the one loop, for the dialogue and the Python API alike."""
 
+import copy
 import math
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from interopt.engine.compatibility import check_compatible
-from interopt.engine.evaluation.evaluator import Evaluator
+from interopt.engine.evaluation.evaluator import Counts, Evaluator
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.history import History, Row
 from interopt.engine.iteration import Stepper
@@ -53,6 +55,18 @@ class UndoEntry(NamedTuple):
     state: RunState
     settings: Settings
     log_length: int
+
+
+class Moment(NamedTuple):
+    """A run at one iteration, as far as that is stored."""
+
+    row: Row
+    # None where the history has dropped x, as it does for very many variables.
+    x: Vector | None
+    # The move that led here; None at the start too.
+    step: Vector | None
+    # None beyond the reach of UNDO.
+    state: RunState | None
 
 
 class Run:
@@ -179,6 +193,56 @@ class Run:
             with self.evaluator.uncounted(), np.errstate(all="ignore"):
                 point = objective.penalty.apply(objective.derivatives.add_to(point))
         return point.gradient
+
+    def moment(self, iteration: int) -> Moment:
+        """The run after so many iterations, in a time that does not grow with their number."""
+        entry = self._entry_at(iteration)
+        x = entry.state.point.x if entry else self.history.x(iteration)
+        earlier = self._entry_at(iteration - 1)
+        before = earlier.state.point.x if earlier else self.history.x(iteration - 1) if iteration else None
+        step = None if x is None or before is None else x - before
+        row = self.row if iteration == self.state.iteration else self.history[iteration]
+        return Moment(row, x, step, entry.state if entry else None)
+
+    def as_of(self, iteration: int) -> "Run | None":
+        """A view of the run at that iteration, to be looked at and never advanced; None if its x is not stored.
+
+        Beyond the reach of UNDO its point has only x and f.
+        """
+        view = copy.copy(self)
+        if entry := self._entry_at(iteration):
+            view.state, view.settings = entry.state, entry.settings
+            if entry.settings.fixed != self.settings.fixed:
+                view.evaluator = copy.copy(self.evaluator)
+                view.evaluator.problem = self.stated_problem.with_fixed(entry.settings.fixed)
+            return view
+        row, x, sign = self.history[iteration], self.history.x(iteration), self.problem.sign
+        if x is None:
+            return None
+        point, counts = Point(x, sign * row.penalized, sign * row.f), Counts(row.evaluations)
+        view.state = RunState(point, counts, iteration=iteration, sub_iteration=row.sub_iteration)
+        return view
+
+    def nudged(self, x: Vector) -> "Run":
+        """A view of the run with its point moved to x. f is NaN there if it is costly, or if it fails."""
+        view, point = copy.copy(self), Point(x, math.nan, math.nan)
+        if not self.evaluator.caller.is_costly:
+            evaluator = copy.copy(self.evaluator)
+            evaluator.problem = self.stated_problem
+            with suppress(FunctionError), np.errstate(all="ignore"):
+                point = evaluator.point(x)
+        view.state = RunState(point, self.state.counts, iteration=self.state.iteration)
+        return view
+
+    def _entry_at(self, iteration: int) -> UndoEntry | None:
+        back = self.state.iteration - iteration
+        if not back:
+            return UndoEntry(self.state, self.settings, len(self.log))
+        # Another thread may be committing an iteration just now.
+        with suppress(IndexError):
+            if back > 0 and (entry := self.undo_entries[-back]).state.iteration == iteration:
+                return entry
+        return None
 
     def change(self, settings: Settings) -> None:
         """New settings apply from the next iteration. If the point cannot be moved as FIX asks, nothing changes."""

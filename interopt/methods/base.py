@@ -5,6 +5,7 @@ from enum import Enum, IntEnum, auto
 from typing import Any, ClassVar, Generic, TypeVar
 
 from interopt.methods.advice import Advice
+from interopt.methods.beliefs import Shape, Trials, quadratic_model
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
@@ -100,6 +101,15 @@ class Method(Generic[S]):
     def diagnostics(self, state: S) -> dict[str, float]:
         """The method's own figures, by the names under which ITERATION shows them."""
         return {}
+
+    def geometry(self, state: S, tools: Tools) -> list[Shape]:
+        """What the method believes now, for the map to draw. It may evaluate nothing."""
+        factor = self.inverse_hessian_factor(state)
+        return [] if factor is None or state.point.gradient is None else quadratic_model(state.point, factor)
+
+    def explain(self, before: S, after: S, trials: Trials, tools: Tools) -> list[str]:
+        """The method's own part of WHY: a sentence or two on the step between the states. It may evaluate nothing."""
+        return []
 
     def account(self, state: S) -> str:
         """What the method chose to do, if it makes choices."""

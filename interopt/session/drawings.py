@@ -10,6 +10,7 @@ from interopt.engine.run import Run
 from interopt.engine.studies.sampling import Sample, sample
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.code import Measurement
+from interopt.problems.problem import Problem
 from interopt.session.pictures import Map, Slice, Slices
 
 Range = tuple[float, float]
@@ -18,7 +19,7 @@ _FINEST = 129
 
 
 def path_of(run: Run, variables: list[int]) -> Matrix:
-    return np.vstack([run.history.path(variables), run.state.point.x[variables]])
+    return np.vstack([run.history.path(variables, run.state.iteration), run.state.point.x[variables]])
 
 
 def usual_range(run: Run, variable: int) -> Range:
@@ -52,6 +53,8 @@ class Drawing:
         self.variables, self.ranges = variables, ranges
         self.picture: Map | Slices | None = None
         self.failure = ""
+        # What the samples are of.
+        self._problem: Problem | None = None
 
     def evaluations(self, side: int) -> int:
         raise NotImplementedError
@@ -59,7 +62,7 @@ class Drawing:
     def fill(self, run: Run, on_refinement: Callable[[Map | Slices], None]) -> Map | Slices:
         began, last = time.monotonic(), costly_side(run, self.dimensions)
         is_quick = run.problem.values_at is not None and run.problem.size <= 10
-        self.picture = None
+        self.picture, self._problem = None, run.stated_problem
         side = 33 if is_quick else 3
         while True:
             self.picture = self._refined(run, side)
@@ -77,7 +80,12 @@ class Drawing:
             return self._with_path(run)
         here = run.state.point.x[self.variables]
         is_inside = all(low <= value <= high for value, (low, high) in zip(here, self.ranges, strict=True))
-        if is_inside and isinstance(self.picture, Map) and run.problem.size == 2:
+        if (
+            is_inside
+            and isinstance(self.picture, Map)
+            and run.problem.size == 2
+            and run.stated_problem is self._problem
+        ):
             return self._with_path(run)
         self.ranges = self.ranges if is_inside else [usual_range(run, each) for each in self.variables]
         return self.fill(run, lambda picture: None)

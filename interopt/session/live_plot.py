@@ -25,6 +25,12 @@ class LivePlot:
         self._redraw, self._problem = redraw, job.problem
         self._drawn_at = job.run().state
 
+    def look_at(self, job: JobState, run: Run) -> None:
+        """Draw the open picture for another run, or for a view of one, until the current run moves."""
+        if self._redraw and self._port.shows_picture and self._problem and run.problem.names == self._problem.names:
+            self._drawn_at = job.current and job.current.state
+            self._port.show(Redrawn(self._redraw(run)))
+
     def follow(self, job: JobState, *, is_running: bool = False) -> None:
         """Redraw if the run has moved. While it is at work, drawing takes a fifth of the time at most."""
         run, began = job.current, time.monotonic()

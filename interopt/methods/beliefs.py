@@ -1,0 +1,83 @@
+"""What a method believes, as data: shapes for the map, and the facts from which it explains an iteration.
+
+Everything is in the free variables. A shape's `label` is its entry in the map's legend, so it is a word or two.
+"""
+
+from typing import NamedTuple
+
+from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix, Vector
+
+
+class Points(NamedTuple):
+    """Separate points, one in each row."""
+
+    label: str
+    xs: Matrix
+
+
+class Polytope(NamedTuple):
+    """The convex hull of the rows."""
+
+    label: str
+    vertices: Matrix
+
+
+class Box(NamedTuple):
+    label: str
+    centre: Vector
+    half_widths: Vector
+
+
+class Ellipsoid(NamedTuple):
+    """The points centre + factor·u with |u| ≤ 1. A vector stands for a diagonal factor."""
+
+    label: str
+    centre: Vector
+    factor: Matrix | Vector
+
+
+class Axes(NamedTuple):
+    """A line through the centre along each row, which reaches the row's length to either side.
+
+    A vector stands for a diagonal matrix. Unless `is_scaled`, the lengths mean nothing and the map chooses them.
+    """
+
+    label: str
+    centre: Vector
+    directions: Matrix | Vector
+    is_scaled: bool = True
+
+
+class Arrow(NamedTuple):
+    """A move from a point. Unless `is_scaled`, its length means nothing and the map chooses it."""
+
+    label: str
+    origin: Vector
+    move: Vector
+    is_scaled: bool = True
+
+
+Shape = Points | Polytope | Box | Ellipsoid | Axes | Arrow
+
+
+class Trials(NamedTuple):
+    """The points that an iteration tried, in order, without those for differences or the verdict."""
+
+    count: int
+    # The first of them: all, unless they would take much memory.
+    points: tuple[Point, ...]
+    # -1 for MAXIMIZE.
+    sign: float = 1.0
+
+    def value(self, point: Point) -> str:
+        """A point's f as the user reads it."""
+        return f"{self.sign * point.f + 0.0:.6g}" if abs(point.f) < float("inf") else "undefined"
+
+
+def quadratic_model(point: Point, inverse_hessian_factor: Matrix) -> list[Shape]:
+    """The model's contour through the point, and the step to its centre, which is the model's minimum."""
+    whitened = point.g @ inverse_hessian_factor
+    move = -(inverse_hessian_factor @ whitened)
+    contour = Ellipsoid("model", point.x + move, float(whitened @ whitened) ** 0.5 * inverse_hessian_factor)
+    return [contour, Arrow("step to its minimum", point.x, move)]
