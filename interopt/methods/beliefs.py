@@ -64,8 +64,8 @@ Shape = Points | Polytope | Box | Ellipsoid | Axes | Arrow
 class Trials(NamedTuple):
     """The points that an iteration tried, in order, without those for differences or the verdict."""
 
-    count: int
-    # The first of them: all, unless they would take much memory.
+    total: int
+    # The last of them: all, unless they would take much memory. They have only x and f.
     points: tuple[Point, ...]
     # -1 for MAXIMIZE.
     sign: float = 1.0

@@ -12,6 +12,7 @@ from interopt.engine.tools.objective import MethodObjective
 from interopt.engine.tools.searcher import LineSearcher
 from interopt.engine.tools.services import SERVICES
 from interopt.methods.advice import Note
+from interopt.methods.base import State
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Plugins, SearchPath, Service
@@ -28,7 +29,7 @@ class Toolbox:
         # Bound directly, since a cheap f would feel one more call at each evaluation.
         self.at, self.at_each, self.with_gradient = objective.at, objective.at_each, objective.with_gradient
         self.notes: list[Note] = []
-        self._parameters = settings.method_parameters
+        self._method, self._parameters = settings.method, settings.method_parameters
         needs = (*settings.method.needs, *[Plugins] * bool(self.searcher.algorithm.plugin))
         self._services: dict[type, Any] = {service: SERVICES[service](objective) for service in needs}
 
@@ -36,6 +37,10 @@ class Toolbox:
         self.objective.begin(state)
         self.searcher.begin(state.searches)
         self.notes = []
+
+    def take_step(self, state: State) -> State:
+        after: State = self._method.step(state, self)
+        return after
 
     def value_of(self, parameter: Parameter) -> Any:
         value, free = self._parameters.get(parameter.name, parameter.default), self.objective.free_variables
