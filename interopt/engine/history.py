@@ -1,5 +1,6 @@
 """The summary table of a run (Guirguis 1976, §2.6), packed so that a million rows stay small."""
 
+import sys
 from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -58,9 +59,10 @@ class History:
                 self.some_x.pop(len(self) - _LATEST_KEPT, None)
         self._numbers.fromlist(list(row))
 
-    def packed(self, first: int) -> tuple[bytes, bytes]:
-        """The rows from `first` on and their x, as little-endian doubles."""
-        numbers, xs = self._numbers[first * _WIDTH :], self._all_x[first * self._size :]
+    def packed(self, first: int, last: int = sys.maxsize) -> tuple[bytes, bytes]:
+        """The rows from `first` up to `last` and their x, as little-endian doubles."""
+        numbers = self._numbers[first * _WIDTH : last * _WIDTH]
+        xs = self._all_x[first * self._size : last * self._size]
         return np.asarray(numbers, "<f8").tobytes(), np.asarray(xs, "<f8").tobytes()
 
     def unpack(self, first: int, numbers: bytes, xs: bytes) -> None:

@@ -104,6 +104,10 @@ class Run:
         self.log: list[LogEntry] = []
         self.undo_entries: deque[UndoEntry] = deque()
         self.is_closed = False
+        # Why a breakpoint paused the run here, if one did.
+        self.pause_reason = ""
+        # False after a commit that only ended the run or changed its penalty.
+        self.has_just_iterated = False
         self.first_gradient: Vector | None = None
         # What a job file knew of a fit whose data it no longer has.
         self.kept_uncertainty: Uncertainty | None = None
@@ -149,7 +153,7 @@ class Run:
         if self.is_closed:
             stop, reason = (Stop(StopCode.BY_USER, "The user ended the run."), "The run was left before it ended.")
         else:
-            stop, reason = Stop(None, "The run is open."), "The run is still open."
+            stop, reason = Stop(None, "The run is open."), self.pause_reason or "The run is still open."
         return Termination(stop, Verdict(Outcome.STOPPED, reason, Advice(Remedy.FINISH_RUN)))
 
     @property
@@ -264,6 +268,7 @@ class Run:
             self.undo_entries.pop()
         del self.log[undo_entries.log_length :]
         self.history.truncate(self.state.iteration + 1)
+        self.pause_reason = ""
 
     def move_to(self, x: Vector) -> bool:
         """Go on from x, if the method would find it better than the current point."""
@@ -363,6 +368,7 @@ class Run:
             self._remember()
         if not self.state.iteration:
             self.first_gradient = stepper.gradient_at_start
+        self.pause_reason, self.has_just_iterated = "", state.iteration > self.state.iteration
         if stepper.restart and self.settings.output_level:
             self.remark(stepper.restart)
         if state.iteration > self.state.iteration:
