@@ -25,7 +25,7 @@ class ScreenPort:
     def __init__(self) -> None:
         self.wake: Callable[[], object] = lambda: None
         self._events: deque[Display | Prompt] = deque()
-        self._replies: queue.SimpleQueue[str | BaseException] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[str | BaseException | Callable[[], object]] = queue.SimpleQueue()
         self._is_closed = self.shows_picture = False
 
     def show(self, display: Display) -> None:
@@ -35,13 +35,18 @@ class ScreenPort:
         if self._is_closed:
             raise EndJob
         self._post(prompt)
-        reply = self._replies.get()
+        while callable(reply := self._replies.get()):
+            reply()
         if isinstance(reply, BaseException):
             raise reply
         return reply
 
     def reply(self, reply: str | BaseException) -> None:
         self._replies.put(reply)
+
+    def call_soon(self, task: Callable[[], object]) -> None:
+        """Have the session's thread do a task while it waits for a reply."""
+        self._replies.put(task)
 
     def close(self) -> None:
         self._is_closed = True
