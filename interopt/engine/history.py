@@ -1,6 +1,5 @@
 """The summary table of a run (Guirguis 1976, §2.6), packed so that a million rows stay small."""
 
-import sys
 from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -59,7 +58,7 @@ class History:
                 self.some_x.pop(len(self) - _LATEST_KEPT, None)
         self._numbers.fromlist(list(row))
 
-    def packed(self, first: int, last: int = sys.maxsize) -> tuple[bytes, bytes]:
+    def packed(self, first: int, last: int) -> tuple[bytes, bytes]:
         """The rows from `first` up to `last` and their x, as little-endian doubles."""
         numbers = self._numbers[first * _WIDTH : last * _WIDTH]
         xs = self._all_x[first * self._size : last * self._size]

@@ -19,6 +19,8 @@ class Evaluation(NamedTuple):
     name: str
     x: Vector
     answer: Answer
+    # A job keeps a costly call for good, and a cheap one until a saved state includes its effect.
+    is_costly: bool = False
 
 
 def key_of(fingerprint: str, name: str, x: Vector) -> bytes:
@@ -48,7 +50,7 @@ class EvaluationCache:
     def add_costly(self, evaluation: Evaluation) -> bytes:
         key = key_of(*evaluation[:3])
         self.answers[key], self.has_unsaved_costly = evaluation.answer, True
-        self.keep([*self.take_batch(), evaluation])
+        self.keep([*self.take_batch(), evaluation._replace(is_costly=True)])
         return key
 
     def add_cheap(self, evaluation: Evaluation, now: float) -> None:

@@ -77,6 +77,8 @@ def listed(path: Path) -> Listed:
             [content] = connection.execute("SELECT content FROM records WHERE kind = 'summary'").fetchone()
         summary: dict[str, Any] = codec.decode(content)
         return Listed(path, saved, str(summary["about"]), str(summary["state"]), str(summary["runs_code"]), True)
+    except database.OpenHere:
+        return Listed(path, saved, "", "the job that you are in")
     except database.Busy:
         return Listed(path, saved, "", "open in another process")
     except (OSError, sqlite3.Error, ValueError, TypeError, LookupError):

@@ -43,9 +43,17 @@ def upgrade(connection: sqlite3.Connection) -> None:
         content = upgraded_record(version, kind, content)
         connection.execute("UPDATE records SET content = ? WHERE rowid = ?", (content, row))
     for row, failure in connection.execute("SELECT rowid, failure FROM evaluations WHERE failure != ''").fetchall():
+        if is_passing_failure(version, failure):
+            connection.execute("DELETE FROM evaluations WHERE rowid = ?", [row])
         failure = upgraded_failure(version, failure)
         connection.execute("UPDATE evaluations SET failure = ? WHERE rowid = ?", (failure, row))
     connection.execute(f"PRAGMA user_version = {database.FORMAT}")
+
+
+def is_passing_failure(version: int, text: str | None) -> bool:
+    """Whether a call failed because a signal ended its program from outside. Format 1 kept those as undefined."""
+    from_outside = r"The program (was killed by signal (1|2|3|9|10|12|15|24|25)|failed with status (129|130|137|143))$"
+    return version == 1 and bool(text and re.match(from_outside, text, re.MULTILINE))
 
 
 def upgraded_failure(version: int, text: str) -> str:

@@ -38,14 +38,11 @@ class SavedJob:
             [self.session], [self.problem] = self._records["session", 0], self._records["problem", 0]
             self.lines = self._records["line", 0]
             self.run_count = sum(kind == "run" for kind, _ in self._records)
-            self._chunks = self.connection.execute("SELECT * FROM history ORDER BY run, first").fetchall()
             self.answers = dict(self._answers(version))
-            if any(zlib.crc32(numbers + xs) != checksum for *_, numbers, xs, checksum in self._chunks):
-                raise ValueError("a checksum of its history is wrong")
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Whatever goes wrong with the file's content inside means that it is damaged."""
+        """Whatever goes wrong inside refuses the file, and closes it."""
         try:
             yield
         except UserError:
@@ -53,15 +50,17 @@ class SavedJob:
             raise
         except (sqlite3.Error, ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             self.connection.close()
-            raise database.damaged(self.path, error) from None
+            raise database.refusal(self.path, error) from None
 
     def run(self, number: int, problem: Problem | None, resources: Resources) -> Run:
         """A saved run. Without its `problem` it can be shown, but cannot go on."""
         [record], [outline] = self._records["run", number], self._records["outline", number]
         run = restored_run(record, problem or outlined_problem(outline), resources)
-        for owner, first, numbers, xs, _ in self._chunks:
-            if owner == number:
-                run.history.unpack(first, numbers, xs)
+        chunks = self.connection.execute("SELECT * FROM history WHERE run = ? ORDER BY first", [number])
+        for _, first, numbers, xs, checksum in chunks:
+            if zlib.crc32(numbers + xs) != checksum:
+                raise ValueError("a checksum of its history is wrong")
+            run.history.unpack(first, numbers, xs)
         run.history.truncate(run.state.iteration + 1)
         run.history.some_x = record["some_x"]
         if len(run.history) != run.state.iteration + 1:
@@ -80,8 +79,10 @@ class SavedJob:
         for fingerprint, name, x, values, failure, checksum in self.connection.execute("SELECT * FROM evaluations"):
             if zlib.crc32(x + values) != checksum:
                 raise ValueError("a checksum of its evaluations is wrong")
+            if migrations.is_passing_failure(version, failure):
+                continue
             numbers = np.frombuffer(values, "<f8").astype(float)
-            key = key_of(fingerprint, name, np.frombuffer(x, "<f8").astype(float))
+            key = x if fingerprint is None else key_of(fingerprint, name, np.frombuffer(x, "<f8").astype(float))
             if failure:
                 yield key, codec.decode_failure(migrations.upgraded_failure(version, failure))
             else:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from interopt.engine.evaluation.answers import Failure
-from interopt.engine.evaluation.cache import Evaluation
+from interopt.engine.evaluation.cache import Evaluation, key_of
+from interopt.engine.history import MOST_VARIABLES_KEPT, Row
 from interopt.engine.log import LogEntry
 from interopt.engine.run import Run, UndoEntry
 from interopt.problems.draft import Draft
@@ -20,6 +21,12 @@ from interopt.store.jobs.problems import problem_record
 from interopt.store.jobs.runs import outline_of, record_of
 
 _Key = tuple[str, int, int]
+# SQLite refuses a row of over 1 GB, and each chunk of history is copied in memory as it is written.
+_CHUNK_BYTES = 8_000_000
+# A method's matrices are kept for UNDO up to this size in all.
+_UNDO_BYTES = 100_000_000
+# A call is found again by its key alone, so beyond so many variables its point is not worth the space.
+_MOST_VARIABLES_STORED = 64
 
 
 @dataclass
@@ -44,10 +51,13 @@ class _SavedRun:
 class JobWriter:
     """Writes a job. Without a `connection`, the first `save` makes the file. A failed write changes nothing."""
 
-    def __init__(self, path: Path, connection: sqlite3.Connection | None = None) -> None:
+    def __init__(self, path: Path, connection: database.JobConnection | None = None) -> None:
         self.path = path
         self._connection = connection
         self._draft: Draft | None = None
+        # The rows of cheap calls that were written since a run last moved on, and those of the stretch before.
+        self._cheap_rows: list[int] = []
+        self._older_cheap_rows: list[int] = []
         self._forget()
 
     @property
@@ -67,13 +77,14 @@ class JobWriter:
             if self._draft is None:
                 for table in ("records", "blobs", "history"):
                     self._execute(f"DELETE FROM {table}")
-            self._insert(evaluations)
             self._put(("session", 0, 0), snapshot.session)
             self._put(("summary", 0, 0), snapshot.summary)
             if snapshot.draft is not self._draft:
                 self._put(("problem", 0, 0), problem_record(snapshot.draft))
             self._save_lines(list(snapshot.lines))
-            self._save_runs(snapshot.runs)
+            if self._save_runs(snapshot.runs):
+                self._drop_cheap_calls()
+            self._insert(evaluations)
             self._drop_unused_blobs()
             self._draft = snapshot.draft
 
@@ -90,7 +101,10 @@ class JobWriter:
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         self._target = self._connection or database.blank()
+        cheap_rows = self._cheap_rows.copy(), self._older_cheap_rows
         try:
+            if self._connection:
+                self._connection.renew_lock()
             self._execute("BEGIN")
             migrations.upgrade(self._target)
             yield
@@ -98,6 +112,7 @@ class JobWriter:
             self._connection = self._connection or database.written_to(self.path, self._target)
         except BaseException:
             self._forget()
+            self._cheap_rows, self._older_cheap_rows = cheap_rows
             with suppress(sqlite3.Error):
                 self._execute("ROLLBACK")
             raise
@@ -109,11 +124,29 @@ class JobWriter:
         self._target.execute(statement, values)
 
     def _insert(self, evaluations: list[Evaluation]) -> None:
-        for fingerprint, name, x, answer, *_ in evaluations:
-            failure = codec.encode_failure(answer) if isinstance(answer, Failure) else None
-            point, values = (np.asarray(each, "<f8").tobytes() for each in (x, () if failure else answer))
-            row = (fingerprint, name, point, values, failure, zlib.crc32(point + values))
-            self._execute("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", *row)
+        for each in evaluations:
+            failure = codec.encode_failure(each.answer) if isinstance(each.answer, Failure) else None
+            values, is_small = (
+                np.asarray(() if failure else each.answer, "<f8").tobytes(),
+                len(each.x) <= _MOST_VARIABLES_STORED,
+            )
+            point = np.asarray(each.x, "<f8").tobytes() if is_small else key_of(each.fingerprint, each.name, each.x)
+            row = (
+                each.fingerprint if is_small else None,
+                each.name,
+                point,
+                values,
+                failure,
+                zlib.crc32(point + values),
+            )
+            inserted = self._target.execute("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", row)
+            if not each.is_costly and inserted.lastrowid:
+                self._cheap_rows.append(inserted.lastrowid)
+
+    def _drop_cheap_calls(self) -> None:
+        """Delete cheap calls whose effect is in the saved state. The latest stay: their iteration may be unfinished."""
+        self._target.executemany("DELETE FROM evaluations WHERE rowid = ?", zip(self._older_cheap_rows))
+        self._cheap_rows, self._older_cheap_rows = [], self._cheap_rows
 
     def _put(self, key: _Key, value: object) -> None:
         used: set[str] = set()
@@ -153,7 +186,8 @@ class JobWriter:
         for number in range(same, len(new)):
             self._put((kind, run, number), new[number])
 
-    def _save_runs(self, runs: Sequence[Run]) -> None:
+    def _save_runs(self, runs: Sequence[Run]) -> bool:
+        """Returns whether any run had new iterations."""
         while self._runs and (len(self._runs) > len(runs) or self._runs[-1].run is not runs[len(self._runs) - 1]):
             number = len(self._runs)
             self._execute("DELETE FROM records WHERE run = ?", number)
@@ -164,6 +198,7 @@ class JobWriter:
             self._runs.append(_SavedRun(run))
             self._put(("outline", len(self._runs), 0), outline_of(run.stated_problem))
             run.history.saved = 0
+        has_moved_on = any(run.history.saved < len(run.history) for run in runs)
         for number, saved in enumerate(self._runs, 1):
             run = saved.run
             # The state and the settings are kept in `marks`, so their identities stay theirs.
@@ -177,22 +212,27 @@ class JobWriter:
             if marks != saved.marks[:-2] or len(run.log) != len(saved.log):
                 self._save_run(number, saved)
                 saved.marks = (*marks, run.state, run.settings)
+        return has_moved_on
 
     def _save_run(self, number: int, saved: _SavedRun) -> None:
         run, history = saved.run, saved.run.history
         self._put(("run", number, 0), record_of(run))
         if history.saved < len(history):
-            numbers, xs = history.packed(history.saved)
             self._execute("DELETE FROM history WHERE run = ? AND first >= ?", number, history.saved)
-            row = (number, history.saved, numbers, xs, zlib.crc32(numbers + xs))
-            self._execute("INSERT INTO history VALUES (?, ?, ?, ?, ?)", *row)
+            count = max(_CHUNK_BYTES // (8 * (len(Row._fields) + min(run.problem.size, MOST_VARIABLES_KEPT))), 1)
+            for first in range(history.saved, len(history), count):
+                numbers, xs = history.packed(first, first + count)
+                row = (number, first, numbers, xs, zlib.crc32(numbers + xs))
+                self._execute("INSERT INTO history VALUES (?, ?, ?, ?, ?)", *row)
             history.saved = len(history)
         same = min(len(saved.log), len(run.log))
         while same and saved.log[same - 1] is not run.log[same - 1]:
             same -= 1
         self._replace_tail("log", number, same, saved.log, run.log)
         saved.log[same:] = run.log[same:]
-        undo_entries = {each.state.iteration: each for each in run.undo_entries}
+        size = run.problem.size
+        most = max(_UNDO_BYTES // (8 * size * (size if run.settings.method.keeps_matrix else 4)), 1)
+        undo_entries = {each.state.iteration: each for each in list(run.undo_entries)[-most:]}
         for iteration in saved.undo_entries.keys() - undo_entries.keys():
             self._delete(("earlier", number, iteration))
         for iteration, each in undo_entries.items():
