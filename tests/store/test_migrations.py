@@ -98,3 +98,11 @@ def test_a_new_measurement_joins_those_of_format_1():
     converse("MEASURED 7, 8 = 50; SAVE a.opt", "resume", "a.job")
     lines = Path("a.opt").read_text().splitlines()
     assert lines[lines.index("START 1, 1") - 1] == "MEASURED 7, 8 = 50"
+
+
+def test_a_call_that_a_signal_ended_from_outside_is_tried_again(job):
+    with closing(sqlite3.connect(job)) as database, database:
+        killed = "The program was killed by signal 15\nlast words"
+        database.execute("UPDATE evaluations SET failure = ? WHERE failure LIKE '%status 3%'", [killed])
+    assert "mesh is tangled" in converse("NEW RUN 2", "resume", job).out
+    assert "signal" not in converse("NEW RUN 2", "resume", job).out and Path("calls.log").read_text() == "2.0\n"
