@@ -36,22 +36,30 @@ def identify(text: str, folder: Path) -> Source:
     """The source of a problem that `text` names or states. File names are taken relative to `folder`."""
     text = text.strip()
     name = unquote(text)
+    path = resolve(name, folder)
     if name.lower().endswith(".opt"):
-        return ScriptFile(resolve(name, folder))
+        return ScriptFile(path)
     if match := re.fullmatch(r"(.+\.py[\"']?)(?::(\w+))?", name, re.IGNORECASE):
         return PythonFile(resolve(unquote(match[1]), folder), match[2] or "f")
     if re.fullmatch(r"(?:[^\W_]|-)+", name):
         if name.lower() in catalogue.names():
             return CatalogueEntry(name.lower())
+        if os.path.isfile(path):
+            return DataFile(path)
         hint = did_you_mean(name, catalogue.names()) or " HELP CATALOGUE lists them."
         raise UserError(f"There is no problem called {shorten(name)} in the catalogue.{hint}")
     if re.search(r"[\w)]\.[A-Za-z]{2,}\w*$", name):
-        path, is_job = resolve(name, folder), name.endswith(".job")
+        is_job = name.endswith(".job")
         if name.lower().endswith(DATA_SUFFIXES) or (os.path.isfile(path) and not is_job):
             return DataFile(path)
         hint = " interopt resume opens a job." * is_job
         raise UserError(f"{shorten(name)} is neither a script (.opt), a Python file (.py) nor a data file.{hint}")
-    return parse(name)
+    try:
+        return parse(name)
+    except UserError:
+        if os.path.isfile(path):
+            return DataFile(path)
+        raise
 
 
 def unquote(text: str) -> str:

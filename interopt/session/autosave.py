@@ -126,6 +126,10 @@ class Autosaver:
             "unfinished": job.unfinished and tuple(job.unfinished),
             "measured": list(job.measured.items()),
             "stray_calls": job.unassigned.calls,
+            "experiment": job.experiment and tuple(job.experiment),
+            "watches": job.watches,
+            "breakpoints": job.breakpoints,
+            "pause_reason": last.pause_reason if last else "",
         }
         about = job.draft.title or job.label or (problem.statement.objective_line if problem else "")
         progress = "not started"

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from interopt.engine.evaluation.interrupts import Dropped
 from interopt.engine.run import Run
 from interopt.methods.advice import Note
 from interopt.session.autosave import Autosaver
@@ -11,6 +12,10 @@ from interopt.session.dialogue.port import Port
 from interopt.session.displays import Display, Tone
 from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
+
+
+class BreakpointReached(Dropped):
+    """The pause that `after_commit` raises. The iteration is whole, and a script goes on with its next line."""
 
 
 class Context(Protocol):

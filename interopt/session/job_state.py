@@ -1,5 +1,7 @@
 """The job as it stands: the problem being edited, the settings, and the runs."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
@@ -10,11 +12,15 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import NO_UNASSIGNED_CALLS, Run, UnassignedCalls
 from interopt.engine.settings import NONE, Settings
 from interopt.engine.start import BadStart
+from interopt.engine.studies.breakpoints import EVENTS, Breakpoint, Condition
+from interopt.engine.studies.watches import Watch
 from interopt.errors import UserError
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector
 from interopt.problems import catalogue
 from interopt.problems.draft import Draft
+from interopt.problems.formula.parser import Formula, parse
+from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem
 
 DEFAULT_CYCLE = 5
@@ -36,6 +42,28 @@ class Unfinished(NamedTuple):
     # As they were when it was first given.
     settings: Settings
     start: Vector
+    # COMPARE's current run, if it lowers R as it goes: its minima so far, as tuples of `PenalizedMinimum`'s fields.
+    minima: tuple[tuple[Any, ...], ...] = ()
+
+
+class Experiment(NamedTuple):
+    """What a COMPARE or a MULTISTART made. Runs are given by their numbers, from 1."""
+
+    command: str
+    runs: tuple[int, ...]
+    best: int
+
+    def line_from_best(self, runs: Sequence[Run]) -> str:
+        """The line that starts a new run where the best one ended."""
+        return f"NEW RUN {', '.join(map(exact, runs[self.best - 1].state.point.x))}"
+
+
+class _Compiled(NamedTuple):
+    """The watches and breakpoints that suit a problem, and what they were made from."""
+
+    made_from: tuple[object, ...]
+    watches: list[Watch]
+    breakpoints: dict[str, Breakpoint]
 
 
 class JobState:
@@ -55,6 +83,12 @@ class JobState:
         # For MINIMIZE ASK, by the point.
         self.measured: dict[tuple[float, ...], float] = {}
         self.unassigned = NO_UNASSIGNED_CALLS
+        # The latest experiment, until another run begins.
+        self.experiment: Experiment | None = None
+        # As they were typed after WATCH and BREAK. They outlast the problem.
+        self.watches: tuple[str, ...] = ()
+        self.breakpoints: tuple[str, ...] = ()
+        self._compiled: _Compiled | None = None
 
     @property
     def problem(self) -> Problem | None:
@@ -122,6 +156,38 @@ class JobState:
         self.settings = self.settings.for_new_run()
         self.configure()
 
+    def watches_of(self, run: Run) -> list[Watch]:
+        """The watches whose names all have values in that run's problem."""
+        return self._compiled_for(run.stated_problem).watches if self.watches else []
+
+    def breakpoints_of(self, run: Run) -> dict[str, Breakpoint]:
+        """The same of the breakpoints, by their text."""
+        return self._compiled_for(run.stated_problem).breakpoints
+
+    def _compiled_for(self, problem: Problem) -> _Compiled:
+        made_from = (problem, self.draft.definitions, self.watches, self.breakpoints)
+        if (compiled := self._compiled) is None or compiled.made_from != made_from:
+            compiled, definitions = _Compiled(made_from, [], {}), self._definitions_for(problem)
+            for text in self.watches:
+                with suppress(UserError):
+                    compiled.watches.append(Watch(parse(text), definitions, problem))
+            for text in self.breakpoints:
+                kind, _, rest = text.partition(" ")
+                with suppress(UserError):
+                    compiled.breakpoints[text] = EVENTS[rest] if kind == "ON" else Condition(rest, definitions, problem)
+            self._compiled = compiled
+        return compiled
+
+    def _definitions_for(self, problem: Problem) -> Mapping[str, Formula]:
+        """The LETs as they are now, but an earlier problem's names keep the meaning that they had in it."""
+        if self.current and problem is self.current.stated_problem:
+            own = {}
+        else:
+            pairs = (each.partition(" = ") for each in problem.statement.definitions)
+            own = {name: parse(formula) for name, _, formula in pairs}
+        variables = set(problem.names)
+        return {name: each for name, each in self.draft.definitions.items() if name not in variables} | own
+
     def _last_point(self, draft: Draft) -> tuple[Vector | None, Point | None]:
         if not self.runs:
             return None, None
@@ -141,6 +207,7 @@ class JobState:
 
     def _leave_run(self) -> None:
         self.unassigned, self.unfinished = self._unassigned_after_leaving(), None
+        self.experiment = None
         run, self.current = self.current, None
         if run and (run.state.iteration or run.is_closed):
             run.is_closed = True

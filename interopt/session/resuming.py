@@ -12,7 +12,7 @@ from interopt.session.autosave import Autosaver
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import Entry, LineKind
 from interopt.session.displays import Alert, Tone
-from interopt.session.job_state import JobState, Unfinished, WeightFrom
+from interopt.session.job_state import Experiment, JobState, Unfinished, WeightFrom
 from interopt.session.reports import runs as reports
 from interopt.store.jobs import problems
 from interopt.store.jobs.reader import SavedJob
@@ -44,7 +44,7 @@ def resume(session: Context, path: Path, warn_too: Callable[[Alert], None] = lam
         )
         _start_where_it_was(session)
     elif job.current:
-        for display in reports.report(job.current):
+        for display in reports.report(job.current, watches=job.watches_of(job.current)):
             session.show(display)
         if job.unfinished:
             session.say(f"{job.unfinished.line} goes on where it was.", Tone.HINT)
@@ -80,7 +80,11 @@ def _restore(job: JobState, saved: SavedJob, is_same_problem: bool) -> None:
     job.label, job.settings, job.weight_from = stored["label"], stored["settings"], WeightFrom(stored["weight_from"])
     job.control_cycle, job.display_cycle = stored["cycles"]
     job.measured, job.unassigned = dict(stored["measured"]), UnassignedCalls(stored["stray_calls"])
+    # Format 1 has none of the keys that are read with `get`.
+    job.watches, job.breakpoints = stored.get("watches", ()), stored.get("breakpoints", ())
     if stored["is_last_run_open"] and is_same_problem:
+        job.experiment = Experiment(*stored["experiment"]) if stored.get("experiment") else None
+        job.runs[-1].pause_reason = stored.get("pause_reason", "")
         job.current, job.unfinished = job.runs[-1], stored["unfinished"] and Unfinished(*stored["unfinished"])
     elif job.runs:
         job.runs[-1].is_closed = True

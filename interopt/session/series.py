@@ -9,11 +9,15 @@ from typing import Any
 from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.run import Run, UnassignedCalls
 from interopt.engine.settings import Settings
+from interopt.engine.studies.solving import lower_the_weight, run_to_the_end
+from interopt.engine.studies.sumt import PenalizedMinimum
 from interopt.methods.advice import Note, NoteKind
+from interopt.methods.scipy_methods import SciPyMethod
 from interopt.numerics.arrays import Vector
-from interopt.session.context import Context
+from interopt.session.context import BreakpointReached, Context
 from interopt.session.displays import Tone
 from interopt.session.job_state import Unfinished, WeightFrom
+from interopt.session.reports import runs as reports
 
 
 def split_allowance(text: str) -> tuple[str, int]:
@@ -70,8 +74,23 @@ class Series:
                 before.is_closed = was_closed
             raise
         job.configure(**fields_of(self.plan.settings) | changes)
+        self.plan = self.plan._replace(minima=())
         job.unfinished, self._is_first = self.plan, False
         return run
+
+    def finish(self, run: Run) -> None:
+        """Take a run to its end, or up again where it was paused. The plan keeps what it has learnt of the path."""
+        minima = [PenalizedMinimum(*each) for each in self.plan.minima]
+
+        def watch(notes: list[Note]) -> None:
+            if len(minima) != len(self.plan.minima):
+                self._job.unfinished = self.plan = self.plan._replace(minima=tuple(map(tuple, minima)))
+            self.watch(notes)
+
+        if run.state.termination is None:
+            run_to_the_end(run, watch, minima)
+        elif not isinstance(run.settings.method, SciPyMethod):
+            lower_the_weight(run, watch, minima)
 
     def watch(self, notes: list[Note]) -> None:
         self._steps += 1
@@ -92,6 +111,9 @@ class Series:
                 yield
         except BaseException as interruption:
             self._back_to_mark()
+            if isinstance(interruption, BreakpointReached) and (run := self._job.current):
+                for display in reports.report(run, watches=self._job.watches_of(run)):
+                    session.show(display)
             if isinstance(interruption, Paused):
                 session.say(f"Paused in run {len(self._job.runs) or 1}. {self._line} goes on.", Tone.WARNING)
             raise

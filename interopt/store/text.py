@@ -1,18 +1,25 @@
 """Runs in words and columns, as the screen and the printer report both show them."""
 
+import math
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from interopt.engine.history import Row
 from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
+from interopt.engine.studies.watches import Watch
 from interopt.engine.tools.objective import runs_on_penalty
+from interopt.errors import shorten
 from interopt.methods.parameters import as_text
 from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Problem
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_WATCH_DIGITS = 6
+# Labels that would be wrapped narrower than this read worse than a table in several blocks.
+_NARROWEST_LABEL = 10
 
 
 def printable(text: str) -> str:
@@ -22,6 +29,11 @@ def printable(text: str) -> str:
 
 def number(value: float, digits: int = 10) -> str:
     return f"{value + 0.0:.{digits}g}"
+
+
+def watched_value(value: float | None, digits: int = 10) -> str:
+    """A watch's value, which is None where the point is no longer kept."""
+    return "-" if value is None else "undefined" if math.isnan(value) else number(value, digits)
 
 
 def assignments(names: Sequence[str], values: Vector, most: int | None = None) -> list[str]:
@@ -42,8 +54,11 @@ def flow(cells: Sequence[str], width: int, indent: str = "  ") -> list[str]:
 
 
 def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[int] = ()) -> list[list[str]]:
-    """A table's lines, in as many blocks as it takes to fit. Each block repeats the first column."""
+    """A table's lines. To make it fit, labels in the first column are wrapped, or else each block repeats them."""
     widths, left = [max(map(len, column)) for column in zip(*rows, strict=True)], set(text_columns)
+    room = width - sum(widths[1:]) - 2 * len(widths[1:])
+    if 0 in left and _NARROWEST_LABEL <= room < widths[0]:
+        rows, widths[0] = _with_wrapped_labels(rows, room), room
     blocks, total = [[0]], sum(widths) + 2 * len(widths) - 2
     # Blocks of about equal width read better than a full one and a stub.
     even = total / -(-total // width)
@@ -56,6 +71,15 @@ def aligned(rows: Sequence[Sequence[str]], width: int, text_columns: Iterable[in
         ["  ".join(f"{row[k]:{'<' if k in left else '>'}{widths[k]}}" for k in block).rstrip() for row in rows]
         for block in blocks
     ]
+
+
+def _with_wrapped_labels(rows: Sequence[Sequence[str]], width: int) -> list[list[str]]:
+    (heading, *headings), *body = rows
+    wrapped = [[shorten(heading, width), *headings]]
+    for label, *cells in body:
+        first, *rest = textwrap.wrap(label, width, subsequent_indent="  ", break_on_hyphens=False) or [""]
+        wrapped += [[first, *cells], *([line, *[""] * len(cells)] for line in rest)]
+    return wrapped
 
 
 def penalty(settings: Settings) -> str:
@@ -104,23 +128,29 @@ def method_parameters(settings: Settings) -> list[str]:
 class TableLayout:
     """The summary table's columns have fixed widths, so that any row can be written on its own."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, watches: Sequence[Watch] = ()) -> None:
+        self._watches, self._history = watches, run.history
+        self._watch_names = [printable(shorten(each.text, 20)) for each in watches]
         self._penalized = run.is_penalized
         self._constrained = bool(run.problem.constraints) or run.is_penalized
         self._digits = 7 if self._constrained else 10
         last = run.row
         self._widths = [max(4, len(str(last.iteration))), 7, max(5, len(str(last.evaluations)))]
         self._widths += [self._digits + 6] * (1 + self._penalized) + [9] * self._constrained
+        self._widths += [max(len(name), _WATCH_DIGITS + 7) for name in self._watch_names]
 
     @property
     def header(self) -> str:
         names = ["ITER", "SUBITER", "#EVAL", "FUNC VALUE"]
-        return self._joined(names + ["PENALIZED"] * self._penalized + ["VIOLATION"] * self._constrained)
+        names += ["PENALIZED"] * self._penalized + ["VIOLATION"] * self._constrained
+        return self._joined(names + self._watch_names)
 
     def line(self, row: Row) -> str:
         cells = [*map(str, row[:3]), number(row.f, self._digits)]
         cells += [number(row.penalized, self._digits)] * self._penalized
-        return self._joined(cells + [number(row.violation, 2)] * self._constrained)
+        cells += [number(row.violation, 2)] * self._constrained
+        values = (each.in_history(self._history, row.iteration) for each in self._watches)
+        return self._joined(cells + [watched_value(value, _WATCH_DIGITS) for value in values])
 
     def _joined(self, cells: list[str]) -> str:
         return "  ".join(cell.rjust(width) for cell, width in zip(cells, self._widths, strict=True))

@@ -89,7 +89,7 @@ def test_compare_makes_each_methods_own_run_and_ranks_them():
             == last_run(f"LOAD rosenbrock; CONDITION {run['method']}; INITIAL MXITER=200; GO 0,0")["history"]
         )
     ranked = table_after("COMPARISON", out)
-    assert [row[2] for row in ranked] == ["minimum", "minimum", "limit"] and float(ranked[0][3]) <= float(ranked[1][3])
+    assert [row[2] for row in ranked] == ["minimum", "minimum", "limit"] and int(ranked[0][4]) <= int(ranked[1][4])
     assert len(results) == 3 and all(f"RUN # {number}" in out for number in (1, 2, 3))
 
 

@@ -1,6 +1,7 @@
 """What the release accepted keeps its meaning, whatever commands are added."""
 
 import copy
+from pathlib import Path
 
 import pytest
 from support import converse, exported, interopt, last_run, replay, write
@@ -126,6 +127,10 @@ def test_a_data_file_as_the_problem_means_data():
     assert exported("FIT y = a*t; SOLVE; SAVE s.opt", "my data.csv")[0]["x"] == pytest.approx([2])
     assert interopt("replay", "s.opt", "--json").runs[0]["x"] == pytest.approx([2])
     assert last_run("LOAD run.prn; FIT y = a*t; SOLVE")["x"] == pytest.approx([3])
+    for name in ("readings", "fort.10"):
+        assert last_run(f"LOAD {write(name, Path('run.prn').read_text())}; FIT y = a*t; SOLVE")["x"] == pytest.approx(
+            [3]
+        )
     assert "gone.csv" in converse("", "gone.csv").err
     finished = interopt("solve", "run.prn")
     assert finished.status == 2 and "FIT" in finished.err

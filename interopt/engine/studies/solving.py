@@ -22,15 +22,22 @@ def choose_first_weight(run: Run) -> None:
             run.change(replace(run.settings, penalty_weight=sumt.first_weight(run)))
 
 
-def run_to_the_end(run: Run, watcher: Watcher | None = None) -> None:
-    """A method that runs on a weighted penalty follows its minima to ever smaller R, as SUMT does but in one run."""
+def run_to_the_end(run: Run, watcher: Watcher | None = None, minima: list[sumt.PenalizedMinimum] | None = None) -> None:
+    """A method that runs on a weighted penalty follows its minima to ever smaller R, as SUMT does but in one run.
+
+    It adds them to `minima`, which a caller keeps in order to go on after a pause.
+    """
     if isinstance(run.settings.method, SciPyMethod):
         from interopt.engine.studies.scipy_run import run_scipy
 
         run_scipy(run, run.settings.method, watcher)
         return
     run.advance(watcher=watcher)
-    minima = []
+    lower_the_weight(run, watcher, [] if minima is None else minima)
+
+
+def lower_the_weight(run: Run, watcher: Watcher | None, minima: list[sumt.PenalizedMinimum]) -> None:
+    """Go on with ever smaller R from a run that has ended, for as long as that helps."""
     while run.penalty.uses_weight and run.termination.verdict.outcome != Outcome.LIMIT and not sumt.is_finished(run):
         minima.append(sumt.minimum_of(run))
         run.change(replace(run.settings, penalty_weight=sumt.next_weight(run.weight, sumt.DEFAULT_FACTOR)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, NoReturn
@@ -122,6 +123,34 @@ def parse_relation(text: str) -> Relation:
     if not signs:
         parser.fail("A constraint needs <=, >= or =.")
     return Relation(parser.text, sides, signs)
+
+
+def parse_list(text: str) -> list[Formula]:
+    """Formulas with commas between them."""
+    return _parse_parts(text, (",",))[0]
+
+
+def parse_comparison(text: str) -> tuple[list[Formula], list[str]]:
+    """The sides of a comparison or of a chain of them, and the signs as they were typed."""
+    sides, signs = _parse_parts(text, COMPARISONS)
+    if not signs:
+        raise UserError(f"{shorten(text)} is no comparison. Use <, <=, >, >=, = or !=.")
+    return sides, signs
+
+
+def _parse_parts(text: str, separators: Collection[str]) -> tuple[list[Formula], list[str]]:
+    """The formulas between the separators, each with its own text, and the separators."""
+    parser, places = _Parser(text), []
+    parser.formula()
+    while parser.tokens[parser.at] in separators:
+        places.append(parser.at)
+        parser.at += 1
+        parser.formula()
+    parser.finish()
+    spans = [match.span() for match in _TOKEN.finditer(parser.text)]
+    ends = [0, *(end for place in places for end in spans[place]), len(parser.text)]
+    parts = [parse(parser.text[first:last]) for first, last in zip(ends[::2], ends[1::2], strict=True)]
+    return parts, [parser.tokens[place] for place in places]
 
 
 class _Parser:

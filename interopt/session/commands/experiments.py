@@ -11,13 +11,12 @@ import numpy as np
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
-from interopt.engine.studies.solving import run_to_the_end
+from interopt.engine.studies.ranking import best_first, levels
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.methods import METHODS
 from interopt.methods.advice import Note
 from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
 from interopt.methods.verdict import Outcome
-from interopt.numerics.bounds import Bounds
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import exact, parse_integer, parse_number
 from interopt.session.commands.looking import plot_of
@@ -25,13 +24,15 @@ from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO, find_name, method_named
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Display, Grid, Message, Tone
-from interopt.session.reports import runs as reports
+from interopt.session.job_state import Experiment
 from interopt.session.series import Series, split_allowance
 from interopt.store.text import number
 
 # For each run of an experiment, unless MXITER is set.
 _MOST_ITERATIONS = 5000
 _MOST_STARTS = 10_000
+# The rows of the table of minima: in all, and for one value of f, since a valley has a minimum for every start.
+_MOST_MINIMA_SHOWN, _MOST_OF_EQUAL_F = 100, 8
 
 
 def _choice_of(word: str) -> dict[str, Any]:
@@ -54,10 +55,10 @@ def _choice_of(word: str) -> dict[str, Any]:
     examples=["COMPARE D-F-P, BFGS, POWELL", "COMPARE AUTO, SCIPY:BFGS"],
 )
 def compare(session: Context, text: str) -> None:
-    """Makes a run for each method from the current run's start, then overlays them and ranks them by outcome, f and
-    evaluations. Each has 5,000 iterations unless INITIAL sets MXITER, and a method that needs a penalty lowers R as it
-    goes. With the extra scipy, SCIPY:name runs one of SciPy's methods with its default settings, under our counts and
-    our verdict. After a pause, the same command goes on.
+    """Makes a run for each method from the current run's start, then overlays them and ranks them by outcome and f;
+    those that reached the same minimum rank by their evaluations. Each has 5,000 iterations unless INITIAL sets MXITER,
+    and a method that needs a penalty lowers R as it goes. With the extra scipy, SCIPY:name runs one of SciPy's methods
+    with its default settings, under our counts and our verdict. After a pause, the same command goes on.
     """
     from interopt.engine.studies.scipy_run import check_scipy_can_take
 
@@ -73,26 +74,27 @@ def compare(session: Context, text: str) -> None:
     series = Series(session, f"COMPARE {', '.join(choice['method_name'] for choice in choices)}", allowance)
     before = series.plan.settings
     with series.running():
-        if series.is_taken_up and job.run().state.termination is None:
-            run_to_the_end(job.run(), series.watch)
+        if series.is_taken_up:
+            series.finish(job.run())
         for choice in choices[len(series.runs) :]:
             run = series.begin(series.plan.start, max_iterations=before.max_iterations or _MOST_ITERATIONS, **choice)
             # GO cannot go on with SciPy's methods, nor should it meet this command's limit.
             job.settings = before if isinstance(run.settings.method, SciPyMethod) else replace(before, **choice)
-            run_to_the_end(run, series.watch)
-    session.show(_ranking(series))
+            series.finish(run)
+    ranked = best_first(series.runs)
+    _record(session, "COMPARE", series, ranked[0])
+    session.show(_ranking(series, ranked))
     session.show(plot_of([(series.number_of(run), run) for run in series.runs]))
 
 
-def _ranking(series: Series) -> Grid:
-    order = [Outcome.MINIMUM, Outcome.STALLED, Outcome.LIMIT, Outcome.STOPPED, Outcome.SADDLE]
+def _record(session: Context, name: str, series: Series, best: Run) -> None:
+    numbers = tuple(range(series.plan.first_run + 1, len(session.job.runs) + 1))
+    session.job.experiment = Experiment(name, numbers, series.number_of(best))
 
-    def rank(run: Run) -> int:
-        outcome = run.termination.verdict.outcome
-        return order.index(outcome) if outcome in order else len(order)
 
+def _ranking(series: Series, ranked: list[Run]) -> Grid:
     rows = [["RUN", "MINTEC", "OUTCOME", "FUNC VALUE", "#EVAL", "#GRAD", "#ITER"]]
-    for run in sorted(reports.ranked(series.runs), key=rank):
+    for run in ranked:
         cells = (series.number_of(run), run.settings.method_name, run.termination.verdict.outcome, number(run.row.f, 8))
         rows.append([*map(str, (*cells, *run.state.counts[:2], run.state.iteration))])
     start = listing((number(value, 4) for value in series.runs[0].start.x[:100]), 4)
@@ -101,9 +103,10 @@ def _ranking(series: Series) -> Grid:
 
 @command("MULTISTART", Group.EXPERIMENTS, "k", "look for other minima from k starts", examples=["MULTISTART 30"])
 def run_multistart(session: Context, text: str) -> None:
-    """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found. The starts fill
-    the bounds evenly, or reach five times a variable's size to either side of the start; SET SEED shifts them. A start
-    at which f is undefined is passed over. Workers make several runs at once. After a pause, the same command goes on.
+    """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found, with those of
+    equal f together. The starts fill the bounds evenly, or reach five times a variable's size to either side of the
+    start; SET SEED shifts them. A start at which f is undefined is passed over. Workers make several runs at once.
+    After a pause, the same command goes on.
     """
     from interopt.engine.studies import multistart
     from interopt.engine.studies.prefetch import prefetching
@@ -138,22 +141,36 @@ def run_multistart(session: Context, text: str) -> None:
                 run.advance(watcher=series.watch)
         if refusal and not series.runs:
             raise UserError(f"None of the {counted(count, 'start')} can be used. The last: {refusal.cause}")
-    for display in _minima(series, box, count):
+    groups = multistart.distinct_minima(series.runs, box)
+    _record(session, "MULTISTART", series, groups[0][0] if groups else best_first(series.runs)[0])
+    for display in _minima(series, groups, count):
         session.show(display)
 
 
-def _minima(series: Series, box: Bounds, count: int) -> Iterator[Display]:
-    from interopt.engine.studies import multistart
-
-    runs, groups = series.runs, multistart.distinct_minima(series.runs, box)
-    names, shown = runs[0].problem.names[:6], groups[:100]
+def _minima(series: Series, groups: list[list[Run]], count: int) -> Iterator[Display]:
+    """`groups` are the runs that reached each minimum."""
+    runs, times_found = series.runs, {group[0]: len(group) for group in groups}
+    names, by_value = runs[0].problem.names[:6], levels(list(times_found))
     rows = [["RUN", "FOUND", "FUNC VALUE", *names]]
-    for best, *others in shown:
-        place = [number(value, 6) for value in best.state.point.x[: len(names)]]
-        rows.append([str(series.number_of(best)), f"{len(others) + 1}×", number(best.row.f, 8), *place])
+    for level in by_value:
+        for run in level[:_MOST_OF_EQUAL_F]:
+            place = [number(each, 6) for each in run.state.point.x[: len(names)]]
+            rows.append([str(series.number_of(run)), f"{times_found[run]}×", number(run.row.f, 8), *place])
+        if more := level[_MOST_OF_EQUAL_F:]:
+            rows.append(
+                [f"{len(more)} more", f"{sum(times_found[run] for run in more)}×", "the same", *[""] * len(names)]
+            )
+        if len(rows) > _MOST_MINIMA_SHOWN and level is not by_value[-1]:
+            rows.append(["…", "", "", *[""] * len(names)])
+            break
     kind = ("MAXIM" if runs[0].problem.maximize else "MINIM") + ("UM" if len(groups) == 1 else "A")
     heading = f"{len(groups)} DISTINCT {kind} FROM {counted(count, 'start').upper()}"
+    if len(by_value) < len(groups):
+        heading += ", ALL OF EQUAL F" if len(by_value) == 1 else f", WITH {len(by_value)} VALUES OF F"
     yield Grid(heading, rows) if groups else Message(heading, Tone.HEADING)
+    for level in [each for each in by_value if len(each) > 1 and len(by_value) > 1][:_MOST_OF_EQUAL_F]:
+        numbers, times = (str(series.number_of(run)) for run in level), sum(times_found[run] for run in level)
+        yield Message(f"Equal f, {number(level[0].row.f, 6)}: runs {listing(numbers)}, found {times}× in all.")
     rest = Counter(
         run.termination.verdict.outcome for run in runs if run.termination.verdict.outcome != Outcome.MINIMUM
     )

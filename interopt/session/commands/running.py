@@ -1,6 +1,7 @@
 """Commands that iterate."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from interopt.engine.compatibility import check_compatible
@@ -8,7 +9,7 @@ from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
 from interopt.session.commands.shorter_runs import refuse_unless_shorter, skip_unused_keys
-from interopt.session.context import Context
+from interopt.session.context import BreakpointReached, Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.dialogue.journal import Entry
 from interopt.session.dialogue.port import EndJob, Prompt
@@ -32,7 +33,7 @@ def iterate(session: Context, line: str, count: int, *, restart: bool = False, d
     session.show_status(is_running=True)
     inspector = SearchDisplays(session) if displays else None
     try:
-        with session.journal.running(line.format(count), so_far):
+        with session.journal.running(line.format(count), so_far), suppress(BreakpointReached):
             session.save_job(even_before_a_run=True)
             run.advance(count, restart=restart, inspector=inspector, watcher=session.after_commit)
     except Paused:
@@ -41,7 +42,8 @@ def iterate(session: Context, line: str, count: int, *, restart: bool = False, d
 
 
 def _report(session: Context) -> None:
-    for display in reports.report(session.run()):
+    run = session.run()
+    for display in reports.report(run, watches=session.job.watches_of(run)):
         session.show(display)
 
 

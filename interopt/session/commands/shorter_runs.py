@@ -37,10 +37,10 @@ def skip_unused_keys(session: Context) -> None:
     """After GO, pass over a script's keys for displays that did not open. They would be read as commands."""
     dialogue, run = session.dialogue, session.job.run()
     first = dialogue.upcoming
-    if first is None or not _may_be_shorter(session):
+    if first is None or not (run.pause_reason or _may_be_shorter(session)):
         return
     # SAVE spells commands out, but a person may mean QUIT by Q, and GO or DATA by their first letters.
-    is_over = run.state.termination is not None
+    is_over = run.state.termination or run.pause_reason
     if not first.is_saved and first.text.upper() in (("Q",) if is_over else ("Q", "G", "D")):
         return
     if keys := list(filter(None, dialogue.skip_while(_AT_A_DISPLAY))):

@@ -60,7 +60,7 @@ def run_sumt(session: Context, text: str) -> None:
         if not series.is_taken_up:
             _begin(session, series, run)
         _follow_the_path(session, series, factor)
-    for display in (_trajectory(series), *reports.report(job.run())):
+    for display in (_trajectory(series), *reports.report(job.run(), watches=job.watches_of(job.run()))):
         session.show(display)
     session.say("Its earlier runs count as stalled only because their R was too large.", Tone.HINT)
 

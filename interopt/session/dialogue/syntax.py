@@ -29,6 +29,7 @@ class Group(StrEnum):
     SETTINGS = "Settings"
     RUNNING = "Running"
     LOOKING = "Looking"
+    DEBUGGING = "Debugging"
     CONSTRAINTS = "Constraints"
     EXPERIMENTS = "Experiments"
     FITTING = "Fitting"

@@ -1,17 +1,18 @@
 """Telling the user where a run stands, and how it ended."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.errors import counted
+from interopt.engine.studies.watches import Watch
+from interopt.errors import counted, shorten
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector, norm
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
 from interopt.store.jobs import folder
-from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number
+from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number, watched_value
 from interopt.store.wording import advice_text
 
 # How many components are shown unasked, and how many when ITERATION asks.
@@ -22,14 +23,25 @@ def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list
     return [Cells(heading, assignments(names, x, FEW)), Message(f"FUNC VALUE = {number(value)}")]
 
 
-def status(run: Run, most: int = FEW) -> Iterator[Display]:
-    """The display of Guirguis 1976, §2.8."""
-    state, problem, row = run.state, run.problem, run.row
+def watched(heading: str, run: Run, watches: Sequence[Watch]) -> Display:
+    """The formulas' values at the current point."""
+    x, row = run.state.point.x, run.row
+    return Cells(heading, [f"{shorten(each.text, 50)} = {watched_value(each.at(x, row))}" for each in watches])
+
+
+def _counts(run: Run) -> Display:
+    state, problem = run.state, run.problem
     counts = [f"# OF ITERATIONS = {state.iteration}"]
     counts += [f"# OF SUB-ITER. = {state.sub_iteration} ({state.restarts})"] if state.restarts else []
     counts += [f"# OF FUNC EVAL. = {state.counts.values}"]
     counts += [f"# OF CONSTRAINT EVAL. = {state.counts.constraints}"] if problem.constraints else []
-    yield Cells("", counts)
+    return Cells("", counts)
+
+
+def status(run: Run, most: int = FEW) -> Iterator[Display]:
+    """The display of Guirguis 1976, §2.8."""
+    state, problem, row = run.state, run.problem, run.row
+    yield _counts(run)
     yield Cells("THE ARGUMENT", assignments(problem.names, state.point.x, most))
     gradient = run.gradient()
     if (gradient is not None and not problem.is_constrained) or (gradient is not None and most > FEW):
@@ -45,10 +57,26 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
     yield from active_constraints(run, most)
 
 
-def report(run: Run, most: int = FEW) -> Iterator[Display]:
-    yield from status(run, most)
+def _fitted(run: Run) -> Iterator[Display]:
+    """A finished fit, of which the errors say more than the gradient."""
+    from interopt.session.reports import fits as fit_reports
+
+    yield _counts(run)
+    yield Cells("", [f"FUNC VALUE = {number(run.row.f)}"])
+    yield from active_constraints(run)
+    yield from fit_reports.errors(run)
+
+
+def report(run: Run, most: int = FEW, watches: Sequence[Watch] = ()) -> Iterator[Display]:
+    """Where the run stands, and why it has stopped. ITERATION, which asks for more than `FEW`, keeps to §2.8."""
+    is_fitted = run.problem.fit is not None and run.termination.verdict.outcome == Outcome.MINIMUM
+    yield from _fitted(run) if is_fitted and most == FEW else status(run, most)
+    if watches:
+        yield watched("WATCHES", run, watches)
     if run.state.termination:
         yield from verdict_lines(run)
+    elif run.pause_reason:
+        yield Message(f"OUTCOME = {Outcome.STOPPED}. {run.pause_reason}", Tone.WARNING)
 
 
 def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:

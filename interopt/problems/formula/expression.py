@@ -1,0 +1,66 @@
+"""A formula that is no part of the problem, and is only evaluated at its points."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from interopt.errors import UserError, did_you_mean, listing, shorten
+from interopt.numerics.arrays import Vector
+from interopt.problems.formula.expansion import Expansion
+from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
+from interopt.problems.formula.tape import CompiledFormula
+
+# As in EXPECT, this is the objective even if a variable or a LET has its name.
+OBJECTIVE = "F"
+# No formula can spell this, so it keeps the objective apart from such a variable inside a LET.
+_OBJECTIVE_ALONE = "F "
+
+
+class Expression:
+    """A formula of the `variables`, the `LET` names, and further `quantities` whose values come with each point.
+
+    A variable wins over a quantity that it spells. Quantities in capitals may be typed in any letter case.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        definitions: Mapping[str, Formula],
+        variables: Sequence[str],
+        quantities: Collection[str],
+    ) -> None:
+        expansion = Expansion(definitions)
+        root = expansion.expand(replace(formula, code=_with_objective_apart(formula.code)))
+        names, order = expansion.variables()
+        index_of = {name: index for index, name in enumerate(variables)}
+        own, others = [name for name in names if name in index_of], [name for name in names if name not in index_of]
+        self._indices = np.array([index_of[name] for name in own], np.intp)
+        self.quantities = tuple(_quantity(name, quantities, [*variables, *definitions]) for name in others)
+        place = {name: index for index, name in enumerate(own + others)}
+        self._compiled = CompiledFormula(root, np.array([place[name] for name in names], np.intp)[order])
+
+    @property
+    def uses_variables(self) -> bool:
+        return bool(len(self._indices))
+
+    def value(self, x: Vector, quantities: Mapping[str, float]) -> float:
+        given = np.array([quantities[name] for name in self.quantities], float)
+        return self._compiled.value(np.concatenate([x[self._indices], given]))
+
+
+def _with_objective_apart(code: list[Instruction]) -> list[Instruction]:
+    def renamed(step: Instruction) -> Instruction:
+        if isinstance(step, Sum) and step.counter != OBJECTIVE:
+            return step._replace(term=_with_objective_apart(step.term))
+        return step._replace(name=_OBJECTIVE_ALONE) if isinstance(step, Name) and step.name == OBJECTIVE else step
+
+    return list(map(renamed, code))
+
+
+def _quantity(name: str, quantities: Collection[str], known: list[str]) -> str:
+    for spelling in (name, name.strip().upper()):
+        if spelling in quantities:
+            return spelling
+    hint = did_you_mean(name, [*known[:1000], *quantities]) or f" It may use {listing(known)}, {listing(quantities)}."
+    raise UserError(f"{shorten(name)} is no variable and no LET name.{hint}")
