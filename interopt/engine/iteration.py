@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from interopt.engine import stops
 from interopt.engine.history import History
@@ -29,7 +30,7 @@ class Stepper:
         self.tools, self._objective, self._evaluator = tools, tools.objective, tools.objective.evaluator
         self._settings, self._method, self._history = tools.settings, tools.settings.method, history
         self._terminator = Terminator(tools, history)
-        self._monitor = LongRunMonitor(self._terminator, self._trial_run)
+        self._monitor = LongRunMonitor(self._terminator, partial(_trial_run, tools, history))
         # For the printer report, if the latest iteration started the method: why, and the gradient then.
         self.restart: Note | None = None
         self.gradient_at_start: Vector | None = None
@@ -130,7 +131,7 @@ class Stepper:
         tools, objective, method, before = self.tools, self._objective, self._method, state.method_state
         assert before is not None
         objective.inverse_hessian_factor = method.inverse_hessian_factor(before)
-        after = method.step(before, tools)
+        after = tools.take_step(before)
         if self._lacks_gradient(after):
             after = replace(after, point=tools.with_gradient(after.point))
         keeps_recent = objective.has_exact_gradient and len(state.point.x) <= MOST_RECENT
@@ -195,11 +196,12 @@ class Stepper:
             return moved, small or stops.FAILURE_AFTER_RESTART
         return moved._replace(method_state=None, restart_reason="the last iteration made no progress"), None
 
-    def _trial_run(self, state: RunState) -> Termination | None:
-        """How AUTO would end from here, if it does so soon. Its calls are counted, and its iterates dropped."""
-        settings = replace(self._settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
-        objective = MethodObjective(self._evaluator, settings, state.point, self._objective.origin)
-        stepper, trial = Stepper(Toolbox(objective, settings), self._history), RunState(state.point, state.counts)
-        while trial.termination is None and trial.iteration < _TRIAL_RUN_ITERATIONS:
-            trial = stepper.next(trial)
-        return trial.termination
+
+def _trial_run(tools: Toolbox, history: History, state: RunState) -> Termination | None:
+    """How AUTO would end from here, if it does so soon. Its calls are counted, and its iterates dropped."""
+    settings = replace(tools.settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
+    objective = MethodObjective(tools.objective.evaluator, settings, state.point, tools.objective.origin)
+    stepper, trial = Stepper(Toolbox(objective, settings), history), RunState(state.point, state.counts)
+    while trial.termination is None and trial.iteration < _TRIAL_RUN_ITERATIONS:
+        trial = stepper.next(trial)
+    return trial.termination
