@@ -1,5 +1,6 @@
 """The function along a line: F(step) of Guirguis 1976."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
@@ -74,6 +75,17 @@ class LineFunction:
         if point is None:
             point = self._points[step] = self._evaluate([self.x(step)])[0]
         return point
+
+    @property
+    def tried(self) -> list[float]:
+        """The steps that have been evaluated, in order."""
+        return list(self._points)[1:]
+
+    def copy(self) -> "LineFunction":
+        """The same line, on which a search can be rehearsed without steering the real one."""
+        other = copy.copy(self)
+        other._points = self._points.copy()
+        return other
 
     def sample(self, steps: Sequence[float]) -> list[Point]:
         """Points for a picture. They are not remembered, so they cannot steer the search."""
