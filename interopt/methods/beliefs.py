@@ -3,10 +3,15 @@
 Everything is in the free variables. A shape's `label` is its entry in the map's legend, so it is a word or two.
 """
 
+import math
 from typing import NamedTuple
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Matrix, Vector
+from interopt.numerics.arrays import Matrix, Vector, norm
+from interopt.numerics.quadratic_program import QPSolution
+
+# In degrees. Rounding alone leaves an angle of about 1e-6.
+_LEAST_ANGLE = 1e-3
 
 
 class Points(NamedTuple):
@@ -72,7 +77,7 @@ class Trials(NamedTuple):
 
     def value(self, point: Point) -> str:
         """A point's f as the user reads it."""
-        return f"{self.sign * point.f + 0.0:.6g}" if abs(point.f) < float("inf") else "undefined"
+        return f"{self.sign * point.f + 0.0:.6g}" if abs(point.f) < math.inf else "undefined"
 
 
 def quadratic_model(point: Point, inverse_hessian_factor: Matrix) -> list[Shape]:
@@ -81,3 +86,19 @@ def quadratic_model(point: Point, inverse_hessian_factor: Matrix) -> list[Shape]
     move = -(inverse_hessian_factor @ whitened)
     contour = Ellipsoid("model", point.x + move, float(whitened @ whitened) ** 0.5 * inverse_hessian_factor)
     return [contour, Arrow("step to its minimum", point.x, move)]
+
+
+def heading(point: Point, direction: Vector) -> str:
+    """A direction in words, by its angle to the negative gradient."""
+    cosine = -float((point.g / (norm(point.g) or 1.0)) @ (direction / (norm(direction) or 1.0)))
+    angle = math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
+    return "straight down the gradient" if angle < _LEAST_ANGLE else f"{angle:.3g}° off the steepest descent"
+
+
+def promise(model: str, point: Point, solution: QPSolution | None) -> str:
+    """A sentence on the step to a quadratic model's minimum."""
+    if solution is None or not solution.move.any():
+        return f"{model} offered no step."
+    gain = -float(point.g @ solution.move) - float(solution.z @ solution.z) / 2
+    place = f"{norm(solution.move):.4g} away, {heading(point, solution.move)}"
+    return f"{model} promised a gain of {gain:.3g} at a point {place}."

@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from interopt.methods.base import Handles
+from interopt.methods.beliefs import Polytope, Shape, Trials
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
@@ -95,3 +96,19 @@ class BoxComplex(ShrinkingSearch[ComplexState]):
 
     def diagnostics(self, state: ComplexState) -> dict[str, float]:
         return {"SPREAD OF F": state.vertices[-1].f - state.point.f} if state.vertices else {}
+
+    def geometry(self, state: ComplexState, tools: Tools) -> list[Shape]:
+        return [Polytope("complex", np.array([vertex.x for vertex in state.vertices]))] if state.vertices else []
+
+    def explain(self, before: ComplexState, after: ComplexState, trials: Trials, tools: Tools) -> list[str]:
+        if not after.vertices:
+            return ["The point was infeasible, so it searched for one that meets the constraints."]
+        old, count = {vertex.x.tobytes() for vertex in before.vertices}, len(after.vertices)
+        new = sum(vertex.x.tobytes() not in old for vertex in after.vertices)
+        throw = "threw the worst vertex through the centroid of the others, again and again"
+        return [
+            f"It {throw}: {new} of the {count} are new."
+            if old
+            else f"It placed {count} points at random, and {throw}.",
+            f"They now range from f = {trials.value(after.vertices[0])} to {trials.value(after.vertices[-1])}.",
+        ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interopt.methods.base import Method, Progress, State
+from interopt.methods.beliefs import Arrow, Shape, Trials
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Hessians, PenaltyWeight, Tools, Traits
@@ -65,6 +66,17 @@ class Flow(Method[FlowState]):
 
     def diagnostics(self, state: FlowState) -> dict[str, float]:
         return {"TIME": state.time}
+
+    def geometry(self, state: FlowState, tools: Tools) -> list[Shape]:
+        return [Arrow("flow", state.point.x, state.velocity, is_scaled=False)]
+
+    def explain(self, before: FlowState, after: FlowState, trials: Trials, tools: Tools) -> list[str]:
+        if after.time == before.time:
+            return [f"No step in time made a gain, so the flow has come to rest at t = {after.time:.4g}."]
+        return [
+            f"It followed the flow down the gradient for a time of {after.time - before.time:.3g}, "
+            f"to t = {after.time:.4g}. The error of that step allows {after.time_step:.3g} for the next."
+        ]
 
     def step(self, state: FlowState, tools: Tools) -> FlowState:
         point, time_step, scales = state.point, state.time_step, tools.scales(state.point.x)

@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from interopt.methods.base import Handles
+from interopt.methods.beliefs import Shape, Trials
 from interopt.methods.constrained.feasible_start import feasible_start, is_feasible
 from interopt.methods.constrained.tangent_plane import TangentPlane, secants
 from interopt.methods.direct.pattern import (
@@ -17,6 +18,8 @@ from interopt.methods.direct.pattern import (
     first_steps,
     grown,
     least_scale,
+    pattern_geometry,
+    step_change,
 )
 from interopt.methods.direct.shrinking import ShrinkingSearch
 from interopt.methods.parameters import switch
@@ -145,3 +148,21 @@ class TangentSearch(ShrinkingSearch[TangentState]):
     def diagnostics(self, state: TangentState) -> dict[str, float]:
         step = state.scale * norm_inf(state.first_steps)
         return {"LARGEST STEP": step, "TANGENT MOVES": state.tangent_moves, "JUMPS": state.jumps}
+
+    def geometry(self, state: TangentState, tools: Tools) -> list[Shape]:
+        return pattern_geometry(state, state.base, tools)
+
+    def explain(self, before: TangentState, after: TangentState, trials: Trials, tools: Tools) -> list[str]:
+        if not is_feasible(before.base.constraints):
+            return ["The point was infeasible, so it searched for one that meets the constraints."]
+        if after.has_shrunk:
+            text = "No feasible trial was better, along the axes or along the constraints."
+        elif after.jumps > before.jumps:
+            text = f"It was stuck in a corner, so it jumped to its best feasible trial, f = {trials.value(after.base)}."
+        elif after.tangent_moves > before.tangent_moves:
+            text = "A better trial crossed a constraint, so it explored in the plane tangent to that."
+        elif before.pattern is not None and trials.total == 1:
+            text = "It repeated its last move at greater length, which was feasible and helped."
+        else:
+            text = "It explored each variable up and down, and found a better point that is feasible."
+        return [text, step_change(before, after)]

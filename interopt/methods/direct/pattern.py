@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from interopt.methods.beliefs import Arrow, Axes, Shape, Trials
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
@@ -68,6 +69,20 @@ def next_base(state: PatternState, at: Evaluate, reduction: float, tools: Tools)
     return PatternState(trial, steps, scale, trial.x - base.x, first_value=state.first_value)
 
 
+def pattern_geometry(state: PatternState, base: Point, tools: Tools) -> list[Shape]:
+    shapes: list[Shape] = [Axes("exploring steps", base.x, state.scale * state.first_steps)]
+    if state.pattern is not None:
+        shapes.append(Arrow("pattern move", base.x, (1 + tools.value_of(REDUCTION)) * state.pattern))
+    return shapes
+
+
+def step_change(before: PatternState, after: PatternState) -> str:
+    old, new = (state.scale * norm_inf(state.first_steps) for state in (before, after))
+    if new == old:
+        return f"The largest exploring step stays {new:.3g}."
+    return f"The largest exploring step {'grew' if new > old else 'shrank'} from {old:.3g} to {new:.3g}."
+
+
 class HookeJeeves(ShrinkingSearch[PatternState]):
     """Explores by stepping each variable up or down, and then repeats the whole move, ever longer, for as long as
     f falls. When exploring fails, the steps shrink. An iteration finds the next base point. This is the pattern
@@ -86,3 +101,15 @@ class HookeJeeves(ShrinkingSearch[PatternState]):
 
     def diagnostics(self, state: PatternState) -> dict[str, float]:
         return {"LARGEST STEP": state.scale * norm_inf(state.first_steps)}
+
+    def geometry(self, state: PatternState, tools: Tools) -> list[Shape]:
+        return pattern_geometry(state, state.point, tools)
+
+    def explain(self, before: PatternState, after: PatternState, trials: Trials, tools: Tools) -> list[str]:
+        if before.pattern is not None and trials.total == 1:
+            text = f"It repeated its last move, {1 + tools.value_of(REDUCTION):g} times as long, and that helped."
+        else:
+            opening = "It" if before.pattern is None else "Repeating its last move did not help, so it"
+            found = "found nothing better" if after.has_shrunk else "kept the steps that helped as its next pattern"
+            text = f"{opening} explored each variable up and down, and {found}."
+        return [text, step_change(before, after)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interopt.methods.base import Method, State
+from interopt.methods.beliefs import Axes, Shape, Trials
 from interopt.methods.parameters import switch
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
@@ -49,6 +50,16 @@ def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
     return DirectionState(tools.search(point, move), np.vstack([kept, move / norm(move)]))
 
 
+def direction_change(before: DirectionState, after: DirectionState) -> str:
+    if np.array_equal(before.directions, after.directions):
+        return "The directions stay as they were."
+    volume = abs(float(np.linalg.det(after.directions)))
+    return (
+        "Then it searched along the whole move, which replaced one of them. "
+        f"They now span a volume of {volume:.2g}: 1 is at right angles, 0 collapsed."
+    )
+
+
 class Powell(Method[DirectionState]):
     """An iteration searches along n directions, at first the axes, and then along the total move, which
     replaces the oldest direction. The directions become conjugate, so a quadratic takes n iterations. They
@@ -68,3 +79,9 @@ class Powell(Method[DirectionState]):
         if tools.value_of(TEST) == "YES":
             return _tested_sweep(state, tools)
         return conjugate_sweep(state.point, state.point, state.directions, tools)
+
+    def geometry(self, state: DirectionState, tools: Tools) -> list[Shape]:
+        return [Axes("directions", state.point.x, state.directions, is_scaled=False)]
+
+    def explain(self, before: DirectionState, after: DirectionState, trials: Trials, tools: Tools) -> list[str]:
+        return ["It searched along each of its directions in turn.", direction_change(before, after)]

@@ -7,6 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from interopt.methods.base import Progress
+from interopt.methods.beliefs import Polytope, Shape, Trials
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, has_converged
@@ -56,6 +57,29 @@ class Simplex(SelfTerminatingMethod[SimplexState]):
             # Equal values at points far apart may be chance, or a plateau with an edge between them.
             is_settled = bool((extent <= 1e-3 * scales).all())
         return replace(state, point=best, vertices=tuple(vertices), is_settled=is_settled)
+
+    def geometry(self, state: SimplexState, tools: Tools) -> list[Shape]:
+        return [Polytope("simplex", np.array([vertex.x for vertex in state.vertices]))] if state.vertices else []
+
+    def explain(self, before: SimplexState, after: SimplexState, trials: Trials, tools: Tools) -> list[str]:
+        size, value = len(after.point.x), trials.value
+        spread = f"Its vertices now range from f = {value(after.vertices[0])} to {value(after.vertices[-1])}."
+        if not before.vertices:
+            return [f"It built a simplex of {size + 1} vertices round the point, and moved the worst one.", spread]
+        best, worst = before.vertices[0], before.vertices[-1]
+        opening = f"It reflected the worst vertex (f = {value(worst)}) through the others"
+        if trials.total > 2 or len(trials.points) < trials.total:
+            return [f"{opening}. Neither that nor a contraction helped, so it shrank towards the best vertex.", spread]
+        reflected, last = trials.points[0], trials.points[-1]
+        if trials.total == 1:
+            outcome = "That is neither the best nor the worst, so it was kept."
+        elif reflected.f < best.f:
+            kept = "expansion" if last.f < reflected.f else "reflection"
+            outcome = f"That is a new best, so it tried an expansion (f = {value(last)}), and kept the {kept}."
+        else:
+            side = "outside" if reflected.f < worst.f else "inside"
+            outcome = f"That would still be the worst, so it contracted {side}, to f = {value(last)}."
+        return [f"{opening}, to f = {value(reflected)}. {outcome}", spread]
 
 
 def _first_simplex(point: Point, tools: Tools) -> list[Point]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import Handles, Progress
+from interopt.methods.beliefs import Box, Shape, Trials
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.direct.surface_fit import Surface, design, fitted, through_axes
 from interopt.methods.parameters import Parameter, switch
@@ -100,6 +101,18 @@ class FittedSurface(ShrinkingSearch[SurfaceState]):
 
     def diagnostics(self, state: SurfaceState) -> dict[str, float]:
         return {"RADIUS": state.radius, "INDEFINITE FITS": state.indefinite_fits}
+
+    def geometry(self, state: SurfaceState, tools: Tools) -> list[Shape]:
+        return [Box("next region", state.best.x, np.full(len(state.best.x), state.radius))]
+
+    def explain(self, before: SurfaceState, after: SurfaceState, trials: Trials, tools: Tools) -> list[str]:
+        fit = f"It fitted a quadratic to points within {before.radius:.3g} of the best one"
+        if after.indefinite_fits > before.indefinite_fits:
+            fit += ", but that has no minimum, so it took the best point."
+        else:
+            fit += f". At its minimum f is {trials.value(trials.points[-1])}." if trials.points else "."
+        place, change = ("at the edge of", "grew") if after.radius > before.radius else ("inside", "shrank")
+        return [fit, f"The best point lies {place} that region, so the radius {change} to {after.radius:.3g}."]
 
     def step(self, state: SurfaceState, tools: Tools) -> SurfaceState:
         centre, radius = state.best, state.radius

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from interopt.methods.base import Method
-from interopt.methods.direct.powell import DirectionState, conjugate_sweep
+from interopt.methods.beliefs import Axes, Shape, Trials
+from interopt.methods.direct.powell import DirectionState, conjugate_sweep, direction_change
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
 from interopt.numerics.arrays import axis
@@ -42,3 +43,12 @@ class Zangwill(Method[ZangwillState]):
                 break
         swept = conjugate_sweep(start, point, directions, tools)
         return ZangwillState(swept.point, swept.directions, next_axis)
+
+    def geometry(self, state: ZangwillState, tools: Tools) -> list[Shape]:
+        return [Axes("directions", state.point.x, state.directions, is_scaled=False)]
+
+    def explain(self, before: ZangwillState, after: ZangwillState, trials: Trials, tools: Tools) -> list[str]:
+        return [
+            "It searched along the next axis that gave a gain, and along each of its directions in turn.",
+            direction_change(before, after),
+        ]

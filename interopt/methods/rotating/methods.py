@@ -1,10 +1,12 @@
 """The five methods of Esterby 1970, which differ only in their stages."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from interopt.methods.beliefs import Axes, Shape, Trials
 from interopt.methods.direct.shrinking import SHORTEST_STEP, ShrinkingSearch, ShrinkingState
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
@@ -80,6 +82,18 @@ class Rotating(ShrinkingSearch[RotatingState]):
 
     def diagnostics(self, state: RotatingState) -> dict[str, float]:
         return {"STAGE PROGRESS": state.advance, "MISALIGNMENT": state.misalignment}
+
+    def geometry(self, state: RotatingState, tools: Tools) -> list[Shape]:
+        # The first direction is the one that follows the valley.
+        lengths = np.where(np.arange(len(state.directions)), 0.5, 1.0)
+        return [Axes("rotated axes", state.point.x, lengths[:, None] * state.directions, is_scaled=False)]
+
+    def explain(self, before: RotatingState, after: RotatingState, trials: Trials, tools: Tools) -> list[str]:
+        stage = f"Stage {after.stages} made {trials.total:,} trials along its axes"
+        if not after.advance:
+            return [f"{stage} and found nothing better, so they stay as they were."]
+        angle = math.degrees(math.asin(min(after.misalignment, 1.0)))
+        return [f"{stage}. Its move lay {angle:.3g}° off the first axis, which now points along that move."]
 
 
 def _rosenbrock_stage(state: RotatingState, tools: Tools) -> StageResult:
