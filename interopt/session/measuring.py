@@ -34,18 +34,26 @@ def measure(session: Context, code: Measurement, x: Vector) -> float:
     """The value that the user measures at x. Nobody is asked twice about the same point."""
     point = x.tolist()
     if tuple(point) not in session.job.measured:
-        value = None
+        value, place = None, [f"{name} = {exact(each)}" for name, each in zip(code.names, point, strict=True)]
         if session.dialogue.held is None:
             session.dialogue.has_scripted_line()
-            session.show(
-                Cells("MEASURE F AT", [f"{name} = {exact(each)}" for name, each in zip(code.names, point, strict=True)])
-            )
+            session.show(Cells("MEASURE F AT", place))
             value = session.dialogue.ask(_PROMPT, parse_measured)
         if value is None:
+            _warn_if_scripted(session, listing(place))
             raise Dropped
         note_measured(session, point, value)
         session.save_job()
     return session.job.measured[tuple(point)]
+
+
+def _warn_if_scripted(session: Context, place: str) -> None:
+    """A person sees that a measurement is left open, but a script would seem to have finished its run."""
+    dialogue, remedy = session.dialogue, f"unanswered measurement, of f at {place}. MEASURED gives its value."
+    if dialogue.held is None and dialogue.line.script:
+        session.show(Alert(f"WARNING: the script ends at an {remedy}", Tone.WARNING))
+    elif dialogue.held and dialogue.held.script:
+        session.say(f"WARNING: the script goes on past an {remedy}", Tone.WARNING)
 
 
 class FailureReports:

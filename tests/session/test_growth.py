@@ -121,6 +121,14 @@ def test_g_after_an_open_run_is_still_go():
     assert last_run("LOAD wood; CONDITION BFGS; GO 1,9; G; 2,0")["iterations"] == 3
 
 
+def test_a_script_that_ends_at_an_unanswered_measurement_says_so():
+    start = "MINIMIZE ASK a; MEASURED 1 = 5"
+    finished = replay(f"{start}; SOLVE", "--json")
+    assert finished.status == 0 and "ends at an unanswered measurement, of f at a = " in finished.err
+    assert "goes on past an unanswered" in replay(f"{start}; SOLVE; RUNS").out
+    assert replay(start, "--json").err == ""
+
+
 def test_a_data_file_as_the_problem_means_data():
     write("my data.csv", "t,y\n1,2\n2,4")
     write("run.prn", "t y\n1 3\n2 6")

@@ -94,13 +94,9 @@ def open_job(session: Context, text: str) -> None:
     """As interopt jobs and interopt resume, from inside a session. The job that you leave stays in its file."""
     from interopt.session.resuming import resume
 
-    open_path = session.autosaver.path if session.autosaver else None
     if not text:
-        session.show(reports.jobs(open_path))
+        session.show(reports.jobs())
         return
     if session.autosaver is None or session.dialogue.line.script:
         raise UserError("A job can be resumed only by typing this at the prompt, or with interopt resume.")
-    path = find_job(unquote(text))
-    if open_path and path.samefile(open_path):
-        raise UserError("That is the job that you are in.")
-    resume(session, path)
+    resume(session, find_job(unquote(text)))

@@ -1,7 +1,6 @@
 """Telling the user where a run stands, and how it ended."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -149,11 +148,11 @@ def summary(runs: list[Run]) -> Grid:
     return Grid("JOB SUMMARY", job_summary(runs), SUMMARY_TEXT_COLUMNS)
 
 
-def jobs(open_path: Path | None = None) -> Display:
-    """The list of saved jobs. The open job's file is not read, since that would release its lock."""
+def jobs() -> Display:
+    """The list of saved jobs."""
     entries = []
     for path in folder.saved_paths():
-        each = folder.Listed(path, "", "", "the job that you are in") if path == open_path else folder.listed(path)
+        each = folder.listed(path)
         entries.append((path.stem, " · ".join(filter(None, (each.saved, each.about, each.state)))))
     if not entries:
         return Message(f"There is no saved job in {folder.jobs_folder()}.")
