@@ -1,0 +1,107 @@
+"""After Powell's BOBYQA (2009), Ragonneau and Zhang's COBYQA (2022), and Conn, Scheinberg and Vicente (2009)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from interopt.methods.base import Handles, Progress
+from interopt.methods.beliefs import Ellipsoid, Points, Shape, Trials
+from interopt.methods.parameters import Parameter
+from interopt.methods.point import Point
+from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod
+from interopt.methods.tools import Constraints, Tools, Traits
+from interopt.methods.trust import design, experiment, explanation
+from interopt.methods.trust.descent import best_row
+from interopt.methods.trust.iteration import Iteration
+from interopt.methods.trust.learning import trimmed
+from interopt.methods.trust.models import Models
+from interopt.methods.trust.state import DESIGN, START, TrustState, outputs_of
+from interopt.methods.verdict import Verdict
+
+RADIUS = Parameter("RADIUS", 0.5, "the first radius, as a share of each variable's size or of half its range", 0)
+BATCH = Parameter("BATCH", 1, "the points that an iteration proposes, for workers to call side by side", 1, 100)
+# The first radius, as a share of the distance over which f is guessed to be quadratic.
+_FIRST_REACH = 0.3
+
+
+class Trust(SelfTerminatingMethod[TrustState]):
+    """For calls that are costly, rounded or noisy. It fits a model to f and to each constraint, from the calls that
+    it has made, and calls the models' best point within a region where it trusts them. A model is a quadratic with a
+    smooth remainder, so distant calls count for less. The region grows when a prediction comes true, shrinks when
+    not, and stretches along valleys. It keeps the bounds, may start from an infeasible point, and steps round calls
+    that fail. It reads rounding from the digits of the values, and tests for noise with one call. Then it fits
+    through the scatter, keeps the region wide enough to learn from, and stands on the point whose fitted value is
+    best. Where a person measures f, it begins with a design across the bounds, and asks only for round settings.
+    It suits up to about 20 variables.
+    """
+
+    name = "TRUST"
+    summary = "models in a trust region, for costly or noisy calls"
+    parameters = (RADIUS, BATCH, TOLERANCE)
+    needs = (Traits, Constraints)
+    handles = Handles.EVERYTHING
+    uses_gradient = False
+    uses_line_search = False
+    keeps_matrix = True
+    keeps_points = True
+
+    def start(self, point: Point, tools: Tools) -> TrustState:
+        return self.start_from(point, (), tools)
+
+    def start_from(self, point: Point, known: Sequence[Point], tools: Tools) -> TrustState:
+        """A start that builds on calls made already, failed ones too, and at the best of them. It makes no call."""
+        outputs, radius = outputs_of(point), float(tools.value_of(RADIUS))
+        units = design.first_units(tools.scales(point.x), tools.bounds, is_measured=tools.use(Traits).is_measured)
+        state = TrustState(
+            point,
+            xs=point.x[None].copy(),
+            outputs=outputs[None],
+            failed=np.zeros((0, len(point.x))),
+            axes=np.diag(units),
+            radius=radius,
+            length=radius / _FIRST_REACH,
+            amplitudes=np.zeros(len(outputs)),
+            noise=np.zeros((2, len(outputs))),
+            weights=np.zeros(len(point.constraints)),
+            checkpoint=outputs,
+        )
+        state = state.with_calls(design.thinned(known, state, tools.bounds))
+        return state.centred_on(best_row(state.outputs, tools.use(Constraints).equality))
+
+    def step(self, state: TrustState, tools: Tools) -> TrustState:
+        state = replace(_with_its_point(state), is_settled=False)
+        if tools.use(Traits).is_measured:
+            return experiment.next_state(state, tools, tools.value_of(BATCH))
+        if state.purpose in (START, DESIGN) and (xs := design.missing_axes(state, tools.bounds)):
+            state = replace(state.with_calls(tools.at_each(xs)), purpose=DESIGN)
+            return state if len(state.weights) else state.centred_on(int(state.outputs[:, 0].argmin()))
+        return trimmed(Iteration(state, tools).next_state(tools.value_of(BATCH)))
+
+    def progress(self, before: TrustState, after: TrustState) -> Progress:
+        return Progress.SETTLED if after.is_settled else Progress.WORKING
+
+    def resume(self, state: TrustState, verdict: Verdict, tools: Tools) -> TrustState | None:
+        """It keeps its calls, and goes on in a region that reaches back to where it had stopped."""
+        if (fresh := super().resume(state, verdict, tools)) is None:
+            return None
+        radius = max(state.radius, 2 * math.hypot(*np.linalg.solve(state.axes, fresh.point.x - state.point.x)))
+        return replace(state, point=fresh.point, radius=radius, retries=fresh.retries, is_settled=False, idle_calls=0)
+
+    def diagnostics(self, state: TrustState) -> dict[str, float]:
+        return {"RADIUS": state.radius, "POINTS": len(state.xs), "NOISE": explanation.noise_of_f(state)}
+
+    def geometry(self, state: TrustState, tools: Tools) -> list[Shape]:
+        state = _with_its_point(state)
+        region = Ellipsoid("trust region", state.point.x, state.radius * state.axes)
+        failed: list[Shape] = [Points("failed calls", state.failed)] if len(state.failed) else []
+        return [region, Points("fitted points", state.xs[Models(state).used]), *failed]
+
+    def explain(self, before: TrustState, after: TrustState, trials: Trials, tools: Tools) -> list[str]:
+        return explanation.sentences(before, after, is_measured=tools.use(Traits).is_measured)
+
+
+def _with_its_point(state: TrustState) -> TrustState:
+    """The state with its point among its calls, which it is not after a verdict has moved it."""
+    return state if (state.xs == state.point.x).all(axis=1).any() else state.with_calls([state.point])
