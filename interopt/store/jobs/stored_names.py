@@ -33,6 +33,7 @@ from interopt.methods.gradient.marquardt import MarquardtState
 from interopt.methods.gradient.newton import NewtonState
 from interopt.methods.point import Point
 from interopt.methods.rotating.methods import RotatingState
+from interopt.methods.trust.state import TrustState
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Column, Table
@@ -138,6 +139,13 @@ STORED_CLASSES = (
         SQPState,
         _SELF_TERMINATING,
         "factor weights is_informed:has_curvature short_steps steps lap_mark:checkpoint has_circled:has_cycled",
+    ),
+    _stored(
+        "TrustState",
+        TrustState,
+        _SELF_TERMINATING,
+        "xs outputs failed axes radius length amplitudes noise weights checkpoint tested_radius setbacks idle_calls",
+        "purpose predicted achieved",
     ),
     _stored(
         "AutoState",
