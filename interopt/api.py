@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import choose_first_weight, run_to_the_end
+from interopt.problems.usercode import on_user_thread
 from interopt.python_wording import IN_PYTHON
 from interopt.result import Result, failed_start, result_of
 from interopt.scipy_call import Callback, MinimizeCall, read_call
@@ -104,7 +105,7 @@ def explore(
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)
     if callback is not None:
-        session.after_iteration = lambda run: Callback(callback, run, call.passes_state)([])
+        session.after_iteration = lambda run: on_user_thread(Callback(callback, run, call.passes_state), [])
     converse(session)
     try:
         return _finished(ranked(session.job.runs or session.job.all_runs())[0], call)

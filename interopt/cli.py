@@ -4,7 +4,6 @@ import argparse
 import io
 import os
 import re
-import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
@@ -19,7 +18,9 @@ from interopt.errors import UserError
 from interopt.frontends import converse, new_session, resume
 from interopt.methods.verdict import Outcome
 from interopt.problems.code import Measurement
+from interopt.problems.command_line import quoted
 from interopt.render.console import ConsolePort, Printer, handling_signals
+from interopt.render.streams import prepare_streams
 from interopt.session.commands.manual import help_on
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue.dialogue import ScriptRefused
@@ -114,10 +115,7 @@ def _overrides(options: argparse.Namespace) -> list[Override]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr, sys.stdin):
-        if isinstance(stream, io.TextIOWrapper):
-            with suppress(io.UnsupportedOperation):
-                stream.reconfigure(errors="replace")
+    prepare_streams()
     options = _parse(sys.argv[1:] if argv is None else argv)
     try:
         if options.verb in ("list", "jobs"):
@@ -150,7 +148,8 @@ def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
         if options.job or options.verb is None:
             session.keep_job(options.job)
         if options.workers or options.dask is not None:
-            from interopt.engine.evaluation.workers import Cluster, LocalWorkers
+            from interopt.engine.evaluation.cluster import Cluster
+            from interopt.engine.evaluation.workers import LocalWorkers
 
             session.job.resources.workers = LocalWorkers(options.workers) if options.workers else Cluster(options.dask)
         yield
@@ -160,18 +159,28 @@ def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
 
 def _converse(options: argparse.Namespace) -> int:
     session = new_session(plain=options.plain)
+
+    def leave_at_once() -> None:
+        session.close()
+        os._exit(_take_leave(session))
+
     with _equipped(session, options):
         if options.verb == "resume":
             resume(session, find_job(options.target))
         else:
             session.open(options.target, _overrides(options))
-        converse(session)
+        converse(session, leave_at_once)
+    return _take_leave(session)
+
+
+def _take_leave(session: Session) -> int:
+    """Sum the job up, and return the exit status."""
     if session.interrupts.is_final:
         return TERMINATED
     if any(run.state.iteration for run in session.job.runs):
         _show([reports.summary(session.job.runs)])
     if path := session.autosaver and session.autosaver.path:
-        name = path.stem if path.parent == jobs_folder() else shlex.quote(str(path))
+        name = path.stem if path.parent == jobs_folder() else quoted(str(path))
         _show([Message(f"The job is kept. To go on with it: interopt resume {name}", Tone.HINT)])
     return FAILED if session.failed_checks else DONE
 
@@ -261,6 +270,6 @@ def _restore_descriptor(copy: int) -> None:
     """C and Fortran keep what they print in buffers of their own, which must not reach the JSON's reader."""
     import ctypes
 
-    with suppress(OSError, TypeError, AttributeError):
-        ctypes.CDLL(None).fflush(None)
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
     os.dup2(copy, 1)

@@ -1,6 +1,7 @@
 """Choosing between the screen and the line-by-line dialogue."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from interopt.imports import quick_imports
@@ -25,11 +26,12 @@ def resume(session: Session, path: Path) -> None:
     resuming.resume(session, path, Printer(sys.stderr).show if is_on_screen else lambda display: None)
 
 
-def converse(session: Session) -> None:
+def converse(session: Session, leave_at_once: Callable[[], object] = lambda: None) -> None:
+    """`leave_at_once` is for when the user has left the screen, and their code will not return."""
     if isinstance(session.port, ConsolePort):
         with handling_signals(session.interrupts, session.port):
             session.converse()
     else:
         from interopt.tui.app import run_on_screen
 
-        run_on_screen(session)
+        run_on_screen(session, leave_at_once)

@@ -2,6 +2,8 @@ import os
 
 # The tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As pyproject.toml has it for this process, so for the commands that the tests start.
+os.environ.setdefault("PYTHONWARNINGS", "error::DeprecationWarning")
 
 import pytest
 

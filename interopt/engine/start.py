@@ -54,14 +54,13 @@ def evaluate_at(evaluator: Evaluator, x: Vector) -> Point:
 def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
     problem = evaluator.problem
     failure = evaluator.last_failure or Failure("f is undefined")
-    cause, complaints = failure.cause, failure.output
+    cause = failure.cause
     if not all_finite(point.constraints):
         cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
     elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):
         cause = f"{problem.fit.place_of(np.isfinite(residuals))}: the model is undefined"
     place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))
-    said = f" It said: “{' | '.join(complaints)}”." if complaints else ""
-    return f"{cause} {where} ({place}).{said}"
+    return f"{cause} {where} ({place}).{failure.quotation}"
 
 
 def _off_the_bounds(evaluator: Evaluator, point: Point) -> Point:

@@ -2,14 +2,14 @@
 
 import os
 import re
-import shlex
 from contextlib import suppress
 from pathlib import Path
 
 from interopt.errors import UserError, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems import limits
-from interopt.problems.code import Measurement, Program, fingerprint_of
+from interopt.problems.code import Measurement, Program, digest_of
+from interopt.problems.command_line import code_files, plain_files, split_words
 from interopt.problems.formula.expansion import natural_key
 from interopt.problems.formula.parser import NAME, is_reserved, parse
 from interopt.problems.problem import Problem, Statement
@@ -18,7 +18,6 @@ from interopt.problems.source import resolve
 
 _PLACEHOLDER = re.compile(rf"\{{\{{({NAME})\}}\}}|\{{({NAME})(?:\[([0-9]+)\])?\}}")
 _IN_FOLDER = re.compile(r"IN\s+(\"[^\"]*\"|\S+)\s+")
-_SCRIPT_SUFFIXES = (".py", ".sh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl")
 
 
 def read_black_box(text: str, folder: Path) -> Program | Measurement | None:
@@ -45,19 +44,14 @@ def _measurement(text: str) -> Measurement:
 def read_program(text: str, folder: Path) -> Program:
     if place := _IN_FOLDER.match(text):
         text, folder = text[place.end() :], resolve(place[1].strip('"'), folder)
-    try:
-        words = tuple(shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text))
-    except ValueError as error:
-        raise UserError(f"The command cannot be split into words: {str(error).lower()}.") from None
+    words = split_words(text)
     found = {match[2] + (match[3] or "") for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
     if not found:
         raise UserError("Mark each variable with braces, as in MINIMIZE COMMAND ./sim {a} {b}.")
     limits.check_variable_count(len(found))
     folder = Path(os.path.abspath(folder))
-    # The program and the script that it is given count as the function. Other files may be its logs.
-    files = [folder / words[0], *(folder / word for word in words[1:3] if word.lower().endswith(_SCRIPT_SUFFIXES))]
-    fingerprint = fingerprint_of(f"{folder} {text}", [file for file in files if os.path.isfile(file)])
-    return Program(text, words, tuple(sorted(found, key=natural_key)), folder, fingerprint)
+    digest = digest_of(f"{folder} {text}", plain_files(words, folder), code_files(words, folder))
+    return Program(text, words, tuple(sorted(found, key=natural_key)), folder, digest.whole, digest)
 
 
 def arguments(program: Program, x: Vector) -> list[str]:

@@ -1,13 +1,23 @@
 """What computes an objective that is no formula: a Python file, a program, or a person.
 
 Each is plain data, so that a job file can keep it and a worker can be sent it. Values may be reused only under
-the same `fingerprint`.
+the same `fingerprint`. That is the `digest` of the code, except in a job that began in format 1, which keeps its own.
 """
 
 import hashlib
+import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Digest:
+    """Hashes of some code: `whole` of all its files, and `plain` of all but the `further` ones, as in format 1."""
+
+    whole: str
+    plain: str
+    further: tuple[Path, ...]
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,9 @@ class PythonCode:
     function: str
     text: str
     fingerprint: str
+    digest: Digest
+    # Tells each reading from the others, so that workers run the file anew: the data that it reads may have changed.
+    reading: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,7 @@ class Program:
     names: tuple[str, ...]
     folder: Path
     fingerprint: str
+    digest: Digest
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,12 @@ class Measurement:
 Code = PythonCode | Program | Measurement
 
 
-def fingerprint_of(text: str, files: list[Path]) -> str:
+def digest_of(text: str, plain_files: list[Path], files: list[Path]) -> Digest:
+    plain, further = _hash(text, plain_files), [file for file in files if file not in plain_files]
+    return Digest(_hash(plain, further) if further else plain, plain, tuple(further))
+
+
+def _hash(text: str, files: list[Path]) -> str:
     digest = hashlib.sha256(text.encode(errors="replace"))
     for path in files:
         with suppress(OSError, ValueError), path.open("rb") as file:

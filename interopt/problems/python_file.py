@@ -1,25 +1,22 @@
 """Problems written in Python: `f`, and optionally `grad`, `hess`, `x0`, `names`, `bounds`,
 `constraints` and plug-ins."""
 
-import os
-import re
-import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Vector, all_finite
 from interopt.problems import limits
-from interopt.problems.code import PythonCode, fingerprint_of
+from interopt.problems.code import PythonCode, digest_of
+from interopt.problems.modules.dependencies import imported_files, plain_neighbours
+from interopt.problems.modules.loader import run_file
 from interopt.problems.problem import Problem, Statement, numbered_names
 from interopt.problems.scipy_forms import count_of_bounds, read_bounds, read_constraints
 from interopt.problems.textfile import decode, read_bytes
-from interopt.problems.usercode import describe_exception
+from interopt.problems.usercode import on_user_thread
 
 PLUGINS = ("yoursa", "yoursb", "yoursl")
 
@@ -47,23 +44,12 @@ def read_python_file(path: Path, function_name: str = "f") -> PythonCode:
     except UnicodeError as error:
         raise UserError(f"{path.name} cannot be read as Python: {error}.") from None
     path = path.resolve()
-    return PythonCode(path, function_name, text, fingerprint_of(f"{function_name} {text}", _neighbours(path, text)))
-
-
-def _neighbours(path: Path, text: str) -> list[Path]:
-    found, texts = [path], [text]
-    while texts:
-        for line in re.findall(r"^\s*(?:from\s+(\w+)|import\s+([\w, ]+))", texts.pop(), re.MULTILINE):
-            for name in re.findall(r"\w+", " ".join(line)):
-                if (other := path.with_name(f"{name}.py")) not in found and os.path.isfile(other):
-                    found.append(other)
-                    with suppress(OSError):
-                        texts.append(other.read_text(errors="replace"))
-    return found[1:]
+    digest = digest_of(f"{function_name} {text}", plain_neighbours(path, text), imported_files(path, text))
+    return PythonCode(path, function_name, text, digest.whole, digest)
 
 
 def load_python(code: PythonCode) -> OpaqueObjective:
-    path, function_name, contents = code.path, code.function, vars(_run_file(code))
+    path, function_name, contents = code.path, code.function, vars(on_user_thread(run_file, code.path, code.text))
 
     def function(name: str) -> Callable[..., object] | None:
         found = contents.get(name)
@@ -73,7 +59,7 @@ def load_python(code: PythonCode) -> OpaqueObjective:
 
     objective = function(function_name)
     if objective is None:
-        others = [name for name, value in contents.items() if getattr(value, "__module__", "") == _name(path)]
+        others = [name for name, value in contents.items() if getattr(value, "__module__", "") == contents["__name__"]]
         hint = did_you_mean(function_name, others)
         if others and not hint:
             hint = f" It has {listing(others)}; name one as {path.name}:{others[0]}."
@@ -126,32 +112,3 @@ def _variable_names(given: object, start: Vector | None, path: Path) -> tuple[st
     if start is not None and len(start) != len(names):
         raise UserError(f"{path.name} has {counted(len(names), 'name')} but x0 has {counted(len(start), 'value')}.")
     return names
-
-
-def _name(path: Path) -> str:
-    return f"interopt_model_{path.stem}"
-
-
-def _run_file(source: PythonCode) -> ModuleType:
-    path = source.path
-    for neighbour in _neighbours(path, source.text):
-        # It may have been mended since it was last imported.
-        if getattr(sys.modules.get(neighbour.stem), "__file__", None) == str(neighbour):
-            del sys.modules[neighbour.stem]
-    try:
-        code = compile(source.text, str(path), "exec", dont_inherit=True)
-    except SyntaxError as error:
-        raise UserError(f"{type(error).__name__}: {error.msg} ({path.name}, line {error.lineno}).") from None
-    except (ValueError, RecursionError, MemoryError) as error:
-        raise UserError(f"{path.name} cannot be read as Python: {error}.") from None
-    module = ModuleType(_name(path))
-    module.__file__ = str(path)
-    # Dataclasses look their module up by name, and a model may import the files beside it.
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        exec(code, vars(module))
-    except (Exception, SystemExit) as error:
-        raise UserError(f"Loading {path.name} raised {describe_exception(error)}.") from None
-    return module

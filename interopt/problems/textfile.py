@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import BinaryIO
 
 from interopt.errors import UserError, did_you_mean
 
@@ -14,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CHUNK_BYTES = 1 << 16
 _BLANKS = re.compile("[\t\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\x1a]")
 
@@ -22,8 +24,10 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
     """The file's content, or a `UserError` that names the `kind` of file and what is wrong."""
     try:
         with path.open("rb") as file:
-            # A pipe has no size to ask for, so the read is limited too.
-            content = b"" if (oversize := path.stat().st_size > limit) else file.read(limit + 1)
+            size = path.stat().st_size
+            content = b"" if (oversize := size > limit) else _read_up_to(file, limit, size)
+    except MemoryError:
+        raise UserError(f"There is not enough memory to read {path}.") from None
     except FileNotFoundError:
         neighbours = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
         raise UserError(f"There is no file {path}.{did_you_mean(path.name, neighbours)}") from None
@@ -32,6 +36,16 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
     if oversize or len(content) > limit:
         raise UserError(f"{path} is over {limit // 1_000_000} MB, which is the limit for a {kind}.")
     return content
+
+
+def _read_up_to(file: BinaryIO, limit: int, size: int) -> bytes:
+    """The content, or more than `limit` bytes of it. A read reserves all that it asks for, and a pipe has no size."""
+    chunks = [file.read(size)]
+    total = len(chunks[0])
+    while total <= limit and (chunk := file.read(_CHUNK_BYTES)):
+        chunks.append(chunk)
+        total += len(chunk)
+    return b"".join(chunks)
 
 
 def read_lines(path: Path, limit: int, kind: str) -> list[str]:

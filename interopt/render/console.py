@@ -4,15 +4,15 @@ import os
 import shutil
 import signal
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import TextIO
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.render.chart import SHADE
+from interopt.render.signals import ENDING_SIGNALS, on_signals
 from interopt.render.spans import ACCENT, GREEN, MUTED, RED, YELLOW, TextLine, plain
 from interopt.render.text import lines_of, wrapped
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
@@ -23,7 +23,6 @@ from interopt.store.text import number, printable
 # For tables and pictures. Messages are not wrapped in a pipe, so that a program finds each on one line.
 _WIDTH_OF_A_PIPE = 120
 _TERMINAL_COLOURS = {MUTED: "dim", ACCENT: "cyan", GREEN: "green", YELLOW: "yellow", RED: "red"}
-ENDING_SIGNALS = [signal.SIGTERM, *([signal.SIGHUP] if hasattr(signal, "SIGHUP") else [])]
 
 
 class Printer:
@@ -151,16 +150,3 @@ def handling_signals(interrupts: Interrupts, port: ConsolePort, *, pauses: bool 
 
     with on_signals([signal.SIGINT] * pauses + ENDING_SIGNALS, stop):
         yield
-
-
-@contextmanager
-def on_signals(kinds: list[signal.Signals], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """Handle the signals inside the block. One that is being ignored, as under nohup, stays so."""
-    is_main = threading.current_thread() is threading.main_thread()
-    wanted = [kind for kind in kinds if is_main and signal.getsignal(kind) is not signal.SIG_IGN]
-    previous = {kind: signal.signal(kind, handler) for kind in wanted}
-    try:
-        yield
-    finally:
-        for kind, earlier in previous.items():
-            signal.signal(kind, earlier)

@@ -1,12 +1,24 @@
 """Writing a file so that a failure leaves the old one whole."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
 from interopt.errors import UserError
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    if sys.platform == "darwin":
+        import fcntl
+
+        # There, fsync stops at the drive's cache. Not every file system can do more.
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 @contextmanager
@@ -17,7 +29,7 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
         with temporary.open("w", encoding=encoding, errors="replace", newline="") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            _flush_to_disk(file.fileno())
         with suppress(OSError):
             temporary.chmod(target.stat().st_mode)
         temporary.replace(target)

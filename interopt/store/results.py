@@ -96,11 +96,17 @@ def write_json(file: TextIO, title: str, runs: Sequence[Run], failed: dict[str, 
 
 
 def write_table(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    """Every CSV goes through here: a spreadsheet must not run a user's text as a formula."""
+    """Every CSV goes through here: a spreadsheet must not run a user's text as a formula.
+
+    Excel reads UTF-8 only after a byte order mark. That trips some other readers, so plain ASCII goes without.
+    """
 
     def as_text(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
+    header = list(header)
+    if not "".join(header).isascii():
+        file.write("\ufeff")
     writer = csv.writer(file)
     writer.writerow(map(as_text, header))
     writer.writerows(map(as_text, row) for row in rows)

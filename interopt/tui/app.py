@@ -1,9 +1,12 @@
 """The application: it starts the session's thread, and carries its displays to the screen."""
 
+import asyncio
 import os
 import signal
 import sys
 import threading
+from collections.abc import Callable
+from contextlib import ExitStack
 from types import FrameType
 from typing import ClassVar
 
@@ -11,16 +14,21 @@ from textual.app import App
 from textual.binding import Binding, BindingType
 from textual.message import Message as Event
 
-from interopt.render.console import ENDING_SIGNALS, on_signals
+from interopt.engine.evaluation.interrupts import Paused
+from interopt.render.signals import on_signals
 from interopt.session.displays import Message, Tone
 from interopt.session.session import Session
 from interopt.store.jobs import folder
-from interopt.tui.bridge import PromptInterrupts, ScreenPort
-from interopt.tui.captured_output import CapturedOutput, diverting_descriptors
+from interopt.tui.bridge import ScreenPort
+from interopt.tui.captured_output import CapturedOutput, diverting_descriptors, without_keyboard
+from interopt.tui.signals import on_ending_signals, relaying_to_textual
+from interopt.tui.user_thread import PromptInterrupts
 from interopt.tui.views.welcome import Offer, Welcome
 from interopt.tui.workspace import Workspace
 
 _JOBS_OFFERED = 3
+# How long the end of the screen waits for a call of the user's code to give way.
+_LEAVING_SECONDS = 1
 
 
 class _EventsPosted(Event):
@@ -44,14 +52,18 @@ class Interopt(App[None]):
         Binding("ctrl+q", "quit", priority=True),
     ]
 
-    def __init__(self, session: Session, captured_output: CapturedOutput | None = None) -> None:
-        """`session` comes from `screen_session`, with its problem opened if it has one."""
+    def __init__(self, session: Session, *, has_user_thread: bool = False) -> None:
+        """`session` comes from `screen_session`, with its problem opened if it has one.
+
+        With `has_user_thread`, the caller runs `interrupts.serve`; otherwise a new thread does.
+        """
         super().__init__()
-        assert isinstance(session.port, ScreenPort)
-        self.session = session
+        assert isinstance(session.port, ScreenPort) and isinstance(session.interrupts, PromptInterrupts)
+        self.session, self.interrupts = session, session.interrupts
+        self._has_user_thread = has_user_thread
         self.failure: BaseException | None = None
         self._port = session.port
-        self._captured_output = captured_output or CapturedOutput()
+        self.captured_output = CapturedOutput()
         self._thread = threading.Thread(target=self._converse, daemon=True)
         self._is_wake_posted = False
         has_problem = session.job.draft.objective or session.dialogue.has_scripted_line()
@@ -72,7 +84,9 @@ class Interopt(App[None]):
 
     def on_mount(self) -> None:
         # Textual has replaced both streams by now, and puts the real ones back when it ends.
-        sys.stdout = sys.stderr = self._captured_output
+        sys.stdout = sys.stderr = self.captured_output.text
+        if not self._has_user_thread:
+            threading.Thread(target=self.interrupts.serve, daemon=True).start()
         self._thread.start()
 
     def on_workspace_ready(self) -> None:
@@ -82,8 +96,9 @@ class Interopt(App[None]):
 
     def on_unmount(self) -> None:
         self._end_session()
+        self.interrupts.stop_serving()
 
-    def end_on_signal(self, kind: int, frame: FrameType | None) -> None:
+    def end_on_signal(self, kind: int) -> None:
         """End the session. After a hang-up, exit at once: restoring a terminal that is gone may never end."""
         self.session.interrupts.is_final = True
         self._end_session()
@@ -101,6 +116,7 @@ class Interopt(App[None]):
         self.workspace.escape()
 
     def _converse(self) -> None:
+        self.interrupts.delegate_calls()
         try:
             self.session.converse()
         except BaseException as error:
@@ -127,20 +143,55 @@ class Interopt(App[None]):
             self.workspace.update_bars()
 
     def _show_captured_output(self) -> None:
-        if lines := self._captured_output.collect():
+        if lines := self.captured_output.collect():
             self.workspace.transcript.add([Message(f"│ {line}", Tone.HINT) for line in lines])
 
 
-def run_on_screen(session: Session) -> None:
-    captured_output, interval = CapturedOutput(), sys.getswitchinterval()
-    # Each of the screen's many small waits would otherwise cost 5 ms while a run is busy.
-    sys.setswitchinterval(0.0005)
-    try:
-        with diverting_descriptors(captured_output):
-            app = Interopt(session, captured_output)
-            with on_signals(ENDING_SIGNALS, app.end_on_signal):
-                app.run()
-    finally:
-        sys.setswitchinterval(interval)
+def run_on_screen(session: Session, leave_at_once: Callable[[], object] = lambda: None) -> None:
+    """Run the screen in a thread, and the user's code in this one.
+
+    If the screen has ended and a call of that code does not give way, the screen's thread calls `leave_at_once`.
+    """
+    app, surroundings = Interopt(session, has_user_thread=True), ExitStack()
+    has_ended, is_idle = threading.Event(), threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
+
+    def show() -> None:
+        try:
+            with diverting_descriptors(app.captured_output), without_keyboard():
+                asyncio.run(app.run_async())
+        except BaseException as error:
+            app.failure = error
+        has_ended.set()
+        app.interrupts.stop_serving()
+        if app.interrupts.inside_user_code and is_main:
+            _interrupt_main_thread()
+        if not is_idle.wait(_LEAVING_SECONDS):
+            leave_at_once()
+
+    def interrupt(kind: int, frame: FrameType | None) -> None:
+        app.interrupts.requested = True
+        if has_ended.is_set() and app.interrupts.inside_user_code:
+            raise Paused
+
+    with surroundings:
+        surroundings.callback(sys.setswitchinterval, sys.getswitchinterval())
+        # Each of the screen's many small waits would otherwise cost 5 ms while a run is busy.
+        sys.setswitchinterval(0.0005)
+        surroundings.enter_context(relaying_to_textual())
+        surroundings.enter_context(on_ending_signals(app.end_on_signal))
+        surroundings.enter_context(on_signals([signal.SIGINT], interrupt))
+        (screen := threading.Thread(target=show, name="screen")).start()
+        app.interrupts.serve()
+        is_idle.set()
+        screen.join()
+    session.interrupts.requested = False
     if failure := app.failure or app._exception:
         raise failure
+
+
+def _interrupt_main_thread() -> None:
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)

@@ -7,7 +7,7 @@ from interopt.numerics.arrays import Vector
 from interopt.problems.coercion import as_array, as_number
 from interopt.problems.constraint import UserFunction
 from interopt.problems.problem import Problem
-from interopt.problems.usercode import describe_exception
+from interopt.problems.usercode import describe_exception, means_undefined
 
 OBJECTIVE = "f"
 
@@ -21,6 +21,13 @@ class Failure:
     output: tuple[str, ...] = ()
     # The seconds after which the program was stopped, if that is the cause.
     timeout: float | None = None
+    # Set if the cause lies outside the point, as with a signal or a full disk. Such a failure is never reused.
+    is_transient: bool = False
+
+    @property
+    def quotation(self) -> str:
+        """A sentence, with its leading blank, that quotes the error output; empty if there is none."""
+        return f" It said: “{' | '.join(self.output)}”." if self.output else ""
 
 
 # A number for f, an array for any other function, or the reason why there is neither.
@@ -46,15 +53,7 @@ def answer_of(name: str, function: UserFunction, x: Vector) -> Answer:
         raise
     except (Exception, SystemExit) as error:
         cause = f"{name} raised {describe_exception(error)}"
-        if _means_undefined(error):
+        if means_undefined(error):
             return Failure(cause)
         raise FunctionError(f"{cause}.") from error
     return as_number(returned, name) if name == OBJECTIVE else as_array(returned, name).ravel()
-
-
-def _means_undefined(error: BaseException) -> bool:
-    """Python's math module raises where NumPy and formulas give NaN or infinity."""
-    domain_messages = ("math domain error", "expected a positive input", "expected a nonnegative input")
-    return isinstance(error, OverflowError | FloatingPointError) or (
-        isinstance(error, ValueError) and str(error).startswith(domain_messages)
-    )

@@ -42,6 +42,7 @@ class EvaluationCache:
         self._lock = threading.Lock()
         self._batch: list[Evaluation] = []
         self._batch_began = 0.0
+        self._unconfirmed: list[Evaluation] = []
 
     def inherit(self, key: bytes, answer: Answer) -> None:
         self.answers[key] = answer
@@ -53,6 +54,26 @@ class EvaluationCache:
         self.keep([*self.take_batch(), evaluation._replace(is_costly=True)])
         return key
 
+    def add_unconfirmed(self, failure: Evaluation) -> bytes:
+        """Hold a program's failure back until a later call succeeds. Till then, the machine may be what fails."""
+        key = key_of(*failure[:3])
+        with self._lock:
+            self.answers[key] = failure.answer
+            self._unconfirmed.append(failure)
+        return key
+
+    def confirm(self, fingerprint: str) -> None:
+        """The program works, so its failures were those of their points. They are kept with the next costly call."""
+        with self._lock:
+            self._batch += [each for each in self._unconfirmed if each.fingerprint == fingerprint]
+            self._unconfirmed = [each for each in self._unconfirmed if each.fingerprint != fingerprint]
+
+    def forget_unconfirmed(self) -> None:
+        with self._lock:
+            for each in self._unconfirmed:
+                self.answers.pop(key_of(*each[:3]), None)
+            self._unconfirmed = []
+
     def add_cheap(self, evaluation: Evaluation, now: float) -> None:
         with self._lock:
             self._batch_began = self._batch_began if self._batch else now
@@ -62,5 +83,5 @@ class EvaluationCache:
 
     def take_batch(self) -> list[Evaluation]:
         with self._lock:
-            batch, self._batch, self._batch_began = self._batch, [], time.monotonic()
+            batch, self._batch, self._batch_began = self._batch, [], time.perf_counter()
         return batch

@@ -11,9 +11,14 @@ import numpy as np
 from interopt.engine.evaluation.answers import OBJECTIVE, Answer, Failure, answer_of
 from interopt.engine.evaluation.cache import COSTLY_SECONDS, Evaluation, key_of
 from interopt.engine.evaluation.resources import Resources
+from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Code, Measurement, Program, PythonCode
 from interopt.problems.constraint import UserFunction
+
+# After so many failures in a row, and after twice as many, and so on, a program is tried at a point where it worked.
+# A line search that backs out of a bad region seldom needs more.
+_SUSPECT_FAILURES = 8
 
 
 class Caller:
@@ -35,6 +40,9 @@ class Caller:
         self._started: dict[bytes, Future[Answer]] = {}
         self._times_taken_back = 0
         self._counting = threading.Lock()
+        # Where a program last gave a value, and how many times it has failed since.
+        self.working_point: Vector | None = None
+        self._failures_in_a_row = 0
 
     @property
     def seconds_per_call(self) -> float:
@@ -72,8 +80,8 @@ class Caller:
             arguments = (name, function, x, charged, self._times_taken_back)
             is_program = isinstance(code, Program)
             answer = self._evaluate(*arguments) if is_program else self._interrupts.call(self._evaluate, *arguments)
-        if isinstance(answer, Failure) and isinstance(code, Program):
-            self._resources.warn(x, answer)
+        if isinstance(code, Program):
+            self._monitor(x, answer)
         return answer
 
     def start_all(self, name: str, function: UserFunction, xs: Sequence[Vector]) -> None:
@@ -89,6 +97,25 @@ class Caller:
                 del self._started[key]
         if isinstance(self._code, Program) and self._interrupts.requested:
             wait(self._started.values(), 5)
+
+    def _monitor(self, x: Vector, answer: Answer) -> None:
+        """Warn of a program's failure, and end the run if the program has stopped working altogether."""
+        if not isinstance(answer, Failure):
+            self.working_point, self._failures_in_a_row = x, 0
+            return
+        self._resources.warn(x, answer)
+        self._failures_in_a_row = count = self._failures_in_a_row + 1
+        if self.working_point is None or count < _SUSPECT_FAILURES or count.bit_count() > 1:
+            return
+        with self._counting:
+            self.calls += 1
+        if isinstance(control := self._run(OBJECTIVE, None, self.working_point), Failure):
+            self._failures_in_a_row = 0
+            self._cache.forget_unconfirmed()
+            raise FunctionError(
+                f"{control.cause}. The last {count + 1} calls all failed, even at a point that had a value before."
+                f"{control.quotation}"
+            )
 
     def _key(self, name: str, x: Vector) -> bytes:
         assert self._code is not None
@@ -138,24 +165,29 @@ class Caller:
             self._charged.append((charged or self._last_charge, key))
         return answer
 
+    def _run(self, name: str, function: UserFunction | None, x: Vector) -> Answer:
+        code, interrupts = self._code, self._interrupts
+        assert isinstance(code, PythonCode | Program)
+        if self._workers:
+            return self._workers.evaluate(code, name, x, self.timeout, lambda: interrupts.requested)
+        if isinstance(code, Program):
+            from interopt.engine.evaluation.programs import run_program
+
+            return run_program(code, x, self.timeout, lambda: interrupts.requested)
+        assert function is not None
+        with np.errstate(all="ignore"):
+            return answer_of(name, function, x)
+
     def _evaluate(
         self, name: str, function: UserFunction, x: Vector, charged: int | None, times_taken_back: int
     ) -> Answer:
         """Make one call, and time and record it. It may finish in another thread, after the run has been paused."""
-        code, interrupts, began = self._code, self._interrupts, time.monotonic()
+        code, interrupts, began = self._code, self._interrupts, time.perf_counter()
         assert isinstance(code, PythonCode | Program)
-        if self._workers:
-            answer = self._workers.evaluate(code, name, x, self.timeout, lambda: interrupts.requested)
-        elif isinstance(code, Program):
-            from interopt.engine.evaluation.programs import run_program
-
-            answer = run_program(code, x, self.timeout, lambda: interrupts.requested)
-        else:
-            with np.errstate(all="ignore"):
-                answer = answer_of(name, function, x)
+        answer = self._run(name, function, x)
         # From here on, a signal must not cut the record short.
         interrupts.inside_user_code = False
-        now, evaluation = time.monotonic(), Evaluation(code.fingerprint, name, x, answer)
+        now, evaluation = time.perf_counter(), Evaluation(code.fingerprint, name, x, answer)
         if name == OBJECTIVE:
             # The first call often loads what the others need, so the second one starts the average anew.
             count, seconds = self.timing
@@ -164,7 +196,13 @@ class Caller:
         if now - began <= COSTLY_SECONDS and isinstance(code, PythonCode) and prefetched is None:
             self._cache.add_cheap(evaluation, now)
             return answer
-        key = self._cache.add_costly(evaluation)
+        if isinstance(answer, Failure) and answer.is_transient:
+            return answer
+        if isinstance(answer, Failure) and isinstance(code, Program):
+            key = self._cache.add_unconfirmed(evaluation)
+        else:
+            self._cache.confirm(code.fingerprint)
+            key = self._cache.add_costly(evaluation)
         if prefetched is not None:
             prefetched.add(key)
         elif charged is not None and times_taken_back != self._times_taken_back:

@@ -17,7 +17,7 @@ from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.problems.coercion import as_array, as_vector
 from interopt.problems.constraint import UserFunction
 from interopt.problems.problem import Problem
-from interopt.problems.usercode import describe_exception
+from interopt.problems.usercode import describe_exception, on_user_thread
 
 # A point that violates no constraint by more than this can be the best one.
 FEASIBLE = 1e-8
@@ -117,6 +117,9 @@ class Evaluator:
             value: Any = problem.objective(x)
         elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), Failure):
             self.last_failure = value
+            if self.caller.working_point is None and self.best is not None:
+                # After a resume, the caller has seen no value yet.
+                self.caller.working_point = self.best.x
             return math.inf
         if math.isfinite(value):
             return -float(value) if problem.maximize else float(value)
@@ -193,7 +196,7 @@ class Evaluator:
 
     def call_plugin(self, name: str, *arguments: object) -> object:
         try:
-            return self.problem.plugins[name](*arguments)
+            return on_user_thread(self.problem.plugins[name], *arguments)
         except FunctionError:
             raise
         except (Exception, SystemExit) as error:

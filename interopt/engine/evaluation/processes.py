@@ -2,90 +2,98 @@
 
 import atexit
 import os
-import signal
 import subprocess
 import sys
 import threading
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
-# It is told of each process group as it starts and ends. When its input closes, we are gone. A program runs a moment
-# before its group can be told, so for that moment a mark in its environment stands in, which Linux lets us search for.
-_WATCHDOG = """
-import contextlib, glob, os, signal, sys, time
-told = set()
-for line in sys.stdin.buffer:
-    told ^= {line.strip()}
-marks = {word for word in told if not word.isdigit()}
-for group in told - marks:
-    with contextlib.suppress(OSError):
-        os.killpg(int(group), signal.SIGKILL)
-if marks:
-    time.sleep(0.2)
-    for path in glob.glob("/proc/[0-9]*/environ"):
-        with contextlib.suppress(OSError), open(path, "rb") as file:
-            if marks.intersection(file.read().split(bytes(1))):
-                os.killpg(os.getpgid(int(path.split("/")[2])), signal.SIGKILL)
-"""
-_MARK = "INTEROPT_CALL"
+from interopt.engine.evaluation import watchdog
+
+# Out of reach of the terminal's Ctrl+C and of its closing.
+if sys.platform == "win32":
+    _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+else:
+    _APART: dict[str, Any] = {"start_new_session": True}
 _lock = threading.Lock()
 _watchdogs: list["subprocess.Popen[bytes]"] = []
 
 
 def _tell_watchdog(word: int | str) -> None:
     """Telling a word a second time takes it back."""
-    if os.name != "posix":
-        return
     with _lock, suppress(OSError, ValueError):
         if not _watchdogs:
-            words, nowhere = [sys.executable, "-I", "-S", "-c", _WATCHDOG], subprocess.DEVNULL
-            _watchdogs.append(
-                subprocess.Popen(words, 0, None, subprocess.PIPE, nowhere, nowhere, start_new_session=True)
-            )
+            words, nowhere = [sys.executable, "-I", "-S", watchdog.__file__, *sys.path], subprocess.DEVNULL
+            _watchdogs.append(subprocess.Popen(words, 0, None, subprocess.PIPE, nowhere, nowhere, **_APART))
         if _watchdogs[0].stdin:
             _watchdogs[0].stdin.write(f"{word}\n".encode())
+
+
+def _close_watchdog_input() -> None:
+    for each in _watchdogs:
+        if each.stdin:
+            each.stdin.close()
 
 
 @atexit.register
 def _dismiss_watchdog() -> None:
     """Or Python would warn of a process left running."""
-    for watchdog in _watchdogs:
-        with suppress(OSError, subprocess.TimeoutExpired):
-            watchdog.communicate(timeout=1)
+    _close_watchdog_input()
+    for each in _watchdogs:
+        with suppress(subprocess.TimeoutExpired):
+            each.wait(1)
+
+
+if sys.platform != "win32":
+    # Or a process that the user's code has forked would keep the watchdog waiting.
+    os.register_at_fork(after_in_child=_close_watchdog_input)
+
+
+class ProcessTree:
+    """The processes that are started with `environment`, and their descendants. They are killed if we die."""
+
+    def __init__(self) -> None:
+        self._mark = f"m{uuid.uuid4().hex}"
+        self.environment = {watchdog.MARK: self._mark}
+        _tell_watchdog(self._mark)
+
+    def kill(self, *leaders: int) -> None:
+        watchdog.kill_trees(leaders, [self._mark])
+
+    def release(self) -> None:
+        _tell_watchdog(self._mark)
 
 
 def watch(leader: int) -> None:
-    """Have a process group killed if we die."""
+    """Have a process and its group killed if we die, even if it has cleared its environment."""
     _tell_watchdog(leader)
 
 
-def start(words: list[str], folder: Path, output: IO[bytes], errors: IO[bytes]) -> "subprocess.Popen[bytes]":
-    """Start a program in a group of its own, watched from its first moment."""
-    ticket = uuid.uuid4().hex
-    _tell_watchdog(f"{_MARK}={ticket}")
+@contextmanager
+def running(
+    words: Sequence[str], folder: Path, output: IO[bytes], errors: IO[bytes]
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """A program at work, in a group of its own. Whatever is left of it after the block is killed."""
+    tree = ProcessTree()
     try:
+        environment = os.environ | tree.environment
         child = subprocess.Popen(
-            words,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=errors,
-            cwd=folder,
-            env=os.environ | {_MARK: ticket},
-            start_new_session=True,
+            words, -1, None, subprocess.DEVNULL, output, errors, cwd=folder, env=environment, **_APART
         )
-        watch(child.pid)
+        try:
+            watch(child.pid)
+            yield child
+        finally:
+            # Searching all processes takes milliseconds, which a program that has ended well is spared.
+            if child.poll() is None:
+                tree.kill(child.pid)
+            elif child.returncode:
+                tree.kill()
+            watchdog.kill_group(child.pid)
+            _tell_watchdog(child.pid)
+            child.wait()
     finally:
-        _tell_watchdog(f"{_MARK}={ticket}")
-    return child
-
-
-def end(leader: int) -> None:
-    """Kill the process, and whatever it has started."""
-    if os.name != "posix":
-        subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True, check=False)
-        return
-    with suppress(OSError):
-        os.killpg(leader, signal.SIGKILL)
-    _tell_watchdog(leader)
+        tree.release()

@@ -1,11 +1,17 @@
 """Running the program of `MINIMIZE COMMAND` at one point."""
 
 import math
+import os
 import re
+import shutil
+import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 from interopt.engine.evaluation import processes
@@ -15,6 +21,7 @@ from interopt.errors import FunctionError, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems.black_box import arguments
 from interopt.problems.code import Program
+from interopt.problems.command_line import IS_WINDOWS, locate
 from interopt.problems.numbers import UNSIGNED, to_float
 
 # Fortran drops the E before three digits of exponent, and prints stars for what does not fit.
@@ -24,6 +31,15 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+# What a user, a batch system or the kernel sends to end a program. Its own faults, such as SIGSEGV, are not among them.
+_SIGNAL_NAMES = ("SIGHUP", "SIGINT", "SIGQUIT", "SIGKILL", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGXFSZ")
+_OUTSIDE_SIGNALS = [getattr(signal, name) for name in _SIGNAL_NAMES if hasattr(signal, name)]
+# The statuses that follow: directly, through a shell, and after Ctrl+C or a shutdown on Windows.
+_ENDED_FROM_OUTSIDE = {*(-each for each in _OUTSIDE_SIGNALS), *(128 + each for each in _OUTSIDE_SIGNALS), 0xC000013A}
+# Whoever ended the program may be about to end us, and then the iteration is better dropped.
+_SIGNAL_GRACE_SECONDS = 0.25
+# A disk that has no room for a block counts as full.
+_BLOCK_BYTES = 4096
 
 
 def last_number(output: str) -> float | None:
@@ -35,46 +51,91 @@ def last_number(output: str) -> float | None:
 
 
 def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Callable[[], bool]) -> float | Failure:
-    """The value, or why there is none. Output goes to files, which no amount of it can block or overfill memory."""
-    words = arguments(program, x)
+    """The last number that the program prints at x, or why there is none."""
+    finished = run_command(arguments(program, x), program.folder, timeout, is_cancelled)
+    if isinstance(finished, Failure):
+        return finished
+    output, complaint = finished
+    value = last_number(output)
+    if value is not None and math.isfinite(value):
+        return value
+    cause = "The program printed no number" if value is None else "The program's last number is not finite"
+    return Failure(cause, complaint, is_transient=_is_full(program.folder))
+
+
+def run_command(
+    words: list[str], folder: Path, timeout: float, is_cancelled: Callable[[], bool]
+) -> tuple[str, tuple[str, ...]] | Failure:
+    """The end of a command's output and the last lines of its error output, or how it failed.
+
+    Both go to files, which no amount of output can block or overfill memory.
+    """
+    # Windows would look for the program from our folder, and try no suffix but .exe.
+    place = locate(words[0], folder) if IS_WINDOWS else None
     try:
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            child = processes.start(words, program.folder, output, errors)
-            status = _wait(child, timeout, is_cancelled)
-            value, complaint = last_number(_tail(output, 1 << 20)), _tail(errors, 2000)
+        with tempfile.TemporaryFile(buffering=0) as output, tempfile.TemporaryFile(buffering=0) as errors:
+            with processes.running([str(place or words[0]), *words[1:]], folder, output, errors) as child:
+                status = _wait(child, timeout, is_cancelled)
+            printed, complaint, is_cut_short = _tail(output, 1 << 20), _last_lines(errors), not _has_room(output)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        hint = f" Write ./{words[0]} for a file in {program.folder}." * (
-            "/" not in words[0] and (program.folder / words[0]).is_file()
+        hint = f" Write ./{words[0]} for a file in {folder}." * (
+            "/" not in words[0] and os.path.isfile(folder / words[0])
         )
         raise FunctionError(f"The program {shorten(words[0])} cannot start: {cause}.{hint}") from None
+    if status in _ENDED_FROM_OUTSIDE:
+        time.sleep(_SIGNAL_GRACE_SECONDS)
+    if status != 0 and is_cancelled():
+        raise Paused
+    if is_cut_short:
+        cause = f"The program's output was lost, as the temporary folder {tempfile.gettempdir()} is full"
+        return Failure(cause, complaint, is_transient=True)
     if status is None:
-        cause = f"The program was stopped at the TIMEOUT of {timeout:g} s"
-    elif status:
-        cause = (
-            f"The program was killed by signal {-status}" if status < 0 else f"The program failed with status {status}"
+        return Failure(f"The program was stopped at the TIMEOUT of {timeout:g} s", complaint, timeout)
+    if status:
+        cause = f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"
+        return Failure(
+            f"The program {cause}", complaint, is_transient=status in _ENDED_FROM_OUTSIDE or _is_full(folder)
         )
-    elif value is None or not math.isfinite(value):
-        cause = "The program printed no number" if value is None else "The program's last number is not finite"
-    else:
-        return value
-    ending = [shorten(line.strip(), 300) for line in _COLOURS.sub("", complaint).splitlines() if line.strip()][-3:]
-    return Failure(cause, tuple(ending), timeout if status is None else None)
+    return printed, complaint
 
 
 def _wait(child: "subprocess.Popen[bytes]", timeout: float, is_cancelled: Callable[[], bool]) -> int | None:
-    began = time.monotonic()
-    try:
-        while (status := child.poll()) is None and (elapsed := time.monotonic() - began) < timeout:
-            if is_cancelled():
-                raise Paused
-            time.sleep(min(max(elapsed / 50, 0.0005), 0.02))
-        return status
-    finally:
-        processes.end(child.pid)
-        child.wait()
+    began = time.perf_counter()
+    while (status := child.poll()) is None and (elapsed := time.perf_counter() - began) < timeout:
+        if is_cancelled():
+            raise Paused
+        time.sleep(min(max(elapsed / 50, 0.0005), 0.02))
+    return status
+
+
+def _has_room(file: IO[bytes]) -> bool:
+    """Whether the file can grow. Few programs notice that it could not, and half a number is a number too."""
+    with suppress(OSError):
+        file.seek(0, os.SEEK_END)
+        return file.write(bytes(_BLOCK_BYTES)) == _BLOCK_BYTES
+    return False
+
+
+def _is_full(folder: Path) -> bool:
+    with suppress(OSError):
+        return shutil.disk_usage(folder).free < _BLOCK_BYTES
+    return False
+
+
+def _last_lines(file: IO[bytes]) -> tuple[str, ...]:
+    lines = _COLOURS.sub("", _tail(file, 2000)).splitlines()
+    return tuple(shorten(line.strip(), 300) for line in lines if line.strip())[-3:]
 
 
 def _tail(file: IO[bytes], size: int) -> str:
-    file.seek(max(file.seek(0, 2) - size, 0))
-    return file.read().decode(errors="replace").replace("\0", "")
+    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
+    # Without its zeros, the UTF-16 of some Windows programs is readable.
+    return "".join(map(_decoded, file.read().replace(b"\0", b"").splitlines(keepends=True)))
+
+
+def _decoded(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("oem" if sys.platform == "win32" else "cp1252", "replace")

@@ -1,5 +1,6 @@
 """The problem in the user's own words, from which it is built again."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,14 @@ def _objective_record(draft: Draft) -> dict[str, Any] | None:
         return {"kind": "formula" if isinstance(objective, Formula) else "fit", "text": objective.text}
     code = objective.problem.code if objective else None
     if isinstance(code, PythonCode):
-        return {"kind": "python", "path": str(code.path), "function": code.function, "fingerprint": code.fingerprint}
+        return {"kind": "python", "path": str(code.path), "function": code.function} | _hashes(code)
     if isinstance(code, Program):
-        return {"kind": "command", "text": code.text, "folder": str(code.folder), "fingerprint": code.fingerprint}
+        return {"kind": "command", "text": code.text, "folder": str(code.folder)} | _hashes(code)
     return {"kind": "ask", "names": code.names} if code else None
+
+
+def _hashes(code: PythonCode | Program) -> dict[str, str]:
+    return {"fingerprint": code.fingerprint, "digest": code.digest.whole}
 
 
 def problem_record(draft: Draft) -> ProblemRecord:
@@ -49,14 +54,30 @@ def what_runs(record: ProblemRecord, article: str = "the") -> str:
     return ""
 
 
-def present_code(record: ProblemRecord) -> Code | None:
-    """The problem's code as it is now on disk. Nothing is run."""
+def present_code(record: ProblemRecord, job_file: Path | None = None) -> Code | None:
+    """The problem's code as it is now on disk, under its saved fingerprint if it is unchanged. Nothing is run."""
     objective = record["objective"] or {"kind": None}
+    code: PythonCode | Program
     if objective["kind"] == "python":
-        return read_python_file(Path(objective["path"]), objective["function"])
-    if objective["kind"] == "command":
-        return read_program(objective["text"], Path(objective["folder"]))
-    return Measurement(objective["names"]) if objective["kind"] == "ask" else None
+        code = read_python_file(Path(objective["path"]), objective["function"])
+    elif objective["kind"] == "command":
+        code = read_program(objective["text"], Path(objective["folder"]))
+    else:
+        return Measurement(objective["names"]) if objective["kind"] == "ask" else None
+    if "digest" in objective:
+        is_same = objective["digest"] == code.digest.whole
+    else:
+        # Format 1 has no hash of the further files, so their dates must tell.
+        is_same = objective["fingerprint"] == code.digest.plain and _are_older(code.digest.further, job_file)
+    return replace(code, fingerprint=objective["fingerprint"]) if is_same else code
+
+
+def _are_older(files: tuple[Path, ...], job_file: Path | None) -> bool:
+    """An installer may keep a file's own date, so the date of its arrival counts too, and that of a link to it."""
+    with suppress(OSError):
+        dates = [max(each.st_mtime, each.st_ctime) for file in files for each in (file.stat(), file.lstat())]
+        return job_file is not None and max(dates, default=0) <= job_file.stat().st_mtime
+    return False
 
 
 def has_changed(record: ProblemRecord, code: Code | None) -> bool:

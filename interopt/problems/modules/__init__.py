@@ -1,0 +1,1 @@
+"""The modules that a Python file consists of: finding them, and running them."""
