@@ -1,6 +1,7 @@
 """AUTO: one method at a time, chosen by what the problem offers and by what the verdict finds."""
 
 import math
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -10,13 +11,16 @@ import numpy as np
 from interopt.methods import METHODS
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.base import Handles, Method, Progress, State
+from interopt.methods.gradient.nonsmooth import NonsmoothBFGS
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
 from interopt.methods.tools import Constraints, Hessians, Residuals, Tools, Traits
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Matrix, all_finite
+from interopt.problems.limits import MATRIX_VARIABLES
 
-_INNER_METHODS = cast("Mapping[str, SelfTerminatingMethod[Any]]", METHODS)
+_NONSMOOTH = NonsmoothBFGS.name
+_INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH: NonsmoothBFGS()}, cast("Any", METHODS))
 # Beyond so many variables, a dense BFGS update takes longer than the iterations that it saves over L-BFGS.
 _MOST_FOR_A_MATRIX = 300
 # Beyond so many, the simplex method hardly moves.
@@ -29,6 +33,8 @@ _LEAST_GAIN, _NOISE_MARGIN = 1e-9, 10
 _CRAWLING_GAIN = 1e-7
 # Two end points are distinct if f differs by this share: the accuracy that the verdict promises.
 _DISTINCT = 1e-6
+# An end point meets the constraints if none is violated by more, as in the verdict.
+_FEASIBLE = 1e-6
 # The longest step of a second attempt, in the variables' scales.
 _CAUTIOUS_STEP = 0.1
 # LM converges in far fewer iterations and verdicts than these from a good start, so another start is worth a try.
@@ -56,6 +62,11 @@ class AutoState(State):
     first_endpoint: Point | None = None
 
 
+def _is_dense_fit(point: Point, tools: Tools) -> bool:
+    """Whether the problem is a fit whose Jacobian can be factorized."""
+    return tools.use(Traits).is_fit and len(point.x) <= MATRIX_VARIABLES
+
+
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
     """The method's name, and the same with the reason."""
     traits = tools.use(Traits)
@@ -63,7 +74,7 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
         return "SQP", "SQP, for the constraints"
     if traits.is_measured:
         return "SIMPLEX", "SIMPLEX, whose steps are long enough to measure"
-    if traits.is_fit:
+    if _is_dense_fit(point, tools):
         return "LM", "LM, for the fit"
     if len(point.x) > _MOST_FOR_A_MATRIX:
         return "L-BFGS", "L-BFGS, for the many variables"
@@ -76,8 +87,9 @@ class Automatic(Method[AutoState]):
     """Picks SQP for constraints, LM for a fit, SIMPLEX for measurements, L-BFGS above 300 variables, NEWTON if you give
     a Hessian, and otherwise BFGS. When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with
     the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
-    noise, or hands a kink or an edge to SIMPLEX. Stranded on a plateau, it starts once more: with short steps, or for a
-    fit from a start that the data suggest. It says what it did, and gives up after three tries that gain nothing.
+    noise, follows a kink by BFGS with a weak Wolfe search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on
+    a plateau, it starts once more: with short steps, or for a fit from a start that the data suggest. It says what it
+    did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -158,8 +170,8 @@ class Automatic(Method[AutoState]):
 
 
 def _checkpoint_period(state: AutoState) -> int:
-    """Iterations in which a healthy method gains visibly: some for each variable, and ten times more for SIMPLEX."""
-    return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name == "SIMPLEX" else 1)
+    """Iterations in which a healthy method gains visibly: some for each variable, and ten times more at kinks."""
+    return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name in ("SIMPLEX", _NONSMOOTH) else 1)
 
 
 def _resumed(state: AutoState, inner_name: str, verdict: Verdict, tools: Tools) -> AutoState:
@@ -174,19 +186,30 @@ def _second_attempt(state: AutoState, verdict: Verdict, tools: Tools) -> AutoSta
     """
     point, first = state.point, state.first_endpoint
     is_stuck = verdict.stall_cause in (StallCause.PLATEAU, StallCause.EDGE) and point.f < state.origin.f
-    if first is None and tools.use(Traits).is_fit and (other := _other_start_for_a_fit(state, verdict, tools)):
+    if first is None and _is_dense_fit(point, tools) and (other := _other_start_for_a_fit(state, verdict, tools)):
         inner_name, event = _first_choice(other, tools)[0], "started again from values that the data suggest"
         inner = _INNER_METHODS[inner_name].start_with(other, None, tools)
         return _with_inner(replace(state, first_endpoint=point, resumptions=0), inner_name, inner, event, tools)
     if first is None and is_stuck and not len(point.constraints) and len(point.x) <= _MOST_FOR_A_MATRIX:
         inner = replace(_INNER_METHODS["BFGS"].start_with(state.origin, None, tools), longest_step=_CAUTIOUS_STEP)
         return _with_inner(replace(state, first_endpoint=point), "BFGS", inner, "started again with short steps", tools)
-    if first is not None and first.f < point.f - _DISTINCT * abs(point.f):
-        inner = _INNER_METHODS["BFGS"].start_with(first, None, tools)
+    if first is not None and _is_better(first, point, tools):
+        inner_name = "SQP" if len(first.constraints) else "BFGS"
+        inner = _INNER_METHODS[inner_name].start_with(first, None, tools)
         return _with_inner(
-            replace(state, resumptions=_MOST_RESUMPTIONS), "BFGS", inner, "went back to the lower end", tools
+            replace(state, resumptions=_MOST_RESUMPTIONS), inner_name, inner, "went back to the better end", tools
         )
     return None
+
+
+def _is_better(one: Point, other: Point, tools: Tools) -> bool:
+    """Whether the first is clearly lower, or alone meets the constraints."""
+    equality = tools.use(Constraints).equality
+    is_feasible, is_other_feasible = (
+        np.where(equality, np.abs(each.constraints), -each.constraints).max(initial=0.0) <= _FEASIBLE
+        for each in (one, other)
+    )
+    return bool(is_feasible and (not is_other_feasible or one.f < other.f - _DISTINCT * abs(other.f)))
 
 
 def _other_start_for_a_fit(state: AutoState, verdict: Verdict, tools: Tools) -> Point | None:
@@ -226,9 +249,19 @@ def _next_method(state: AutoState, verdict: Verdict, fruitless: int, tools: Tool
     is_rough = verdict.stall_cause in (StallCause.KINK, StallCause.EDGE) or (
         fruitless and verdict.stall_cause is not StallCause.PLATEAU
     )
+    if usual in ("BFGS", "LM") and _may_follow_kink(state, verdict):
+        return _NONSMOOTH
     if is_rough and state.inner_name != "SIMPLEX" and usual == "BFGS" and len(point.x) <= _MOST_FOR_SIMPLEX:
         return "SIMPLEX"
     return usual if verdict.lower is not None or (usual == "SQP" and not fruitless) else None
+
+
+def _may_follow_kink(state: AutoState, verdict: Verdict) -> bool:
+    """Whether a kink is new, or following it still gains. A point beside one can pass for a smooth slope."""
+    if state.inner_name == _NONSMOOTH:
+        is_misled = verdict.stall_cause not in (None, StallCause.KINK, StallCause.WRONG_GRADIENT)
+        return verdict.lower is not None and not is_misled
+    return verdict.stall_cause is StallCause.KINK and len(state.point.x) <= _MOST_FOR_A_MATRIX
 
 
 def _event_for(verdict: Verdict) -> str:

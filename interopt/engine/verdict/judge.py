@@ -14,7 +14,7 @@ from interopt.engine.verdict.candidate import Candidate
 from interopt.engine.verdict.curvature import CurvatureAnalysis, Direction, analyse_curvature
 from interopt.engine.verdict.feasibility import judge_small_violation, judge_violation
 from interopt.engine.verdict.gradient_check import contradicts, wrong_components
-from interopt.engine.verdict.kinks import kink_is_minimum
+from interopt.engine.verdict.kinks import hides_kink, kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
@@ -185,6 +185,8 @@ def _at_stationary_point(local: Neighbourhood, analysis: CurvatureAnalysis) -> V
 
     It probes the degenerate directions, and those that leave weakly active constraints.
     """
+    if hides_kink(local, analysis):
+        return _without_a_model(local)
     behaviours = []
     for each in sorted(analysis.degenerate, key=lambda each: each.curvature):
         downhill = -each.vector if each.slope > 0 else each.vector

@@ -1,88 +1,282 @@
-"""The test at a kink, by gradient sampling (Burke, Lewis and Overton, 2005).
+"""The test at a kink: descents from points all round it must lead back to it, and find nothing lower.
 
-A kink is a minimum if 0 is in the convex hull of the gradients around it. If it is not, the shortest vector in the
-hull gives the direction of steepest descent, and a probe along that either descends or yields a gradient that was
-missing.
+That 0 is in the convex hull of nearby gradients would show less. It also holds at a saddle on a ridge, at a concave
+kink, and all along a valley whose slope is lost beside that of its walls.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.engine.verdict.thresholds import MODEL_ERROR, NEARBY, SIGNIFICANT, X_TOLERANCE
-from interopt.numerics.arrays import Matrix, Vector, axis, norm
-from interopt.numerics.least_squares import nonnegative_least_squares
+from interopt.engine.verdict.thresholds import (
+    F_TOLERANCE,
+    FAR,
+    GENERIC_WEIGHTS,
+    MARGIN,
+    MODEL_ERROR,
+    NEARBY,
+    SHORT_STEP,
+    SIGNIFICANT,
+    TWO_DIGITS,
+    X_TOLERANCE,
+)
+from interopt.methods.gradient.weak_wolfe import Iterate, NonsmoothDescent
+from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite, axis, norm_inf
+from interopt.numerics.bounds import Bounds
 
-# Gradients are sampled as far off as x may be from the minimum.
-_RADIUS = X_TOLERANCE
-# Differences are far shorter than the radius, so that few of them straddle a kink.
-_DIFFERENCE_STEP = 1e-3 * _RADIUS
-# The random part of a sample's place, which keeps it off the kink itself.
-_JITTER = 0.2
-# The hull holds 0 if its shortest vector is this share of the longest, about the error of a difference.
-_STATIONARY = 1e-9
-# The Armijo constant: a probe descends if it gains this share of what the hull predicts.
-_SUFFICIENT_DECREASE = 0.1
-# A hull needs more gradients than there are directions, and each gradient by differences costs 2n calls.
-_MOST_DIRECTIONS, _FEW_DIRECTIONS = 60, 8
-# The budget of gradients: a base, and more for each direction, depending on whether they are cheap.
-_BASE_SAMPLES, _CHEAP_SAMPLES, _COSTLY_SAMPLES = 30, 15, 5
+# A descent takes some dozens of gradients for each direction, and each gradient by differences as many calls.
+_MOST_DIRECTIONS = 100
+# The iterations of a descent, as a base and more for each direction: for a first look from close by, and in full.
+_FIRST_LOOK, _FULL_DESCENT = (5, 1), (200, 100)
+# Descents start in pairs from opposite sides. Beside a concave kink only some sides lead down, so it takes more.
+_PAIRS, _PAIRS_IF_CONCAVE = 1, 6
+# So many descents may stall on the way, and are replaced.
+_MOST_STALLS = 2
+# f is concave between two iterates if it falls below a tangent by this share of what the slopes could change it.
+_CONCAVE = 1e-2
+# So many iterates, spread over the descents, are compared for that.
+_MOST_COMPARED = 300
+# The share of |f| that may be left even if the run has hardly decreased f.
+_TINY_GAIN = 1e-9
+# A minimum of 0 leaves f no digits to count. It shows in a decrease by at least this share of |f|.
+_VANISHING = 0.4
+# The noise is measured again at so many points, so many scales apart: some thousand units in the last place.
+_FINE_POINTS, _FINE_SPACING = 9, 1e-12
+# f counts as 0 below these shares of its rise at a descent's start, and of the run's total decrease.
+_ZERO_OF_RISE, _ZERO_OF_DECREASE = 1e-5, 1e-8
+# A descent that ends this close has returned, whatever f is there: at a cusp, f closes in far more slowly than x.
+_ALL_BUT_EXACT = 1e-9
+# Over ten times the distance, a second difference grows tenfold at a kink, 100-fold if smooth, and not at all if noise.
+_STRETCH, _LEAST_GROWTH, _MOST_GROWTH = 10, 4, 40
+# Over the same stretch f itself grows by less than this at a cusp, as does x^0.8.
+_MOST_ROOT_GROWTH = 6.5
+
+
+def hides_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
+    """Whether a point that looks stationary does so only because a kink stops each probe.
+
+    Rays along a basis can all rise there, while f falls along the kink.
+    """
+    if not local.exact and _slopes_fail_to_add(local):
+        return True
+    slope = max((abs(each.slope) for each in analysis.degenerate), default=0.0)
+    # A formula's slope is 0 by convention right on a kink, whichever way that is bent.
+    is_level = slope <= max(F_TOLERANCE * abs(local.f), _TINY_GAIN * local.total_decrease)
+    if not analysis.degenerate or (is_level and (slope or not local.evaluator.problem.from_formula)):
+        return False
+    vectors = np.column_stack([each.vector for each in analysis.degenerate])
+    move = local.unit(vectors @ local.random.uniform(*GENERIC_WEIGHTS, vectors.shape[1]))
+    for distance in (NEARBY, X_TOLERANCE, SHORT_STEP / _STRETCH):
+        if (wide := local.rise(distance * move) + local.rise(-distance * move)) < math.inf:
+            if wide <= TWO_DIGITS * local.threshold:
+                return False
+            narrow = local.rise(distance / _STRETCH * move) + local.rise(-distance / _STRETCH * move)
+            return _LEAST_GROWTH * narrow < wide < _MOST_GROWTH * narrow
+    return False
+
+
+def _slopes_fail_to_add(local: Neighbourhood) -> bool:
+    """Whether f rises less on leaving all active inequalities at once than its slopes, taken one by one, add up to."""
+    direction, gradient = local.active.interior_direction(), local.point.objective_gradient
+    if gradient is None or not direction.any():
+        return False
+    move = SHORT_STEP * local.unit(direction)
+    predicted, rise = float(gradient @ move), local.rise(move)
+    if rise >= predicted - MODEL_ERROR * abs(predicted) - TWO_DIGITS * local.threshold:
+        return False
+    # A root, or the error of the differences, falls short too; but only at a kink is the rise proportional.
+    return abs(local.rise(_STRETCH * move) - _STRETCH * rise) <= _STRETCH * MODEL_ERROR * abs(predicted - rise)
 
 
 def kink_is_minimum(local: Neighbourhood) -> bool:
-    """Whether sampled gradients show a minimum within the budget. A lower point is left in `local.lower`."""
+    """Whether descents from opposite sides lead back to the point. A lower point is left in `local.lower`."""
     if (~local.active.at_bound).sum() > _MOST_DIRECTIONS:
         return False
-    basis = local.active.null_space()
-    count = basis.shape[1]
-    gradients: list[Vector] = []
-    heading = np.zeros(count)
-    per_direction = (
-        _CHEAP_SAMPLES if local.evaluator.problem.from_formula or count < _FEW_DIRECTIONS else _COSTLY_SAMPLES
-    )
-    for _ in range(_BASE_SAMPLES + per_direction * count if count else 0):
-        jitter = local.random.standard_normal((count,))
-        sample = _gradient_at(local, basis, _RADIUS * (heading + _JITTER * jitter / norm(jitter)))
-        if sample is None:
-            continue
-        gradients.append(sample)
-        steepest = max(map(norm, gradients))
-        shortest = _shortest_in_hull(np.column_stack(gradients) / (steepest or 1.0))
-        if norm(shortest) <= _STATIONARY or _RADIUS * steepest * norm(shortest) <= local.noise:
-            return len(gradients) > 1 and not _could_hide_a_slope(local, steepest)
-        heading = -shortest / norm(shortest)
-        if local.rise(_RADIUS * basis @ heading) < -max(
-            local.threshold, _SUFFICIENT_DECREASE * _RADIUS * steepest * norm(shortest)
-        ):
-            local.extrapolate(basis @ heading, _RADIUS)
+    test = _KinkTest(local)
+    if not len(test.centre):
+        return True
+    test.descend(test.random_side(), SHORT_STEP, _FIRST_LOOK)
+    returned: list[Iterate] = []
+    pairs = stalls = 0
+    while pairs < (_PAIRS_IF_CONCAVE if test.is_concave(returned) else _PAIRS):
+        side, has_stalled = test.random_side(), False
+        for sign in (1, -1):
+            path = test.descend(sign * side, NEARBY, _FULL_DESCENT)
+            if test.has_found_lower(path):
+                return False
+            has_stalled |= not test.has_returned(path)
+            returned += path
+        pairs, stalls = pairs + (not has_stalled), stalls + has_stalled
+        if stalls > _MOST_STALLS + pairs:
             return False
-    return not count
+        if has_stalled:
+            test.distrust_gradient()
+    return True
 
 
-def _could_hide_a_slope(local: Neighbourhood, steepest: float) -> bool:
-    """Whether the gradients are so large that the run's average slope would be lost in the tolerance."""
-    has_travelled = local.scaled_norm(local.x - local.candidate.origin.x) > NEARBY
-    return has_travelled and _STATIONARY * steepest > max(local.total_decrease, abs(local.f))
+class _KinkTest:
+    """Descents in coordinates that follow the active constraints, or leave the inequalities among them.
+
+    Multipliers mean nothing at a kink, so no inequality is taken to hold.
+    """
+
+    def __init__(self, local: Neighbourhood) -> None:
+        self._local, bounds, active = local, local.evaluator.problem.bounds, local.active
+        self._basis: Matrix | None = None
+        # With very many variables, those at their bounds stay there unless f falls along their own axes.
+        self._free = ~active.fixed if (~active.fixed).sum() <= _MOST_DIRECTIONS else ~active.at_bound
+        if active.rows.any():
+            along, off = active.null_space(), _leaving_directions(local)
+            self._basis = np.column_stack([along, *off])
+            # The centre is at 1, which makes the rounding of the coordinates that of x.
+            self.centre = scales = np.ones(self._basis.shape[1])
+            lower = np.where(np.arange(len(scales)) < along.shape[1], -np.inf, 1.0)
+            bounds = Bounds(lower, np.full(len(scales), np.inf))
+        else:
+            self._free = self._free & ~_at_cusps(local, self._free)
+            self.centre, scales = local.x[self._free], local.scales[self._free]
+            bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free])
+        is_exact = local.candidate.exact and self._basis is None
+        self._descent = NonsmoothDescent(self._value, self._gradient if is_exact else None, bounds, scales, local.noise)
+        if local.is_noisy and len(self.centre):
+            local.noise = min(local.noise, self._fine_noise())
+            self._descent = replace(self._descent, noise=local.noise)
+        self._most_gain = max(F_TOLERANCE * local.total_decrease, _TINY_GAIN * abs(local.f), local.threshold)
+
+    def distrust_gradient(self) -> None:
+        """Take differences from now on, unless the gradient is a formula's."""
+        if not self._local.evaluator.problem.from_formula:
+            self._descent = replace(self._descent, gradient=None)
+
+    def random_side(self) -> Vector:
+        return self._descent.scales * self._local.random.uniform(-1, 1, len(self.centre))
+
+    def descend(self, side: Vector, distance: float, budget: tuple[int, int]) -> list[Iterate]:
+        """The iterates from a start at that distance, until they stall or the point is clearly no minimum."""
+        path: list[Iterate] = []
+        if self._is_refuted:
+            return path
+        descent, stalled_value = self._descent, math.inf
+        iterate = descent.start(self.centre + distance * side, distance)
+        while iterate and len(path) < budget[0] + budget[1] * len(side) and not self._is_refuted:
+            # Only the latest factor is needed, and all of them could fill the memory.
+            path.append(iterate._replace(factor=np.empty((0, 0))))
+            onward = descent.step(iterate)
+            if not (onward or self.has_returned(path)) and descent.is_worth_restarting(iterate, stalled_value):
+                onward, stalled_value = descent.restart(iterate, self._local.random), iterate.f
+            iterate = onward
+        return path
+
+    def has_found_lower(self, path: list[Iterate]) -> bool:
+        local = self._local
+        decrease, distance = local.best_descent
+        if self._is_refuted or not path:
+            return self._is_refuted
+        if decrease <= TWO_DIGITS * self._descent.noise_at(path[0]):
+            return False
+        if decrease <= F_TOLERANCE * abs(local.f):
+            return distance > FAR and decrease > _TINY_GAIN * abs(local.f)
+        is_vanishing = decrease >= _VANISHING * abs(local.f)
+        return not (is_vanishing and distance <= X_TOLERANCE) and decrease > self._resolution(path)
+
+    def has_returned(self, path: list[Iterate]) -> bool:
+        """Whether a descent has ended as low as the point, or as good as at it."""
+        if not path:
+            return False
+        end, local = path[-1], self._local
+        if norm_inf((end.x - self.centre) / self._descent.scales) <= _ALL_BUT_EXACT:
+            return True
+        return end.f - local.f <= max(min(F_TOLERANCE * abs(local.f), self._most_gain), self._resolution(path))
+
+    def is_concave(self, iterates: list[Iterate]) -> bool:
+        """Whether f lies clearly below the tangent at one iterate, at another."""
+        if not iterates:
+            return False
+        scales, iterates = self._descent.scales, iterates[:: 1 + len(iterates) // _MOST_COMPARED]
+        places = np.array([(each.x - self.centre) / scales for each in iterates])
+        slopes = np.array([each.gradient * scales for each in iterates])
+        values = np.array([each.f for each in iterates])
+        moves = places[None] - places[:, None]
+        below = values[:, None] + np.einsum("ik,ijk->ij", slopes, moves) - values
+        distances = np.linalg.norm(moves, axis=2)
+        # Closer to the point, differences straddle its kinks; farther off, even a smooth f may bend.
+        is_telling = (values - values.min() > TWO_DIGITS * self._resolution(iterates))[:, None] & (
+            distances <= 10 * NEARBY
+        )
+        limit = _CONCAVE * np.linalg.norm(slopes, axis=1)[:, None] * distances + self._local.threshold
+        return bool((is_telling & (below > limit)).any())
+
+    @property
+    def _is_refuted(self) -> bool:
+        return self._local.best_descent.decrease > self._most_gain
+
+    def _resolution(self, path: list[Iterate]) -> float:
+        """How far above the minimum a descent may stall: by the noise, or where f is 0, by its rise at the start."""
+        local, noise = self._local, self._descent.noise_at(path[0]._replace(x=self._descent.scales))
+        zero = min(_ZERO_OF_RISE * (path[0].f - local.f), _ZERO_OF_DECREASE * local.total_decrease)
+        if abs(local.f) <= zero:
+            return max(zero, SIGNIFICANT * noise)
+        return max(min(TWO_DIGITS**2 * noise, self._most_gain), SIGNIFICANT * noise)
+
+    def _fine_noise(self) -> float:
+        """The noise over a stretch too short to hold many kinks, which pass for noise over a longer one."""
+        bounds, side = self._descent.bounds, self.random_side()
+        side = np.where(bounds.clip(self.centre + SHORT_STEP * side) == self.centre + SHORT_STEP * side, side, -side)
+        places = (bounds.clip(self.centre + count * _FINE_SPACING * side) for count in range(_FINE_POINTS))
+        values = np.array([self._value(place) for place in places])
+        if len(set(values)) < _FINE_POINTS or not all_finite(values):
+            return math.inf
+        return max(MARGIN * float(np.median(np.abs(np.diff(values, 2)))), self._local.rounding)
+
+    def _move(self, place: Vector) -> Vector:
+        if self._basis is not None:
+            return self._basis @ (place - self.centre)
+        move = np.zeros(len(self._free))
+        move[self._free] = place - self.centre
+        return move
+
+    def _value(self, place: Vector) -> float:
+        return self._local.f + self._local.rise(self._move(place))
+
+    def _gradient(self, place: Vector) -> Vector | None:
+        gradient = self._local.exact_gradient_at(self._move(place))
+        return None if gradient is None else gradient[self._free]
 
 
-def _gradient_at(local: Neighbourhood, basis: Matrix, place: Vector) -> Vector | None:
-    """The reduced gradient; None if it is undefined, or if its differences straddle a kink."""
-    centre = basis @ place
-    if local.evaluator.problem.from_formula:
-        slope = local.exact_gradient_at(centre)
-        return None if slope is None else basis.T @ slope
-    step, middle = _DIFFERENCE_STEP, local.rise(centre)
-    ahead = np.array([local.rise(centre + step * direction) for direction in basis.T])
-    behind = np.array([local.rise(centre - step * direction) for direction in basis.T])
-    if max(middle, ahead.max(), behind.max()) == math.inf:
-        return None
-    if norm(ahead + behind - 2 * middle) > MODEL_ERROR * norm(ahead - behind) + SIGNIFICANT * local.threshold:
-        return None
-    return np.asarray((ahead - behind) / (2 * step))
+def _at_cusps(local: Neighbourhood, free: Mask) -> Mask:
+    """The variables along which f rises as a root does, wherever the others are. No finite slope can move them."""
+    bounds, at_cusp = local.evaluator.problem.bounds, np.zeros(len(free), bool)
+    aside = bounds.clip(local.x + NEARBY * free * local.scales * local.random.uniform(-1, 1, len(free))) - local.x
+
+    def is_root(base: Vector, move: Vector) -> bool:
+        level = local.rise(base)
+        near, far = (local.rise(base + share * move) - level for share in (1, _STRETCH**2))
+        if not TWO_DIGITS * local.threshold < near < far < _MOST_GROWTH * near:
+            return False
+        # A slope that only changes once would not be steeper still on the way in.
+        return near < _MOST_ROOT_GROWTH * (local.rise(base + move / _STRETCH) - level)
+
+    for index in np.flatnonzero(free).tolist():
+        unit = axis(index, len(free))
+        moves = [sign * SHORT_STEP * local.scales * unit for sign in (1, -1)]
+        moves = [move for move in moves if bounds.contain(local.x + move)]
+        at_cusp[index] = bool(moves) and all(
+            is_root(base, move) for base in (0 * unit, aside * (1 - unit)) for move in moves
+        )
+    return at_cusp
 
 
-def _shortest_in_hull(vectors: Matrix) -> Vector:
-    size, count = vectors.shape
-    weights = nonnegative_least_squares(np.vstack([vectors, np.ones(count)]), axis(size, size + 1))
-    return np.asarray(vectors @ weights / weights.sum())
+def _leaving_directions(local: Neighbourhood) -> list[Vector]:
+    """For each active inequality and bound, the unit move that leaves it and keeps the others."""
+    active, bounds, size = local.active, local.evaluator.problem.bounds, len(local.x)
+    rows = np.flatnonzero(active.rows & ~local.evaluator.rows.equality).tolist()
+    moves = [active.correction(axis(row, len(active.rows))) for row in rows]
+    for index in np.flatnonzero(active.at_bound & ~active.fixed).tolist():
+        is_lower = local.x[index] - bounds.lower[index] <= bounds.upper[index] - local.x[index]
+        inward = axis(index, size) * (1 if is_lower else -1)
+        moves.append(inward - active.correction(active.jacobian @ inward))
+    moves = [local.unit(move) for move in moves[:_MOST_DIRECTIONS] if move.any()]
+    return [move for move in moves if local.rise(SHORT_STEP * move) < math.inf]

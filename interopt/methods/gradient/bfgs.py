@@ -3,6 +3,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interopt.methods.beliefs import Trials, heading, promise
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
@@ -82,3 +83,10 @@ class QuasiNewton(SelfTerminatingMethod[BFGSState]):
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)
         return BFGSState(new, factor, True, state.longest_step, is_settled=is_settled, retries=state.retries)
+
+    def explain(self, before: BFGSState, after: BFGSState, trials: Trials, tools: Tools) -> list[str]:
+        old = before.point
+        solution = model_step(old.x, old.g, before.factor, tools.bounds)
+        if solution is not None and not before.has_curvature:
+            return [f"It knew no curvature yet, so it went by the variables' sizes: {heading(old, solution.move)}."]
+        return [promise("The model that it has learnt from the gradients", old, solution)]

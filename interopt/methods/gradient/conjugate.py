@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from interopt.methods.base import Method, State
+from interopt.methods.beliefs import Arrow, Shape, Trials, heading
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Vector, norm
@@ -33,6 +34,14 @@ class ConjugateGradient(Method[ConjugateState]):
         if not (math.isfinite(beta) and (direction / unit) @ point.g < 0):
             direction = -point.g
         return ConjugateState(point, direction)
+
+    def geometry(self, state: ConjugateState, tools: Tools) -> list[Shape]:
+        return [Arrow("next direction", state.point.x, state.direction, is_scaled=False)]
+
+    def explain(self, before: ConjugateState, after: ConjugateState, trials: Trials, tools: Tools) -> list[str]:
+        beta = norm(after.direction + after.point.g) / (norm(before.direction) or 1.0)
+        ahead = f"keeps {beta:.3g} times this one (|beta|)" if beta else "is the gradient's alone"
+        return [f"It searched {heading(before.point, before.direction)}. The next direction {ahead}."]
 
 
 class FletcherReeves(ConjugateGradient):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interopt.methods.base import Method, State
+from interopt.methods.beliefs import Shape, Trials, heading, quadratic_model
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
 from interopt.numerics.arrays import Matrix, all_finite
@@ -41,3 +42,13 @@ class DavidonFletcherPowell(Method[DFPState]):
             if all_finite(updated := matrix + added - removed):
                 matrix = updated
         return DFPState(new, matrix)
+
+    def geometry(self, state: DFPState, tools: Tools) -> list[Shape]:
+        values, vectors = np.linalg.eigh(state.inverse_hessian)
+        return quadratic_model(state.point, vectors * np.sqrt(np.maximum(values, 0.0)))
+
+    def explain(self, before: DFPState, after: DFPState, trials: Trials, tools: Tools) -> list[str]:
+        way = heading(before.point, -(before.inverse_hessian @ before.point.g))
+        if np.array_equal(before.inverse_hessian, after.inverse_hessian):
+            return [f"It searched along -H·g, {way}. The step showed no upward curvature, so H stays as it was."]
+        return [f"It searched along -H·g, {way}, and updated H with the change of the gradient."]

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interopt.errors import counted
+from interopt.methods.beliefs import Arrow, Shape, Trials, heading
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import (
@@ -96,3 +98,11 @@ class LimitedMemory(SelfTerminatingMethod[LBFGSState]):
         # With so few pairs it underestimates the gain that is left, hence the factor.
         is_settled = has_converged(-5 * float(new.g @ direction), direction, new, tools)
         return replace(state, direction=direction, gradient=new.g, is_settled=is_settled)
+
+    def geometry(self, state: LBFGSState, tools: Tools) -> list[Shape]:
+        return [Arrow("next step", state.point.x, _direction(state, tools.bounds))]
+
+    def explain(self, before: LBFGSState, after: LBFGSState, trials: Trials, tools: Tools) -> list[str]:
+        move = _direction(before, tools.bounds)
+        basis = counted(len(before.moves), "remembered step") if before.moves else "the variables' sizes alone"
+        return [f"From {basis} it proposed a step of {norm(move):.4g}, {heading(before.point, move)}."]

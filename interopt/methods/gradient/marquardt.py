@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interopt.errors import counted
 from interopt.methods.base import Progress
+from interopt.methods.beliefs import Ellipsoid, Shape, Trials
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
@@ -125,3 +127,15 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
             if gain <= EPSILON * old.f:
                 break
         return replace(state, is_settled=True)
+
+    def geometry(self, state: MarquardtState, tools: Tools) -> list[Shape]:
+        return [Ellipsoid("trust region", state.point.x, state.radius / state.diagonal)]
+
+    def explain(self, before: MarquardtState, after: MarquardtState, trials: Trials, tools: Tools) -> list[str]:
+        if np.array_equal(before.point.x, after.point.x):
+            return ["The linearized residuals offered no step that lowers f."]
+        step = "It took the whole Gauss-Newton step, which lay within the trust region."
+        if after.damping:
+            step = f"The Gauss-Newton step left the trust region, so it was damped by {after.damping:.3g}."
+        refused = f" Before that, {counted(trials.total - 1, 'longer step')} disappointed." * (trials.total > 1)
+        return [step + refused, f"The radius went from {before.radius:.3g} to {after.radius:.3g}, in scaled units."]

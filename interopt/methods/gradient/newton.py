@@ -2,6 +2,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interopt.methods.beliefs import Trials, promise
 from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
@@ -52,6 +53,11 @@ class Newton(SelfTerminatingMethod[NewtonState]):
         ahead = model_step(new.x, new.g, factor, tools.bounds) or solution
         is_settled = has_converged(expected_gain(new, ahead), ahead.move, new, tools)
         return replace(state, point=new, factor=factor, is_settled=is_settled)
+
+    def explain(self, before: NewtonState, after: NewtonState, trials: Trials, tools: Tools) -> list[str]:
+        old = before.point
+        solution = None if after.factor is None else model_step(old.x, old.g, after.factor, tools.bounds)
+        return [promise("The model from the Hessian, with any downward curvature reversed,", old, solution)]
 
 
 def _down_from_saddle(point: Point, move: Vector, tools: Tools) -> Point:

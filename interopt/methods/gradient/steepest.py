@@ -1,5 +1,7 @@
 from interopt.methods.base import Memoryless, State
+from interopt.methods.beliefs import Arrow, Shape, Trials
 from interopt.methods.tools import Tools
+from interopt.numerics.arrays import norm
 
 
 class SteepestDescent(Memoryless):
@@ -13,3 +15,9 @@ class SteepestDescent(Memoryless):
 
     def step(self, state: State, tools: Tools) -> State:
         return State(tools.search(state.point, -state.point.g))
+
+    def geometry(self, state: State, tools: Tools) -> list[Shape]:
+        return [Arrow("next direction", state.point.x, -state.point.g, is_scaled=False)]
+
+    def explain(self, before: State, after: State, trials: Trials, tools: Tools) -> list[str]:
+        return [f"It searched straight down the gradient, whose length was {norm(before.point.g):.4g}."]

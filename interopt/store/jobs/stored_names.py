@@ -31,6 +31,8 @@ from interopt.methods.gradient.dfp import DFPState
 from interopt.methods.gradient.lbfgs import LBFGSState
 from interopt.methods.gradient.marquardt import MarquardtState
 from interopt.methods.gradient.newton import NewtonState
+from interopt.methods.gradient.nonsmooth import NonsmoothState
+from interopt.methods.gradient.weak_wolfe import Iterate
 from interopt.methods.point import Point
 from interopt.methods.rotating.methods import RotatingState
 from interopt.methods.trust.state import TrustState
@@ -126,6 +128,8 @@ STORED_CLASSES = (
     _stored("SurfaceState", SurfaceState, _SHRINKING, "best radius fits indefinite_fits is_single"),
     _stored("MetricState", BFGSState, _SELF_TERMINATING, "factor is_informed:has_curvature longest_step"),
     _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
+    _stored("NonsmoothState", NonsmoothState, _SELF_TERMINATING, "iterate stalled_value"),
+    _stored("NonsmoothIterate", Iterate, "x f gradient factor weights"),
     _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
     _stored("SimplexState", SimplexState, _SELF_TERMINATING, "vertices"),
     _stored(
