@@ -54,7 +54,7 @@ def _present_draft(saved: SavedJob) -> tuple[Draft, str]:
     """The problem, and what has become of its code if that is not as it was."""
     record = saved.problem
     try:
-        code = problems.present_code(record)
+        code = problems.present_code(record, saved.path)
     except UserError as error:
         return Draft(record["title"]), error.cause
     change = (

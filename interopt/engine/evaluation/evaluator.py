@@ -1,6 +1,7 @@
 """The one place from which the user's functions are called."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -48,6 +49,8 @@ class Evaluator:
         self.keeps_bounds = True
         # Why the latest undefined point was so.
         self.last_failure: Failure | None = None
+        # The latest charged calls at which f had no value: the count of calls then, and x.
+        self.undefined: deque[tuple[int, Vector]] = deque(maxlen=1000)
         self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
 
@@ -64,6 +67,8 @@ class Evaluator:
     def charged(self, counts: Counts) -> None:
         self._values, self._gradients, self._hessians, self._constraints = counts
         self.caller.take_back(counts.values)
+        while self.undefined and self.undefined[-1][0] > counts.values:
+            self.undefined.pop()
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
@@ -117,6 +122,7 @@ class Evaluator:
             value: Any = problem.objective(x)
         elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), Failure):
             self.last_failure = value
+            self.undefined.append((self._values, x))
             if self.caller.working_point is None and self.best is not None:
                 # After a resume, the caller has seen no value yet.
                 self.caller.working_point = self.best.x
@@ -124,6 +130,7 @@ class Evaluator:
         if math.isfinite(value):
             return -float(value) if problem.maximize else float(value)
         self.last_failure = Failure("f is not a number (NaN)" if math.isnan(value) else "f is infinite")
+        self.undefined.append((self._values, x))
         return math.inf
 
     def gradient(self, x: Vector) -> Vector:

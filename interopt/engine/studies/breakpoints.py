@@ -10,6 +10,7 @@ from interopt.engine.history import Row
 from interopt.engine.log import Remark
 from interopt.engine.run import Run
 from interopt.engine.studies.watches import Watch
+from interopt.errors import listing
 from interopt.methods.advice import NoteKind
 from interopt.numerics.arrays import Vector
 from interopt.problems.formula.parser import Formula, parse_comparison
@@ -56,6 +57,15 @@ class Condition:
         return "now " + ", ".join(f"{side.text} = {side.at(x, row) + 0.0:.10g}" for side in varying)
 
 
+def _met_undefined(run: Run, before: Moment) -> str:
+    first = run.history[-2].evaluations
+    places = [x for call, x in run.evaluator.undefined if call > first]
+    if not places:
+        return ""
+    place = listing((f"{name} = {value:g}" for name, value in zip(run.problem.names[:100], places[0], strict=False)), 6)
+    return f"f had no value at {place}" + f", nor at {len(places) - 1:,} more" * (len(places) > 1)
+
+
 def _restarted(run: Run, before: Moment) -> str:
     has_restarted = run.state.iteration > 1 and run.state.sub_iteration == 1
     return f"{run.settings.method_name} restarted" * has_restarted
@@ -75,4 +85,4 @@ def _switched(run: Run, before: Moment) -> str:
     return f"{method.name} changed its course, and goes on with {acting.name}" * has_decided
 
 
-EVENTS: dict[str, Breakpoint] = {"RESTART": _restarted, "SWITCH": _switched}
+EVENTS: dict[str, Breakpoint] = {"UNDEFINED": _met_undefined, "RESTART": _restarted, "SWITCH": _switched}
