@@ -22,6 +22,8 @@ from interopt.problems.usercode import describe_exception, on_user_thread
 
 # A point that violates no constraint by more than this can be the best one.
 FEASIBLE = 1e-8
+# Of an undefined point, only so many components are kept for a message: whole ones could fill the memory.
+_SHOWN_OF_X = 100
 
 
 class Counts(NamedTuple):
@@ -49,7 +51,7 @@ class Evaluator:
         self.keeps_bounds = True
         # Why the latest undefined point was so.
         self.last_failure: Failure | None = None
-        # The latest charged calls at which f had no value: the count of calls then, and x.
+        # The latest charged calls at which f had no value: the count of calls then, and the start of x.
         self.undefined: deque[tuple[int, Vector]] = deque(maxlen=1000)
         self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
@@ -122,7 +124,7 @@ class Evaluator:
             value: Any = problem.objective(x)
         elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), Failure):
             self.last_failure = value
-            self.undefined.append((self._values, x))
+            self.undefined.append((self._values, x[:_SHOWN_OF_X].copy()))
             if self.caller.working_point is None and self.best is not None:
                 # After a resume, the caller has seen no value yet.
                 self.caller.working_point = self.best.x
@@ -130,7 +132,7 @@ class Evaluator:
         if math.isfinite(value):
             return -float(value) if problem.maximize else float(value)
         self.last_failure = Failure("f is not a number (NaN)" if math.isnan(value) else "f is infinite")
-        self.undefined.append((self._values, x))
+        self.undefined.append((self._values, x[:_SHOWN_OF_X].copy()))
         return math.inf
 
     def gradient(self, x: Vector) -> Vector:

@@ -62,7 +62,7 @@ def _met_undefined(run: Run, before: Moment) -> str:
     places = [x for call, x in run.evaluator.undefined if call > first]
     if not places:
         return ""
-    place = listing((f"{name} = {value:g}" for name, value in zip(run.problem.names[:100], places[0], strict=False)), 6)
+    place = listing((f"{name} = {value:g}" for name, value in zip(run.problem.names, places[0], strict=False)), 6)
     return f"f had no value at {place}" + f", nor at {len(places) - 1:,} more" * (len(places) > 1)
 
 
