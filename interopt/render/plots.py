@@ -1,5 +1,7 @@
 """The convergence plot (Guirguis 1976, §2.7)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from interopt.numerics.arrays import Vector
@@ -11,6 +13,10 @@ from interopt.store.text import number
 
 # Once f has fallen by this factor, the rest of its curve would lie in the last row of dots of a linear plot.
 _LOGARITHMIC_RATIO = 300
+# A run this many times longer than another leaves it a few columns of a linear axis.
+_CRUSHING_RATIO = 20
+# Where iteration 0, which has no logarithm, is drawn.
+_ZERO_COUNT = 0.5
 _ABBREVIATIONS = {"iterations": "ITER", "evaluations": "EVAL"}
 
 
@@ -25,19 +31,56 @@ def prefers_logarithm(plot: Plot) -> bool:
     return bool(len(positive) and values.min() >= 0 and positive.max() / _LOGARITHMIC_RATIO > positive.min())
 
 
+def prefers_logarithm_across(plot: Plot) -> bool:
+    ends = [max(float(curve.positions[-1]), 1.0) for curve in plot.curves]
+    return not plot.is_recent and max(ends) > _CRUSHING_RATIO * min(ends)
+
+
+class Across(NamedTuple):
+    """The horizontal axis: its scale, and the counts that it is zoomed to, if it is."""
+
+    is_logarithmic: bool = False
+    window: tuple[float, float] | None = None
+
+    def place(self, counts: Vector | float) -> Vector:
+        """Where counts lie on the axis."""
+        return np.asarray(np.log10(np.maximum(counts, _ZERO_COUNT)) if self.is_logarithmic else counts, float)
+
+    def count_at(self, place: float) -> float:
+        return float(10**place if self.is_logarithmic else place)
+
+
+WHOLE_AND_LINEAR = Across()
+
+
+def _within(xs: Vector, ys: Vector, axis: Axis) -> tuple[Vector, Vector]:
+    """The part of a curve that lies over the axis, drawn up to its ends."""
+    inside = (xs >= axis.low) & (xs <= axis.high)
+    before, after = ([end] if xs[0] < end < xs[-1] else [] for end in (axis.low, axis.high))
+    with np.errstate(all="ignore"):
+        heights = [np.interp(before, xs, ys), ys[inside], np.interp(after, xs, ys)]
+    return np.concatenate([before, xs[inside], after]), np.concatenate(heights)
+
+
 class PlotPicture:
     """A `Plot` drawn at a given size, with its title and legend."""
 
-    def __init__(self, plot: Plot, is_logarithmic: bool, width: int, height: int) -> None:
+    def __init__(
+        self, plot: Plot, is_logarithmic: bool, width: int, height: int, across: Across = WHOLE_AND_LINEAR
+    ) -> None:
         self.plot = plot
         self.scale = "LOG SCALE" if is_logarithmic else "LINEAR SCALE"
         heights = self._logarithms() if is_logarithmic else [curve.values for curve in plot.curves]
-        x = Axis.around(np.concatenate([curve.positions for curve in plot.curves]), counts=True)
-        self.chart = Chart(x, Axis.around(np.concatenate(heights), is_logarithmic=is_logarithmic), width, height)
-        for curve, ys in zip(plot.curves, heights, strict=True):
-            self.chart.draw(curve.positions, ys, colour_of_run(curve.run))
+        ends = np.array(across.window or [curve.positions[[0, -1]] for curve in plot.curves]).ravel()
+        x = Axis.around(across.place(ends), is_logarithmic=across.is_logarithmic, counts=not across.is_logarithmic)
+        drawn = [(across.place(curve.positions), ys) for curve, ys in zip(plot.curves, heights, strict=True)]
+        drawn = [_within(xs, ys, x) for xs, ys in drawn] if across.window else drawn
+        y = Axis.around(np.concatenate([ys for _, ys in drawn]), is_logarithmic=is_logarithmic)
+        self.chart = Chart(x, y, width, height)
+        for curve, (xs, ys) in zip(plot.curves, drawn, strict=True):
+            self.chart.draw(xs, ys, colour_of_run(curve.run))
         if len(plot.curves) > 1:
-            self._label_curves(heights)
+            self._label_curves(drawn)
 
     @property
     def title(self) -> str:
@@ -80,11 +123,11 @@ class PlotPicture:
             # Zero has no logarithm, so it is drawn a decade below everything else.
             return [np.where(each == 0, np.log10(least) - 1, np.log10(each)) for each in distances]
 
-    def _label_curves(self, heights: list[Vector]) -> None:
+    def _label_curves(self, drawn: list[tuple[Vector, Vector]]) -> None:
         """Put each run's number at its curve's end and once along it, so that colour is not needed."""
         chart = self.chart
-        for place, (curve, ys) in enumerate(zip(self.plot.curves, heights, strict=True), 1):
+        for place, (curve, (xs, ys)) in enumerate(zip(self.plot.curves, drawn, strict=True), 1):
             drawable = np.flatnonzero(np.isfinite(ys))
-            for index in drawable[[len(drawable) * place // (len(heights) + 1), -1]] if len(drawable) else []:
+            for index in drawable[[len(drawable) * place // (len(drawn) + 1), -1]] if len(drawable) else []:
                 style = f"bold reverse {colour_of_run(curve.run)}"
-                chart.put(chart.row_of(ys[index]), chart.column_of(curve.positions[index]), str(curve.run), style)
+                chart.put(chart.row_of(ys[index]), chart.column_of(xs[index]), str(curve.run), style)

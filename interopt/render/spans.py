@@ -8,7 +8,8 @@ TextLine = list[Span]
 
 ACCENT = "#5fd7ff"
 MUTED = "#9aa5b1"
-GREEN, YELLOW, RED = "#87d787", "#ffd75f", "#ff8787"
+FAINT = "#5f6f80"
+GREEN, YELLOW, ORANGE, RED = "#87d787", "#ffd75f", "#ffaf5f", "#ff8787"
 CURSOR = f"bold {YELLOW}"
 STYLES = {
     Tone.PLAIN: "",
@@ -19,7 +20,7 @@ STYLES = {
     Tone.ERROR: f"bold {RED}",
     Tone.TYPED: f"bold {ACCENT}",
 }
-_CURVE_COLOURS = (ACCENT, "#ffaf5f", GREEN, "#d787ff", RED, "#d7d787", "#87afff", "#e4e4e4")
+_CURVE_COLOURS = (ACCENT, ORANGE, GREEN, "#d787ff", RED, "#d7d787", "#87afff", "#e4e4e4")
 
 
 def colour_of_run(number: int) -> str:

@@ -1,11 +1,13 @@
 """What the session shows, as data. Values of f carry the user's sign."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum, auto
 from typing import NamedTuple
 
 from interopt.engine.history import History, Row
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Mask, Vector
+from interopt.numerics.bounds import Bounds
+from interopt.problems.data.table import Table
 from interopt.session.pictures import Picture, Redrawn, Search
 from interopt.store.text import TableLayout
 
@@ -95,16 +97,88 @@ class Status(NamedTuple):
     problem: str
     conditions: str
     names: Sequence[str] = ()
-    x: Vector | None = None
     run: int = 0
     history: History | None = None
     row: Row | None = None
     iteration: int = 0
     evaluations: int = 0
-    gradient_norm: float | None = None
     outcome: str = ""
     is_running: bool = False
     task: str = ""
+    is_fit: bool = False
 
 
-Display = Echo | Message | Cells | Definitions | Grid | HistoryTable | Plot | Search | Status | Picture | Redrawn
+class Look(NamedTuple):
+    """The point that a screen shows: by default the latest one of the current run."""
+
+    # 0 for the current run.
+    run: int = 0
+    iteration: int | None = None
+    # The nudged variables, each as its index and its value.
+    moves: tuple[tuple[int, float], ...] = ()
+
+    def moved(self, x: Vector) -> Vector:
+        x = x.copy()
+        for index, value in self.moves:
+            x[index] = value
+        return x
+
+
+NOW = Look()
+
+
+class Constraints(NamedTuple):
+    """A slack is wanted at 0 or above, or for an equality at 0."""
+
+    labels: Sequence[str]
+    slacks: Vector
+    equality: Mask
+    multipliers: Vector | None
+
+
+class Inspection(NamedTuple):
+    """What is known of the point that `look` asks for. `run` is 0 while the start is not yet evaluated."""
+
+    look: Look
+    names: Sequence[str] = ()
+    # None where the history has dropped it.
+    x: Vector | None = None
+    bounds: Bounds | None = None
+    held: Mapping[str, float] = {}
+    gradient: Vector | None = None
+    # The move that led here, by an iteration or by nudges.
+    step: Vector | None = None
+    errors: Vector | None = None
+    constraints: Constraints | None = None
+    watches: Sequence[tuple[str, float]] = ()
+    run: int = 0
+    conditions: str = ""
+    history: History | None = None
+    row: Row | None = None
+    last_iteration: int = 0
+    can_undo: bool = False
+    outcome: str = ""
+
+
+class RunEntry(NamedTuple):
+    method: str
+    outcome: str
+    row: Row
+    is_current: bool
+
+
+class RunList(NamedTuple):
+    """The job's runs, for a screen to pick from."""
+
+    runs: Sequence[RunEntry]
+
+
+class DataPreview(NamedTuple):
+    """The job's data, for a screen; None once they are gone."""
+
+    table: Table | None
+    opens: bool
+
+
+ScreenOnly = Inspection | RunList | DataPreview | Redrawn
+Display = ScreenOnly | Echo | Message | Cells | Definitions | Grid | HistoryTable | Plot | Search | Status | Picture

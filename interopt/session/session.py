@@ -14,12 +14,13 @@ from interopt.engine.settings import Settings
 from interopt.errors import UserError, shorten
 from interopt.methods.advice import Note, NoteKind
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import norm
 from interopt.problems import catalogue
 from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session.autosave import Autosaver
+from interopt.session.commands.debugging import check_breakpoints
+from interopt.session.commands.fitting import plot_fit
 from interopt.session.commands.problem import load_problem
 from interopt.session.commands.starting import announce, ask_opening_questions
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
@@ -31,6 +32,7 @@ from interopt.session.displays import Display, Message, Status, Tone
 from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
+from interopt.session.viewer import Viewer
 from interopt.store.text import short_conditions
 from interopt.store.wording import note_text
 
@@ -58,6 +60,7 @@ class Session:
         self.job = JobState(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
         self.autosaver: Autosaver | None = None
         self.live_plot = LivePlot(port)
+        self.viewer = Viewer(self)
         self.journal = Journal()
         self.failed_checks: list[str] = []
         # The opening questions stay open while the problem is being typed.
@@ -66,6 +69,8 @@ class Session:
         self._next_progress = 0.0
         self._task = ""
         self._overrides: list[Override] = []
+        # The state of a fit when the user was last asked.
+        self._fit_state: object = None
 
     def open(self, problem: str | None, overrides: Sequence[Override] = (), *, as_script: bool = False) -> None:
         """Load PROBLEM, or queue it if it is a script.
@@ -125,6 +130,7 @@ class Session:
     def execute(self, text: str) -> None:
         """Run one command."""
         command, arguments = COMMANDS.find(text)
+        self.viewer.before_command(only_looks=command.group is Group.LOOKING or command.name == "EXPORT")
         if command.group is not Group.PROBLEM and not command.ends_job and self.job.draft.objective:
             self._apply_overrides()
             self.is_opening = False
@@ -154,6 +160,7 @@ class Session:
             self.after_iteration(self.job.run())
         except StopIteration:
             raise Paused from None
+        check_breakpoints(self)
 
     def show_progress(self, task: str | None = None) -> None:
         """The status of a run at work, no more often than an eye can follow. `task` says what it is part of."""
@@ -167,26 +174,26 @@ class Session:
         job, run = self.job, self.job.current
         problem = " · ".join(filter(None, (job.label, job.draft.title)))
         conditions = short_conditions(job.settings, job.problem)
+        self.viewer.show(is_running=is_running)
+        is_fit = bool(job.problem and job.problem.fit)
         if run is None:
-            self.show(Status(problem, conditions, job.draft.names, job.draft.start))
+            self.show(Status(problem, conditions, job.draft.names, is_fit=is_fit))
             return
         state = run.state
-        gradient = state.point.gradient if job.settings.method.uses_gradient else None
         self.show(
             Status(
                 problem,
                 conditions,
                 run.problem.names,
-                state.point.x,
                 len(job.runs),
                 run.history,
                 run.row,
                 state.iteration,
                 run.evaluator.charged.values,
-                None if gradient is None or run.problem.is_constrained else norm(gradient),
                 state.termination.verdict.outcome if state.termination and not is_running else "",
                 is_running,
                 self._task,
+                is_fit,
             )
         )
 
@@ -200,8 +207,7 @@ class Session:
             if not is_playing and self.job.draft.objective:
                 self._apply_overrides()
             if not is_playing:
-                self.show_status()
-                self.live_plot.follow(self.job)
+                self._update_screen()
             if self.is_opening and self.job.draft.objective and self.dialogue.held is None:
                 ask_opening_questions(self)
             elif line := self.dialogue.command(self._what_now()).text:
@@ -214,6 +220,18 @@ class Session:
             self.is_opening = self.is_opening and not self.job.draft.objective
             self.dialogue.held = None
             self.dialogue.stop_playing()
+
+    def _update_screen(self) -> None:
+        """Bring all that a screen keeps in view up to date, before the user is asked."""
+        self.viewer.before_prompt()
+        self.show_status()
+        self.live_plot.follow(self.job)
+        run = self.job.current
+        if self.viewer.is_on and run and run.problem.fit and run.state is not self._fit_state:
+            self._fit_state = run.state
+            if run.state.termination and not self.port.shows_picture and self.job.experiment is None:
+                plot_fit(self)
+        self.viewer.refresh()
 
     def _apply_overrides(self) -> None:
         overrides, self._overrides = self._overrides, []

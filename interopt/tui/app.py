@@ -21,9 +21,10 @@ from interopt.session.session import Session
 from interopt.store.jobs import folder
 from interopt.tui.bridge import ScreenPort
 from interopt.tui.captured_output import CapturedOutput, diverting_descriptors, without_keyboard
+from interopt.tui.offers import Offer
 from interopt.tui.signals import on_ending_signals, relaying_to_textual
 from interopt.tui.user_thread import PromptInterrupts
-from interopt.tui.views.welcome import Offer, Welcome
+from interopt.tui.views.welcome import Welcome
 from interopt.tui.workspace import Workspace
 
 _JOBS_OFFERED = 3
@@ -67,7 +68,8 @@ class Interopt(App[None]):
         self._thread = threading.Thread(target=self._converse, daemon=True)
         self._is_wake_posted = False
         has_problem = session.job.draft.objective or session.dialogue.has_scripted_line()
-        self.workspace = Workspace(self._port, session.interrupts, None if has_problem else Welcome(self._offers()))
+        welcome = None if has_problem else Welcome(self._offers())
+        self.workspace = Workspace(self._port, session.interrupts, session.viewer, welcome)
 
     def _offers(self) -> list[Offer]:
         offers = [

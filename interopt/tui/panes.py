@@ -4,27 +4,48 @@ from collections.abc import Iterator
 from typing import TypeVar, cast
 
 from interopt.session.dialogue.port import Asks, Prompt
-from interopt.session.displays import Definitions, Display, Echo, Grid, HistoryTable, Message, Plot, Status, Tone
+from interopt.session.displays import (
+    DataPreview,
+    Definitions,
+    Display,
+    Echo,
+    Grid,
+    HistoryTable,
+    Inspection,
+    Message,
+    Plot,
+    RunList,
+    Status,
+    Tone,
+)
 from interopt.session.pictures import FitPlot, Map, Picture, Redrawn, Search, Slices
+from interopt.tui.inspector import Inspector
+from interopt.tui.views.data import DataView
 from interopt.tui.views.plots import PlotView, ProgressView
+from interopt.tui.views.runs import RunsView
 from interopt.tui.views.search import SearchView
 from interopt.tui.views.table import TableView
 from interopt.tui.views.view import View
 from interopt.tui.views.welcome import Welcome
+from interopt.tui.widgets.tabs import Tab
 
 V = TypeVar("V", bound=View)
+_DRAWING_LINES = {Tab.MAP: "CONTOUR", Tab.SLICES: "SLICE", Tab.FIT: "PLOT FIT"}
 
 
 class Panes:
     """The views, and which of them is shown."""
 
-    def __init__(self, welcome: Welcome | None) -> None:
+    def __init__(self, welcome: Welcome | None, inspector: Inspector) -> None:
+        self._inspector = inspector
         self.welcome = welcome
-        self.progress, self.search, self.plot, self.table = ProgressView(), SearchView(), PlotView(), TableView()
+        self.progress, self.search, self.plot = ProgressView(inspector), SearchView(), PlotView()
+        self.table, self.runs, self.data = TableView(inspector), RunsView(inspector), DataView()
         self._pictures: dict[type[View], View] = {}
         self.view: View = welcome or self.progress
         # The view that others return to: the run's progress, or a picture that follows the run.
         self.home_view: View = self.progress
+        self.home_tab = Tab.PROGRESS
         self.status: Status | None = None
         # A page of text takes the room of the picture, where the two do not fit side by side.
         self.shows_text_page = False
@@ -32,7 +53,40 @@ class Panes:
         self.shares_with_text = False
 
     def __iter__(self) -> Iterator[View]:
-        return filter(None, (self.welcome, self.progress, self.search, self.plot, self.table, *self._pictures.values()))
+        fixed = (self.welcome, self.progress, self.search, self.plot, self.table, self.runs, self.data)
+        return filter(None, (*fixed, *self._pictures.values()))
+
+    @property
+    def tab(self) -> Tab | None:
+        """The tab that the current view stands under."""
+        if self.view is self.home_view and self.view is not self.progress:
+            return self.home_tab
+        tabs = {self.progress: Tab.PROGRESS, self.plot: Tab.PROGRESS, self.table: Tab.TABLE, self.runs: Tab.RUNS}
+        return Tab.FIT if self.view is self.data else tabs.get(self.view)
+
+    @property
+    def usable_tabs(self) -> list[Tab]:
+        size = len(self._inspector.shown.names)
+        unusable = {Tab.MAP: size < 2, Tab.SLICES: not size, Tab.TABLE: not size, Tab.FIT: self.data.table is None}
+        return [tab for tab in Tab if not unusable.get(tab)]
+
+    def pick(self, tab: Tab) -> str | None:
+        """Show a tab's view if it is at hand. Otherwise returns the line that draws it."""
+        shown = self._inspector.shown
+        if tab is Tab.PROGRESS:
+            self.home_view = self.progress
+            self._open(self.progress)
+        elif tab is Tab.RUNS:
+            self._open(self.runs)
+        elif tab is self.home_tab and self.home_view is not self.progress:
+            self._open(self.home_view)
+        elif tab is Tab.FIT and self.data.table and not (self.status and self.status.is_fit):
+            self._open(self.data)
+        elif tab is Tab.TABLE:
+            return f"TABLE,{shown.run}" if shown.look.run else "TABLE"
+        else:
+            return _DRAWING_LINES[tab]
+        return None
 
     def picture(self, kind: type[V]) -> V:
         """The view of this kind, which is made on first use."""
@@ -47,6 +101,8 @@ class Panes:
             return "welcome"
         if self.shows_text_page or (self.view is self.progress and self.progress.is_empty):
             return "text"
+        if self.view in (self.search, self.data):
+            return "search" if self.view is self.search else "data"
         return "small" if self.view is self.progress else "shared" if self.shares_with_text else "large"
 
     def back(self) -> bool:
@@ -68,6 +124,16 @@ class Panes:
                 self.view = self.home_view
         elif isinstance(event, Status):
             self._take_status(event)
+        elif isinstance(event, Inspection):
+            self._inspector.shown = event
+        elif isinstance(event, RunList):
+            self.runs.show(event)
+        elif isinstance(event, DataPreview):
+            self.data.show(event.table)
+            if event.opens and event.table:
+                self._open(self.data)
+            elif self.view is self.data and not event.table:
+                self.view = self.home_view
         elif isinstance(event, Redrawn):
             self._take_redrawn(event)
         elif isinstance(event, Map | Slices | FitPlot):
@@ -91,7 +157,8 @@ class Panes:
         self.view, self.shows_text_page, self.shares_with_text = view, False, keeps_page
 
     def _take_status(self, status: Status) -> None:
-        is_stale = status.is_running or (self.status is not None and status.history is not self.status.history)
+        is_new_run = self.status is not None and status.history is not self.status.history
+        is_stale = (status.is_running or is_new_run) and self.view is not self.runs
         if is_stale or (self.view is self.welcome and status.names):
             self.view = self.home_view
         self.shows_text_page &= not status.is_running
@@ -105,11 +172,14 @@ class Panes:
             self._open(self.home_view)
         elif self.home_view is not self.progress:
             self._showing(event.picture, is_new=False)
+            # The table of errors that ends a fit must not hide the fit itself.
+            self.shows_text_page &= not isinstance(event.picture, FitPlot)
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
         from interopt.tui.views.contour import MapView
         from interopt.tui.views.pictures import FitView, SlicesView, SliceView
 
+        self.home_tab = Tab.MAP if isinstance(picture, Map) else Tab.FIT if isinstance(picture, FitPlot) else Tab.SLICES
         if isinstance(picture, Map):
             self.picture(MapView).show(picture, is_new=is_new)
             return self.picture(MapView)

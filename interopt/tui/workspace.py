@@ -11,24 +11,35 @@ from textual.screen import Screen
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.problems.numbers import is_number, to_float
-from interopt.render.spans import ACCENT, MUTED
+from interopt.render.spans import ACCENT, MUTED, YELLOW
 from interopt.render.text import wrapped
 from interopt.session.commands.manual import help_on
 from interopt.session.dialogue.port import Asks, Prompt
-from interopt.session.displays import Display, Echo, Message, Tone
+from interopt.session.displays import NOW, Display, Echo, Message, Tone
+from interopt.session.viewer import Viewer
 from interopt.tui import tour
 from interopt.tui.bridge import ScreenPort
 from interopt.tui.guidance import QUIT, SHORTCUTS, keys_at, typing_hint
+from interopt.tui.inspector import Inspector
 from interopt.tui.panes import Panes
 from interopt.tui.views.view import Picked
 from interopt.tui.views.welcome import Welcome
 from interopt.tui.widgets import bars
 from interopt.tui.widgets.bars import Keys
-from interopt.tui.widgets.prompt_line import PromptLine
+from interopt.tui.widgets.prompt_line import PromptLine, completions, problem_completions
 from interopt.tui.widgets.strips import Lines
+from interopt.tui.widgets.tabs import VIEW_TABS, Tab, Tabs
+from interopt.tui.widgets.timeline import Timeline
 from interopt.tui.widgets.transcript import Transcript
+from interopt.tui.widgets.variables import VariablesPane
 
 _NARROWEST_SIDE_BY_SIDE = 120
+# The keys of the timeline, each with its direction and whether it is coarse.
+_TIMELINE_KEYS = {"[": (-1, False), "]": (1, False), "{": (-1, True), "}": (1, True)}
+# The most of the room that the variables take: beside or under a picture, and alone.
+_VARIABLES_SHARE = {"variables": 0.8, "nudging": 0.35, "wide": 0.45}
+_BAR_LINES = 4
+_MOST_RUNS_PLOTTED = 8
 _SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"
 
 
@@ -36,12 +47,22 @@ class Workspace(Screen[None]):
     class Ready(Event):
         """Posted once the screen can take displays."""
 
-    def __init__(self, port: ScreenPort, interrupts: Interrupts, welcome: Welcome | None) -> None:
+    def __init__(self, port: ScreenPort, interrupts: Interrupts, viewer: Viewer, welcome: Welcome | None) -> None:
         super().__init__()
         self._port = port
         self._interrupts = interrupts
         self.transcript = Transcript()
-        self.panes = Panes(welcome)
+        self.inspector = Inspector(
+            viewer,
+            port,
+            is_asked=lambda: self.question is not None,
+            enter=self.enter,
+            notify=self._notify,
+            collect=lambda: self.receive(port.take_events()),
+        )
+        self.panes = Panes(welcome, self.inspector)
+        self.tabs, self.timeline = Tabs(self.pick_tab), Timeline(self.inspector)
+        self.variables = VariablesPane(self.inspector, lambda: self._give_keys_to_variables(True))
         self.line = PromptLine(self._on_key_first, self.enter)
         # The open question; None while the session is at work.
         self.question: Prompt | None = None
@@ -49,17 +70,22 @@ class Workspace(Screen[None]):
         self._typed_ahead: deque[str] = deque()
         self._busy_since = time.monotonic()
         self._last_key = self._notice = ""
+        # What was typed at the welcome screen, to be offered again if it is refused.
+        self._typed_problem = ""
+        self._last_tab = Tab.PROGRESS
         self._label_length = 0
         self._tour: tour.Tour | None = None
-        self._bars = {name: Lines(name) for name in ("title", "status", "tour", "hint", "question", "footer")}
+        self._bars = {name: Lines(name) for name in ("title", "tour", "hint", "question", "footer")}
 
     def compose(self) -> ComposeResult:
         yield self._bars["title"]
         with Container(id="body"):
-            yield self.transcript
             with Container(id="side"):
+                yield self.tabs
                 yield self.panes.view
-                yield self._bars["status"]
+                yield self.timeline
+            yield self.transcript
+            yield self.variables
         yield self._bars["tour"]
         yield self._bars["hint"]
         with Horizontal(id="entry"):
@@ -73,10 +99,11 @@ class Workspace(Screen[None]):
         self.post_message(self.Ready())
 
     def on_resize(self) -> None:
-        is_wide = self.size.width >= _NARROWEST_SIDE_BY_SIDE
-        if is_wide != self.has_class("wide"):
-            self.set_class(is_wide, "wide")
-        self.call_after_refresh(self.update_bars)
+        self._arrange()
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.app.size.width >= _NARROWEST_SIDE_BY_SIDE
 
     def begin_tour(self) -> None:
         self._tour = tour.Tour()
@@ -84,6 +111,8 @@ class Workspace(Screen[None]):
             self.enter(line)
 
     def receive(self, events: list[Display | Prompt]) -> None:
+        if not events:
+            return
         for_transcript: list[Display] = []
         panes = self.panes
         for event in events:
@@ -93,15 +122,34 @@ class Workspace(Screen[None]):
                 for_transcript.append(event)
             if isinstance(event, Prompt):
                 self.question = self._last_question = event
-            elif panes.view is panes.welcome and isinstance(event, Message) and event.tone is Tone.ERROR:
-                self.line.recall(-1)
-        if panes.status:
-            panes.progress.show(panes.status)
+            elif isinstance(event, Message) and event.tone is Tone.ERROR:
+                self._on_refusal(event)
+        if panes.view is panes.search or not self.inspector.shown.names:
+            self.variables.has_keys = False
         if for_transcript:
             self.transcript.add(for_transcript, from_top=panes.shows_text_page)
         if self.question and self._typed_ahead:
             self.enter(self._typed_ahead.popleft())
         self._arrange()
+        if any(isinstance(event, Prompt) for event in events):
+            self.inspector.catch_up()
+            if panes.view is panes.runs:
+                self.inspector.list_runs()
+
+    def _on_refusal(self, message: Message) -> None:
+        if self.panes.view is self.panes.welcome and not self.line.value:
+            self.line.offer(self._typed_problem)
+        elif self._layout == "nudging":
+            # The transcript is out of view.
+            self._notice = message.text
+
+    @property
+    def _layout(self) -> str:
+        """The stylesheet's class for the arrangement of a narrow screen."""
+        panes = self.panes
+        if self.variables.has_keys and not self._is_wide:
+            return "nudging" if panes.view is panes.home_view and panes.view is not panes.progress else "variables"
+        return panes.layout
 
     def _arrange(self) -> None:
         """Show the current view in its layout. A view is mounted when it is first wanted, which keeps the start
@@ -111,14 +159,55 @@ class Workspace(Screen[None]):
         self._port.shows_picture = panes.home_view is not panes.progress
         self._tour = None if self._tour is None or self._tour.is_over else self._tour
         if panes.view.parent is None:
-            self.query_one("#side").mount(panes.view, before=0)
+            self.query_one("#side").mount(panes.view, before=self.timeline)
         for each in panes:
-            if each.parent is not None and each.display != (each is panes.view):
-                each.display = each is panes.view
-        classes = {panes.layout, *["wide"] * self.has_class("wide"), *["touring"] * bool(self._tour)}
+            if each.parent is not None and each.has_class("hidden") == (each is panes.view):
+                each.set_class(each is not panes.view, "hidden")
+        layout, is_wide = self._layout, self._is_wide and panes.view is not panes.welcome
+        classes = {layout, "wide" if is_wide else "narrow", *["touring"] * bool(self._tour)}
         if classes != self.classes:
             self.set_classes(classes)
             self.call_after_refresh(self.update_bars)
+        panes.view.follow(self.inspector.shown)
+        is_in_view = is_wide or layout not in ("text", "variables")
+        chosen = (panes.tab if is_in_view else None, Tab.VARIABLES if self.variables.has_keys else None)
+        self.tabs.redraw(chosen, panes.usable_tabs, is_wide=is_wide)
+        self.timeline.is_wide = is_wide
+        self.timeline.redraw()
+        self.variables.redraw()
+        share = _VARIABLES_SHARE.get(layout, _VARIABLES_SHARE["wide"])
+        self.variables.fit_into(int((self.app.size.height - _BAR_LINES) * share))
+        self.update_bars()
+
+    def pick_tab(self, tab: Tab) -> None:
+        if tab is Tab.VARIABLES:
+            self._give_keys_to_variables(not self.variables.has_keys)
+            return
+        if self._is_at_search:
+            self._notify("Take a step first, or leave the line search with Q.")
+            return
+        self._last_tab, self.variables.has_keys = tab, False
+        if line := self.panes.pick(tab):
+            self.enter(line)
+        elif tab is Tab.RUNS:
+            self.inspector.list_runs()
+        self._arrange()
+
+    def _next_tab(self) -> None:
+        # A picture that was declined, as a costly one may be, must not bar the way to those after it.
+        is_declined = self.question is not None and self.question.asks is Asks.ANSWER
+        place = VIEW_TABS.index(self._last_tab if is_declined else self.panes.tab or self._last_tab) + 1
+        tab = next(tab for tab in (VIEW_TABS * 2)[place:] if tab in self.panes.usable_tabs)
+        if is_declined and not self.inspector.is_ready:
+            self._answer(Paused())
+        self.pick_tab(tab)
+
+    def _give_keys_to_variables(self, has_keys: bool) -> None:
+        self.variables.has_keys = has_keys and bool(self.inspector.shown.names) and not self._is_at_search
+        self._arrange()
+
+    def _notify(self, text: str) -> None:
+        self._notice = text
         self.update_bars()
 
     def enter(self, line: str) -> None:
@@ -127,7 +216,7 @@ class Workspace(Screen[None]):
             self._typed_ahead.append(line)
             return
         if self.panes.view is self.panes.welcome and line.strip():
-            line = Welcome.line_for(line)
+            self._typed_problem, line = line * (not line.startswith("LOAD ")), Welcome.line_for(line)
         elif self.question.asks is Asks.SEARCH_KEY:
             line = self.panes.search.line_for(line.strip()) or line
         self._answer(line)
@@ -136,6 +225,8 @@ class Workspace(Screen[None]):
         self.enter(message.line)
 
     def on_input_changed(self) -> None:
+        if self.panes.welcome and self.panes.view is self.panes.welcome:
+            self.panes.welcome.search(self.line.typed)
         self.update_bars()
 
     def _answer(self, reply: str | BaseException) -> None:
@@ -150,6 +241,12 @@ class Workspace(Screen[None]):
             self._interrupts.requested = True
         elif self.line.value:
             self.line.put("")
+        elif self.inspector.look.moves:
+            self.inspector.drop_nudges()
+        elif self.variables.has_keys:
+            self.variables.has_keys = False
+        elif self.inspector.look != NOW and self.inspector.is_ready and not self._is_view_hidden:
+            self.inspector.pick_run(0)
         elif self.question.asks is not Asks.COMMAND and not (panes.shows_text_page and panes.view is panes.search):
             self._answer("Q" if self.question.asks is Asks.SEARCH_KEY else Paused())
         elif not panes.back():
@@ -170,13 +267,50 @@ class Workspace(Screen[None]):
             panes.plot.press("t")
             self.line.put(last_key)
             return False
-        return (not typed and self._has_keys(key) and panes.view.press(key)) or self._prompt_key(key)
+        if panes.welcome and panes.view is panes.welcome:
+            return self._welcome_key(panes.welcome, key) or self._prompt_key(key)
+        return (not typed and self._key_at_empty_prompt(key, event.character)) or self._prompt_key(key)
+
+    def _welcome_key(self, welcome: Welcome, key: str) -> bool:
+        # Keys may come faster than the messages that tell of the changed text.
+        welcome.search(self.line.typed)
+        is_refused_text = bool(self.line.value) and not self.line.typed
+        if key == "tab" and not Welcome.is_command(self.line.value):
+            text = self.line.value
+            self.line.complete(problem_completions(text, welcome.names) or completions(text, None))
+            return True
+        if (key == "enter" and is_refused_text) or not welcome.press(key):
+            return False
+        if key == "enter" or is_refused_text:
+            self.line.put("")
+        return True
+
+    def _key_at_empty_prompt(self, key: str, character: str | None) -> bool:
+        inspector, is_at_command = self.inspector, self.question is None or self.question.asks is Asks.COMMAND
+        if character in _TIMELINE_KEYS and is_at_command and inspector.shown.last_iteration:
+            direction, is_coarse = _TIMELINE_KEYS[character]
+            self.panes.shows_text_page = False
+            inspector.move(direction, is_coarse=is_coarse)
+        elif key == "enter" and inspector.look != NOW and inspector.is_ready:
+            inspector.go_on()
+        elif key == "tab":
+            self._give_keys_to_variables(not self.variables.has_keys)
+        elif key == "shift+tab":
+            self._next_tab()
+        elif self.variables.has_keys:
+            return self.variables.press(key) or key == "enter"
+        else:
+            return self._has_keys(key) and self.panes.view.press(key)
+        return True
+
+    @property
+    def _is_view_hidden(self) -> bool:
+        return self.panes.shows_text_page and not self._is_wide
 
     def _has_keys(self, key: str) -> bool:
         """Whether the view gets a key. A hidden one gets none, and at a question a sign begins a number."""
-        is_hidden = self.panes.shows_text_page and not self.has_class("wide")
         is_asked = self.question is not None and self.question.asks in (Asks.NUMBERS, Asks.ANSWER)
-        return not is_hidden and not (is_asked and key in ("minus", "plus"))
+        return not self._is_view_hidden and not (is_asked and key in ("minus", "plus"))
 
     @property
     def _is_at_search(self) -> bool:
@@ -204,9 +338,9 @@ class Workspace(Screen[None]):
             self.panes.back()
             self._arrange()
         elif key == "enter":
-            self.enter(self.line.take())
+            self._enter_typed(self.line.take())
         elif key == "tab":
-            self.line.complete(self.question)
+            self.line.complete(completions(self.line.value, self.question))
         elif key in ("up", "down"):
             self.line.recall(-1 if key == "up" else 1)
         elif key in ("pageup", "pagedown"):
@@ -216,21 +350,35 @@ class Workspace(Screen[None]):
         elif key == "f1":
             self.receive([Echo("", "HELP", False), *help_on("KEYS" if self._is_at_search else "")])
         elif key in SHORTCUTS and self.panes.view is not self.panes.welcome:
-            line, runs = SHORTCUTS[key][0], self.panes.status.run if self.panes.status else 0
             if self.question:
-                self.enter(",".join([line, *map(str, range(max(runs - 7, 1), runs + 1))]) if line == "PLOT" else line)
+                self.enter(self._with_runs(SHORTCUTS[key][0]))
         else:
             return False
         return True
 
+    def _enter_typed(self, line: str) -> None:
+        if not (self.variables.has_keys and self.variables.take(line.strip())):
+            # A command's reply needs the room that the pane takes on a narrow screen.
+            self.variables.has_keys &= self._is_wide
+            self.enter(line)
+
+    def _with_runs(self, command: str) -> str:
+        """A function key's command for the runs that are ticked. Without any, PLOT takes the latest."""
+        ticked, last = sorted(self.panes.runs.ticked), self.panes.status.run if self.panes.status else 0
+        if command == "PLOT":
+            return ",".join([command, *map(str, ticked or range(1, last + 1)[-_MOST_RUNS_PLOTTED:])])
+        if command == "TABLE" and self.inspector.look.run:
+            return f"TABLE,{self.inspector.look.run}"
+        return f"CONTOUR RUNS {', '.join(map(str, ticked))}" if command == "CONTOUR" and ticked else command
+
     def update_bars(self) -> None:
-        width, panel, status = self.size.width, self._bars["status"], self.panes.status
+        width, status = self.app.size.width, self.panes.status
         is_busy = self.question is None and time.monotonic() - self._busy_since > 0.15
         label = self._label(is_busy)
-        self._bars["title"].show([bars.title_line(status, width)])
-        panel.show(bars.status_lines(status, panel.size.width, panel.size.height) if status else [])
+        self._bars["title"].show([bars.title_line(status, self.inspector.shown, width)])
         self._bars["tour"].show(self._tour.lines(width - 2) if self._tour else [])
-        self._bars["hint"].show([[(line, MUTED)] for line in wrapped(self._hint(is_busy), width - 2)])
+        style = YELLOW if self._notice or self.inspector.look != NOW else MUTED
+        self._bars["hint"].show([[(line, style)] for line in wrapped(self._hint(is_busy), width - 2)])
         self._bars["question"].show([[(label, f"bold {ACCENT}")]])
         if len(label) != self._label_length:
             self._label_length, self._bars["question"].styles.width = len(label), len(label) + 1
@@ -255,6 +403,10 @@ class Workspace(Screen[None]):
             return self._notice
         if panes.view is not panes.welcome and (hint := typing_hint(self.line.value, question)):
             return hint
+        if self.inspector.is_ready and (hint := self.inspector.hint()):
+            return hint
+        if self.variables.has_keys:
+            return self.variables.HINT
         if panes.shows_text_page and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
         is_in_view = self._is_at_search or (question.asks is Asks.COMMAND and panes.view is not panes.search)
@@ -266,4 +418,7 @@ class Workspace(Screen[None]):
             return (("Esc", "pause"), QUIT)
         if self._is_at_search or panes.view is panes.welcome:
             return panes.view.KEYS
-        return keys_at(question, panes.view if self._has_keys("") else panes.progress)
+        if self.variables.has_keys:
+            return (*self.variables.KEYS, QUIT)
+        own_keys = panes.view.KEYS if self._has_keys("") else ()
+        return keys_at(question, own_keys, has_iterations=bool(self.inspector.shown.last_iteration))

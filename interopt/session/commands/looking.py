@@ -6,6 +6,7 @@ from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
 from interopt.session.commands.fitting import plot_fit
+from interopt.session.commands.shorter_runs import refuse_unless_shorter
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Curve, HistoryTable, Plot
@@ -42,7 +43,7 @@ def _chosen_runs(session: Context, words: list[str]) -> list[tuple[int, Run]]:
 def iteration(session: Context, text: str) -> None:
     """Shows the counts, x, f and the gradient, and the verdict if the run has ended."""
     run = session.run()
-    for display in reports.report(run, reports.MANY):
+    for display in reports.report(run, reports.MANY, session.job.watches_of(run)):
         session.show(display)
     session.journal.add("ITERATION")
 
@@ -67,9 +68,11 @@ def table(session: Context, text: str) -> None:
     if option is not None:
         first = max(_whole_number(option) - 1, 0)
         if first >= rows:
-            raise UserError(f"There is no row {option}.", code=f"TABLE CONTAINS {rows} ROWS ONLY")
+            error = UserError(f"There is no row {option}.", code=f"TABLE CONTAINS {rows} ROWS ONLY")
+            refuse_unless_shorter(session, error, "The last row is shown.")
+            first = rows - 1
     heading = f"RUN # {number}: {short_conditions(run.settings, run.problem)}" + " (SUB-TABLE)" * (words == ["SUB"])
-    session.show(HistoryTable(heading, TableLayout(run), run.history, first, rows))
+    session.show(HistoryTable(heading, TableLayout(run, session.job.watches_of(run)), run.history, first, rows))
     session.journal.add(f"TABLE{' ' * text[:1].isalnum()}{text}")
 
 

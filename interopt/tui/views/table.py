@@ -4,18 +4,21 @@ from rich.text import Text
 from textual import events
 from textual.strip import Strip
 
-from interopt.render.spans import MUTED
-from interopt.session.displays import HistoryTable
+from interopt.render.spans import CURSOR, MUTED
+from interopt.session.displays import HistoryTable, Inspection
+from interopt.tui.inspector import Inspector
 from interopt.tui.views.view import View
 from interopt.tui.widgets.strips import strip_of
 
 
 class TableView(View):
     KEYS = (("↑ ↓", "scroll"), ("PgUp PgDn", "page"), ("Home End", "first, last"), ("Esc", "back"))
-    HINT = "Scroll with the keys or the mouse wheel, or type a command."
+    HINT = "Scroll with the keys or the wheel. A click, or [ and ], looks at an iteration."
 
-    def __init__(self) -> None:
+    def __init__(self, inspector: Inspector) -> None:
         super().__init__()
+        self._inspector = inspector
+        self._marked: int | None = None
         self.table: HistoryTable | None = None
         self._top = 0
 
@@ -23,6 +26,19 @@ class TableView(View):
         self.table, self._top = table, table.first
         self.border_title = Text(table.heading)
         self._scroll(0)
+
+    def follow(self, shown: Inspection) -> None:
+        is_of_this_run = self.table is not None and self.table.history is shown.history
+        marked = shown.look.iteration if is_of_this_run else None
+        if marked != self._marked and self.size.height:
+            self._marked, page = marked, max(self.size.height - 1, 1)
+            self._top = self._top if marked is None else min(max(self._top, marked - page + 1), marked)
+            self._scroll(0)
+
+    def on_click(self, event: events.Click) -> None:
+        place = event.get_content_offset(self)
+        if place and place.y and self.table and self.table.history is self._inspector.shown.history:
+            self._inspector.go_to(self._top + place.y - 1)
 
     def press(self, key: str) -> bool:
         page, everything = max(self.size.height - 2, 1), self.table.last if self.table else 0
@@ -32,6 +48,7 @@ class TableView(View):
         return move is not None
 
     def on_resize(self) -> None:
+        self.follow(self._inspector.shown)
         self._scroll(0)
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
@@ -44,9 +61,10 @@ class TableView(View):
         table, index = self.table, self._top + y - 1
         if table is None or index >= min(table.last, len(table.history)):
             return strip_of([], self)
-        return strip_of(
-            [(table.layout.line(table.history[index]), "") if y else (table.layout.header, f"bold {MUTED}")], self
-        )
+        if not y:
+            return strip_of([(f" {table.layout.header}", f"bold {MUTED}")], self)
+        line = table.layout.line(table.history[index])
+        return strip_of([(f"▸{line}", CURSOR) if index == self._marked else (f" {line}", "")], self)
 
     def _scroll(self, rows: int) -> None:
         if table := self.table:

@@ -10,6 +10,7 @@ from textual.widget import Widget
 
 from interopt.render.chart import Chart
 from interopt.render.spans import TextLine
+from interopt.session.displays import Inspection
 from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.strips import strip_of
 
@@ -40,6 +41,9 @@ class View(Widget):
 
     def hint(self) -> str:
         return self.HINT
+
+    def follow(self, shown: Inspection) -> None:
+        """Point at the run and the iteration that the screen shows. Pictures of f get theirs from the session."""
 
     def on_request_done(self) -> None:
         """Called when the session has dealt with the lines that this view sent."""
@@ -75,7 +79,7 @@ class ChartView(View):
     def on_resize(self) -> None:
         self.redraw()
 
-    def move_cursor(self, position: float) -> None:
+    def move_cursor(self, position: float | None) -> None:
         """Put the cursor at a position. Only the two columns and the caption are drawn again."""
         before, self.cursor = self.cursor, position
         if chart := self.chart:
@@ -102,7 +106,7 @@ class ChartView(View):
             self.move_cursor(min(max(before + (1 if move > 0 else -1), chart.x.low), chart.x.high))
         return True
 
-    def on_mouse_down(self, event: events.MouseDown) -> None:
+    def on_mouse_down(self, event: events.MouseEvent) -> None:
         self._point(event)
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
@@ -111,8 +115,12 @@ class ChartView(View):
 
     def _point(self, event: events.MouseEvent) -> None:
         place = event.get_content_offset(self)
-        if place and self.chart and self.cursor is not None and place.y < len(self._strips):
-            self.move_to_column(place.x - self.chart.margin)
+        if place and self.chart and place.y < len(self._strips):
+            self.point_at(place.x - self.chart.margin)
+
+    def point_at(self, column: int) -> None:
+        if self.cursor is not None:
+            self.move_to_column(column)
 
     def render_line(self, y: int) -> Strip:
         chart, below = self.chart, y - len(self._strips)

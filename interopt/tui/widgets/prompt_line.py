@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from textual import events
 from textual.widgets import Input
@@ -11,6 +12,8 @@ from interopt.errors import UserError
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.dialogue.syntax import COMMANDS
 
+_LONGEST_PATH = 300
+
 
 def completions(text: str, prompt: Prompt | None) -> list[str]:
     """The whole lines that `text` may be the beginning of."""
@@ -18,13 +21,20 @@ def completions(text: str, prompt: Prompt | None) -> list[str]:
     if whole := [each for each in (*choices, *(command.name for command in COMMANDS)) if _begins(each, text)]:
         return whole
     word = re.split(r"[\s,]", text)[-1]
-    head = text[: len(text) - len(word)]
-    try:
+    head, files = text[: len(text) - len(word)], []
+    with suppress(UserError):
         command = COMMANDS.find(head)[0]
-        choices = [*command.words(), *(_files(word) if command.is_verbatim and command.name != "TITLE" else ())]
-    except UserError:
-        pass
-    return [head + each for each in choices if head and _begins(each, word)]
+        choices = list(command.words())
+        if command.is_verbatim and command.name != "TITLE":
+            # A file's name may hold blanks, so it may begin after any of them.
+            starts = (blank.end() for blank in re.finditer(r"\s+", text[:_LONGEST_PATH]))
+            files = next(filter(None, ([text[:at] + each for each in _files(text[at:])] for at in starts)), [])
+    return [head + each for each in choices if head and _begins(each, word)] + files
+
+
+def problem_completions(text: str, names: Iterable[str]) -> list[str]:
+    """The same at the welcome screen, where a problem's name or a file may stand alone."""
+    return [name for name in names if _begins(name, text)] + _files(text)
 
 
 def _begins(word: str, text: str) -> bool:
@@ -32,12 +42,16 @@ def _begins(word: str, text: str) -> bool:
 
 
 def _files(beginning: str) -> list[str]:
-    folder = os.path.dirname(beginning)
+    """The paths that begin so. Letter case counts only if some match with it."""
+    folder, stem = os.path.split(beginning)
+    hidden = () if stem.startswith((".", "__")) else (".", "__")
     try:
-        entries = [entry for entry in os.scandir(folder or ".") if not entry.name.startswith((".", "__"))]
+        entries = [each for each in os.scandir(os.path.expanduser(folder) or ".") if not each.name.startswith(hidden)]
+        entries = [each for each in entries if _begins(each.name, stem)]
+        entries = [each for each in entries if each.name.startswith(stem)] or entries
+        return sorted(os.path.join(folder, each.name) + "/" * each.is_dir() for each in entries)
     except (OSError, ValueError):
         return []
-    return sorted(os.path.join(folder, entry.name) + "/" * entry.is_dir() for entry in entries)
 
 
 class PromptLine(Input):
@@ -67,8 +81,17 @@ class PromptLine(Input):
         self._recalled = min(max(self._recalled + move, 0), len(self._history))
         self.put([*self._history, ""][self._recalled])
 
-    def complete(self, prompt: Prompt | None) -> None:
-        candidates = completions(self.value, prompt)
+    @property
+    def typed(self) -> str:
+        """The text, unless it was only offered."""
+        return "" if self.selected_text == self.value else self.value
+
+    def offer(self, text: str) -> None:
+        """Put text there for mending. It is selected, so that typing something else replaces it."""
+        self.put(text)
+        self.select_all()
+
+    def complete(self, candidates: list[str]) -> None:
         shared = os.path.commonprefix(candidates)  # noqa: RUF071  (these are words, not paths)
         if len(shared) >= len(self.value):
             self.put(shared + " " * (len(candidates) == 1 and not shared.endswith("/")))

@@ -1,9 +1,11 @@
 """From styled text to what Textual draws."""
 
 from functools import lru_cache
+from itertools import zip_longest
 
 from rich.segment import Segment
 from rich.style import Style
+from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -29,9 +31,10 @@ class Lines(Widget):
         self.lines: list[TextLine] = []
 
     def show(self, lines: list[TextLine]) -> None:
-        if lines != self.lines:
-            self.lines = lines
-            self.refresh()
+        before, self.lines = self.lines, lines
+        changed = [y for y, (old, new) in enumerate(zip_longest(before, lines)) if old != new]
+        if changed:
+            self.refresh(*(Region(0, y, self.size.width, 1) for y in changed))
 
     def render_line(self, y: int) -> Strip:
         return strip_of(self.lines[y] if y < len(self.lines) else [], self)

@@ -1,0 +1,88 @@
+"""What a screen keeps in view of a point: the variables, constraints and watches. Only formulas are evaluated."""
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.numerics.arrays import Vector
+from interopt.session.displays import Constraints, Inspection, Look, RunEntry
+from interopt.session.job_state import JobState
+from interopt.store.text import short_conditions
+
+
+def inspect_draft(job: JobState, look: Look) -> Inspection:
+    """The start of a run that has not begun."""
+    problem = job.problem
+    if problem is None:
+        return Inspection(look)
+    x = look.moved(problem.bounds.clip(job.draft.start))
+    return Inspection(look, problem.names, x, problem.bounds, job.settings.fixed)
+
+
+@np.errstate(all="ignore")
+def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tuple[Inspection, Run | None]:
+    """The point of a run that `look` asks for, and a view of the run there if its x is stored."""
+    last = run.state.iteration
+    iteration = last if look.iteration is None else min(look.iteration, last)
+    moment, view = run.moment(iteration), run if iteration == last else run.as_of(iteration)
+    row, step, is_at_the_end = moment.row, moment.step, iteration == last and not look.moves
+    if view and look.moves:
+        x = look.moved(view.state.point.x)
+        view, step = view.nudged(x), x - view.state.point.x
+        row = row._replace(f=view.row.f, penalized=view.row.f, violation=view.row.violation)
+    termination = run.state.termination
+    inspection = Inspection(
+        look,
+        run.problem.names,
+        bounds=run.stated_problem.bounds,
+        held=(view or run).settings.fixed,
+        run=len(job.runs) if run is job.current else look.run,
+        conditions=short_conditions((view or run).settings, run.problem),
+        history=run.history,
+        row=row,
+        last_iteration=last,
+        can_undo=run is job.current and moment.state is not None,
+        outcome=termination.verdict.outcome if termination and is_at_the_end and not is_running else "",
+    )
+    if view is None:
+        return inspection, None
+    point = view.state.point
+    found = run.uncertainty if is_at_the_end and last and not is_running else None
+    return inspection._replace(
+        x=point.x,
+        step=step,
+        gradient=_gradient(view, may_evaluate=not is_running),
+        errors=found.errors if found else None,
+        constraints=_constraints(view, has_state=moment.state is not None and not look.moves),
+        watches=[(watch.text, watch.at(point.x, row)) for watch in job.watches_of(run)],
+    ), view
+
+
+def _gradient(run: Run, *, may_evaluate: bool) -> Vector | None:
+    """The gradient of the user's own f, if it is known or a formula gives it."""
+    point, problem = run.state.point, run.problem
+    known = point.gradient if point.objective_gradient is None and not run.is_penalized else point.objective_gradient
+    if known is not None:
+        gradient = problem.sign * known
+        # Differences cannot move a held variable, so they say nothing of its slope.
+        is_unknown = (problem.bounds.lower == problem.bounds.upper) & (problem.gradient is None)
+        return np.where(is_unknown, np.nan, gradient)
+    if may_evaluate and problem.from_formula and problem.gradient:
+        return np.asarray(problem.gradient(point.x), float)
+    return None
+
+
+def _constraints(run: Run, *, has_state: bool) -> Constraints | None:
+    point, rows, constraints = run.state.point, run.evaluator.rows, run.problem.constraints
+    if not rows.labels:
+        return None
+    slacks = point.constraints
+    if not len(slacks) and all(each.is_formula for each in constraints):
+        slacks = rows.values(np.hstack([np.asarray(each.function(point.x), float) for each in constraints]))
+    elif not len(slacks):
+        slacks = np.full(len(rows.labels), np.nan)
+    return Constraints(rows.labels, slacks, rows.equality, run.multipliers if has_state else None)
+
+
+def run_entry(job: JobState, run: Run) -> RunEntry:
+    outcome = run.termination.verdict.outcome if run.state.termination or run is not job.current else "open"
+    return RunEntry(run.settings.method_name, outcome, run.row, run is job.current)

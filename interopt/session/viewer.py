@@ -1,0 +1,131 @@
+"""Looking at another run, an earlier iteration or a nudged point. It serves a screen alone, and changes no run."""
+
+import re
+from contextlib import suppress
+
+from interopt.engine.evaluation.interrupts import Paused
+from interopt.engine.run import Run
+from interopt.errors import UserError
+from interopt.numerics.arrays import Vector
+from interopt.problems.formula.parser import NAME
+from interopt.problems.numbers import exact
+from interopt.session.context import Context
+from interopt.session.displays import NOW, DataPreview, Look, RunList
+from interopt.session.job_state import JobState
+from interopt.session.reports.inspection import inspect_draft, inspect_run, run_entry
+
+
+class Viewer:
+    """The screen sets `wanted` while `is_idle`, and has the session's thread call `refresh`.
+
+    The methods that return script lines only read, so the screen's own thread may call them then.
+    """
+
+    def __init__(self, session: Context) -> None:
+        self._session = session
+        # Without a screen, none of this is worked out.
+        self.is_on = False
+        # Whether the session waits between commands, rather than at a question in the middle of one.
+        self.is_idle = False
+        self.wanted = self._drawn = NOW
+        self._table: object = None
+        self._experiment: object = None
+
+    @property
+    def _job(self) -> JobState:
+        return self._session.job
+
+    def before_command(self, *, only_looks: bool) -> None:
+        """A command acts on the current run as it is now, so any that may change it ends the looking."""
+        self.is_idle = False
+        if not only_looks:
+            self.wanted = NOW
+
+    def before_prompt(self) -> None:
+        """Bring up what the last command calls for: new data, or the best run of a MULTISTART."""
+        job, self.is_idle = self._job, True
+        if not self.is_on:
+            return
+        if job.draft.table is not self._table:
+            self._table = job.draft.table
+            self._session.show(DataPreview(job.draft.table, opens=job.draft.objective is None))
+        if (experiment := job.experiment) is not self._experiment:
+            self._experiment = experiment
+            if experiment and experiment.command == "MULTISTART" and experiment.best != len(job.runs):
+                self.wanted = Look(experiment.best)
+
+    def show(self, *, is_running: bool = False) -> Run | None:
+        """Show the variables at the wanted point. Returns the run as it is there, if its x is known."""
+        job, look = self._job, self.wanted
+        if not self.is_on:
+            return None
+        run = self._run_of(look)
+        if run is None:
+            self._session.show(inspect_draft(job, look))
+            return None
+        inspection, view = inspect_run(job, run, look, is_running=is_running)
+        self._session.show(inspection)
+        return view
+
+    def refresh(self) -> None:
+        """Redraw if another point is wanted, so that requests that have piled up are served once."""
+        if self.wanted != self._drawn:
+            self.redraw()
+
+    def redraw(self) -> None:
+        """Show the wanted point, in the open picture too."""
+        self._drawn = self.wanted
+        # A pause is meant for the line that was entered behind this request, which meets it too.
+        with suppress(Paused):
+            if view := self.show():
+                self._session.live_plot.look_at(self._job, view)
+
+    def list_runs(self) -> None:
+        runs = self._job.runs
+        self._session.show(RunList([run_entry(self._job, run) for run in runs]))
+
+    def lines_to_go_on(self) -> list[str]:
+        """The script that makes the wanted point the current one: by UNDO if that reaches it, else in a new run."""
+        job, look = self._job, self.wanted
+        run, x = self._run_of(look), self._wanted_x()
+        if run and run is job.current and look.iteration is not None and not look.moves:
+            back = run.state.iteration - look.iteration
+            if run.moment(look.iteration).state is not None:
+                return [f"UNDO {back}"]
+        moved = {job.draft.names[index]: value for index, value in look.moves}
+        is_from_here = run is not None and run is job.current and look.iteration is None
+        if is_from_here and all(re.fullmatch(NAME, name) for name in moved):
+            line = f"NEW RUN CONTINUE {_assignments(moved)}"
+        else:
+            line = f"NEW RUN {', '.join(map(exact, x))}"
+        # A new run puts the held variables back where they are held.
+        fixed = job.settings.fixed
+        held = {name: value for name, value in moved.items() if name in fixed}
+        return [line, *[f"FIX {_assignments(held)}"] * bool(held)]
+
+    def lines_to_switch_hold(self, index: int) -> list[str]:
+        """The script that releases a held variable, or else holds it at the value shown. Nudges are accepted first."""
+        value = self._wanted_x()[index]
+        name, lines = self._job.draft.names[index], self.lines_to_go_on() if self.wanted.moves else []
+        if name in self._job.settings.fixed:
+            return [*lines, f"RELEASE {name}"]
+        return [*lines, f"FIX {name}" if self.wanted == NOW or lines else f"FIX {name}={exact(value)}"]
+
+    def _run_of(self, look: Look) -> Run | None:
+        return self._job.runs[look.run - 1] if 0 < look.run <= len(self._job.runs) else self._job.current
+
+    def _wanted_x(self) -> Vector:
+        job, look = self._job, self.wanted
+        run = self._run_of(look)
+        if run is None:
+            return look.moved(job.draft.problem.bounds.clip(job.draft.start))
+        if run.problem.names != job.draft.names:
+            raise UserError("That run has other variables than the problem has now.")
+        x = run.moment(run.state.iteration if look.iteration is None else look.iteration).x
+        if x is None:
+            raise UserError("With so many variables, x is kept for the start and the latest iterations only.")
+        return look.moved(x)
+
+
+def _assignments(values: dict[str, float]) -> str:
+    return ", ".join(f"{name}={exact(value)}" for name, value in values.items())
