@@ -133,7 +133,7 @@ def test_data_and_fit_say_what_they_understood():
         (table(rows=ROWS[:2]), "2 complete rows, too few for 3 parameters"),
         ("t,counts\n", "holds no rows of numbers"),
         ("", "is empty"),
-        (b"PK\x03\x04...", "Save the sheet as CSV"),
+        (b"PK\x03\x04...", "is no workbook"),
         (gzip.compress(table().encode()), "not a text file"),
     ],
     ids=range(18),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 
@@ -10,7 +10,12 @@ import numpy as np
 
 from interopt.numerics.arrays import Vector
 
-_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", "?", "."))
+_MISSING = frozenset(("", "na", "n/a", "n.a.", "#nv", "nan", "-nan", "null", "none", "-", "--", "?", "."))
+# A spreadsheet's error cells, as Excel and LibreOffice write them in the common languages.
+ERROR_CELL = (
+    r"#(?:N/[AD]|NV|DIV/0!|¡DIV/0!|(?:VALUE|WERT|VALEUR|NUM|ZAHL|NOMBRE|REF|BEZUG|NULL|SPILL|CALC)!|NAME\?|NOM\?)"
+)
+_ERROR_CELL = re.compile(rf"{ERROR_CELL}|Err:5[0-9]{{2}}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([ ',.])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 _UNUSUAL = re.compile(r"[^-+0-9.,eEdD\n]")
@@ -36,7 +41,11 @@ _MARKS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or (cell[0] in "#E" and _ERROR_CELL.fullmatch(cell) is not None)
+
+
+def number_texts(values: Vector) -> list[str]:
+    return ["" if math.isnan(value) else repr(value).removesuffix(".0") for value in values.tolist()]
 
 
 def plain_number(cell: str) -> str | None:
@@ -52,6 +61,8 @@ class ColumnReader:
 
     def __init__(self) -> None:
         self._parts: list[Vector] = []
+        # The cells of each batch that held anything but plain numbers.
+        self._cells: list[Sequence[str] | None] = []
         self.texts = 0
         self.first_text: tuple[int, str] | None = None
         self.marks: dict[DecimalMark, tuple[int, str]] = {}
@@ -60,12 +71,19 @@ class ColumnReader:
     def values(self) -> Vector:
         return np.concatenate(self._parts)
 
+    def cells(self) -> Iterator[str]:
+        """Each cell's text. Words such as None stay, since in a column of text they may be labels."""
+        for values, cells in zip(self._parts, self._cells, strict=True):
+            yield from number_texts(values) if cells is None else cells
+
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         joined, values = "\n".join(cells), None
         if not _UNUSUAL.search(joined) and ",\n" not in joined:
             with suppress(ValueError):
                 values = np.array(joined.translate(_AS_PYTHON).split("\n"), dtype=float)
+        self._cells.append(None)
         if values is None or len(values) != len(cells):
+            self._cells[-1] = cells
             numbers = [self._plain(cell, line) for cell, line in zip(cells, lines, strict=True)]
             joined = "\n".join(numbers)
             values = np.array([float(each.translate(_AS_PYTHON)) if each else math.nan for each in numbers])

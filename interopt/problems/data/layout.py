@@ -6,13 +6,16 @@ from collections import Counter
 from typing import NamedTuple
 
 from interopt.errors import UserError
-from interopt.problems.data.cells import is_missing, plain_number
+from interopt.problems.data.cells import ERROR_CELL, is_missing, plain_number
 
 BLANKS = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
-_COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|NV|DIV/0|VALUE|NUM|REF)|%|//|!)+""")
+_COMMENT = re.compile(rf"""\s*"?(?:(?!{ERROR_CELL})#|%|//|!)+""")
+_NUMBERS_ALONE = re.compile(r"""[\s"]*[-+]?[.,]?[0-9][-+0-9eEdD.,;:|/\s"]*""")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _UNIT = re.compile(r"[(\[].*[)\]]|[pnµμumckMG]?(?:s|m|g|V|A|K|N|J|W|Pa|Hz|mol|eV|l|L)(?:/\w+)?|°.?|%|-|1|min|h|")
+# So many lines of numbers in a row are taken for data, and not for settings.
+_FEWEST_ROWS = 4
 
 
 class FileLayout(NamedTuple):
@@ -22,6 +25,8 @@ class FileLayout(NamedTuple):
     headings: list[str]
     # Counted from 0.
     first_row: int
+    # The columns that hold numbers.
+    numeric: frozenset[int]
     is_header_a_comment: bool = False
 
 
@@ -78,9 +83,20 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     return cells
 
 
-def find_layout(lines: list[str], file_name: str) -> FileLayout:
+def _without_footer(lines: list[str]) -> list[str]:
+    """The lines up to the last stretch of numbers alone, if a gap or words follow it: settings could outvote it."""
+    run, end = 0, 0
+    for index, line in enumerate(lines):
+        run = run + 1 if _NUMBERS_ALONE.fullmatch(line) else 0
+        end = index + 1 if run >= _FEWEST_ROWS else end
+    rest = [line for line in lines[end:] if line.strip(' \t,;|"')]
+    return lines[:end] if end and 2 * sum(line.lstrip(' "')[0].isalpha() for line in rest) > len(rest) else lines
+
+
+def find_layout(lines: list[str], file_name: str, separator: str = "") -> FileLayout:
+    lines = _without_footer(lines)
     filled = {index: line for index, line in enumerate(lines) if line.strip(' \t,;|"') and not is_comment(line)}
-    separator = _separator(list(filled.values()))
+    separator = separator or _separator(list(filled.values()))
     rows = {index: split(line, separator) for index, line in filled.items()}
     with_numbers = [cells for cells in rows.values() if _numeric(cells)]
     if not with_numbers:
@@ -108,7 +124,7 @@ def find_layout(lines: list[str], file_name: str) -> FileLayout:
     # A broken row just above must be reported, not taken for a header or a title.
     while first and (may_be_row(above := rows[order[first - 1]]) or _is_cut_short(above, numeric)):
         first -= 1
-    layout = FileLayout(separator, width, [], order[first])
+    layout = FileLayout(separator, width, [], order[first], frozenset(numeric))
     above_rows = [(index, _heading_cells(lines[index], separator, width)) for index in order[max(first - 2, 0) : first]]
     return _with_header(layout, above_rows, raw_width, file_name) or _with_commented_header(layout, lines) or layout
 

@@ -2,48 +2,90 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from interopt.errors import UserError, counted, shorten
+from interopt.errors import UserError, counted, listing, shorten
 from interopt.numerics.arrays import Indices, Matrix
 from interopt.problems import limits
-from interopt.problems.data.cells import ColumnReader, DecimalMark, plain_number
-from interopt.problems.data.layout import BLANKS, SEPARATORS, FileLayout, find_layout, is_comment, split, trimmed
+from interopt.problems.data.cells import ColumnReader, DecimalMark, is_missing
+from interopt.problems.data.dates import read_dates
+from interopt.problems.data.layout import BLANKS, SEPARATORS, FileLayout, find_layout, is_comment
+from interopt.problems.data.rows import data_rows
+from interopt.problems.data.summaries import summary_rows
 from interopt.problems.data.table import Column, Table, usable_names
+from interopt.problems.data.workbook import is_workbook, read_sheets
 from interopt.problems.textfile import decode, plain_dashes, read_bytes, tidy
 
 _SAMPLE_ROWS = 60
 _BATCH = 20_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FEWEST_SHEET_ROWS = 3
+# Below this size, NumPy's reader saves no time.
+_SMALLEST_FOR_NUMPY = 20_000
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, sheet: str = "") -> Table:
+    """A text file; or a workbook's sheet, by default the first that holds rows of numbers."""
     content = read_bytes(path, limits.DATA_BYTES, "data file")
-    if content.startswith(_WORKBOOKS):
-        raise UserError(f"{path.name} is a workbook or an archive, not text. Save the sheet as CSV.")
+    if is_workbook(content):
+        return _read_workbook(content, path.name, sheet)
+    if sheet:
+        raise UserError(f"{path.name} is a text file, and has no sheets.")
     try:
         text = decode(content)
     except UnicodeError as error:
         raise UserError(f"{path} is not a text file in a known encoding ({error}).") from None
     layout = find_layout(_sample(text), path.name)
+    # NumPy's reader is many times quicker, but knows only clean rows, and wants to read the file itself.
+    may_be_clean = len(content) > _SMALLEST_FOR_NUMPY and 0 not in content[:4096]
+    clean = _read_clean_rows(path, content, layout) if may_be_clean else None
+    del content
+    return _table(text, layout, path.name, clean)
+
+
+def _read_workbook(content: bytes, file_name: str, wanted: str) -> Table:
+    # Of sheets that cannot be read, the longest is the likeliest to be the data.
+    refusal, longest, best = None, -1, None
+    for sheet in read_sheets(content, file_name, wanted):
+        name = f"{file_name}, sheet {sheet.name}" if len(sheet.names) > 1 else file_name
+        try:
+            table = _table(sheet.text, find_layout(_sample(sheet.text), name, "\t"), name)
+        except UserError as error:
+            if len(sheet.text) > longest:
+                refusal, longest = error, len(sheet.text)
+            continue
+        others = [each for each in sheet.names if each != sheet.name and not wanted]
+        remarks = (*table.remarks, *[f"SHEET picks another sheet: {listing(others)}."] * bool(others))
+        table = replace(table, separator="", remarks=remarks)
+        # A cover sheet may hold a number or two.
+        if len(table.lines) >= _FEWEST_SHEET_ROWS:
+            return table
+        best = best or table
+    if best is None:
+        raise refusal or UserError(f"{file_name} has no sheet with cells.")
+    return best
+
+
+def _table(text: str, layout: FileLayout, file_name: str, clean: Matrix | None = None) -> Table:
     headings = layout.headings or [""] * layout.width
     remarks = [] if layout.headings else ["It has no header."]
     if above := layout.first_row - bool(layout.headings):
         remarks.append(f"Skipped {counted(above, 'line')} at the top.")
-    # NumPy's reader is many times quicker, but knows only clean rows, and wants to read the file itself.
-    clean = _read_clean_rows(path, content, layout) if len(content) > 20_000 and 0 not in content[:4096] else None
-    del content
     if clean is None:
-        columns, lines = _read_irregular_rows(text, layout, headings, path.name, remarks)
+        columns, lines, more = _read_irregular_rows(text, layout, headings, file_name, set())
     else:
-        lines = np.arange(len(clean)) + layout.first_row + 1
+        lines, more = np.arange(len(clean)) + layout.first_row + 1, []
         columns = [Column(*each) for each in zip(usable_names(headings), headings, clean.T.copy(), strict=True)]
-    return Table(
-        path.name, tuple(columns), lines, SEPARATORS[layout.separator], tuple(remarks), layout.is_header_a_comment
-    )
+    if summaries := lines[summary_rows(columns, len(lines))].tolist():
+        columns, lines, more = _read_irregular_rows(text, layout, headings, file_name, set(summaries))
+        more.append(f"Left out line {listing(map(str, summaries))}: a total or summary of the other rows.")
+    if dates := [column.name for column in columns if column.is_date and not column.flaw]:
+        more.append(f"Dates and times count days since 1970-01-01, in {listing(dates)}.")
+    separator = SEPARATORS[layout.separator]
+    return Table(file_name, tuple(columns), lines, separator, (*remarks, *more), layout.is_header_a_comment)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -99,37 +141,14 @@ def _read_clean_rows(path: Path, content: bytes, layout: FileLayout) -> Matrix |
     return rows if rows.shape == (count - layout.first_row, layout.width) and not np.isinf(rows).any() else None
 
 
-def _rows(text: str, layout: FileLayout, file_name: str, remarks: list[str]) -> Iterator[tuple[int, list[str]]]:
-    skipped, width = 0, layout.width
-    # The first line of words alone that no row has followed yet: a footer, or else a fault.
-    stray: tuple[int, list[str]] | None = None
-    for number, line in enumerate(islice(_records(text), layout.first_row, None), layout.first_row + 1):
-        cells = split(line, layout.separator)
-        if not any(cells) or (not line[:1].isdigit() and is_comment(line)):
-            skipped += 1
-        elif len(cells) == width or len(trimmed(cells)) <= width < len(cells):
-            if stray:
-                raise _wrong_width_error(file_name, *stray, width)
-            yield number, cells
-        elif not any(map(plain_number, cells)):
-            stray, skipped = stray or (number, cells), skipped + 1
-        else:
-            raise _wrong_width_error(file_name, number, cells, width)
-    if skipped:
-        remarks.append(f"Skipped {counted(skipped, 'line')} without data among or below the rows.")
-
-
-def _wrong_width_error(file_name: str, line: int, cells: list[str], width: int) -> UserError:
-    count = len(trimmed(cells)) if len(cells) > width else len(cells)
-    cause = f"the row has {counted(count, 'cell')} where the others have {width}"
-    return UserError(f"{file_name}, line {line}, column {min(count, width) + 1}: {cause}.")
-
-
 def _read_irregular_rows(
-    text: str, layout: FileLayout, headings: list[str], file_name: str, remarks: list[str]
-) -> tuple[list[Column], Indices]:
+    text: str, layout: FileLayout, headings: list[str], file_name: str, left_out: set[int]
+) -> tuple[list[Column], Indices, list[str]]:
+    """The columns, the line of each row, and remarks."""
+    remarks: list[str] = []
     readers, line_numbers = [ColumnReader() for _ in headings], []
-    rows = _rows(text, layout, file_name, remarks)
+    rows = data_rows(islice(_records(text), layout.first_row, None), layout, file_name, remarks)
+    rows = (row for row in rows if row[0] not in left_out) if left_out else rows
     while batch := list(islice(rows, _BATCH)):
         numbers, cells = zip(*batch, strict=True)
         line_numbers.append(np.array(numbers))
@@ -145,16 +164,41 @@ def _read_irregular_rows(
         remarks.append("It has decimal commas.")
     columns = []
     for place, (name, heading, reader) in enumerate(zip(usable_names(headings), headings, readers, strict=True), 1):
-        values = reader.values
+        column, fault = Column(name, heading, values := reader.values), None
+        if reader.texts:
+            column = column.with_texts(reader.cells())
         if reader.texts > np.count_nonzero(~np.isnan(values)):
-            columns.append(Column(name, heading, None))
-            continue
-        fault = _fault(reader, has_commas, layout.separator)
-        if not fault and np.isinf(values).any():
-            fault = (int(lines[np.isinf(values).argmax()]), "the number is too large")
+            column, fault = _as_dates(column._replace(values=None), lines)
+        else:
+            fault = _fault(reader, has_commas, layout.separator)
+            if not fault and np.isinf(values).any():
+                fault = (int(lines[np.isinf(values).argmax()]), "the number is too large")
         flaw = f"{file_name}, line {fault[0]}, column {place} ({name}): {fault[1]}." if fault else ""
-        columns.append(Column(name, heading, values, flaw))
-    return columns, lines
+        columns.append(column._replace(flaw=flaw))
+    return columns, lines, remarks
+
+
+def _as_dates(column: Column, lines: Indices) -> tuple[Column, tuple[int, str] | None]:
+    """A column of text as dates, if it holds them, with the line and the cause of any fault."""
+    filled = [code for code, label in enumerate(column.labels) if not is_missing(label)]
+    dates = read_dates([column.labels[code] for code in filled])
+    if dates is None or column.codes is None:
+        return column, None
+    days, unread = np.full(len(column.labels), np.nan), np.flatnonzero(np.isnan(dates.days))
+    days[filled] = dates.days
+    read = Column(column.name, column.heading, days[column.codes], is_date=True)
+    if dates.ambiguous is None and not len(unread):
+        return read, None
+    code = filled[unread[0] if dates.ambiguous is None else dates.ambiguous]
+    cause = "is no date like the others"
+    if dates.ambiguous is not None:
+        cause = "may have the day or the month first. Write the dates as 2024-03-31"
+    line = int(lines[(column.codes == code).argmax()])
+    # The labels stay, since a row of totals is known by them.
+    return read._replace(labels=column.labels, codes=column.codes), (
+        line,
+        f"'{shorten(column.labels[code], 30)}' {cause}",
+    )
 
 
 def _fault(reader: ColumnReader, file_has_commas: bool, separator: str) -> tuple[int, str] | None:

@@ -1,12 +1,16 @@
 """A table that has been read."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from interopt.errors import UserError
 from interopt.numerics.arrays import Indices, Vector
+from interopt.problems.data.cells import number_texts
 from interopt.problems.formula.parser import NAME, is_reserved
 
 
@@ -17,6 +21,22 @@ class Column(NamedTuple):
     heading: str
     values: Vector | None
     flaw: str = ""
+    # Of a column that holds text: its distinct cells in the order of the file, and which of them each row has.
+    labels: tuple[str, ...] = ()
+    codes: Indices | None = None
+    # Whether its values count days since 1970-01-01.
+    is_date: bool = False
+
+    def texts(self) -> list[str]:
+        """Each row's cell, or for numbers their shortest text. A missing one is empty."""
+        if self.codes is not None:
+            return [self.labels[code] for code in self.codes.tolist()]
+        return [] if self.values is None else number_texts(self.values)
+
+    def with_texts(self, texts: Iterable[str]) -> "Column":
+        numbers: dict[str, int] = {}
+        codes = np.array([numbers.setdefault(text, len(numbers)) for text in texts], np.intp)
+        return self._replace(labels=tuple(numbers), codes=codes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +50,14 @@ class Table:
     remarks: tuple[str, ...] = ()
     # Whether c1, c2, ... name the columns too, because the header may have been a mere comment.
     is_also_numbered: bool = False
+    # Of stacked files, their names. The last column then says which of them each row is from.
+    stacked_names: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        """The file and the line of a row."""
+        owners = self.columns[-1].codes
+        name = self.stacked_names[owners[row]] if self.stacked_names and owners is not None else self.file_name
+        return f"{name}, line {self.lines[row]}"
 
     @cached_property
     def by_name(self) -> dict[str, Column]:

@@ -77,7 +77,10 @@ def export(session: Context, text: str) -> None:
 
 
 def _refuse_data_file(session: Context, path: Path) -> None:
-    read = [entry.file for entry in session.journal.entries if entry.kind is LineKind.DATA and entry.file]
+    from interopt.problems.data.source import DataSource
+
+    named = [entry.file for entry in session.journal.entries if entry.kind is LineKind.DATA and entry.file]
+    read = [file for each in named for file in DataSource(each).files()]
     if any(os.path.realpath(file) == os.path.realpath(path) for file in read):
         raise UserError(f"{path} holds your data. Choose another name.")
 

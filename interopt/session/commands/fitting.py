@@ -9,7 +9,6 @@ from interopt.errors import UserError, listing
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
-from interopt.problems.source import resolve, unquote
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
@@ -33,14 +32,25 @@ def _say_what_is_fitted(session: Context) -> None:
         session.show(display)
 
 
-@command("DATA", Group.FITTING, "file", "read a table of measurements", is_verbatim=True, examples=["DATA decay.csv"])
+@command(
+    "DATA",
+    Group.FITTING,
+    "file [SHEET name]",
+    "read a table of measurements",
+    is_verbatim=True,
+    examples=["DATA decay.csv", "DATA book.xlsx SHEET Results", "DATA run*.csv"],
+)
 def data(session: Context, text: str) -> None:
-    """Reads a text table and shows what it understood; alone, shows that again. It takes commas, semicolons, tabs or
-    blanks, decimal commas, quotes, titles and comments. Without a header the columns are c1, c2, and so on. A fit that
-    has been stated is carried over to the new data, in a new run.
+    """Reads a text table or a workbook (.xlsx, .xls, .ods) and shows what it understood; alone, shows that again. It
+    takes commas, semicolons, tabs or blanks, decimal commas, quotes, titles, comments and footers, and leaves out a row
+    of totals. Dates and times count days since 1970-01-01. Without a header the columns are c1, c2, and so on. A name
+    with * or ? stacks the files that match, and adds the column file. A fit that has been stated is carried over to the
+    new data, in a new run.
     """
+    from interopt.problems.data.source import DataSource
+
     if text:
-        read_data(session, resolve(unquote(text), session.dialogue.line.folder))
+        read_data(session, *DataSource.parse(text, session.dialogue.line.folder))
     elif session.job.draft.table is None:
         raise UserError("DATA needs a file, as in DATA decay.csv.")
     else:
@@ -54,15 +64,16 @@ def _show_table(session: Context, table: Table) -> None:
         session.show(display)
 
 
-def read_data(session: Context, path: Path) -> None:
-    from interopt.problems.data.reader import read_table
+def read_data(session: Context, path: Path, sheet: str = "") -> None:
+    from interopt.problems.data.source import DataSource
 
-    job, table = session.job, read_table(path)
+    source = DataSource(path, sheet)
+    job, table = session.job, source.read()
     _show_table(session, table)
     draft = job.draft.with_table(table)
     has_fit = isinstance(draft.objective, FitStatement)
     job.edit(draft, keeps_run=draft.objective is job.draft.objective and not has_fit)
-    session.journal.add("DATA", path, kind=LineKind.DATA)
+    session.journal.add("DATA", path, source.clause, kind=LineKind.DATA)
     if has_fit:
         job.label = table.file_name
         _say_what_is_fitted(session)

@@ -20,7 +20,7 @@ _MOST_CORRELATED = 10
 
 def table(data: Table) -> Iterator[Display]:
     size = f"{counted(len(data.lines), 'row')} and {counted(len(data.columns), 'column')}"
-    separator = f", separated by {data.separator}" * (len(data.columns) > 1)
+    separator = f", separated by {data.separator}" * (len(data.columns) > 1 and bool(data.separator))
     yield Message(" ".join([f"{data.file_name}: {size}{separator}.", *data.remarks]))
     has_headings = any(column.heading not in ("", column.name) for column in data.columns)
     rows = [["COLUMN", *["IN THE FILE"] * has_headings, "FROM", "TO", "MISSING"]]
@@ -30,7 +30,10 @@ def table(data: Table) -> Iterator[Display]:
             missing = int(np.count_nonzero(np.isnan(column.values)))
             ends = (np.fmin.reduce(column.values), np.fmax.reduce(column.values))
             digits = 6 if number(ends[0], 4) != number(ends[1], 4) else 15
-            cells = [*(number(end, digits) * (missing < len(data.lines)) for end in ends), str(missing)]
+            cells = [
+                *(number(end, max(digits, 8 * column.is_date)) * (missing < len(data.lines)) for end in ends),
+                str(missing),
+            ]
         rows.append([shorten(column.name, 40), *[shorten(column.heading, 30)] * has_headings, *cells])
     yield Grid(
         "",

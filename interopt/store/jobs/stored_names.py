@@ -111,8 +111,8 @@ STORED_CLASSES = (
     _stored("SearchRecord", SearchRecord, "number direction step f evaluations"),
     # Problems and fits.
     _stored("Bounds", Bounds, "lower upper"),
-    _stored("Table", Table, "file_name columns lines separator remarks is_also_numbered"),
-    _stored("Column", Column, "name heading values flaw"),
+    _stored("Table", Table, "file_name columns lines separator remarks is_also_numbered stacked_names"),
+    _stored("Column", Column, "name heading values flaw labels codes is_date"),
     _stored("Uncertainty", Uncertainty, "errors correlations degrees_of_freedom deviation held undetermined"),
     # The methods' states.
     _stored("State", State, "point"),
