@@ -32,6 +32,7 @@ _PLACES = {
     "COMPLEX": "constrained.complex.BoxComplex",
     "SURFACE": "direct.surface.FittedSurface",
     "FLOW": "constrained.flow.Flow",
+    "TRUST": "trust.method.Trust",
     "YA": "plugins.YourDirection",
     "YB": "plugins.YourIteration",
 }

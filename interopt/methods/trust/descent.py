@@ -23,6 +23,8 @@ _SHORTER = np.array([[0.5], [0.25], [0.1], [0.01]])
 _WIDEST_MARGIN = 0.05
 # A weight is at least these multiples of the multiplier, and of the slope of f over that of the constraint.
 _OVER_MULTIPLIER, _OVER_SLOPES = 1.5, 0.5
+# So many standard deviations of its noise tell a constraint from 0.
+_SURELY = 3.0
 # A rise of f may cancel this share of what a step gains on the violations.
 _CANCELLED_SHARE = 0.7
 
@@ -47,14 +49,19 @@ def best_row(outputs: Matrix, equality: Mask) -> int:
 def merit_error(models: Models, weights: Vector, equality: Mask) -> float:
     """The noise in the merit function at the point: that of f, and of the constraints that are about active."""
     errors = models.errors
-    return float(errors[0] + (errors[1:] * (equality | (models.base[1:] < 3 * errors[1:]))) @ weights)
+    return float(errors[0] + (errors[1:] * (equality | (models.base[1:] < _SURELY * errors[1:]))) @ weights)
+
+
+def is_infeasible(models: Models, equality: Mask) -> bool:
+    """Whether the point violates a constraint by more than that constraint's own noise."""
+    return bool((violations(models.base[1:], equality) > _SURELY * models.errors[1:]).any())
 
 
 def descent(models: Models, bounds: Bounds, equality: Mask, reach: float) -> Descent:
     """The best point with |z| <= reach, by sequential quadratic programming on the models."""
     fit, limits = models.fit, _limits(models, bounds)
     z = np.zeros(len(models.centre))
-    trials, multipliers = [z], np.zeros(len(equality))
+    trials, multipliers, is_eased = [z], np.zeros(len(equality)), False
     for _ in range(_MOST_EXPANSIONS):
         gradients, hessian = fit.gradients(z), fit.hessian(z, np.append(1.0, -multipliers))
         slope = gradients[0] - hessian @ z
@@ -63,6 +70,7 @@ def descent(models: Models, bounds: Bounds, equality: Mask, reach: float) -> Des
             widest = _WIDEST_MARGIN * norm(z) * np.linalg.norm(gradients[1:], axis=1)
             values -= ~equality * np.minimum((fit.deviation(z[None])[0] + models.errors)[1:], widest)
             linear, start = _relaxed(gradients[1:], values, equality, limits, reach)
+            is_eased = not np.array_equal(linear.low[: len(values)], -values)
             onward, active = constrained_ball_step(slope, hessian, reach, linear, start)
             multipliers = _multipliers(linear.matrix, active, slope + hessian @ onward, equality)
         elif len(limits.low):
@@ -75,7 +83,8 @@ def descent(models: Models, bounds: Bounds, equality: Mask, reach: float) -> Des
         z = onward
     zs = np.vstack([*trials, _SHORTER * trials[1]])
     outputs = models.rises(zs)
-    weights = _weights(models, multipliers, outputs[[0, len(trials) - 1]], equality) if len(equality) else multipliers
+    ends = outputs[[0, len(trials) - 1]]
+    weights = _weights(models, multipliers, ends, equality, is_eased=is_eased) if len(equality) else multipliers
     gains = -merits(outputs, weights, equality)
     gains -= gains[0]
     best = int(np.nan_to_num(gains, nan=-np.inf).argmax())
@@ -144,13 +153,17 @@ def _multipliers(rows: Matrix, active: Mask, gradient: Vector, equality: Mask) -
     return np.where(equality, found, np.maximum(found, 0.0))
 
 
-def _weights(models: Models, multipliers: Vector, ends: Matrix, equality: Mask) -> Vector:
+def _weights(models: Models, multipliers: Vector, ends: Matrix, equality: Mask, *, is_eased: bool) -> Vector:
     """Weights above the multipliers, under which a step that lessens the violations is a gain. They fall slowly."""
     slopes = np.linalg.norm(models.fit.gradients(np.zeros(len(models.centre))), axis=1)
     slopes = np.maximum(slopes, np.abs(ends[1] - ends[0]) / models.reach)
     units = np.divide(slopes[0] or 1.0, slopes[1:], out=np.zeros(len(equality)), where=slopes[1:] > 0)
     weights = np.maximum(_OVER_MULTIPLIER * np.abs(multipliers), _OVER_SLOPES * units)
     weights = np.maximum(weights, (weights + models.state.weights) / 2)
+    distances = violations(ends[:, 1:], equality).mean(axis=0) * units
+    if is_eased and distances.any():
+        # Such a step lessens the sum of the squared distances, and may let a small one grow.
+        weights = units * distances / distances.max()
     before, after = violations(ends[:, 1:], equality) @ weights
     rise = ends[1, 0] - ends[0, 0]
     if before - after > 0.01 * before and rise > _CANCELLED_SHARE * (before - after):

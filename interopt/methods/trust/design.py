@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Matrix, Vector, axis, norm, norm_inf
 from interopt.numerics.bounds import Bounds
 
+RADIUS = Parameter("RADIUS", 0.5, "the first radius, as a share of each variable's size or of half its range", 0)
 # Bounds further apart than so many sizes of their variable are a formality, and no guide to its scale.
 _WIDEST_RANGE = 20.0
+# A variable that starts on a bound of 0 has no size of its own, so a wider range is believed.
+_WIDEST_FROM_ZERO = 1e4
 # A direction is new if about this share of it lies outside the known ones.
 _INDEPENDENT = 0.1
 # How often a first step is halved if calls keep failing.
@@ -23,10 +27,11 @@ _INSIDE = 0.75
 _CROWDED = 1e-3
 
 
-def first_units(scales: Vector, bounds: Bounds, *, is_measured: bool) -> Vector:
+def first_units(x: Vector, scales: Vector, bounds: Bounds, *, is_measured: bool) -> Vector:
     """A unit for each variable: half the range between its bounds, or else its size."""
     ranges = bounds.upper - bounds.lower
-    is_guide = np.isfinite(ranges) if is_measured else ranges <= _WIDEST_RANGE * np.maximum(scales, 1.0)
+    widest = np.where((x == 0) & (bounds.lower == 0), _WIDEST_FROM_ZERO, _WIDEST_RANGE * np.maximum(scales, 1.0))
+    is_guide = np.isfinite(ranges) if is_measured else ranges <= widest
     return np.where(is_guide, ranges / 2, scales)
 
 

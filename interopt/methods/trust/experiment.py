@@ -1,6 +1,6 @@
 """An iteration on an f that a person measures: few readings, much noise, and settings that can be dialled.
 
-Steps too small to show above the noise teach nothing here. So the models cover the whole range, and each setting is
+Steps too small to show above the noise teach nothing here. So the region stays wide, and each setting is
 the one that could well be the best (the lowest confidence bound).
 """
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from interopt.methods.tools import Constraints, Tools
 from interopt.methods.trust.descent import best_row, descent, merits
-from interopt.methods.trust.learning import learnt
+from interopt.methods.trust.design import RADIUS
+from interopt.methods.trust.learning import relearnt_sizes
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import DESCENT, DESIGN, START, TrustState
 from interopt.numerics.arrays import Matrix, Vector, norm
@@ -20,18 +21,19 @@ from interopt.numerics.bounds import Bounds
 # A dial has at least so many marks from the middle of the region to its edge. The design uses a coarser one.
 _MARKS, _DESIGN_MARKS = 10, 4
 # The design is the most spread of so many Latin hypercubes, and a setting the best of so many candidates.
-_HYPERCUBES, _CANDIDATES = 100, 300
+_HYPERCUBES, _CANDIDATES = 50, 200
 # The noise is first taken to be this share of the readings' spread. The fit then corrects it, so often at each step.
-_FIRST_NOISE, _REFITS = 0.3, 3
+_FIRST_NOISE, _REFITS = 0.3, 2
 # How many standard deviations below its fitted value a setting could well be.
 _HOPE = 1.5
 # In standard deviations of the noise: the change across the region that it is kept between, and a gain worth having.
 _LEAST_SIGNAL, _MOST_SIGNAL, _WORTHWHILE = 3.0, 12.0, 0.25
 # The radius changes by this factor, and stays above this share of a unit, where dials have about four digits.
 _RESIZING, _LEAST_RADIUS = 1.3, 0.01
-_EXP_RADIUS = 0.7
-_EXP_LENGTH = 1.5
-_FROZEN = 0
+# A step of this share of the radius has been stopped by the region, and not by the models.
+AT_EDGE = 0.9
+# It ends after so many times n + 1 settings in a row that had no hope of a worthwhile gain.
+_PATIENCE = 3
 
 
 def dialled(xs: Matrix, state: TrustState, bounds: Bounds, marks: int = _MARKS) -> Matrix:
@@ -50,7 +52,7 @@ def next_state(state: TrustState, tools: Tools, batch: int) -> TrustState:
     if state.purpose in (START, DESIGN):
         levels = np.zeros_like(state.noise)
         levels[0, 0] = _FIRST_NOISE * state.outputs[:, 0].std()
-        state = replace(state, noise=levels, radius=_EXP_RADIUS, length=_EXP_LENGTH)
+        state = replace(state, noise=levels)
         state = _refitted(state.centred_on(best_row(state.outputs, tools.use(Constraints).equality)), tools)
     return _after_best_hopes(state, tools, batch)
 
@@ -83,9 +85,7 @@ def _refitted(state: TrustState, tools: Tools) -> TrustState:
     """The state at the setting, among those measured, whose fitted value is best."""
     for _ in range(_REFITS):
         models = Models(state)
-        state = learnt(models)
-        if _FROZEN:
-            state = replace(state, axes=models.state.axes)
+        state = relearnt_sizes(models)
         state = state.centred_on(int(models.used[best_row(models.smoothed(), tools.use(Constraints).equality)]))
     return state
 
@@ -103,20 +103,20 @@ def _after_best_hopes(state: TrustState, tools: Tools, batch: int) -> TrustState
     zs = models.z(np.array(xs))
     values = merits(models.rises(np.vstack([0 * step.z, zs])), step.weights, equality)
     gains, doubts, error = values[0] - values[1:], models.deviations(zs, of_change=True)[:, 0], models.errors[0]
-    radius = _radius(
-        state,
-        float(np.percentile(np.abs(gains), 75)) / error if error else math.inf,
-        norm(step.z) / models.reach,
-        bounds,
-    )
+    signal = float(np.percentile(np.abs(gains), 75) / error)
+    growth = _growth(state, signal, norm(step.z) / models.reach, tools)
     hopes = gains + _HOPE * doubts
-    if hopes.max() <= _WORTHWHILE * error and radius >= state.radius:
+    is_idle = bool(hopes.max() <= _WORTHWHILE * error) and growth >= 1
+    if is_idle and state.idle_calls >= _PATIENCE * (len(step.z) + 1):
         return replace(state, is_settled=True)
     chosen = _apart(hopes * _clearance(zs, models.z(state.failed), models.reach), zs, models.reach, batch)
     points = tools.at_each([xs[each] for each in chosen])
     after = replace(
         state.with_calls(points),
-        radius=radius,
+        radius=state.radius * growth,
+        length=state.length * growth,
+        amplitudes=state.amplitudes * growth**2,
+        idle_calls=(state.idle_calls + len(points)) * is_idle,
         weights=step.weights,
         purpose=DESCENT,
         predicted=float(gains[chosen[0]]),
@@ -139,11 +139,12 @@ def _apart(hopes: Vector, zs: Matrix, reach: float, count: int) -> list[int]:
     return chosen
 
 
-def _radius(state: TrustState, signal: float, share_used: float, bounds: Bounds) -> float:
-    """Wider if the noise drowns the region or the best lies beyond it; narrower if the noise allows a closer look."""
-    if signal < _LEAST_SIGNAL or share_used > 0.9:
-        has_room = (state.half_widths < (bounds.upper - bounds.lower) / 2).any()
-        return state.radius * (_RESIZING if has_room and (share_used > 0.9 or state.radius < 1) else 1.0)
-    if signal > _MOST_SIGNAL and share_used < 0.5:
-        return max(state.radius / _RESIZING, _LEAST_RADIUS)
-    return state.radius
+def _growth(state: TrustState, signal: float, share_used: float, tools: Tools) -> float:
+    """The factor of the radius: up if the noise drowns the region or the best lies beyond, down for a closer look."""
+    has_shrunk = state.radius * math.sqrt(_RESIZING) < tools.value_of(RADIUS)
+    is_open = not np.isfinite(tools.bounds.upper - tools.bounds.lower).all()
+    if share_used > AT_EDGE:
+        return _RESIZING if has_shrunk or is_open else 1.0
+    if signal < _LEAST_SIGNAL and has_shrunk:
+        return _RESIZING
+    return 1 / _RESIZING if signal > _MOST_SIGNAL and share_used < 0.5 and state.radius > _LEAST_RADIUS else 1.0

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.methods.self_terminating import TOLERANCE, has_converged
 from interopt.methods.tools import Constraints, Tools
 from interopt.methods.trust import design, noise
-from interopt.methods.trust.descent import descent, merit_error, merits
+from interopt.methods.trust.descent import descent, is_infeasible, merit_error, merits
 from interopt.methods.trust.learning import learnt
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import DESCENT, GEOMETRY, NOISE_TEST, TrustState, outputs_of
@@ -45,7 +45,8 @@ class Iteration:
         self._is_precise = bool(models.errors[0] <= EPSILON * abs(models.base[0]))
         x = self._x(step.z)
         self._is_useless = step.gain <= 0 or state.has_tried(x)
-        self._is_faint = self._is_useless or step.gain <= _FAINT * self._error
+        is_unseen = step.gain <= _FAINT * self._error and not is_infeasible(models, self._equality)
+        self._is_faint = self._is_useless or is_unseen
         self._has_converged = self._is_precise and has_converged(step.gain, x - models.centre, state.point, tools)
 
     def next_state(self, batch: int) -> TrustState:

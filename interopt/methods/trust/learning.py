@@ -15,6 +15,7 @@ from interopt.numerics.arrays import Matrix, Vector
 
 # So many imagined observations agree with the present values, which keeps a few real ones from swinging them.
 _AMPLITUDE_INERTIA, _NOISE_INERTIA, _SHAPE_INERTIA, _LENGTH_INERTIA = 1e-4, 1.0, 2.0, 1.0
+_CAUTIOUS_INERTIA = 0.1
 # In one iteration, no axis changes by more than the first factor, and no variance or length by more than the second.
 _MOST_STRETCH, _MOST_CHANGE = 1.5, 2.0
 # Beyond this condition of the axes, scaled by rows, their inverse would lose too many digits.
@@ -44,12 +45,23 @@ def learnt(models: Models) -> TrustState:
     )
 
 
+def relearnt_sizes(models: Models) -> TrustState:
+    """As `learnt`, but only the amplitudes and the noise: a few noisy readings cannot show a shape."""
+    corrections = models.fit.evidence_of_amplitudes().ratio(_CAUTIOUS_INERTIA)
+    amplitudes = models.fit.amplitudes * np.sqrt(corrections)
+    return replace(models.state, length=models.length, amplitudes=amplitudes, noise=_noise(models))
+
+
 def _shares(models: Models, observations: Vector, corrections: Vector) -> Vector:
-    """Each output's say in the axes and the length. One that is linear, as far as can be seen, has none."""
-    slopes = np.abs(models.fit.gradients(np.zeros(len(models.centre)))).sum(axis=1)
-    bends = (corrections > _COLLAPSING) & (models.fit.amplitudes * models.reach > _STRAIGHT * slopes)
-    shares = np.clip(observations, 0, 1) * bends
-    return np.asarray(shares / max(shares.sum(), 1.0))
+    """Each output's say in the axes and the length: its share of the bending of the merit function.
+
+    A constraint that the region cannot reach has none, and nor has an output that is linear as far as can be seen.
+    """
+    slopes = np.linalg.norm(models.fit.gradients(np.zeros(len(models.centre))), axis=1) * models.reach
+    bends = models.fit.amplitudes * np.sqrt(corrections) * models.reach**2
+    matters = np.append(1.0, models.state.weights * (models.base < slopes + bends)[1:])
+    shares = bends * matters * (corrections > _COLLAPSING) * (bends > _STRAIGHT * slopes)
+    return np.asarray(shares / (shares.sum() or 1.0) * np.clip(observations, 0, 1))
 
 
 def _noise(models: Models) -> Matrix:

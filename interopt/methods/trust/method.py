@@ -20,7 +20,6 @@ from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import DESIGN, START, TrustState, outputs_of
 from interopt.methods.verdict import Verdict
 
-RADIUS = Parameter("RADIUS", 0.5, "the first radius, as a share of each variable's size or of half its range", 0)
 BATCH = Parameter("BATCH", 1, "the points that an iteration proposes, for workers to call side by side", 1, 100)
 # The first radius, as a share of the distance over which f is guessed to be quadratic.
 _FIRST_REACH = 0.3
@@ -39,7 +38,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
 
     name = "TRUST"
     summary = "models in a trust region, for costly or noisy calls"
-    parameters = (RADIUS, BATCH, TOLERANCE)
+    parameters = (design.RADIUS, BATCH, TOLERANCE)
     needs = (Traits, Constraints)
     handles = Handles.EVERYTHING
     uses_gradient = False
@@ -52,8 +51,9 @@ class Trust(SelfTerminatingMethod[TrustState]):
 
     def start_from(self, point: Point, known: Sequence[Point], tools: Tools) -> TrustState:
         """A start that builds on calls made already, failed ones too, and at the best of them. It makes no call."""
-        outputs, radius = outputs_of(point), float(tools.value_of(RADIUS))
-        units = design.first_units(tools.scales(point.x), tools.bounds, is_measured=tools.use(Traits).is_measured)
+        outputs, radius = outputs_of(point), float(tools.value_of(design.RADIUS))
+        is_measured = tools.use(Traits).is_measured
+        units = design.first_units(point.x, tools.scales(point.x), tools.bounds, is_measured=is_measured)
         state = TrustState(
             point,
             xs=point.x[None].copy(),

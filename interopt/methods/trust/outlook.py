@@ -4,19 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.methods.point import violations
 from interopt.methods.tools import Constraints, Tools, Traits
-from interopt.methods.trust.descent import descent, merit_error
+from interopt.methods.trust.descent import descent, is_infeasible, merit_error
 from interopt.methods.trust.design import rim
-from interopt.methods.trust.experiment import dialled
+from interopt.methods.trust.experiment import AT_EDGE, dialled
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Matrix, Vector, norm
 
 # A gain below this share of what the run has gained is not worth a costly call.
 _WORTHWHILE_SHARE = 1e-4
-# A step of this share of the radius has been stopped by the region, and not by the models.
-_AT_EDGE = 0.9
 
 
 class Prediction(NamedTuple):
@@ -62,8 +59,7 @@ def outlook(state: TrustState, tools: Tools) -> Outlook:
     around = np.vstack([zs, rim(models, bounds, models.reach).zs])
     hopes = models.deviations(around, of_change=True)[:, 0] - np.maximum(models.changes(around)[:, 0], 0.0)
     worthwhile = max(error / 2, _WORTHWHILE_SHARE * abs(traits.first_value - f))
-    is_infeasible = bool((violations(models.base[1:], equality) > 3 * models.errors[1:]).any())
-    is_held_back = norm(step.z) >= _AT_EDGE * models.reach and step.gain > error / 2
-    may_pay = step.gain + max(float(hopes.max()), 0.0) > worthwhile or is_held_back or is_infeasible
+    is_held_back = norm(step.z) >= AT_EDGE * models.reach and step.gain > error / 2
+    may_pay = step.gain + max(float(hopes.max()), 0.0) > worthwhile or is_held_back or is_infeasible(models, equality)
     deviation = float(models.deviations(zs)[0, 0])
     return Outlook(xs[0], f, deviation, float(models.errors[0]), step.gain, may_pay and not state.is_settled)
