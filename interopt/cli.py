@@ -43,7 +43,8 @@ interopt [--plain] [PROBLEM]     step through a minimization
        interopt resume [JOB]            go on with one (default: the latest)"""
 _EPILOG = """\
 PROBLEM is a catalogue name (wood), a script (x.opt), a Python file (model.py or
-model.py:name), which is run as code, or a formula ("(x-1)^2 + y^2").
+model.py:name), which is run as code, a data file (decay.csv), which is read as by
+DATA, or a formula ("(x-1)^2 + y^2").
 
 Exit status: 0 done; 1 solve found no minimum, or an EXPECT failed; 2 bad input."""
 # The options that take a value, and the verbs that each option goes with; None is the dialogue.

@@ -28,6 +28,11 @@ def is_alive(pid):
         return False
 
 
+def program(body, name="sim"):
+    Path(name).write_text(f"#!/bin/sh\n{body}")
+    Path(name).chmod(0o755)
+
+
 def run_command(*arguments, typed="", **options):
     return subprocess.run(
         [COMMAND, *arguments],

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from processes import COMMAND, Terminal, is_alive, posix_only, run_command, wait_until
+from processes import COMMAND, Terminal, is_alive, posix_only, program, run_command, wait_until
 from support import converse, interopt, last_run, replay, runs, without_extras, write
 
 from interopt.engine.evaluation.programs import last_number
@@ -23,10 +23,6 @@ BOWL = """echo "$1 $2" >> calls.log
 awk -v a="$1" -v b="$2" 'BEGIN { printf "step 1 of 2\\nf = %.17g\\n", (a - 1)^2 + 3*(b + 2)^2 }'
 """
 HANGING = "sleep 600 &\necho $! >> pids\necho $$ >> pids\nwait\n"
-
-
-def program(body, name="sim"):
-    Path(write(name, f"#!/bin/sh\n{body}")).chmod(0o755)
 
 
 def pids():

@@ -59,7 +59,7 @@ class EvaluationCache:
         key = key_of(*failure[:3])
         with self._lock:
             self.answers[key] = failure.answer
-            self._unconfirmed.append(failure)
+            self._unconfirmed.append(failure._replace(is_costly=True))
         return key
 
     def confirm(self, fingerprint: str) -> None:

@@ -87,10 +87,10 @@ def running(
             watch(child.pid)
             yield child
         finally:
-            # Searching all processes takes milliseconds, which a program that has ended well is spared.
+            # Searching all processes takes milliseconds, which a program that has ended by itself is spared.
             if child.poll() is None:
                 tree.kill(child.pid)
-            elif child.returncode:
+            elif child.returncode < 0:
                 tree.kill()
             watchdog.kill_group(child.pid)
             _tell_watchdog(child.pid)
