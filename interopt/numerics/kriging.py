@@ -20,6 +20,8 @@ _EXCESS = tuple(degree * each for degree, each in enumerate(_SERIES))
 _SECOND = tuple((degree + 1) * each for degree, each in enumerate(_FIRST))
 # The variance of the next degree, which stands for all that is left and is treated as noise.
 _TRUNCATION = 1 / 2520
+# The width of a hill in z, and the variance of its height.
+_HILL_WIDTH, _HILL_VARIANCE = 0.45, 2.0
 # Added to the scaled system's diagonal, so that points which nearly coincide or lie in a plane leave it regular.
 _NUGGET, _RIDGE = 1e-11, 1e-13
 
@@ -62,7 +64,7 @@ class Kriging:
         self.zs, self.amplitudes = zs, amplitudes
         self._products = zs @ zs.T
         squares = self._products.diagonal()
-        self._kernel = _covariance(self._products)
+        self._kernel = self._covariances(zs)
         self._noise = (errors / amplitudes).T ** 2
         scatter = self._noise + _TRUNCATION * squares ** (len(_SERIES) + 2)
         # Near and far points differ by many orders of magnitude, so the system is equilibrated.
@@ -99,8 +101,16 @@ class Kriging:
         """The values without their noise."""
         return np.asarray(self._values - (self._noise * self._duals).T * self.amplitudes)
 
+    def _covariances(self, zs: Matrix) -> Matrix:
+        """Of the random part, between each row of `zs` and each fitted point."""
+        return _covariance(zs @ self.zs.T)
+
+    def _variances(self, squares: Vector) -> Vector:
+        """Of the random part, where |z|² is `squares`. It is 0 at z = 0."""
+        return _covariance(squares)
+
     def _basis(self, zs: Matrix) -> Matrix:
-        return np.hstack([_covariance(zs @ self.zs.T), np.ones((len(zs), 1)), zs])
+        return np.hstack([self._covariances(zs), np.ones((len(zs), 1)), zs])
 
     def mean(self, zs: Matrix) -> Matrix:
         """A row of outputs for each row of `zs`."""
@@ -110,7 +120,7 @@ class Kriging:
         """The standard deviations of `mean`, or of its change from z = 0."""
         basis = self._basis(zs)
         basis[:, len(self.zs)] = not of_change
-        variance = _covariance((zs * zs).sum(axis=1)) - ((basis @ self._inverse) * basis).sum(axis=2)
+        variance = self._variances((zs * zs).sum(axis=1)) - ((basis @ self._inverse) * basis).sum(axis=2)
         return np.asarray(np.sqrt(np.maximum(variance, 0.0)).T * self.amplitudes)
 
     def gradients(self, z: Vector) -> Matrix:
@@ -158,3 +168,34 @@ class Kriging:
         found = (self._duals.T * (shares / corrections)) @ self._duals
         expected = (shares @ self._precision.reshape(len(shares), -1)).reshape(slopes.shape)
         return Evidence(self.zs.T @ (found * slopes) @ self.zs, self.zs.T @ (expected * slopes) @ self.zs)
+
+
+class HillyKriging(Kriging):
+    """With hills and hollows added, which level off where a power series would not: for a look at a whole range.
+
+    They are a Gaussian random field, less its value at z = 0.
+    """
+
+    def _field(self, squares: Matrix) -> Matrix:
+        """The field's covariance, from the squared distance."""
+        return _HILL_VARIANCE * np.exp(-squares / (2 * _HILL_WIDTH**2))
+
+    def _covariances(self, zs: Matrix) -> Matrix:
+        between = self._field(((zs[:, None] - self.zs) ** 2).sum(axis=2))
+        ends = self._field((zs * zs).sum(axis=1))[:, None] + self._field((self.zs * self.zs).sum(axis=1))
+        return super()._covariances(zs) + between - ends + _HILL_VARIANCE
+
+    def _variances(self, squares: Vector) -> Vector:
+        return super()._variances(squares) + 2 * (_HILL_VARIANCE - self._field(squares))
+
+    def gradients(self, z: Vector) -> Matrix:
+        # The duals sum to 0, so the terms that z = 0 brings in cancel.
+        offsets = self.zs - z
+        heights = self._coefficients[:, : len(self.zs)] * self._field((offsets * offsets).sum(axis=1))
+        return np.asarray(super().gradients(z) + heights @ offsets / _HILL_WIDTH**2)
+
+    def hessian(self, z: Vector, weights: Vector) -> Matrix:
+        offsets = self.zs - z
+        heights = weights @ self._coefficients[:, : len(self.zs)] * self._field((offsets * offsets).sum(axis=1))
+        hills = (offsets.T * heights) @ offsets / _HILL_WIDTH**2 - heights.sum() * np.eye(len(z))
+        return np.asarray(super().hessian(z, weights) + hills / _HILL_WIDTH**2)

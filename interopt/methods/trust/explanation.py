@@ -15,16 +15,16 @@ def noise_of_f(state: TrustState) -> float:
     return error if error > EPSILON * abs(state.point.f) else 0.0
 
 
-def sentences(before: TrustState, after: TrustState, *, is_measured: bool) -> list[str]:
+def sentences(before: TrustState, after: TrustState) -> list[str]:
     if after.is_settled:
         return ["The models promise no further gain that a call could show."]
     if after.purpose == DESIGN:
-        where = "spread across the range" if is_measured else "a step along each variable"
+        where = "spread across the range" if after.is_measured else "a step along each variable"
         return [f"The models need points to start from, {where}. They now have {len(after.xs)}."]
-    return [_purpose(before, after, is_measured), _region(before, after)]
+    return [_purpose(before, after), _region(before, after)]
 
 
-def _purpose(before: TrustState, after: TrustState, is_measured: bool) -> str:
+def _purpose(before: TrustState, after: TrustState) -> str:
     has_failed = after.achieved == -math.inf
     if after.purpose == NOISE_TEST:
         found = "none" if np.array_equal(before.noise.any(axis=0), after.noise.any(axis=0)) else "some"
@@ -33,7 +33,7 @@ def _purpose(before: TrustState, after: TrustState, is_measured: bool) -> str:
     if after.purpose == GEOMETRY:
         result = ", but it failed" if has_failed else ""
         return f"The models were too unsure to step by, so a call went where they knew least{result}."
-    if is_measured:
+    if after.is_measured:
         return f"This setting had the best hope, by its fitted gain of {after.predicted:.3g} and its uncertainty."
     what = "f and the weighted violations" if len(after.weights) else "f"
     result = "failed" if has_failed else f"{'gained' if after.achieved >= 0 else 'lost'} {abs(after.achieved):.3g}"

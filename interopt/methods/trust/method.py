@@ -66,13 +66,14 @@ class Trust(SelfTerminatingMethod[TrustState]):
             noise=np.zeros((2, len(outputs))),
             weights=np.zeros(len(point.constraints)),
             checkpoint=outputs,
+            is_measured=is_measured,
         )
         state = state.with_calls(design.thinned(known, state, tools.bounds))
         return state.centred_on(best_row(state.outputs, tools.use(Constraints).equality))
 
     def step(self, state: TrustState, tools: Tools) -> TrustState:
         state = replace(_with_its_point(state), is_settled=False)
-        if tools.use(Traits).is_measured:
+        if state.is_measured:
             return experiment.next_state(state, tools, tools.value_of(BATCH))
         if state.purpose in (START, DESIGN) and (xs := design.missing_axes(state, tools.bounds)):
             state = replace(state.with_calls(tools.at_each(xs)), purpose=DESIGN)
@@ -99,7 +100,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return [region, Points("fitted points", state.xs[Models(state).used]), *failed]
 
     def explain(self, before: TrustState, after: TrustState, trials: Trials, tools: Tools) -> list[str]:
-        return explanation.sentences(before, after, is_measured=tools.use(Traits).is_measured)
+        return explanation.sentences(before, after)
 
 
 def _with_its_point(state: TrustState) -> TrustState:

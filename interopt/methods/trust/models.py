@@ -7,7 +7,7 @@ import numpy as np
 from interopt.methods.trust import noise
 from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Indices, Matrix, Vector
-from interopt.numerics.kriging import Kriging
+from interopt.numerics.kriging import HillyKriging, Kriging
 
 # The cost of a fit grows with the cube of the number of points.
 _MOST_POINTS = 90
@@ -23,6 +23,7 @@ def points_wanted(state: TrustState) -> int:
     """How many of the nearest calls are fitted: half as many again as a quadratic needs, and more under noise."""
     size = len(state.point.x)
     wanted = (3 * (size + 1) * (size + 2) // 4 + 4) * (2 if state.noise.any() else 1)
+    wanted = _MOST_POINTS if state.is_measured else wanted
     return max(min(wanted, _MOST_POINTS), 2 * size + 2)
 
 
@@ -45,7 +46,8 @@ class Models:
         self.base: Vector = self.outputs[0]
         self.errors: Vector = errors[0]
         changes = self.outputs - self.base
-        self.fit = Kriging(zs[self.used], changes, errors, self._amplitudes(changes, errors), self.reach)
+        kind = HillyKriging if state.is_measured else Kriging
+        self.fit = kind(zs[self.used], changes, errors, self._amplitudes(changes, errors), self.reach)
         self._knee = math.inf
         if len(self.used) > len(self.centre) + 2 and not state.noise[0, 0]:
             self._compress(changes)

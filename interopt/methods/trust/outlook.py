@@ -52,7 +52,7 @@ def outlook(state: TrustState, tools: Tools) -> Outlook:
     models, bounds, equality, traits = Models(state), tools.bounds, tools.use(Constraints).equality, tools.use(Traits)
     step = descent(models, bounds, equality, models.reach)
     xs = bounds.clip(models.x(step.z[None]))
-    xs = dialled(xs, state, bounds) if traits.is_measured else xs
+    xs = dialled(xs, state, bounds) if state.is_measured else xs
     zs = models.z(xs)
     f, error = float(models.base[0] + models.changes(zs)[0, 0]), merit_error(models, step.weights, equality)
     # Besides the best point's gain, there may be one anywhere that the models are unsure of.

@@ -33,6 +33,8 @@ class TrustState(SelfTerminatingState):
     weights: Vector
     # The outputs after the last gain that stood out from the noise.
     checkpoint: Vector
+    # Whether a person measures f.
+    is_measured: bool = field(default=False, kw_only=True)
     # The radius at the latest test for noise.
     tested_radius: float = field(default=math.inf, kw_only=True)
     # Descents in a row that fell short, and calls since the checkpoint.

@@ -149,7 +149,7 @@ STORED_CLASSES = (
         TrustState,
         _SELF_TERMINATING,
         "xs outputs failed axes radius length amplitudes noise weights checkpoint tested_radius setbacks idle_calls",
-        "purpose predicted achieved",
+        "is_measured purpose predicted achieved",
     ),
     _stored(
         "AutoState",
