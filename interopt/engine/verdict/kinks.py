@@ -60,12 +60,15 @@ def hides_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
 
     Rays along a basis can all rise there, while f falls along the kink.
     """
-    if not local.exact and _slopes_fail_to_add(local):
+    # Differences along each bound's own axis need not add up, and a gradient gives the slope of one side only.
+    active, is_formula = local.active, local.evaluator.problem.from_formula
+    ways_off = active.leaving_directions()[:1] if local.exact else [active.interior_direction()]
+    if any(_has_other_slope(local, direction) for direction in ways_off):
         return True
     slope = max((abs(each.slope) for each in analysis.degenerate), default=0.0)
     # A formula's slope is 0 by convention right on a kink, whichever way that is bent.
     is_level = slope <= max(F_TOLERANCE * abs(local.f), _TINY_GAIN * local.total_decrease)
-    if not analysis.degenerate or (is_level and (slope or not local.evaluator.problem.from_formula)):
+    if not analysis.degenerate or (is_level and (slope or not is_formula)):
         return False
     vectors = np.column_stack([each.vector for each in analysis.degenerate])
     move = local.unit(vectors @ local.random.uniform(*GENERIC_WEIGHTS, vectors.shape[1]))
@@ -78,17 +81,18 @@ def hides_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     return False
 
 
-def _slopes_fail_to_add(local: Neighbourhood) -> bool:
-    """Whether f rises less on leaving all active inequalities at once than its slopes, taken one by one, add up to."""
-    direction, gradient = local.active.interior_direction(), local.point.objective_gradient
+def _has_other_slope(local: Neighbourhood, direction: Vector) -> bool:
+    """Whether f changes in proportion along a direction, but not by the slope that the gradient gives."""
+    gradient = local.point.objective_gradient
     if gradient is None or not direction.any():
         return False
     move = SHORT_STEP * local.unit(direction)
     predicted, rise = float(gradient @ move), local.rise(move)
-    if rise >= predicted - MODEL_ERROR * abs(predicted) - TWO_DIGITS * local.threshold:
+    error = abs(rise - predicted)
+    if not MODEL_ERROR * abs(predicted) + TWO_DIGITS * local.threshold < error < math.inf:
         return False
-    # A root, or the error of the differences, falls short too; but only at a kink is the rise proportional.
-    return abs(local.rise(_STRETCH * move) - _STRETCH * rise) <= _STRETCH * MODEL_ERROR * abs(predicted - rise)
+    # Curvature, a root or noise makes an error too, but no proportional one.
+    return abs(local.rise(_STRETCH * move) - _STRETCH * rise) <= _STRETCH * MODEL_ERROR * error
 
 
 def kink_is_minimum(local: Neighbourhood) -> bool:
@@ -130,16 +134,17 @@ class _KinkTest:
         self._free = ~active.fixed if (~active.fixed).sum() <= _MOST_DIRECTIONS else ~active.at_bound
         if active.rows.any():
             along, off = active.null_space(), _leaving_directions(local)
-            self._basis = np.column_stack([along, *off])
+            self._basis, is_exact = np.column_stack([along, *off]), False
             # The centre is at 1, which makes the rounding of the coordinates that of x.
             self.centre = scales = np.ones(self._basis.shape[1])
             lower = np.where(np.arange(len(scales)) < along.shape[1], -np.inf, 1.0)
             bounds = Bounds(lower, np.full(len(scales), np.inf))
         else:
-            self._free = self._free & ~_at_cusps(local, self._free)
+            at_cusp = _at_cusps(local, self._free)
+            # The gradient is infinite at a cusp.
+            self._free, is_exact = self._free & ~at_cusp, local.candidate.exact and not at_cusp.any()
             self.centre, scales = local.x[self._free], local.scales[self._free]
             bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free])
-        is_exact = local.candidate.exact and self._basis is None
         self._descent = NonsmoothDescent(self._value, self._gradient if is_exact else None, bounds, scales, local.noise)
         if local.is_noisy and len(self.centre):
             local.noise = min(local.noise, self._fine_noise())
