@@ -103,3 +103,12 @@ def test_a_neighbour_hides_a_library_from_the_model_alone():
         write(f"{folder}/model.py", "x0 = [1]\ndef f(x):\n    import statistics\n    return (x[0] - statistics.C) ** 2")
     assert [run["x"][0] for run in runs("LOAD a/model.py; SOLVE; LOAD b/model.py; SOLVE")] == pytest.approx([3, 4])
     assert __import__("statistics") is statistics
+
+
+def test_a_library_that_is_installed_beside_the_model_is_loaded_once():
+    for folder in ("installed_here", "Other_Name-1.0.dist-info"):
+        Path(folder).mkdir()
+    write("Other_Name-1.0.dist-info/RECORD", "installed_here/__init__.py,,\n")
+    write("installed_here/__init__.py", "import pathlib\npathlib.Path('once').mkdir()")
+    write("model.py", "import installed_here\nx0 = [1]\ndef f(x):\n    return x[0] ** 2")
+    assert runs("LOAD model.py; LOAD model.py; SOLVE")[0]["outcome"] == "minimum"

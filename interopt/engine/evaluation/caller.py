@@ -196,7 +196,7 @@ class Caller:
         if now - began <= COSTLY_SECONDS and isinstance(code, PythonCode) and prefetched is None:
             self._cache.add_cheap(evaluation, now)
             return answer
-        if isinstance(answer, Failure) and answer.is_transient:
+        if _is_transient(answer, interrupts.is_final):
             return answer
         if isinstance(answer, Failure) and isinstance(code, Program):
             key = self._cache.add_unconfirmed(evaluation)
@@ -210,6 +210,13 @@ class Caller:
         elif charged is not None:
             self._charged.append((charged or self._last_charge, key))
         return answer
+
+
+def _is_transient(answer: Answer, is_ending: bool) -> bool:
+    """Whether the answer must not be reused. The signal that ends us may have ended a program that f relies on."""
+    if isinstance(answer, Failure):
+        return answer.is_transient or is_ending
+    return is_ending and not np.isfinite(answer).all()
 
 
 def _was_paused(future: Future[Answer]) -> bool:

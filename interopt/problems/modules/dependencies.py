@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
@@ -44,12 +45,24 @@ def plain_neighbours(path: Path, text: str) -> list[Path]:
 
 def module_files(folder: Path, dotted_name: str) -> Iterator[Path]:
     """The files in the folder that importing this name runs: the module's own, and those of its packages."""
-    for part in dotted_name.split("."):
+    parts = dotted_name.split(".")
+    if os.path.isdir(folder / parts[0]) and parts[0] in _installed_packages(folder):
+        return
+    for part in parts:
         if not part.isidentifier() or (folder / part) == Path(__file__).parents[2]:
             return
         candidates = [folder / part / "__init__.py", *(folder / f"{part}{suffix}" for suffix in _SUFFIXES)]
         yield from [file for file in candidates if os.path.isfile(file)][:1]
         folder /= part
+
+
+@cache
+def _installed_packages(folder: Path) -> set[str]:
+    """Those that pip has put there. They are libraries, and some, like NumPy, break if they are run twice."""
+    with suppress(OSError):
+        records = [record.read_text("utf-8", "replace") for record in folder.glob("*.dist-info/RECORD")]
+        return {line.partition("/")[0] for record in records for line in record.splitlines()}
+    return set()
 
 
 def _nodes(source: str | bytes) -> list[ast.AST]:

@@ -1,14 +1,21 @@
 """Failures of a program that say nothing about the point."""
 
+import math
 import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from processes import COMMAND, is_alive, posix_only, program, run_command, wait_until
 from support import converse, exported, last_run, replay, write
+
+from interopt.engine.evaluation.caller import Caller
+from interopt.engine.evaluation.resources import Resources
+from interopt.problems.python_file import read_python_file
 
 pytestmark = posix_only
 BOWL = """awk -v a="$1" 'BEGIN { printf "%.17g\\n", (a - 3)^4 }'\n"""
@@ -87,3 +94,18 @@ def test_a_timeout_kills_a_descendant_that_has_left_the_group():
     program(f"{sys.executable} -S away.py &\nwait")
     replay("MINIMIZE COMMAND ./sim {a}; SET TIMEOUT=1; STEP")
     wait_until(lambda: not is_alive(int(Path("pid").read_text())))
+
+
+def test_a_function_that_gives_up_as_the_job_is_being_ended_is_called_again_after_a_resume():
+    code = read_python_file(Path(write("model.py", "")))
+    resources, kept = Resources(), []
+    resources.cache.keep = kept.extend
+
+    def ended(x):
+        time.sleep(0.006)
+        resources.interrupts.is_final = True
+        return x[0]
+
+    for value in (math.nan, 2.0):
+        Caller(code, resources).call("f", ended, np.array([value]))
+    assert [each.answer for each in kept] == [2.0]
