@@ -15,6 +15,8 @@ from interopt.numerics.bounds import Bounds
 _INFINITY = 1e20
 # Tried in turn: with nearly dependent constraints, rounding alone can make the tightest one infeasible.
 _FEASIBILITY_TOLERANCES = (1e-14, 1e-11, 1e-8)
+# DAQP's flag for a solution within the tolerance. Its other positive flags allow a violation of any size.
+_OPTIMAL = 1
 _NO_MULTIPLIERS: Vector = np.zeros(0)
 
 
@@ -63,10 +65,14 @@ def nearest_point(target: Vector, rows: Matrix, low: Vector, high: Vector) -> tu
             primal_tol=tolerance,
             iter_limit=1000 + 10 * len(rows),
         )
-        if flag > 0 and all_finite(z):
+        if flag > 0 and all_finite(z) and (flag == _OPTIMAL or _is_within(rows @ z, lower, upper)):
             multipliers[used] = -unit * details["lam"] / lengths[used]
             return unit * np.asarray(z), multipliers
     return None
+
+
+def _is_within(values: Vector, lower: Vector, upper: Vector) -> bool:
+    return norm_inf(values - np.clip(values, lower, upper)) <= _FEASIBILITY_TOLERANCES[-1]
 
 
 def model_step(

@@ -64,3 +64,9 @@ def test_steps_meet_the_kkt_conditions():
         active_rows += np.count_nonzero(multipliers[1:])
         active_bounds += np.count_nonzero(np.abs(left) > 1e-8)
     assert active_rows > 30 and active_bounds > 30
+
+
+@pytest.mark.parametrize(("z", "is_accepted"), [(1 - 1e-12, True), (0.9, False)])
+def test_an_inexact_solution_counts_only_if_it_meets_the_constraints(monkeypatch, z, is_accepted):
+    monkeypatch.setattr("daqp.solve", lambda *_, **__: (np.array([z]), 0.0, 4, {"lam": np.array([-1.0])}))
+    assert (nearest([0], [[1]], [1], [np.inf]) is not None) == is_accepted
