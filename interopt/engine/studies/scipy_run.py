@@ -11,6 +11,7 @@ from interopt.engine.run import Run, Watcher
 from interopt.engine.stops import Stop
 from interopt.errors import FunctionError, UserError
 from interopt.methods.base import Handles
+from interopt.methods.free_variables import FreeVariables
 from interopt.methods.point import Point
 from interopt.methods.scipy_methods import SciPyMethod
 from interopt.numerics.arrays import Matrix, Vector
@@ -37,25 +38,33 @@ def check_scipy_can_take(method: SciPyMethod, problem: Problem) -> None:
 
 
 class _SciPyAdapter:
-    """The functions and the callback that `scipy.optimize.minimize` is given, which record its progress in a run."""
+    """The functions and the callback that `scipy.optimize.minimize` is given, which record its progress in a run.
+
+    SciPy sees only the free variables. Left to drop fixed ones itself, it passes short vectors to some of these.
+    """
 
     def __init__(self, run: Run, watcher: Watcher | None) -> None:
         self._run, self._evaluator, self._watcher = run, run.evaluator, watcher
         self.stepper = run.stepper()
+        self.free = FreeVariables(run.evaluator.problem.bounds)
         self._start: Point | None = run.state.point
         self._latest: OrderedDict[bytes, Point] = OrderedDict()
 
+    def full_x(self, x: Vector) -> Vector:
+        return self.free.full_x(np.array(x, dtype=float))
+
     def value(self, x: Vector) -> float:
+        x = self.full_x(x)
         # The start has been evaluated and counted already.
         start, self._start = self._start, None
-        point = start if start and np.array_equal(start.x, x) else self._evaluator.point(np.array(x, dtype=float))
+        point = start if start and np.array_equal(start.x, x) else self._evaluator.point(x)
         self._latest[point.x.tobytes()] = point
         if len(self._latest) > 100 + 10 * len(x):
             self._latest.popitem(last=False)
         return point.f
 
     def point_at(self, x: Vector) -> Point:
-        x = np.array(x, dtype=float)
+        x = self.full_x(x)
         return self._latest.get(x.tobytes()) or self._evaluator.point(x)
 
     def after_iteration(self, xk: Vector, *_: object) -> None:
@@ -68,14 +77,14 @@ class _SciPyAdapter:
             raise _LimitReached
 
     def arguments(self, method: SciPyMethod) -> dict[str, Any]:
-        evaluator, problem = self._evaluator, self._evaluator.problem
+        evaluator, problem, free = self._evaluator, self._evaluator.problem, self.free
         given: dict[str, Any] = {"method": method.their_name, "callback": self.after_iteration}
         if method.uses_gradient and problem.gradient:
-            given["jac"] = evaluator.gradient
+            given["jac"] = lambda x: free.free_part(evaluator.gradient(self.full_x(x)))
         if method.needs_hessian:
             given["hess"] = evaluator.hessian
-        if problem.bounds.exist:
-            given["bounds"] = list(zip(problem.bounds.lower, problem.bounds.upper, strict=True))
+        if free.bounds.exist:
+            given["bounds"] = list(zip(free.bounds.lower, free.bounds.upper, strict=True))
         if problem.constraints:
             kinds = (("eq", evaluator.rows.equality), ("ineq", ~evaluator.rows.equality))
             has_jacobian = method.uses_gradient and all(each.jacobian for each in problem.constraints)
@@ -84,9 +93,9 @@ class _SciPyAdapter:
 
     def _constraint(self, kind: str, rows: Any, has_jacobian: bool) -> dict[str, Any]:
         def jacobian(x: Vector) -> Matrix:
-            return np.asarray(self._evaluator.jacobian(x)[rows])
+            return self.free.free_part(self._evaluator.jacobian(self.full_x(x))[rows])
 
-        return {"type": kind, "fun": lambda x: self._evaluator.constraints(x)[rows]} | (
+        return {"type": kind, "fun": lambda x: self._evaluator.constraints(self.full_x(x))[rows]} | (
             {"jac": jacobian} if has_jacobian else {}
         )
 
@@ -101,10 +110,14 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             try:
-                result = minimize(adapter.value, run.state.point.x.copy(), **adapter.arguments(method))
-                stop = Stop(None, f"SciPy said: {str(result.message).rstrip('.')}.")
-                if not np.array_equal(result.x, run.state.point.x) and adapter.point_at(result.x).f < np.inf:
-                    adapter.after_iteration(result.x)
+                if len(start := adapter.free.free_part(run.state.point.x).copy()):
+                    result = minimize(adapter.value, start, **adapter.arguments(method))
+                    stop = Stop(None, f"SciPy said: {str(result.message).rstrip('.')}.")
+                    is_new = not np.array_equal(adapter.full_x(result.x), run.state.point.x)
+                    if is_new and adapter.point_at(result.x).f < np.inf:
+                        adapter.after_iteration(result.x)
+                else:
+                    stop = Stop(None, "Every variable is fixed.")
             except _LimitReached:
                 stop = stop or stops.limit_reached(run.state.iteration, run.evaluator.charged.values, run.settings)
             except (ValueError, ArithmeticError) as error:
