@@ -45,3 +45,11 @@ def nonnegative_least_squares(matrix: Matrix, target: Vector, unrestricted: Mask
         if not passive[entering]:
             break
     return np.asarray(unknowns * size / lengths)
+
+
+def nearest_in_hull(columns: Matrix) -> Vector:
+    """The point of the columns' convex hull that is nearest to 0."""
+    size = float(np.abs(columns).max()) or 1.0
+    matrix = np.vstack([columns / size, np.ones(columns.shape[1])])
+    weights = nonnegative_least_squares(matrix, np.eye(len(matrix))[-1])
+    return np.asarray(columns @ weights / weights.sum())

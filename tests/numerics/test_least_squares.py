@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from interopt.numerics.least_squares import nonnegative_least_squares
+from interopt.numerics.least_squares import nearest_in_hull, nonnegative_least_squares
 
 
 def test_with_orthogonal_columns_negative_unknowns_become_zero_unless_unrestricted():
@@ -32,3 +32,9 @@ def test_the_solution_meets_the_kkt_conditions(rows, rank):
         gradient = matrix.T @ (matrix @ found - target)
         assert (found[~unrestricted] >= 0).all() and (gradient > -1e-8).all()
         assert gradient[unrestricted | (found > 0)] == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("size", [1e-20, 1.0, 1e20])
+def test_the_nearest_point_of_a_hull(size):
+    assert nearest_in_hull(size * np.array([[2.0, 0, 3], [0, 2, 3]])) / size == pytest.approx([1, 1])
+    assert nearest_in_hull(size * np.array([[1.0, -1, 0], [1, 1, -5]])) / size == pytest.approx([0, 0])

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interopt.errors import counted
 from interopt.methods.base import Handles, Progress
+from interopt.methods.beliefs import Arrow, Ellipsoid, Shape, Trials
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point, violations
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
@@ -16,6 +18,8 @@ from interopt.numerics.quadratic_program import LinearConstraints, QPSolution, m
 _LONGEST_MOVE = 10.0
 # Every so many steps it compares with the last checkpoint, and asks for a verdict if it has moved less than this.
 _CHECKPOINT_PERIOD, _LEAST_PROGRESS = 20, 1e-4
+# The same while its violation does not halve: the verdict's search on the violations alone is then the quicker way.
+_LEAST_PROGRESS_IF_INFEASIBLE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
     path is bent along curved constraints, so that full steps are not refused near the end (the Maratos effect).
     Iterates keep the bounds, but may violate other constraints on the way. Every 20 iterations it looks
     back: if it has gone in a circle, the weights may only rise from then on, and if it has hardly moved, it asks
-    for the verdict.
+    for the verdict, whose search on the violations alone can give it a feasible point to go on from.
     """
 
     name = "SQP"
@@ -59,7 +63,7 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
     def step(self, state: SQPState, tools: Tools) -> SQPState:
         old = state.point
         solution = _subproblem(old, old.constraints, state.factor, tools)
-        if solution is None or not solution.move.any():
+        if solution is None or not solution.move.any() or _is_creeping(old, solution.move, tools):
             return replace(state, is_settled=solution is not None)
         weights = _weights(state.weights, old, solution, tools)
         weights = np.maximum(weights, state.weights) if state.has_cycled else weights
@@ -84,16 +88,37 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
         )
         return after if after.steps % _CHECKPOINT_PERIOD else _at_checkpoint(after, tools)
 
+    def geometry(self, state: SQPState, tools: Tools) -> list[Shape]:
+        point = state.point
+        solution = None if point.gradient is None else _subproblem(point, point.constraints, state.factor, tools)
+        if solution is None:
+            return []
+        # A contour of the Lagrangian's model, whose minimum is where the subproblem ends.
+        model = Ellipsoid("model", point.x + solution.move, norm(solution.z) * state.factor)
+        return [model, Arrow("next step", point.x, solution.move)]
+
+    def explain(self, before: SQPState, after: SQPState, trials: Trials, tools: Tools) -> list[str]:
+        solution = _subproblem(before.point, before.point.constraints, before.factor, tools)
+        if solution is None:
+            return ["Its quadratic model has no minimum that meets the linearized constraints."]
+        active = counted(int(np.count_nonzero(solution.multipliers)), "constraint")
+        return [
+            f"Under the linearized constraints, its model has its minimum {norm(solution.move):.4g} away, "
+            f"with {active} active. It searched that way, on f plus the weighted violations."
+        ]
+
 
 def _at_checkpoint(state: SQPState, tools: Tools) -> SQPState:
     point, checkpoint, weights = state.point, state.checkpoint, state.weights
     state = replace(state, checkpoint=point.without_derivatives())
     if checkpoint is None:
         return state
+    now, before = (norm(_violations(each.constraints, tools)) for each in (point, checkpoint))
+    least = _LEAST_PROGRESS_IF_INFEASIBLE if now > before / 2 and not _is_feasible(point, tools) else _LEAST_PROGRESS
     return replace(
         state,
         has_cycled=state.has_cycled or _merit(point, weights, tools) >= _merit(checkpoint, weights, tools),
-        is_settled=state.is_settled or norm_inf((point.x - checkpoint.x) / tools.scales(point.x)) < _LEAST_PROGRESS,
+        is_settled=state.is_settled or norm_inf((point.x - checkpoint.x) / tools.scales(point.x)) < least,
     )
 
 
@@ -230,11 +255,18 @@ def _second_order_correction(point: Point, solution: QPSolution, factor: Matrix,
     return corrected.move - move
 
 
-def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
+def _allowed_violations(point: Point, tools: Tools) -> Vector:
     steepness = np.abs(_jacobian(point) * tools.scales(point.x)).max(axis=1, initial=0.0)
-    infeasibility = _violations(point.constraints, tools)
-    allowed = np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
-    if (infeasibility > allowed).any():
+    return np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
+
+
+def _is_feasible(point: Point, tools: Tools) -> bool:
+    return not (_violations(point.constraints, tools) > _allowed_violations(point, tools)).any()
+
+
+def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
+    infeasibility, allowed = _violations(point.constraints, tools), _allowed_violations(point, tools)
+    if not _is_feasible(point, tools):
         return False
     next_step = _subproblem(point, point.constraints, factor, tools)
     if next_step is None:
@@ -243,6 +275,14 @@ def _is_settled(point: Point, factor: Matrix, tools: Tools) -> bool:
         return False
     gain = abs(float(point.g @ next_step.move)) / 2 + float(np.abs(next_step.multipliers) @ infeasibility)
     return has_converged(gain, next_step.move, point, tools)
+
+
+def _is_creeping(point: Point, move: Vector, tools: Tools) -> bool:
+    """Whether the move is tiny and leaves a violation as it is, as where constraints conflict or touch."""
+    scales = tools.scales(point.x)
+    amounts, rounding = _violations(point.constraints, tools), 1e-13 * np.abs(_jacobian(point)) @ scales
+    is_futile = (amounts > rounding).any() and norm(_violation_decrease(point, move, tools)) < 1e-2 * norm(amounts)
+    return bool(is_futile and norm_inf(move / scales) < _LEAST_PROGRESS)
 
 
 def _is_stuck(old: Point, new: Point, tools: Tools) -> bool:
