@@ -66,10 +66,8 @@ class End(NamedTuple):
 def tolerances(scaled_jacobian: Matrix) -> Vector:
     """The violation allowed in each constraint row."""
     row_norms = np.abs(scaled_jacobian).max(axis=1, initial=0.0)
-    return np.maximum(
-        FEASIBILITY_TOLERANCE * np.minimum(1.0, np.where(row_norms > 0, row_norms, FEASIBILITY_TOLERANCE)),
-        _CONSTRAINT_ROUNDING * row_norms,
-    )
+    units = np.minimum(1.0, np.where(row_norms > 0, row_norms, FEASIBILITY_TOLERANCE))
+    return np.asarray(np.maximum(FEASIBILITY_TOLERANCE * units, _CONSTRAINT_ROUNDING * row_norms))
 
 
 def least_violation(derivatives: Derivatives, x: Vector, origin: Vector) -> End:
@@ -136,7 +134,8 @@ class _Descent:
 
     def total(self, values: Vector) -> float:
         """The sum for these values of the rows; infinity if one is undefined."""
-        return norm(self._residuals(values)) ** 2 / 2 if all_finite(values) else math.inf
+        length = norm(self._residuals(values)) if all_finite(values) else math.inf
+        return length * length / 2
 
     def is_beaten_by(self, values: Vector) -> bool:
         return self.total(values) < self.sum / 2
@@ -297,7 +296,7 @@ class _Descent:
             ]
             slope = nearest_in_hull(np.array([each * ~self._is_blocked(-each) for each in slopes]).T)
             is_level = _NEARBY * norm(slope) <= _NO_GAIN * self.sum
-            lengths = [] if is_level else radii[0] * 4.0 ** np.arange(4, -2, -1)
+            lengths = [] if is_level else [radii[0] * 4.0**power for power in range(4, -2, -1)]
             trials = (self._tried(-length * slope / norm(slope)) for length in lengths)
             if lower := next((each for each in trials if self.total(each[1]) < (1 - _NO_GAIN) * self.sum), None):
                 self._move_to(*lower)

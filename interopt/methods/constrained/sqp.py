@@ -257,7 +257,7 @@ def _second_order_correction(point: Point, solution: QPSolution, factor: Matrix,
 
 def _allowed_violations(point: Point, tools: Tools) -> Vector:
     steepness = np.abs(_jacobian(point) * tools.scales(point.x)).max(axis=1, initial=0.0)
-    return np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness)
+    return np.asarray(np.maximum(1e-9 * np.minimum(steepness, 1.0), 1e-14 * steepness))
 
 
 def _is_feasible(point: Point, tools: Tools) -> bool:

@@ -84,3 +84,8 @@ def test_a_plateau_of_the_violation_is_no_evidence():
 def test_bounds_take_part_in_the_least_violation():
     run = last_run("MINIMIZE x - y; SUBJECT TO x*y >= 5; SUBJECT TO 0 <= x <= 1; SUBJECT TO 0 <= y <= 2; SOLVE")
     assert run["outcome"] == "infeasible" and "the largest is 3." in run["message"]
+
+
+def test_probes_may_meet_huge_violations():
+    run = last_run("MINIMIZE x^2; SUBJECT TO exp(40*x^2) + x = 0.5; START 0.1; SOLVE")
+    assert run["outcome"] == "infeasible"
