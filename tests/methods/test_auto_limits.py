@@ -1,5 +1,7 @@
 """AUTO picks no method that the problem's size or its constraints rule out."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from support import last_run, replay, write
@@ -25,3 +27,16 @@ def test_a_constrained_fit_keeps_its_constraint_on_returning_to_its_first_end():
     run = last_run("DATA d.csv; FIT y = a*b*sin(w*x + 1/w); SUBJECT TO a^2 + b^2 <= 1; START a=1, b=0.5, w=1.2; SOLVE")
     assert run["outcome"] == "minimum" and "went back" in run["message"]
     assert np.abs(run["x"][:2]) == pytest.approx([0.5**0.5] * 2, abs=1e-5)
+
+
+def test_the_verdict_on_many_variables_and_a_constraint_keeps_no_matrix():
+    size = 4000
+    constraint = {"type": "eq", "fun": lambda x: x.sum() - size, "jac": lambda x: np.ones(size)}
+    tracemalloc.start()
+    try:
+        result = minimize(lambda x: x @ x, np.zeros(size), jac=lambda x: 2 * x, constraints=constraint, method="L-BFGS")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.outcome == "minimum" and result.x == pytest.approx(1, abs=1e-4)
+    assert peak < 8 * size**2 / 2

@@ -9,6 +9,7 @@ from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector, norm_inf
 from interopt.numerics.bounds import Bounds
 from interopt.numerics.least_squares import nonnegative_least_squares
+from interopt.problems.limits import MATRIX_VARIABLES
 
 # Scaled distances: a constraint beyond the first is never active, and one within the second aledges is.
 _NEAR, _TOUCHING = 1e-4, 1e-8
@@ -18,6 +19,8 @@ _WEAK = 1e-6
 _RANK_TOLERANCE = 1e-7
 # Limits on work: bounds whose gap is examined, and edges that are listed, probed alone and probed in pairs.
 _MOST_GAPS, _MOST_EDGES, _MOST_PROBED, _MOST_PAIRED = 1000, 100, 8, 4
+# More directions than the verdict measures in full, so that it says that it has probed only some.
+_PART_OF_NULL_SPACE = 64
 
 
 class ActiveSet:
@@ -90,17 +93,29 @@ class ActiveSet:
 
     @cached_property
     def _normals(self) -> tuple[Matrix, Matrix]:
-        """The pseudo-inverse and the null space of the active rows, over the variables that are not held."""
+        """The pseudo-inverse and the null space of the active rows, over the variables that are not held.
+
+        Beyond the limit on matrices it is a part of that space, which holds the steepest descent.
+        """
         rows = (self.jacobian * self._scales)[self.rows][:, ~self.at_bound]
         lengths = np.where(self._row_norms > 0, self._row_norms, 1.0)[self.rows]
-        left, values, right = np.linalg.svd(rows / lengths[:, None])
+        left, values, right = np.linalg.svd(rows / lengths[:, None], full_matrices=not self._is_large)
         rank = int((values > _RANK_TOLERANCE * max(1.0, values.max(initial=0.0))).sum())
-        return (right[:rank].T / values[:rank]) @ left[:, :rank].T / lengths, right[rank:].T
+        inverse = (right[:rank].T / values[:rank]) @ left[:, :rank].T / lengths
+        if not self._is_large:
+            return inverse, right[rank:].T
+        slope = (self._residual * self._scales)[~self.at_bound]
+        others = np.random.default_rng(0).standard_normal((len(slope), _PART_OF_NULL_SPACE - 1))
+        return inverse, np.linalg.qr(np.column_stack([right[:rank].T, slope, others]))[0][:, rank:]
+
+    @property
+    def _is_large(self) -> bool:
+        return int((~self.at_bound).sum()) > MATRIX_VARIABLES
 
     def null_space(self) -> Matrix:
         """A basis, as columns, of the moves that keep every active constraint as it is, to first order."""
         free = ~self.at_bound
-        inside = self._normals[1] if self.rows.any() else np.eye(free.sum())
+        inside = self._normals[1] if self.rows.any() or self._is_large else np.eye(free.sum())
         columns = np.zeros((len(free), inside.shape[1]))
         columns[free] = inside * self._scales[free, None]
         return columns
