@@ -24,6 +24,7 @@ from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.objective import MethodObjective, runs_on_penalty
 from interopt.engine.tools.toolbox import Toolbox
+from interopt.engine.tools.tracing import TracingObjective, TracingToolbox
 from interopt.errors import FunctionError, listing
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
@@ -159,17 +160,17 @@ class Run:
     @property
     def account(self) -> str:
         """What the method chose to do, if it makes choices."""
-        method_state = self._current_method_state
+        method_state = self.current_method_state
         return self.settings.method.account(method_state) if method_state else ""
 
     @property
     def diagnostics(self) -> dict[str, float]:
         """The figures that the method and the penalty keep."""
-        method_state = self._current_method_state
+        method_state = self.current_method_state
         return (self.settings.method.diagnostics(method_state) if method_state else {}) | self.penalty.diagnostics()
 
     @property
-    def _current_method_state(self) -> State | None:
+    def current_method_state(self) -> State | None:
         return self.state.method_state if self.state.setup == self.objective().setup else None
 
     @property
@@ -283,7 +284,8 @@ class Run:
             self.roll_back()
             raise
         point = there if there.f < here.f else here
-        self._adjust(state._replace(point=point, method_state=None, counts=self.evaluator.charged), self.settings)
+        state = state._replace(point=point, method_state=None, counts=self.evaluator.charged, trace=None)
+        self._adjust(state, self.settings)
         return point is there
 
     def roll_back(self) -> None:
@@ -319,7 +321,7 @@ class Run:
         with np.errstate(all="ignore"):
             point = self.objective().penalty.apply(point)
         state = state._replace(counts=self.evaluator.charged, best=self.evaluator.best, restart_reason="FIX or RELEASE")
-        return state._replace(point=point, method_state=None, recent=(), termination=None)
+        return state._replace(point=point, method_state=None, recent=(), termination=None, trace=None)
 
     def remark(self, note: Note) -> None:
         self.log.append(Remark(self.state.iteration, note))
@@ -360,12 +362,19 @@ class Run:
         return MethodObjective(self.evaluator, self.settings, self.start, self.origin)
 
     def stepper(self, inspector: Inspector | None = None) -> Stepper:
-        return Stepper(Toolbox(self.objective(), self.settings, inspector), self.history)
+        if not self.evaluator.resources.keeps_undo:
+            return Stepper(Toolbox(self.objective(), self.settings, inspector), self.history)
+        objective = TracingObjective(self.evaluator, self.settings, self.start, self.origin)
+        return Stepper(TracingToolbox(objective, self.settings, inspector), self.history)
 
     def commit(self, state: RunState, stepper: Stepper) -> None:
         """Make the state that the stepper has worked out the current one, and record the iteration."""
         if state.iteration > self.state.iteration and self.evaluator.resources.keeps_undo:
             self._remember()
+            assert isinstance(stepper.tools, TracingToolbox)
+            state = stepper.tools.traced(self.state, state, stepper.restart)
+        elif state.trace and state.method_state is not self.state.method_state:
+            state = state._replace(trace=state.trace._replace(after=state.trace.after or self.state.method_state))
         if not self.state.iteration:
             self.first_gradient = stepper.gradient_at_start
         self.pause_reason, self.has_just_iterated = "", state.iteration > self.state.iteration

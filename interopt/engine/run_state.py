@@ -5,6 +5,7 @@ from typing import NamedTuple
 from interopt.engine.derivatives.differences import Differencing
 from interopt.engine.evaluation.evaluator import Counts
 from interopt.engine.stops import Termination
+from interopt.engine.trace import Trace
 from interopt.methods.base import State
 from interopt.methods.point import Point
 
@@ -42,3 +43,5 @@ class RunState(NamedTuple):
     # The latest iterates before `point` that have a gradient, for the verdict to reuse.
     recent: tuple[Point, ...] = ()
     termination: Termination | None = None
+    # Of the iteration that led here.
+    trace: Trace | None = None

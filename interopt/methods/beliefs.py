@@ -85,7 +85,7 @@ def quadratic_model(point: Point, inverse_hessian_factor: Matrix) -> list[Shape]
     whitened = point.g @ inverse_hessian_factor
     move = -(inverse_hessian_factor @ whitened)
     contour = Ellipsoid("model", point.x + move, float(whitened @ whitened) ** 0.5 * inverse_hessian_factor)
-    return [contour, Arrow("step to its minimum", point.x, move)]
+    return [contour, Arrow("its minimum", point.x, move)]
 
 
 def heading(point: Point, direction: Vector) -> str:

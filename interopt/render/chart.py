@@ -72,10 +72,16 @@ class Chart:
             if self.y.low <= y <= self.y.high:
                 self.put(self.row_of(y), self.column_of(x), "•", style)
 
-    def hatch(self, columns: Iterable[int]) -> None:
+    def hatch(self, columns: Iterable[int], character: str = "░", style: str = MUTED) -> None:
         for column, cells in itertools.product(columns, self._cells):
             if cells[column][0] == braille.BLANK:
-                cells[column] = ("░", MUTED)
+                cells[column] = (character, style)
+
+    def mark_axis(self, columns: Iterable[int], character: str, style: str) -> None:
+        """Marks the axis, but for the letters that `shade` has put there."""
+        for column in columns:
+            if self._axis[column][0] in "─━":
+                self._axis[column] = (character, style)
 
     def shade(self, first: int, last: int, ends: str) -> None:
         """Tints the columns, and marks them on the axis too, for a screen without colour."""
@@ -112,3 +118,17 @@ class Chart:
 
 def _merged(cells: list[tuple[str, str]]) -> TextLine:
     return [("".join(text for text, _ in run), style) for style, run in itertools.groupby(cells, lambda cell: cell[1])]
+
+
+def wrapped_entries(entries: Iterable[tuple[str, str, str]], width: int) -> list[TextLine]:
+    """A legend of marks, each with its style and its meaning, in as many lines as it takes."""
+    lines: list[TextLine] = []
+    used = width
+    for mark, style, meaning in entries:
+        length = len(mark) + len(meaning) + 3
+        if used + length - 1 > width:
+            lines.append([])
+            used = 0
+        lines[-1] += [(" ", ""), (mark, style), (f" {meaning} ", MUTED)]
+        used += length
+    return lines

@@ -4,14 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
-from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
-from interopt.render.spans import MUTED, RED, Span, TextLine
+from interopt.render.map_marks import INFEASIBLE, UNDEFINED, MapMarks, darkened, legend
+from interopt.render.spans import MUTED, Span, TextLine
 from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 
-INFEASIBLE, UNDEFINED, EQUALITY, START, HERE, BEST = "░", "╳", "=", "S", "◆", "*"
 # From the best band to the worst. Each is dark enough for a white path to show on it.
 _COLOURS = (
     "#c9a227",
@@ -26,7 +25,6 @@ _COLOURS = (
     "#201b36",
 )
 _SHADED = "#6b7682 on #14181d"
-_MOST_PATH_POINTS = 1500
 
 
 def _grid_positions(grid: Vector, count: int, margin: float) -> Vector:
@@ -64,6 +62,7 @@ class MapPicture:
 
     def __init__(self, contour_map: Map, width: int, height: int, *, has_colour: bool) -> None:
         self.contour_map, self._has_colour = contour_map, has_colour
+        self._colours = [darkened(each, _COLOURS[0]) for each in _COLOURS] if contour_map.runs else _COLOURS
         self._sign = -1 if contour_map.maximize else 1
         self.chart = chart = Chart(Axis.around(contour_map.xs), Axis.around(contour_map.ys), width, height)
         self._down, self._across = (
@@ -77,7 +76,11 @@ class MapPicture:
         self._levels: Vector = np.unique(defined[ranks.astype(int)]) if len(defined) else defined
         chart.fill(self._coloured() if has_colour else self._numbered())
         self._shade()
-        self._mark_path()
+        marks = MapMarks(chart, has_colour=has_colour)
+        self._mark_borders(marks)
+        marks.lines(contour_map)
+        self._mark_best(marks)
+        marks.points(contour_map)
 
     @property
     def title(self) -> str:
@@ -98,13 +101,8 @@ class MapPicture:
             return f"f ≈ {number(value, 4)}"
         return "infeasible" if _nearest(self.contour_map.infeasible, down, across)[0, 0] else "f is undefined"
 
-    def key(self) -> TextLine:
-        contour_map = self.contour_map
-        marks = [(START, "start"), (HERE, "now"), (BEST, "highest" if contour_map.maximize else "lowest")]
-        marks += [(INFEASIBLE, "infeasible")] * bool(contour_map.infeasible.any())
-        marks += [(UNDEFINED, "undefined")] * bool((np.isnan(contour_map.values) & ~contour_map.infeasible).any())
-        marks += [(EQUALITY, "equality")] * bool(contour_map.equalities)
-        return [span for mark, meaning in marks for span in ((f" {mark}", "bold"), (f" {meaning} ", MUTED))]
+    def key(self, width: int) -> list[TextLine]:
+        return legend(self.contour_map, width, has_colour=self._has_colour)
 
     def scale(self, width: int) -> TextLine:
         """The levels between the bands, as many as fit."""
@@ -112,11 +110,11 @@ class MapPicture:
         digits = next((k for k in range(2, 15) if len({number(each, k) for each in levels}) == len(levels)), 15)
         labels = [number(float(number(each, digits)), max(digits, 5)) for each in levels]
         for stride in range(1, len(_COLOURS)):
-            line: TextLine = [(" f ", MUTED), *[("██", _COLOURS[0])] * self._has_colour]
+            line: TextLine = [(" f ", MUTED), *[("██", self._colours[0])] * self._has_colour]
             for index, label in enumerate(labels):
                 shown = label * (index % stride == 0)
                 if self._has_colour:
-                    line += [(f" {shown} " * bool(shown), MUTED), ("██", _COLOURS[index + 1])]
+                    line += [(f" {shown} " * bool(shown), MUTED), ("██", self._colours[index + 1])]
                 elif shown:
                     line += [(f" {index + 1}", "bold"), (f"={shown} ", MUTED)]
             if sum(len(text) for text, _ in line) <= width:
@@ -133,8 +131,8 @@ class MapPicture:
         bands = self._bands(np.where(np.isnan(heights), np.repeat(self._heights, 2, axis=0), heights))
         cells = [
             ("▀", f"{upper} on {lower}") if upper != lower else (" ", f"on {lower}")
-            for upper in _COLOURS
-            for lower in _COLOURS
+            for upper in self._colours
+            for lower in self._colours
         ]
         return [[cells[code] for code in row] for row in (bands[::2] * len(_COLOURS) + bands[1::2]).tolist()]
 
@@ -154,55 +152,29 @@ class MapPicture:
                 INFEASIBLE if infeasible[row, column] else UNDEFINED,
                 _SHADED if self._has_colour else MUTED,
             )
-        for values in self.contour_map.equalities:
-            signed = _interpolated(values, self._down, self._across)
-            for row, column in np.argwhere(_edges(signed > 0) & _edges(~(signed < 0))).tolist():
-                self._mark(row, column, EQUALITY, f"bold {RED}")
 
-    def _mark(self, row: int, column: int, text: str, style: str) -> None:
-        _, is_tinted, tint = f" {self.chart.cell(row, column)[1]}".rpartition(" on ")
-        self.chart.put(row, column, text, f"{style} on {tint}" if is_tinted else style)
+    def _mark_borders(self, marks: MapMarks) -> None:
+        contour_map, chart = self.contour_map, self.chart
+        resolution = (4 * chart.rows, 2 * chart.columns) if self._has_colour else (chart.rows, chart.columns)
+        for values in contour_map.borders:
+            # On the infeasible side, where the marks hide nothing.
+            marks.border(*self._zeros(-values, *resolution))
+        for values in contour_map.equalities:
+            marks.equality(*self._zeros(values, chart.rows, chart.columns))
 
-    def _mark_path(self) -> None:
-        chart, path = self.chart, self.contour_map.path
-        if len(path) > _MOST_PATH_POINTS:
-            # The early steps are the long ones.
-            later = np.geomspace(_MOST_PATH_POINTS // 2, len(path) - 1, _MOST_PATH_POINTS // 2).round().astype(int)
-            path = np.vstack([path[: _MOST_PATH_POINTS // 2], path[later]])
-        shares = np.column_stack([chart.x.share(path[:, 0]), chart.y.share(path[:, 1])])
-        across, up = _along_segments(shares, 2 * max(chart.columns, 2 * chart.rows))
-        for row, line in enumerate(braille.dots(across, up, chart.columns, chart.rows)):
-            for column, character in enumerate(line) if line.strip() else ():
-                if character != braille.BLANK:
-                    self._mark(row, column, character, "bold #ffffff" if self._has_colour else "bold")
-        is_in_view = np.asarray(((shares >= 0) & (shares <= 1)).all(axis=1))
-        has_better = (self._sign * self.contour_map.values < self._sign * self.contour_map.value_here).any()
-        is_here_best = is_in_view[-1] and not has_better
+    def _zeros(self, values: Matrix, rows: int, columns: int) -> tuple[Vector, Vector]:
+        """Where a grid changes sign, as shares of the map's sides, to the given resolution."""
+        down, across = _grid_positions(self.contour_map.ys, rows, 0), _grid_positions(self.contour_map.xs, columns, 0)
+        signed = _interpolated(values, down, across)
+        up, right = np.nonzero(_edges(signed > 0) & _edges(~(signed <= 0)))
+        return right / (columns - 1), up / (rows - 1)
+
+    def _mark_best(self, marks: MapMarks) -> None:
+        """From the samples themselves, which are finer than the cells."""
+        contour_map, heights = self.contour_map, self._sign * self.contour_map.values
+        is_here_best = (
+            marks.is_in_view(contour_map.path[-1]) and not (heights < self._sign * contour_map.value_here).any()
+        )
         if len(self._levels) and np.nanmin(self._heights) < np.nanmax(self._heights) and not is_here_best:
-            # From the samples themselves, which are finer than the cells.
-            up_index, across_index = np.unravel_index(
-                np.nanargmin(self._sign * self.contour_map.values), self.contour_map.values.shape
-            )
-            self._mark(
-                chart.row_of(self.contour_map.ys[up_index]),
-                chart.column_of(self.contour_map.xs[across_index]),
-                BEST,
-                "bold #ffffff" if self._has_colour else "bold",
-            )
-        for index, mark in ((0, START), (-1, HERE)):
-            if is_in_view[index]:
-                chart.put(chart.row_of(path[index, 1]), chart.column_of(path[index, 0]), mark, "bold reverse")
-
-
-@np.errstate(all="ignore")
-def _along_segments(corners: Matrix, density: int) -> tuple[Vector, Vector]:
-    """Points along the parts of a broken line that lie in the unit square, `density` of them to a side's length."""
-    firsts, moves = corners[:-1], np.diff(corners, axis=0)
-    crossings = np.sort([-firsts / moves, (1 - firsts) / moves], axis=0)
-    enters, leaves = np.fmax(np.fmax(*crossings[0].T), 0.0), np.fmin(np.fmin(*crossings[1].T), 1.0)
-    lengths = np.nan_to_num((leaves - enters) * np.abs(moves).max(axis=1), posinf=0.0, neginf=0.0)
-    counts = np.ceil(np.clip(lengths, 0, 1) * density).astype(int)
-    owners = np.repeat(np.arange(len(counts)), counts)
-    shares = (np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]) / counts[owners]
-    points = firsts[owners] + (enters[owners] + shares * (leaves - enters)[owners])[:, None] * moves[owners]
-    return points[:, 0], points[:, 1]
+            up, across = np.unravel_index(np.nanargmin(heights), heights.shape)
+            marks.best(np.array([contour_map.xs[across], contour_map.ys[up]]))

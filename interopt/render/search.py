@@ -4,13 +4,16 @@ import numpy as np
 
 from interopt.numerics.arrays import Vector
 from interopt.render.axes import Axis
-from interopt.render.chart import Chart
-from interopt.render.spans import ACCENT
+from interopt.render.chart import Chart, wrapped_entries
+from interopt.render.spans import ACCENT, GREEN, TextLine
 from interopt.session.pictures import Search
 from interopt.store.text import number
 
 # The curve is clipped at this many times the depth of its minimum below its lower end, or the minimum would not show.
 _MOST_RISE = 12
+STOP, ACCEPTABLE = "▼", "═"
+# The trials are numbered as far as one digit goes.
+_TRIALS, _LATER_TRIAL, _TRIAL_STYLE = "123456789", "×", "bold #ffaf5f"
 
 
 class SearchPicture:
@@ -20,10 +23,15 @@ class SearchPicture:
         self._steps, self._values = search.steps, search.values
         self._defined = search.values[np.isfinite(search.values)]
         sign = -1 if search.maximize else 1
-        y = Axis.around(sign * _clipped_range(sign * self._defined))
+        shown = sign * _clipped_range(sign * self._defined)
+        if search.acceptable is not None and search.steps[0] == 0:
+            # Wolfe's conditions are about the fall from the origin.
+            shown = np.append(shown, search.values[0])
+        y = Axis.around(shown)
         self._curve = chart = Chart(Axis.around(search.steps), y, width, height)
         chart.draw(search.steps, search.values, ACCENT)
         chart.hatch(column for column in range(chart.columns) if np.isnan(self._nearest(chart.position_at(column))))
+        self._mark_forecast(search)
 
     def chart(self, search: Search) -> Chart:
         """The curve, with the interval and the readings as they are now."""
@@ -36,6 +44,10 @@ class SearchPicture:
             left, right = "AB" if search.low <= search.high else "BA"
             ends = ("◀" if low < chart.x.low else left) + ("▶" if high > chart.x.high else right)
             chart.shade(chart.column_of(low), chart.column_of(high), ends)
+        if search.acceptable is not None:
+            positions = [chart.position_at(column) for column in range(chart.columns)]
+            is_acceptable = np.interp(positions, search.steps, search.acceptable.astype(float)) >= 0.5
+            chart.mark_axis(np.flatnonzero(is_acceptable).tolist(), ACCEPTABLE, f"bold {GREEN}")
         return chart
 
     def ranges(self) -> str:
@@ -48,8 +60,38 @@ class SearchPicture:
         with np.errstate(all="ignore"):
             return float(np.interp(step, self._steps, self._values, left=np.nan, right=np.nan))
 
+    def _mark_forecast(self, search: Search) -> None:
+        chart, forecast = self._curve, search.forecast
+        if forecast is None:
+            return
+        # Later trials crowd together, so the earlier ones go on top.
+        for index, (step, value) in reversed(list(enumerate(forecast.trials))):
+            if chart.x.low <= step <= chart.x.high:
+                row = 0 if np.isnan(value) else chart.row_of(value)
+                chart.put(row, chart.column_of(step), _TRIALS[index : index + 1] or _LATER_TRIAL, _TRIAL_STYLE)
+        if forecast.stop is not None and chart.x.low <= forecast.stop <= chart.x.high:
+            value = dict(forecast.trials).get(forecast.stop, self.value_at(forecast.stop))
+            row = 0 if np.isnan(value) else chart.row_of(value)
+            chart.put(row - 1 if row else 1, chart.column_of(forecast.stop), STOP, f"bold {GREEN}")
+
     def _nearest(self, step: float) -> float:
         return float(self._values[min(int(np.searchsorted(self._steps, step)), len(self._steps) - 1)])
+
+
+def search_legend(search: Search, width: int) -> list[TextLine]:
+    entries = []
+    if forecast := search.forecast:
+        name, count = forecast.search_name, len(forecast.trials)
+        if forecast.stop is None:
+            entries.append((_TRIALS[0], _TRIAL_STYLE, f"{name} tries this first"))
+        else:
+            place = number(forecast.stop, 4) + ", the other way" * (forecast.stop < 0)
+            entries.append((STOP, f"bold {GREEN}", f"{name} stops at {place}"))
+            marks = " ".join(_TRIALS[: min(count, 2)]) + "…" * (count > 2)
+            entries += [(marks, _TRIAL_STYLE, f"its {count} trials" if count > 1 else "its one trial")] * bool(count)
+    if search.acceptable is not None:
+        entries.append((ACCEPTABLE, f"bold {GREEN}", "acceptable" + " (none here)" * (not search.acceptable.any())))
+    return wrapped_entries(entries, width)
 
 
 def best_step(search: Search) -> float:

@@ -17,9 +17,11 @@ KEY: TextLine = [
     (" now  ", MUTED),
     ("┃", "bold"),
     (" bound  ", MUTED),
-    ("░ infeasible or undefined", MUTED),
+    ("░ infeasible  ╳ undefined", MUTED),
 ]
 _NARROWEST, LOWEST = 30, 7
+# Dim, so that the curve stands out against it.
+_SHADED = "#4d5660"
 
 
 def _value_axis(one: Slice, marked: list[float]) -> Axis:
@@ -38,7 +40,8 @@ def slice_chart(one: Slice, width: int, height: int) -> Chart:
     chart = Chart(Axis.around(one.xs), _value_axis(one, [value] * bool(is_in_view)), width, height)
     chart.draw(one.xs, one.values, ACCENT)
     nearest = np.round(np.linspace(0, len(one.xs) - 1, chart.columns)).astype(int)
-    chart.hatch(np.flatnonzero(np.isnan(one.values[nearest])).tolist())
+    chart.hatch(np.flatnonzero(one.infeasible[nearest]).tolist(), "░", _SHADED)
+    chart.hatch(np.flatnonzero(np.isnan(one.values[nearest])).tolist(), "╳", _SHADED)
     for bound in one.bounds:
         for row in range(chart.rows) if one.xs[0] <= bound <= one.xs[-1] else ():
             chart.put(row, chart.column_of(bound), "┃", "bold")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import singledispatch
 
 from interopt.render.plots import PlotPicture, prefers_logarithm
-from interopt.render.search import SearchPicture
+from interopt.render.search import SearchPicture, search_legend
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
 from interopt.session.pictures import FitPlot, Map, Search, Slices
@@ -108,7 +108,7 @@ def _plot(display: Plot, width: int) -> Iterator[TextLine]:
 def _search(display: Search, width: int) -> Iterator[TextLine]:
     picture = SearchPicture(display, min(width, 100), PICTURE_HEIGHT)
     yield [(f"LINEAR SRCH # {display.number}", _HEADING), (f"   {picture.ranges()}", MUTED)]
-    yield from picture.chart(display).lines
+    yield from (*picture.chart(display).lines, *search_legend(display, width))
     yield [(f"IOU FROM {number(display.low)} TO {number(display.high)}", "")]
 
 
@@ -118,7 +118,7 @@ def _contour_map(display: Map, width: int) -> Iterator[TextLine]:
 
     picture = MapPicture(display, min(width, 80), PICTURE_HEIGHT + 10, has_colour=False)
     yield [(f"MAP OF {picture.title}", _HEADING)]
-    yield from (*picture.chart.lines, picture.key(), picture.scale(width))
+    yield from (*picture.chart.lines, *picture.key(width), picture.scale(width))
 
 
 @lines_of.register

@@ -1,9 +1,19 @@
 """The displays that picture the function: a line search, a map, slices and a fit. Values carry the user's sign."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 from interopt.numerics.arrays import Mask, Matrix, Vector
+
+
+class Forecast(NamedTuple):
+    """What the method's own line search would do. Where that would cost calls, only its first step is known."""
+
+    search_name: str
+    # Steps with their values, in order.
+    trials: Sequence[tuple[float, float]]
+    stop: float | None
 
 
 class Search(NamedTuple):
@@ -19,6 +29,38 @@ class Search(NamedTuple):
     maximize: bool
     # The steps that P has read, with their exact values.
     readings: Sequence[tuple[float, float]] = ()
+    forecast: Forecast | None = None
+    # For each of `steps`, whether it meets Wolfe's conditions; None if the search is not WOLFE.
+    acceptable: Mask | None = None
+
+
+class OverlayKind(Enum):
+    # Closed lines.
+    OUTLINE = auto()
+    ELLIPSE = auto()
+    # Straight lines, each from its first point to its second.
+    AXES = auto()
+    ARROW = auto()
+    SEARCH = auto()
+    # Separate points.
+    POINTS = auto()
+    TRIALS = auto()
+
+
+class Overlay(NamedTuple):
+    """Something that the method believes or did, projected on a map. Each part has a row (x, y) for each point."""
+
+    kind: OverlayKind
+    label: str
+    parts: Sequence[Matrix]
+    # Those of a simplex or a complex, some of which may lie inside its outline.
+    vertices: Matrix | None = None
+
+
+class RunPath(NamedTuple):
+    number: int
+    label: str
+    path: Matrix
 
 
 class Map(NamedTuple):
@@ -36,15 +78,25 @@ class Map(NamedTuple):
     value_here: float
     maximize: bool
     has_other_variables: bool
+    # As `equalities`, for each inequality or bound whose border crosses the map. It holds where that is not negative.
+    borders: Sequence[Matrix] = ()
+    overlays: Sequence[Overlay] = ()
+    # If there are any, they are drawn in place of `path`.
+    runs: Sequence[RunPath] = ()
+    # What chose them, as in "RUNS 1, 3", for a command that pans or zooms to repeat.
+    runs_clause: str = ""
 
 
 class Slice(NamedTuple):
+    """`values` is NaN where f is undefined or beyond the bounds. Other infeasible ground has its values."""
+
     name: str
     xs: Vector
     values: Vector
     here: tuple[float, float]
     bounds: tuple[float, float]
     maximize: bool
+    infeasible: Mask
 
 
 class Slices(NamedTuple):

@@ -9,11 +9,12 @@ import numpy as np
 from interopt.engine.evaluation.interrupts import Dropped
 from interopt.engine.tools.inspection import AsUsual, Choice, OpenSearch, Take, Within
 from interopt.errors import UserError, shorten
+from interopt.numerics.arrays import Mask, Vector
 from interopt.problems.numbers import INADMISSIBLE, exact, is_number, parse_integer, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import Tone
-from interopt.session.pictures import Search
+from interopt.session.pictures import Forecast, Search
 from interopt.store.text import number
 
 CHARGE_FOR_A_DRAWING = 10
@@ -74,6 +75,8 @@ class _Display:
         self._readings: list[tuple[float, float]] = []
         self._drawings = 0
         self._steps = self._values = np.zeros(0)
+        self._forecast: Forecast | None = None
+        self._acceptable: Mask | None = None
 
     def converse(self) -> Choice | None:
         """None if a command came instead, which stands for G."""
@@ -166,17 +169,33 @@ class _Display:
                 np.insert(steps, places, between),
                 np.insert(values, places, self._search.values(between.tolist())),
             )
+        if self._forecast is None:
+            self._forecast = self._forecasted(steps, values)
+            if self._forecast.stop is not None:
+                further, their_values = self._search.extension(self._forecast.stop, len(steps) - 1)
+                steps, values = np.append(steps, further), np.append(values, their_values)
+        with np.errstate(all="ignore"):
+            self._acceptable = self._search.acceptable(steps, values)
         self._steps, self._values = steps, np.array(self._signed(values.tolist()))
         self._drawings += 1
         self._session.show_status(is_running=True)
         self._show()
+
+    def _forecasted(self, steps: Vector, values: Vector) -> Forecast:
+        """A costly function is not called for it, so its first trial is read off the drawing."""
+        search = self._search
+        rehearsal = None if self._session.job.run().evaluator.caller.is_costly else search.rehearsal()
+        trials = rehearsal.trials if rehearsal else [(search.first_step, np.interp(search.first_step, steps, values))]
+        signed = [(step, self._signed([float(value)])[0]) for step, value in trials]
+        return Forecast(search.name, signed, rehearsal.stop if rehearsal else None)
 
     def _signed(self, values: list[float]) -> list[float]:
         return [self._sign * value if math.isfinite(value) else math.nan for value in values]
 
     def _show(self) -> None:
         picture = (self._search.number, self._drawings, self._steps, self._values)
-        self._session.show(Search(*picture, self._low, self._high, self._sign < 0, tuple(self._readings)))
+        marks = tuple(self._readings), self._forecast, self._acceptable
+        self._session.show(Search(*picture, self._low, self._high, self._sign < 0, *marks))
 
     def _warn(self, code: str, hint: str) -> None:
         self._session.say(f"{code}: {hint}", Tone.WARNING)

@@ -27,7 +27,7 @@ from interopt.engine.evaluation.workers import LocalWorkers
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.problems.python_file import load_python, read_python_file
-from interopt.session.drawings import MapDrawing
+from interopt.session.drawings.sampled import MapDrawing
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from processes import COMMAND, Terminal

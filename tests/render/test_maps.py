@@ -73,9 +73,11 @@ def test_the_shading_matches_the_feasible_region_and_where_f_is_undefined(proble
     )
     for character, each in places.items():
         outside, undefined = np.maximum(np.hypot(*each.T) - 1, each[:, 1] - 0.6), -0.5 - each[:, 0]
-        assert (outside > -0.1).all() if character == "░" else (outside < 0.1).all()
-        assert character == "░" or ((undefined > -0.1).all() if character == "╳" else (undefined < 0.1).all())
+        assert (outside > -0.1).all() if character in "░#" else (outside < 0.1).all()
+        assert character in "░#" or ((undefined > -0.1).all() if character == "╳" else (undefined < 0.1).all())
     assert len(places["╳"]) > 50
+    x, y = places["#"].T
+    assert len(x) > 50 and (np.minimum(np.abs(np.hypot(x, y) - 1), np.abs(y - 0.6)) < 0.15).all()
 
 
 def test_an_equality_is_drawn_as_a_line():

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from interopt.engine.evaluation.evaluator import FEASIBLE
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.methods.point import Point
@@ -14,18 +15,21 @@ _BATCH_CELLS = 2_000_000
 
 
 class Sample(NamedTuple):
-    """f at many points. `values` have the user's sign, and are NaN where f is undefined or the point infeasible."""
+    """f at many points. `values` have the user's sign, and are NaN where f is undefined or was not wanted."""
 
     values: Vector
     infeasible: Mask
-    # A row for each equality constraint. They make no point infeasible, for they would leave nothing to see.
-    equalities: Matrix
+    # A row for each of the constraints' rows. Equalities make no point infeasible, for they would leave nothing to see.
+    rows: Matrix
     # What the function raised, if it did.
     failure: str = ""
 
 
-def sample(run: Run, moves: dict[int, Vector]) -> Sample:
-    """f at points that differ from the current one in the given variables, which may be fixed ones."""
+def sample(run: Run, moves: dict[int, Vector], *, when_infeasible: bool = False) -> Sample:
+    """f at points that differ from the current one in the given variables, which may be fixed ones.
+
+    f is never wanted beyond the bounds, and beyond other constraints only `when_infeasible`.
+    """
     evaluator, problem, count = run.evaluator, run.stated_problem, len(next(iter(moves.values())))
     parts, batch = [], max(1, min(_BATCH_CELLS // problem.size, count if problem.values_at else 256))
     held, keeps_bounds = evaluator.problem, evaluator.keeps_bounds
@@ -37,19 +41,23 @@ def sample(run: Run, moves: dict[int, Vector]) -> Sample:
                 xs = np.tile(problem.bounds.clip(run.state.point.x), (min(batch, count - first), 1))
                 for index, places in moves.items():
                     xs[:, index] = places[first : first + batch]
-                parts.append(_sample_formula(run, xs) if problem.values_at else _sample_by_evaluator(run, xs))
+                parts.append(
+                    _sample_formula(run, xs) if problem.values_at else _sample_by_evaluator(run, xs, when_infeasible)
+                )
     finally:
         evaluator.problem, evaluator.keeps_bounds = held, keeps_bounds
-    values, infeasible, equalities, failures = zip(*parts, strict=True)
-    return Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(equalities), max(failures))
+    values, infeasible, rows, failures = zip(*parts, strict=True)
+    taken = Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(rows), max(failures))
+    return taken if when_infeasible else taken._replace(values=np.where(taken.infeasible, np.nan, taken.values))
 
 
 def _as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
     bounds, equality = run.stated_problem.bounds, run.evaluator.rows.equality
-    is_outside = (xs < bounds.lower) | (xs > bounds.upper)
-    infeasible = np.asarray(is_outside.any(axis=1) | (rows[:, ~equality] < 0).any(axis=1))
-    is_shown = np.isfinite(values) & np.isfinite(rows).all(axis=1) & ~infeasible
-    return Sample(np.where(is_shown, values, np.nan), infeasible, rows[:, equality].T, failure)
+    is_outside = ((xs < bounds.lower) | (xs > bounds.upper)).any(axis=1)
+    # A run ends on a border only to within rounding, which must not make every point in line with it infeasible.
+    infeasible = np.asarray(is_outside | (rows[:, ~equality] < -FEASIBLE).any(axis=1))
+    is_shown = np.isfinite(values) & np.isfinite(rows).all(axis=1) & ~is_outside
+    return Sample(np.where(is_shown, values, np.nan), infeasible, rows.T, failure)
 
 
 def _sample_formula(run: Run, xs: Matrix) -> Sample:
@@ -60,15 +68,19 @@ def _sample_formula(run: Run, xs: Matrix) -> Sample:
     return _as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 
 
-def _sample_by_evaluator(run: Run, xs: Matrix) -> Sample:
+def _sample_by_evaluator(run: Run, xs: Matrix, when_infeasible: bool) -> Sample:
     evaluator, inequality, failure = run.evaluator, ~run.evaluator.rows.equality, ""
     points: list[Point] = []
+
+    def is_wanted(x: Vector, rows: Vector) -> bool:
+        return when_infeasible or not len(rows) or bool((rows[inequality] >= -FEASIBLE).all())
+
     # Workers want many points at once; without them, one at a time loses least to a function that raises.
     size = evaluator.resources.workers.count * 2 if evaluator.resources.workers else 1
     while len(points) < len(xs):
         batch = list(xs[len(points) : len(points) + size])
         try:
-            points += evaluator.points(batch, lambda x, rows: not len(rows) or bool((rows[inequality] >= 0).all()))
+            points += evaluator.points(batch, is_wanted)
         except FunctionError as error:
             failure = str(error)
             points += [Point(batch[0], np.inf, np.inf, np.zeros(len(inequality)))] * (size == 1)

@@ -101,6 +101,10 @@ class MethodObjective:
             return self.penalty.at_each(xs)
         return [free.for_method(point) for point in self.penalty.at_each([free.full_x(x) for x in xs])]
 
+    def tried(self, point: Point) -> Point:
+        """Take note of a trial point that the method got in another way than by `at`."""
+        return point
+
     def with_gradient(self, point: Point) -> Point:
         if point.gradient is not None:
             return point

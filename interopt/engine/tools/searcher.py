@@ -5,7 +5,7 @@ import math
 from interopt.engine.log import SearchRecord
 from interopt.engine.run_state import SearchCounters
 from interopt.engine.settings import Settings
-from interopt.engine.tools.inspection import Inspector, OpenSearch, Take, Within
+from interopt.engine.tools.inspection import Choice, Inspector, OpenSearch, Take, Within
 from interopt.engine.tools.objective import MethodObjective
 from interopt.methods.advice import Note, NoteKind
 from interopt.methods.linesearch import LINE_SEARCHES
@@ -36,17 +36,23 @@ class LineSearcher:
         line = self._line(point, direction / length, length, path)
         count, since_display, choice = self.counters.done + 1, self.counters.since_display + 1, None
         if self._inspector and 0 < self._inspector.cycle <= since_display:
-            choice, since_display = self._inspector.inspect(OpenSearch(count, line, self._evaluator)), 0
-        if isinstance(choice, Within | Take):
-            step = self._chosen_step(line, choice, tools)
-        else:
-            step = self.algorithm.search(line, self._settings.search_digits, tools)
+            search = OpenSearch(count, line, self.algorithm, self._settings.search_digits, tools, self._evaluator)
+            choice, since_display = self._inspected(self._inspector, search), 0
+        step = self._step(line, choice, tools)
         self.counters = SearchCounters(count, since_display, 2 * abs(step) or self.counters.reach)
         found = line.point(step)
         if self._settings.output_level == 2:
             direction = self._objective.free_variables.full_move(line.direction)
             self.records.append(SearchRecord(count, direction, step, found.f, self._evaluator.charged.values))
         return found
+
+    def _inspected(self, inspector: Inspector, search: OpenSearch) -> Choice:
+        return inspector.inspect(search)
+
+    def _step(self, line: LineFunction, choice: Choice | None, tools: Tools) -> float:
+        if choice is not None and isinstance(choice, Within | Take):
+            return self._chosen_step(line, choice, tools)
+        return self.algorithm.search(line, self._settings.search_digits, tools)
 
     def _line(self, point: Point, unit: Vector, length: float, path: SearchPath | None) -> LineFunction:
         objective, slope = self._objective, None

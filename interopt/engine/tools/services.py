@@ -50,7 +50,7 @@ class _Constraints(_Service, Constraints):
         return self._evaluator.constraints(self._free.full_x(x))
 
     def complete(self, x: Vector, values: Vector) -> Point:
-        return self._free.for_method(self._evaluator.complete(self._free.full_x(x), values))
+        return self._objective.tried(self._free.for_method(self._evaluator.complete(self._free.full_x(x), values)))
 
     def interior_point(self, x: Vector) -> Vector | None:
         x = self._free.full_x(x)

@@ -8,15 +8,16 @@ from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.draft import check_names
-from interopt.problems.numbers import INADMISSIBLE, parse_number
+from interopt.problems.numbers import INADMISSIBLE, parse_integer, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.drawings import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
+from interopt.session.drawings.sampled import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.pictures import Map, Redrawn, Slices
 
 _MOST_SLICES = 24
+_INVALID_RUN = "INVALID RUN#"
 
 
 def _chosen(run: Run, text: str) -> dict[int, Range | None]:
@@ -33,6 +34,36 @@ def _chosen(run: Run, text: str) -> dict[int, Range | None]:
             raise UserError(f"{name} is named twice.")
         chosen[names.index(name)] = _range(name, extent) if equals else None
     return chosen
+
+
+def _variables_and_runs(run: Run, text: str) -> tuple[dict[int, Range | None], str]:
+    """The variables, and the words after RUNS. That is a keyword only in a line that is no list of variables."""
+    try:
+        return _chosen(run, text), ""
+    except UserError:
+        clause = re.fullmatch(r"(|.*[\s,])RUNS(?![\w\[])(?!\s*=)[\s,]*(.*)", text, re.IGNORECASE)
+        if clause is None or ("RUNS" in run.problem.names and not re.match(r"[0-9]|ALL$", clause[2].upper())):
+            raise
+    if not clause[2]:
+        raise UserError("RUNS needs the runs' numbers, as in RUNS 1, 3, or ALL.", code=_INVALID_RUN)
+    return _chosen(run, clause[1].strip(" ,")), clause[2]
+
+
+def _runs_to_draw(session: Context, listed: str, names: list[str]) -> dict[int, Run]:
+    """Those listed, or else those of the latest COMPARE or MULTISTART."""
+    runs, experiment = dict(enumerate(session.job.runs, 1)), session.job.experiment
+    suited = {number: run for number, run in runs.items() if set(names) <= set(run.problem.names)}
+    if not listed:
+        return {number: runs[number] for number in experiment.runs} if experiment else {}
+    if listed.upper() == "ALL":
+        return suited
+    numbers = [parse_integer(word, "A run's number", 1) for word in re.findall(r"[^\s,]+", listed)]
+    for number in numbers:
+        if number not in runs:
+            raise UserError(f"There is no run {number}: the job has {counted(len(runs), 'run')}.", code=_INVALID_RUN)
+        if number not in suited:
+            raise UserError(f"Run {number} is of a problem without {' or '.join(names)}.", code=_INVALID_RUN)
+    return {number: runs[number] for number in numbers}
 
 
 def _range(name: str, text: str) -> Range:
@@ -73,8 +104,7 @@ def _is_allowed(session: Context, run: Run, what: str, evaluations: int) -> bool
     return session.dialogue.ask(prompt, understand) is not False
 
 
-def _draw(session: Context, run: Run, kind: type[Drawing], chosen: dict[int, Range | None], line: str) -> None:
-    drawing = kind(list(chosen), [extent or usual_range(run, variable) for variable, extent in chosen.items()])
+def _draw(session: Context, run: Run, drawing: Drawing, line: str) -> None:
     side, is_open = costly_side(run, drawing.dimensions), False
     if side and not _is_allowed(session, run, "The picture", drawing.evaluations(side)):
         return
@@ -115,18 +145,23 @@ def _free_variables(run: Run) -> list[int]:
 @command(
     "CONTOUR",
     Group.LOOKING,
-    "[a, b]",
+    "[a, b] [RUNS 1, 3 | RUNS ALL]",
     "map f over two variables",
-    examples=["CONTOUR", "CONTOUR x1, x3", "CONTOUR x=-2:2, y=-1:3"],
+    examples=["CONTOUR", "CONTOUR x1, x3", "CONTOUR x=-2:2, y=-1:3", "CONTOUR RUNS ALL"],
+    words=lambda: ("RUNS",),
 )
 def contour(session: Context, text: str) -> None:
     """Maps f through the current point, over the first two variables or those named, with the run's path on it. The
     levels crowd towards the lowest values, so that a narrow valley shows. Infeasible ground is shaded ░ and undefined
-    ground ╳. On a screen the map follows the run: the arrows move a cursor and pan at the edge, + and - or the wheel
-    zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks first.
+    ground ╳. Over it lie the constraints' borders, the last iteration's trials, and what the method believes: its
+    simplex, axes, region or next step, or the contour of its quadratic model. With more variables these are shadows
+    on the map's plane, as the path is. RUNS draws several paths, each marked with its number; after COMPARE or
+    MULTISTART, those runs are drawn. On a screen the map follows the run: the arrows move a cursor and pan at the
+    edge, + and - or the wheel zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks
+    first.
     """
     run = session.run()
-    chosen = _chosen(run, text)
+    chosen, listed = _variables_and_runs(run, text)
     if run.problem.size < 2:
         raise UserError("A map needs two variables, and this problem has one. SLICE draws it.")
     if len(chosen) > 2:
@@ -134,7 +169,9 @@ def contour(session: Context, text: str) -> None:
     for variable in _free_variables(run)[:3]:
         if len(chosen) < 2:
             chosen.setdefault(variable, None)
-    _draw(session, run, MapDrawing, chosen, f"CONTOUR {text}")
+    runs = _runs_to_draw(session, listed, [run.problem.names[variable] for variable in chosen])
+    ranges = [extent or usual_range(run, variable, list(runs.values())) for variable, extent in chosen.items()]
+    _draw(session, run, MapDrawing(list(chosen), ranges, runs, f"RUNS {listed}" * bool(listed)), f"CONTOUR {text}")
 
 
 @command(
@@ -142,7 +179,8 @@ def contour(session: Context, text: str) -> None:
 )
 def slice_through(session: Context, text: str) -> None:
     """Plots f along one variable with the others held, or along each of the first 24 in small plots. ◆ is the current
-    point, and ┃ a bound. On a screen it follows the run. For a costly function it asks first.
+    point, and ┃ a bound. Within the bounds f is drawn over infeasible ground too, which is shaded ░. On a screen it
+    follows the run. For a costly function it asks first.
     """
     run = session.run()
     chosen = _chosen(run, text) or dict.fromkeys(range(min(run.problem.size, _MOST_SLICES)))
@@ -150,7 +188,8 @@ def slice_through(session: Context, text: str) -> None:
         session.say(
             f"These are the first {_MOST_SLICES} of {run.problem.size:,} variables. Name others to see them.", Tone.HINT
         )
-    _draw(session, run, SliceDrawing, chosen, f"SLICE {text}")
+    ranges = [extent or usual_range(run, variable) for variable, extent in chosen.items()]
+    _draw(session, run, SliceDrawing(list(chosen), ranges), f"SLICE {text}")
 
 
 @command("CHECK", Group.LOOKING, "", "diagnose the current point")

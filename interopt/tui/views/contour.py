@@ -7,8 +7,9 @@ from textual.geometry import Offset, Region
 from textual.strip import Strip
 
 from interopt.problems.numbers import exact
-from interopt.render.contour import HERE, START, MapPicture
-from interopt.render.spans import CURSOR, TextLine, plain
+from interopt.render.contour import MapPicture
+from interopt.render.map_marks import HERE, START, legend
+from interopt.render.spans import CURSOR, TextLine
 from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 from interopt.tui.views.view import Picked, View
@@ -62,11 +63,13 @@ class MapView(View):
     def redraw(self) -> None:
         if self._map and self.size.width:
             width, height = self.size
+            has_colour = not self.app.no_color
+            key = legend(self._map, width, has_colour=has_colour)[: max(height // 5, 1)]
             self.picture = picture = MapPicture(
-                self._map, width, height - _CAPTION_LINES, has_colour=not self.app.no_color
+                self._map, width, height - _CAPTION_LINES - len(key), has_colour=has_colour
             )
-            self._strips = [strip_of(line, self) for line in (*picture.chart.lines, picture.scale(width))]
-            self.border_title, self.border_subtitle = Text(picture.title), Text(plain(picture.key()).strip())
+            self._strips = [strip_of(line, self) for line in (*picture.chart.lines, *key, picture.scale(width))]
+            self.border_title = Text(picture.title)
             self.refresh()
 
     def on_resize(self) -> None:
@@ -172,4 +175,4 @@ class MapView(View):
             f"{name}=" + ":".join(exact(axis.rounded(axis.value(share), 20)) for share in ends)
             for name, axis, ends in zip(self.picture.contour_map.names, axes, shares, strict=True)
         )
-        self.post_message(Picked(f"CONTOUR {', '.join(ranges)}"))
+        self.post_message(Picked(f"CONTOUR {', '.join(ranges)} {self.picture.contour_map.runs_clause}".rstrip()))

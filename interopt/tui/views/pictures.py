@@ -110,4 +110,6 @@ class SliceView(ChartView):
         with np.errstate(all="ignore"):
             value = one.here[1] if cursor == one.here[0] else float(np.interp(cursor, one.xs, one.values))
         reading = f"f ≈ {number(value, 6)}" if math.isfinite(value) else "no value"
+        if cursor != one.here[0] and one.infeasible[np.abs(one.xs - cursor).argmin()]:
+            reading += ", infeasible"
         return [[(f" {printable(one.name)} {number(cursor, 7)}", CURSOR), (f"  {reading} ", "bold"), *slices.KEY]]

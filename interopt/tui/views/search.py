@@ -5,7 +5,7 @@ import math
 from interopt.problems.numbers import exact
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
-from interopt.render.search import SearchPicture, best_step
+from interopt.render.search import SearchPicture, best_step, search_legend
 from interopt.render.spans import CURSOR, MUTED, TextLine
 from interopt.session.pictures import Search
 from interopt.session.search_display import KEYS
@@ -30,6 +30,7 @@ class SearchView(ChartView):
         self.search: Search | None = None
         self._picture: SearchPicture | None = None
         self._drawn_for: object = None
+        self._legend: list[TextLine] = []
 
     def show(self, search: Search) -> None:
         if self.search is None or self.search.steps is not search.steps:
@@ -68,9 +69,11 @@ class SearchView(ChartView):
     def draw(self) -> Chart | None:
         if self.search is None:
             return None
-        wanted = (self.search.steps.tobytes(), self.search.values.tobytes(), self.size)
+        self._legend = search_legend(self.search, self.size.width)
+        wanted = (self.search.steps.tobytes(), self.search.values.tobytes(), self.search.forecast, self.size)
         if self._picture is None or wanted != self._drawn_for:
-            self._picture, self._drawn_for = (SearchPicture(self.search, self.size.width, self.size.height - 1), wanted)
+            height = self.size.height - 1 - len(self._legend)
+            self._picture, self._drawn_for = SearchPicture(self.search, self.size.width, height), wanted
         return self._picture.chart(self.search)
 
     def caption(self) -> list[TextLine]:
@@ -95,5 +98,6 @@ class SearchView(ChartView):
                 (f"   {reading}   ", "bold"),
                 (interval, ""),
                 ("" if is_drawn else "  D redraws", MUTED),
-            ]
+            ],
+            *self._legend,
         ]

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,20 +11,29 @@ from interopt.engine.studies.sampling import Sample, sample
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.code import Measurement
 from interopt.problems.problem import Problem
-from interopt.session.pictures import Map, Slice, Slices
+from interopt.session.drawings.overlays import overlays
+from interopt.session.pictures import Map, RunPath, Slice, Slices
 
 Range = tuple[float, float]
 _SECONDS = 0.5
 _FINEST = 129
+# More borders than these would only be a thicket. The shading still shows where the others bind.
+_MOST_BORDERS = 24
 
 
 def path_of(run: Run, variables: list[int]) -> Matrix:
     return np.vstack([run.history.path(variables, run.state.iteration), run.state.point.x[variables]])
 
 
-def usual_range(run: Run, variable: int) -> Range:
-    """A variable's default range: round the path, and no further than just beyond the bounds."""
-    visited, bounds = path_of(run, [variable]), run.stated_problem.bounds
+def _path_by_names(run: Run, names: Sequence[str]) -> Matrix:
+    """Runs of different problems may have their variables in different places."""
+    return path_of(run, [run.problem.names.index(name) for name in names])
+
+
+def usual_range(run: Run, variable: int, others: Sequence[Run] = ()) -> Range:
+    """A variable's default range: round the paths, and no further than just beyond the bounds."""
+    visited = np.vstack([_path_by_names(each, [run.problem.names[variable]]) for each in (run, *others)])
+    bounds = run.stated_problem.bounds
     low, high = max(float(visited.min()), -1e300), min(float(visited.max()), 1e300)
     size, span = max(abs(low), abs(high), abs(float(run.origin.x[variable]))) or 1.0, high - low
     margin = max(0.35 * span, 2 * size - 0.9 * span)
@@ -87,11 +96,22 @@ class Drawing:
             and run.stated_problem is self._problem
         ):
             return self._with_path(run)
-        self.ranges = self.ranges if is_inside else [usual_range(run, each) for each in self.variables]
+        if not is_inside:
+            self.ranges = self._ranges_round(run, here.tolist())
         return self.fill(run, lambda picture: None)
 
+    def _ranges_round(self, run: Run, here: list[float]) -> list[Range]:
+        """For a point that has left the picture. A close-up keeps its scale, as long as the point stays near."""
+        usual, centred = [usual_range(run, each) for each in self.variables], []
+        for value, (low, high), (first, last) in zip(here, self.ranges, usual, strict=True):
+            side = high - low
+            if side > (last - first) / 2 or not low - side <= value <= high + side:
+                return usual
+            centred.append((value - side / 2, value + side / 2))
+        return centred
+
     def _sampled(self, run: Run, moves: dict[int, Vector]) -> Sample:
-        taken = sample(run, moves)
+        taken = sample(run, moves, when_infeasible=self.dimensions == 1)
         self.failure = self.failure or taken.failure
         return taken
 
@@ -108,7 +128,18 @@ def _spaced(extent: Range, count: int) -> Vector:
 
 
 class MapDrawing(Drawing):
+    """`runs`, by their numbers, are drawn in place of the run's own path, until it is drawn for a run beyond them."""
+
     dimensions = 2
+
+    def __init__(
+        self, variables: list[int], ranges: list[Range], runs: Mapping[int, Run] | None = None, runs_clause: str = ""
+    ) -> None:
+        super().__init__(variables, ranges)
+        self._runs, self._runs_clause = runs or {}, runs_clause
+        self._first_run: Run | None = None
+        # The constraints' rows on the picture's grid.
+        self._rows = np.zeros((0, 0, 0))
 
     def evaluations(self, side: int) -> int:
         return side * side
@@ -116,24 +147,45 @@ class MapDrawing(Drawing):
     def _refined(self, run: Run, side: int) -> Map:
         xs, ys = (_spaced(extent, side) for extent in self.ranges)
         values, infeasible, is_new = np.zeros((side, side)), np.zeros((side, side), bool), np.ones((side, side), bool)
-        equalities = np.zeros((int(run.evaluator.rows.equality.sum()), side, side))
+        equality = run.evaluator.rows.equality
+        rows = np.zeros((len(equality), side, side))
         if isinstance(coarse := self.picture, Map):
-            old = (slice(None, None, (side - 1) // (len(coarse.xs) - 1)),) * 2
-            values[old], infeasible[old], is_new[old] = coarse.values, coarse.infeasible, False
-            for finer, known in zip(equalities, coarse.equalities, strict=True):
-                finer[old] = known
-        rows, columns = np.nonzero(is_new)
-        taken = self._sampled(run, {self.variables[0]: xs[columns], self.variables[1]: ys[rows]})
-        values[is_new], infeasible[is_new], equalities[:, is_new] = taken[:3]
-        problem, (first, second) = run.problem, self.variables
-        names, path = (problem.names[first], problem.names[second]), path_of(run, self.variables)
-        return Map(
-            names, xs, ys, values, infeasible, list(equalities), path, run.row.f, problem.maximize, problem.size > 2
-        )
+            old = slice(None, None, (side - 1) // (len(coarse.xs) - 1))
+            values[old, old], infeasible[old, old], is_new[old, old] = coarse.values, coarse.infeasible, False
+            rows[:, old, old] = self._rows
+        down, across = np.nonzero(is_new)
+        taken = self._sampled(run, {self.variables[0]: xs[across], self.variables[1]: ys[down]})
+        values[is_new], infeasible[is_new], rows[:, is_new] = taken[:3]
+        self._rows, problem, (first, second) = rows, run.problem, self.variables
+        names, bounds = (problem.names[first], problem.names[second]), run.stated_problem.bounds
+        slacks = [
+            slack
+            for variable, grid in zip(self.variables, np.meshgrid(xs, ys), strict=True)
+            for slack in (grid - bounds.lower[variable], bounds.upper[variable] - grid)
+        ]
+        borders = [each for each in (*slacks, *rows[~equality]) if (each < 0).any() and (each > 0).any()]
+        ground = names, xs, ys, values, infeasible, list(rows[equality]), np.zeros((0, 2)), math.nan
+        return self._overlaid(Map(*ground, problem.maximize, problem.size > 2, borders[:_MOST_BORDERS]), run)
 
     def _with_path(self, run: Run) -> Map:
         assert isinstance(self.picture, Map)
-        return self.picture._replace(path=path_of(run, self.variables), value_here=run.row.f)
+        return self._overlaid(self.picture, run)
+
+    def _overlaid(self, ground: Map, run: Run) -> Map:
+        self._first_run = self._first_run or run
+        picture = ground._replace(path=path_of(run, self.variables), value_here=run.row.f)
+        # A view of a run at another moment shares that run's history.
+        if not self._runs or all(run.history is not each.history for each in (self._first_run, *self._runs.values())):
+            return picture._replace(overlays=overlays(run, self.variables, self.ranges), runs=(), runs_clause="")
+        paths = [
+            RunPath(
+                number,
+                each.settings.method_name,
+                picture.path if each.history is run.history else _path_by_names(each, ground.names),
+            )
+            for number, each in self._runs.items()
+        ]
+        return picture._replace(overlays=(), runs=paths, runs_clause=self._runs_clause)
 
 
 class SliceDrawing(Drawing):
@@ -144,15 +196,15 @@ class SliceDrawing(Drawing):
         slices, bounds = [], run.stated_problem.bounds
         for place, (variable, extent) in enumerate(zip(self.variables, self.ranges, strict=True)):
             xs, values, is_new = _spaced(extent, side), np.zeros(side), np.ones(side, bool)
+            infeasible = np.zeros(side, bool)
             if isinstance(self.picture, Slices):
-                known = self.picture.slices[place].values
-                old = slice(None, None, (side - 1) // (len(known) - 1))
-                values[old], is_new[old] = known, False
-            values[is_new] = self._sampled(run, {variable: xs[is_new]}).values
+                known = self.picture.slices[place]
+                old = slice(None, None, (side - 1) // (len(known.xs) - 1))
+                values[old], infeasible[old], is_new[old] = known.values, known.infeasible, False
+            values[is_new], infeasible[is_new] = self._sampled(run, {variable: xs[is_new]})[:2]
             limits = float(bounds.lower[variable]), float(bounds.upper[variable])
-            slices.append(
-                Slice(run.problem.names[variable], xs, values, self._here(run, variable), limits, run.problem.maximize)
-            )
+            name, here = run.problem.names[variable], self._here(run, variable)
+            slices.append(Slice(name, xs, values, here, limits, run.problem.maximize, infeasible))
         return Slices(slices)
 
     def _with_path(self, run: Run) -> Slices:

@@ -1,0 +1,1 @@
+"""Working out maps and slices: the samples of f, and what is laid over them."""
