@@ -1,8 +1,11 @@
 """A fit's data and model, with the residuals beneath."""
 
+import itertools
+
 import numpy as np
 
 from interopt.render.axes import Axis
+from interopt.render.braille import BLANK
 from interopt.render.chart import Chart
 from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.session.pictures import FitPlot
@@ -27,10 +30,13 @@ def fit_lines(plot: FitPlot, width: int, height: int) -> list[TextLine]:
     upper, lower = (Chart(x, axis, width, rows, margin) for axis, rows in sizes)
     draw_model = upper.draw if plot.is_curve else upper.draw_dots
     draw_model(*plot.model, f"bold {ACCENT}")
+    model = upper.copy()
     upper.scatter(plot.xs, plot.measured, _DATA)
     if len(plot.xs) > upper.columns // 2:
-        # A few points stand on top of the curve; so many would hide it.
-        draw_model(*plot.model, f"bold {ACCENT}")
+        # A few points stand on top of the curve. So many would hide it, or it them, so they take turns.
+        for row, column in itertools.product(range(upper.rows), range(0, upper.columns, 2)):
+            if model.cell(row, column)[0] != BLANK:
+                upper.put(row, column, *model.cell(row, column))
     lower.put(lower.row_of(0.0), 0, "┄" * lower.columns * (lower.rows > 5), MUTED)
     # In a few lines, only dots have the resolution to show a pattern.
     (lower.scatter if lower.rows > 5 else lower.draw_dots)(plot.xs, plot.residuals, f"bold {_DATA}")

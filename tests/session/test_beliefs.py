@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from interopt.methods import METHODS
+from interopt.render.fit import fit_lines
 from interopt.render.text import lines_of
 from interopt.session.dialogue.port import SilentPort
 from interopt.session.displays import Message
 from interopt.session.drawings.overlays import convex_hull
-from interopt.session.pictures import Map, OverlayKind, Redrawn, Search, Slices
+from interopt.session.pictures import FitPlot, Map, OverlayKind, Redrawn, Search, Slices
 from interopt.session.session import Session
 from tests.support import (
     BUILT_IN,
@@ -288,3 +289,10 @@ def test_a_close_up_follows_the_run_at_its_own_scale():
     seen.session.live_plot.follow(seen.session.job)
     xs = seen.last(Map).xs
     assert (xs[0], xs[-1]) == pytest.approx(seen.run.state.point.x[0] + np.array([-0.1, 0.1]))
+
+
+def test_a_close_fit_does_not_hide_its_data():
+    xs = np.linspace(0, 5, 60)
+    plot = FitPlot("t", "y", xs, np.exp(-xs), (xs, np.exp(-xs)), True, np.zeros(60), False)
+    upper = "".join(text for line in fit_lines(plot, 78, 13)[:6] for text, _ in line)
+    assert upper.count("•") > 25 and sum("⠀" < each <= "⣿" for each in upper) > 25
