@@ -13,6 +13,7 @@ from interopt.engine.run import UndoEntry
 from interopt.engine.run_state import RunState, SearchCounters
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Stop, StopCode, Termination
+from interopt.engine.trace import SearchTrace, Trace
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.auto import AutoState
 from interopt.methods.base import State
@@ -65,8 +66,10 @@ STORED_CLASSES = (
         "Position",
         RunState,
         "point counts best state:method_state setup stage:penalty_state restart_reason iteration sub_iteration",
-        "restarts searches differencing recent ending:termination",
+        "restarts searches differencing recent ending:termination trace",
     ),
+    _stored("Trace", Trace, "before after tried values trial_count searches search_count notes"),
+    _stored("SearchTrace", SearchTrace, "origin direction first_step step trials was_chosen"),
     _stored("Earlier", UndoEntry, "position:state settings log_length"),
     _stored("Point", Point, "x f objective constraints gradient objective_gradient jacobian"),
     _stored("Counts", Counts, "values gradients hessians constraints"),
