@@ -370,7 +370,7 @@ class Run:
     def commit(self, state: RunState, stepper: Stepper) -> None:
         """Make the state that the stepper has worked out the current one, and record the iteration."""
         if state.iteration > self.state.iteration and self.evaluator.resources.keeps_undo:
-            self._remember()
+            self._remember(state.method_state)
             assert isinstance(stepper.tools, TracingToolbox)
             state = stepper.tools.traced(self.state, state, stepper.restart)
         elif state.trace and state.method_state is not self.state.method_state:
@@ -396,9 +396,11 @@ class Run:
         counts = (state.iteration, state.sub_iteration, state.counts.values)
         return Row(*counts, sign * point.objective, sign * point.f, self.evaluator.violation(point))
 
-    def _remember(self) -> None:
+    def _remember(self, memory: State | None) -> None:
+        """Keep the current state for UNDO. `memory` is the method's next one, which shows how large they are."""
+        method = self.settings.method.acting(memory)[0] if memory else self.settings.method
         self.undo_entries.append(UndoEntry(self.state, self.settings, len(self.log)))
-        numbers = self.problem.size * (self.problem.size if self.settings.method.keeps_matrix else 4)
+        numbers = self.problem.size * (self.problem.size if method.keeps_matrix else 4)
         while len(self.undo_entries) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
             self.undo_entries.popleft()
 

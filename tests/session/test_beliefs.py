@@ -296,3 +296,8 @@ def test_a_close_fit_does_not_hide_its_data():
     plot = FitPlot("t", "y", xs, np.exp(-xs), (xs, np.exp(-xs)), True, np.zeros(60), False)
     upper = "".join(text for line in fit_lines(plot, 78, 13)[:6] for text, _ in line)
     assert upper.count("•") > 25 and sum("⠀" < each <= "⣿" for each in upper) > 25
+
+
+def test_undo_counts_the_matrices_of_autos_inner_method(monkeypatch):
+    monkeypatch.setattr("interopt.engine.run._UNDO_BYTES", 5 * 8 * 9**2)
+    assert len(Watched("LOAD chebyquad9; CONDITION AUTO; STEP 8").run.undo_entries) == 5
