@@ -27,14 +27,15 @@ def _diagonal_step(slopes: Vector, curvatures: Vector, radius: float) -> tuple[V
     if not 0 < size < math.inf:
         return np.zeros(len(slopes)), 0.0
     slopes, curvatures = slopes / (radius * size), curvatures / size
-    shift = max(_NEGLIGIBLE - float(curvatures[0]), 0.0)
+    # No component alone may be longer than the radius, which saves most of Newton's iterations.
+    shift = max(_NEGLIGIBLE - float(curvatures[0]), float((np.abs(slopes) - curvatures).max()), 0.0)
     for _ in range(30):
         shifted = curvatures + shift
         step = -slopes / shifted
         if (length := norm(step)) <= _BOUNDARY_TOLERANCE:
             break
         shift += (length - 1) * length**2 / float(step @ (step / shifted))
-    if curvatures[0] < -_NEGLIGIBLE and length < 1:
+    if curvatures[0] < -_NEGLIGIBLE and length * _BOUNDARY_TOLERANCE < 1:
         # The hard case: no slope along the most negative curvature.
         step[0] = math.copysign(math.sqrt(1 - length**2 + step[0] ** 2), step[0])
     return radius * step / max(length, 1.0), shift * size

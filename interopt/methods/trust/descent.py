@@ -12,7 +12,7 @@ from interopt.numerics.quadratic_program import LinearConstraints, nearest_point
 from interopt.numerics.trust_region import ball_step, constrained_ball_step
 
 # The quadratic is expanded anew at its own minimum, up to so many times or until the step changes by this share.
-_MOST_EXPANSIONS, _SETTLED_SHARE = 4, 0.02
+_MOST_EXPANSIONS, _SETTLED_SHARE = 3, 0.05
 # The share of the radius that may go to lessening the violations (Byrd and Omojokun).
 _NORMAL_SHARE = 0.9
 # Failed calls within so many radii can mark a wall.

@@ -27,7 +27,9 @@ _WIDENING, _AFTER_FAILURE, _CLOSING = 1.5, 0.9, 0.1
 _WIDEST, _NARROW, _NARROWEST = 10.0, 1e-3, 1e-11
 # Noise is tested for after so many setbacks, by a step of this share of the radius, and again in a region so much
 # smaller.
-_TEST_SETBACKS, _TEST_STEP, _TEST_SHRINKAGE = 2, 1e-4, 100.0
+_TEST_SETBACKS, _TEST_STEP, _TEST_SHRINKAGE = 2, 1e-6, 30.0
+# A shorter test, in the variables' scales, would measure the rounding of x.
+_LEAST_TEST = 1e-13
 # It ends after so many times n + 1 calls without progress. Averaging can beat noise, but not rounding.
 _PATIENCE_WITH_ROUNDING, _PATIENCE = 6, 15
 
@@ -47,14 +49,15 @@ class Iteration:
         self._is_useless = step.gain <= 0 or state.has_tried(x)
         is_unseen = step.gain <= _FAINT * self._error and not is_infeasible(models, self._equality)
         self._is_faint = self._is_useless or is_unseen
-        self._has_converged = self._is_precise and has_converged(step.gain, x - models.centre, state.point, tools)
+        hidden = 0.0 if self._is_precise else self._error
+        self._has_converged = has_converged(max(step.gain, hidden), x - models.centre, state.point, tools)
 
     def next_state(self, batch: int) -> TrustState:
         state = self._state
         if self._is_over():
             return replace(state, is_settled=True)
         is_due = state.setbacks >= _TEST_SETBACKS and state.radius < state.tested_radius / _TEST_SHRINKAGE
-        if is_due and not self._is_drowned():
+        if is_due and _TEST_STEP * self._extent > _LEAST_TEST and not self._is_drowned():
             return self._after(NOISE_TEST, _TEST_STEP * self._rim.zs[0], batch)
         if self._needs_geometry():
             return self._after(GEOMETRY, self._rim.zs[0], batch)
@@ -110,7 +113,8 @@ class Iteration:
         state, models = self._state, self._models
         points = self._tools.at_each(xs) if (xs := self._batch(z, batch)) else []
         after = replace(
-            state.with_calls(points),
+            learnt(models).with_calls(points),
+            weights=state.weights,
             purpose=purpose,
             predicted=self._descent.gain if purpose == DESCENT else 0.0,
             achieved=-math.inf,
@@ -131,22 +135,23 @@ class Iteration:
         models, zs = self._models, self._rim.zs
         across = np.maximum(np.abs(models.changes(zs)), models.fit.deviation(zs)).max(axis=0)
         along = np.abs(models.fit.gradients(0 * z) @ z)
-        # Among the constraints, only a change that the slope along z promises can be missed.
+        # An output may well be level along z, so no change is a surprise only if its own slope promised one.
         expected = np.where(change == 0, along, _TEST_STEP * across)
         levels = noise.after_test(after.noise, models.base, change, expected, models.errors)
         return replace(after, noise=levels, tested_radius=after.radius)
 
     def _moved(self, after: TrustState) -> TrustState:
-        """The state at its best point, with the models refitted. Under noise, the fitted values say which that is."""
-        old, reached = len(self._state.xs), self._models.base
-        values = self._merits(np.vstack([reached, after.outputs[old:]]))
-        if best := int(values.argmin()):
-            after, reached = after.centred_on(old + best - 1), after.outputs[old + best - 1]
-        models = Models(after)
-        after = learnt(models)
-        if after.noise.any():
-            best = int(self._merits(smoothed := models.smoothed()).argmin())
-            after, reached = after.centred_on(int(models.used[best])), smoothed[best]
+        """The state at its best point. Under noise the fitted values say which that is, and not the luckiest call."""
+        models, old = self._models, len(self._state.xs)
+        rows, outputs = (
+            np.append(models.used[:1], range(old, len(after.xs))),
+            np.vstack([models.base, after.outputs[old:]]),
+        )
+        if self._state.noise.any():
+            rows = np.append(models.used, rows[1:])
+            outputs = np.vstack([models.smoothed(), models.updated(after.xs[old:], after.outputs[old:])])
+        best = int(self._merits(outputs).argmin())
+        after, reached = after.centred_on(int(rows[best])), outputs[best]
         earlier, now = self._merits(np.array([after.checkpoint, reached]))
         if abs(earlier - now) > max(_CLEAR * self._error, self._tools.value_of(TOLERANCE) * abs(now)):
             return replace(after, checkpoint=reached, idle_calls=0 if now < earlier else after.idle_calls)
@@ -164,10 +169,10 @@ class Iteration:
             return radius * (0.5 if self._state.achieved == -math.inf else _AFTER_FAILURE)
         if after.purpose == NOISE_TEST:
             return radius
-        if self._is_drowned():
-            return radius * (_WIDENING if self._can_widen() else 1.0)
         if self._has_converged:
             return radius * _CLOSING
+        if self._is_drowned():
+            return radius * (_WIDENING if self._can_widen() else 1.0)
         if after.purpose == GEOMETRY:
             return radius / 2 if self._is_faint else radius
         if self._is_faint:

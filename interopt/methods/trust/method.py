@@ -72,7 +72,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return state.centred_on(best_row(state.outputs, tools.use(Constraints).equality))
 
     def step(self, state: TrustState, tools: Tools) -> TrustState:
-        state = replace(_with_its_point(state), is_settled=False)
+        state = _with_its_point(replace(state, is_settled=False) if state.is_settled else state)
         if state.is_measured:
             return experiment.next_state(state, tools, tools.value_of(BATCH))
         if state.purpose in (START, DESIGN) and (xs := design.missing_axes(state, tools.bounds)):

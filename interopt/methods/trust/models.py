@@ -10,7 +10,7 @@ from interopt.numerics.arrays import Indices, Matrix, Vector
 from interopt.numerics.kriging import HillyKriging, Kriging
 
 # The cost of a fit grows with the cube of the number of points.
-_MOST_POINTS = 90
+_MOST_POINTS = 72
 # The radius lies between these shares of the length: the models reach across the region, and keep some remainder.
 _LEAST_REACH, _MOST_REACH = 1e-3, 1.0
 # Larger outputs are cut off, so that their differences do not overflow.
@@ -33,14 +33,15 @@ class Models:
     `fit` is of the changes from `base`, the outputs at the point. Those of f may be compressed.
     """
 
-    def __init__(self, state: TrustState) -> None:
+    def __init__(self, state: TrustState, count: int = 0) -> None:
+        """`count` is the number of nearest calls to fit, if not the usual one."""
         self.state, self.centre = state, state.point.x
         self.length = min(max(state.length, state.radius / _MOST_REACH), state.radius / _LEAST_REACH)
         # The region is |z| <= reach.
         self.frame, self.reach = state.axes * self.length, state.radius / self.length
         self._inverse_frame = np.linalg.inv(self.frame)
         zs = self.z(state.xs)
-        self.used: Indices = np.argsort((zs * zs).sum(axis=1), kind="stable")[: points_wanted(state)]
+        self.used: Indices = np.argsort((zs * zs).sum(axis=1), kind="stable")[: count or points_wanted(state)]
         self.outputs = np.clip(state.outputs[self.used], -_LARGEST, _LARGEST)
         errors = noise.errors(state.outputs, state.noise, self.outputs)
         self.base: Vector = self.outputs[0]
@@ -107,3 +108,12 @@ class Models:
     def smoothed(self) -> Matrix:
         """The outputs of the calls in `used`, without their noise."""
         return np.where(self.state.noise.any(axis=0), self.base + self._expanded(self.fit.smoothed), self.outputs)
+
+    def updated(self, xs: Matrix, outputs: Matrix) -> Matrix:
+        """New calls' outputs without their noise: between the prediction and the call, nearer the surer of the two."""
+        zs = self.z(xs)
+        errors = np.hypot(self.state.noise[0], self.state.noise[1] * outputs)
+        total, surprises = np.hypot(errors, self.deviations(zs)), outputs - self.base - self.changes(zs)
+        # Noise explains only so much, however sure the models were.
+        shares = np.divide(errors, total, out=np.zeros_like(errors), where=errors > 0) ** 2
+        return np.asarray(outputs - np.clip(shares * surprises, -3 * errors, 3 * errors))

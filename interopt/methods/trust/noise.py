@@ -1,5 +1,7 @@
 """How far each output can be believed: its rounding, read from its digits, and its noise."""
 
+import math
+
 import numpy as np
 
 from interopt.numerics.arrays import EPSILON, Matrix, Vector
@@ -14,7 +16,7 @@ _WITNESSES = 8
 _SURPRISE = 5.0
 # Noise above this share of a value means only that the value is near 0.
 _LARGEST_SHARE = 0.1
-_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+_SINGLE_EPSILON, _SINGLE_MOST = float(np.finfo(np.float32).eps), float(np.finfo(np.float32).max)
 _POWERS = 10.0 ** np.arange(_MOST_PRINTED_DIGITS)
 
 
@@ -23,12 +25,19 @@ def _decades(values: Matrix) -> Matrix:
     return np.asarray(10.0 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-300))))
 
 
+def _may_be_rounded(value: float) -> bool:
+    """A quick test, which spares values that have all their digits the full count."""
+    return float(f"{value:.{_MOST_PRINTED_DIGITS}g}") == value or (math.frexp(value)[0] * 2**24).is_integer()
+
+
 def resolution(outputs: Matrix, values: Matrix) -> Matrix:
     """The spacing of the numbers that each column of `outputs` can take, near each row of `values`.
 
     It knows significant digits, fixed decimals and single precision.
     """
     shown, spacing = outputs[:: -max(len(outputs) // _WITNESSES, 1)], EPSILON * np.abs(values)
+    if not any(map(_may_be_rounded, shown[0].tolist())):
+        return spacing
     decades = _decades(shown)
     shifted = (shown / decades)[:, :, None] * _POWERS
     is_whole = np.abs(shifted - np.rint(shifted)) <= 4 * EPSILON * np.abs(shifted)
@@ -41,7 +50,7 @@ def resolution(outputs: Matrix, values: Matrix) -> Matrix:
         is_fixed = (np.ptp(decades, axis=0) > 0) & (finest >= 0.5 * decades.max(axis=0) / _POWERS[most])
         floor = np.where(is_fixed & np.isfinite(finest), finest, 0.0)
         spacing = np.where(is_printed, np.maximum(_decades(values) / _POWERS[most], floor), spacing)
-    is_single = ~is_printed & (shown.astype(np.float32) == shown).all(axis=0)
+    is_single = ~is_printed & (np.clip(shown, -_SINGLE_MOST, _SINGLE_MOST).astype(np.float32) == shown).all(axis=0)
     return np.where(is_single, _SINGLE_EPSILON * np.abs(values), spacing)
 
 

@@ -49,9 +49,9 @@ class TrustState(SelfTerminatingState):
         good = [each for each in points if each.f < math.inf]
         return replace(
             self,
-            xs=np.vstack([self.xs, *(each.x for each in good)]),
-            outputs=np.vstack([self.outputs, *(outputs_of(each) for each in good)]),
-            failed=np.vstack([self.failed, *(each.x for each in points if each.f == math.inf)]),
+            xs=_with_rows(self.xs, [each.x for each in good]),
+            outputs=_with_rows(self.outputs, [outputs_of(each) for each in good]),
+            failed=_with_rows(self.failed, [each.x for each in points if each.f == math.inf]),
         )
 
     def centred_on(self, index: int) -> "TrustState":
@@ -62,7 +62,7 @@ class TrustState(SelfTerminatingState):
         return replace(self, point=Point(self.xs[index].copy(), f, f, constraints))
 
     def has_tried(self, x: Vector) -> bool:
-        return bool((self.xs == x).all(axis=1).any() or (self.failed == x).all(axis=1).any())
+        return any((rows == x).all(axis=1).any() for rows in (self.xs, self.failed) if len(rows))
 
     @property
     def half_widths(self) -> Vector:
@@ -70,5 +70,9 @@ class TrustState(SelfTerminatingState):
         return np.asarray(self.radius * np.hypot.reduce(self.axes, axis=1, initial=0.0))
 
 
+def _with_rows(matrix: Matrix, rows: list[Vector]) -> Matrix:
+    return np.concatenate([matrix, rows]) if rows else matrix
+
+
 def outputs_of(point: Point) -> Vector:
-    return np.append(point.f, point.constraints)
+    return np.concatenate([[point.f], point.constraints])
