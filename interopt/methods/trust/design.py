@@ -17,6 +17,8 @@ RADIUS = Parameter("RADIUS", 0.5, "the first radius, as a share of each variable
 _WIDEST_RANGE = 20.0
 # A variable that starts on a bound of 0 has no size of its own, so a wider range is believed.
 _WIDEST_FROM_ZERO = 1e4
+# A start up to so many times smaller than both 1 and the median is small by accident, and gets that size instead.
+_ACCIDENTAL = 300.0
 # A direction is new if about this share of it lies outside the known ones.
 _INDEPENDENT = 0.1
 # How often a first step is halved if calls keep failing.
@@ -32,7 +34,8 @@ def first_units(x: Vector, scales: Vector, bounds: Bounds, *, is_measured: bool)
     ranges = bounds.upper - bounds.lower
     widest = np.where((x == 0) & (bounds.lower == 0), _WIDEST_FROM_ZERO, _WIDEST_RANGE * np.maximum(scales, 1.0))
     is_guide = np.isfinite(ranges) if is_measured else ranges <= widest
-    return np.where(is_guide, ranges / 2, scales)
+    usual = min(float(np.exp(np.median(np.log(scales)))), 1.0)
+    return np.where(is_guide, ranges / 2, np.where(scales * _ACCIDENTAL > usual, np.maximum(scales, usual), scales))
 
 
 def thinned(known: Sequence[Point], state: TrustState, bounds: Bounds) -> list[Point]:

@@ -38,7 +38,7 @@ def learnt(models: Models) -> TrustState:
     mean_degree = 2 + expected / max(float(shares @ sizes.expected), 1.0)
     return replace(
         state,
-        axes=_stretched(state.axes, *fit.evidence_of_directions(shares, corrections)),
+        axes=_stretched(state.axes, *fit.evidence_of_directions(shares, corrections), _shape_rate(models)),
         length=models.length / shrinkage,
         amplitudes=fit.amplitudes * np.sqrt(corrections) / shrinkage**mean_degree,
         noise=_noise(models),
@@ -73,13 +73,19 @@ def _noise(models: Models) -> Matrix:
     return np.asarray(levels * np.sqrt(np.clip(ratios, 1 / _MOST_CHANGE, _MOST_CHANGE)))
 
 
-def _stretched(axes: Matrix, found: Matrix, expected: Matrix) -> Matrix:
+def _shape_rate(models: Models) -> float:
+    """Slow while the points are too few to fix a quadratic, or the axes would follow their chance pattern."""
+    size = len(models.centre)
+    return min((len(models.used) - size - 1) / (size * (size + 1) / 2), 1.0) ** 2
+
+
+def _stretched(axes: Matrix, found: Matrix, expected: Matrix, rate: float) -> Matrix:
     """The axes, shorter where the outputs bend more than expected and longer where less, at the same volume."""
     sizes, directions = np.linalg.eigh(expected)
     whitening = (directions / np.sqrt(np.maximum(sizes, 0.0) + _SHAPE_INERTIA)) @ directions.T
     excess, directions = np.linalg.eigh(whitening @ (found - expected) @ whitening)
     # The variance of a quadratic term goes with the fourth power of the axis.
-    logarithms = np.log(np.clip(1 + excess, _MOST_STRETCH**-4, _MOST_STRETCH**4)) / -4
+    logarithms = rate * np.log(np.clip(1 + excess, _MOST_STRETCH**-4, _MOST_STRETCH**4)) / -4
     stretched: Matrix = axes @ (directions * np.exp(logarithms - logarithms.mean())) @ directions.T
     rows = stretched / np.abs(stretched).max(axis=1, keepdims=True)
     return stretched if np.abs(np.linalg.inv(rows)).max() < _MOST_ELONGATION else axes

@@ -33,7 +33,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
     that fail. It reads rounding from the digits of the values, and tests for noise with one call. Then it fits
     through the scatter, keeps the region wide enough to learn from, and stands on the point whose fitted value is
     best. Where a person measures f, it begins with a design across the bounds, and asks only for round settings.
-    It suits up to about 20 variables.
+    It is at its best with up to a dozen variables.
     """
 
     name = "TRUST"
