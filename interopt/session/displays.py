@@ -157,6 +157,8 @@ class Inspection(NamedTuple):
     row: Row | None = None
     last_iteration: int = 0
     can_undo: bool = False
+    # Whether it is the best run of the latest experiment.
+    is_best: bool = False
     outcome: str = ""
 
 

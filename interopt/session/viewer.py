@@ -48,7 +48,7 @@ class Viewer:
             return
         if job.draft.table is not self._table:
             self._table = job.draft.table
-            self._session.show(DataPreview(job.draft.table, opens=job.draft.objective is None))
+            self._session.show(DataPreview(job.draft.table, opens=not (job.problem and job.problem.fit)))
         if (experiment := job.experiment) is not self._experiment:
             self._experiment = experiment
             if experiment and experiment.command == "MULTISTART" and experiment.best != len(job.runs):

@@ -86,7 +86,8 @@ class Inspector:
         if look.iteration is not None:
             way = f"by UNDO {shown.last_iteration - look.iteration:,}" if shown.can_undo else "in a new run"
             return f"Looking back. Enter goes on from here, {way}; Esc returns to now."
-        return f"This is run {look.run}. Enter goes on from it, and Esc returns to the current run." * bool(look.run)
+        which = f"Run {look.run} is the best" if shown.is_best else f"This is run {look.run}"
+        return f"{which}. Enter goes on from it; Esc returns to the current run." * bool(look.run)
 
     def _send(self, lines: Callable[[], list[str]]) -> None:
         try:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import TypeVar, cast
 
+import numpy as np
+
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import (
     DataPreview,
@@ -46,6 +48,8 @@ class Panes:
         # The view that others return to: the run's progress, or a picture that follows the run.
         self.home_view: View = self.progress
         self.home_tab = Tab.PROGRESS
+        # How far the latest picture reaches along each of its variables.
+        self._spans: dict[str, float] = {}
         self.status: Status | None = None
         # A page of text takes the room of the picture, where the two do not fit side by side.
         self.shows_text_page = False
@@ -69,6 +73,10 @@ class Panes:
         size = len(self._inspector.shown.names)
         unusable = {Tab.MAP: size < 2, Tab.SLICES: not size, Tab.TABLE: not size, Tab.FIT: self.data.table is None}
         return [tab for tab in Tab if not unusable.get(tab)]
+
+    def span_of(self, name: str) -> float | None:
+        """How much of a variable's range the view shows, if it shows any."""
+        return self._spans.get(name) if self.tab in (Tab.MAP, Tab.SLICES) else None
 
     def pick(self, tab: Tab) -> str | None:
         """Show a tab's view if it is at hand. Otherwise returns the line that draws it."""
@@ -99,7 +107,7 @@ class Panes:
         """The name of the stylesheet's class for the current arrangement."""
         if self.view is self.welcome:
             return "welcome"
-        if self.shows_text_page or (self.view is self.progress and self.progress.is_empty):
+        if self.shows_text_page:
             return "text"
         if self.view in (self.search, self.data):
             return "search" if self.view is self.search else "data"
@@ -181,11 +189,13 @@ class Panes:
 
         self.home_tab = Tab.MAP if isinstance(picture, Map) else Tab.FIT if isinstance(picture, FitPlot) else Tab.SLICES
         if isinstance(picture, Map):
+            self._spans = dict(zip(picture.names, (float(np.ptp(picture.xs)), float(np.ptp(picture.ys))), strict=True))
             self.picture(MapView).show(picture, is_new=is_new)
             return self.picture(MapView)
         if isinstance(picture, FitPlot):
             self.picture(FitView).show(picture)
             return self.picture(FitView)
+        self._spans = {each.name: float(np.ptp(each.xs)) for each in picture.slices}
         if len(picture.slices) == 1:
             self.picture(SliceView).show(picture.slices[0])
             return self.picture(SliceView)

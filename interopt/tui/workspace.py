@@ -62,7 +62,7 @@ class Workspace(Screen[None]):
         )
         self.panes = Panes(welcome, self.inspector)
         self.tabs, self.timeline = Tabs(self.pick_tab), Timeline(self.inspector)
-        self.variables = VariablesPane(self.inspector, lambda: self._give_keys_to_variables(True))
+        self.variables = VariablesPane(self.inspector, lambda: self._give_keys_to_variables(True), self.panes.span_of)
         self.line = PromptLine(self._on_key_first, self.enter)
         # The open question; None while the session is at work.
         self.question: Prompt | None = None
@@ -165,6 +165,7 @@ class Workspace(Screen[None]):
                 each.set_class(each is not panes.view, "hidden")
         layout, is_wide = self._layout, self._is_wide and panes.view is not panes.welcome
         classes = {layout, "wide" if is_wide else "narrow", *["touring"] * bool(self._tour)}
+        classes |= {"away"} if self.inspector.look != NOW and layout == "small" and not is_wide else set()
         if classes != self.classes:
             self.set_classes(classes)
             self.call_after_refresh(self.update_bars)

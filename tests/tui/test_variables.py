@@ -33,11 +33,13 @@ async def test_keys_nudge_while_the_map_follows_and_enter_starts_a_run_there(siz
         await screen.press("tab", "right", "escape")
         assert "nudged" not in screen.text
         await screen.press("down", *"0.5", "enter", "right", "shift+right", "ctrl+left", "left")
-        x, y = state.point.x[0], 0.5 + 0.01 * (1 + 10 - 0.1 - 1)
+        # A fiftieth of the map's height, rounded down.
+        assert 5 <= np.ptp(view.picture.contour_map.ys) < 10
+        x, y = state.point.x[0], 0.5 + 0.1 * (1 + 10 - 0.1 - 1)
         assert view.picture.contour_map.path[-1] == pytest.approx([x, y]) and first.state is state
         assert screen.figure_after("· f") == pytest.approx(100 * (x * x - y) ** 2 + (1 - x) ** 2, rel=1e-5)
         await screen.press("enter", "f2")
-        assert screen.run is not first and screen.run.start.x.tolist() == [x, 0.599]
+        assert screen.run is not first and screen.run.start.x.tolist() == [x, 1.49]
         await screen.press("escape")
         assert not screen.workspace.variables.has_keys
 

@@ -157,4 +157,5 @@ class ProgressView(ChartView):
         tips: list[TextLine] = [
             [(f"  {command:<12}", f"bold {ACCENT}"), (meaning, "")] for command, meaning in _FIRST_STEPS
         ]
-        return [[], *tips, [], [("  Any command also answers an open question, with its default.", MUTED)]]
+        margin: list[TextLine] = [[]] if self.size.height > len(tips) + 2 else []
+        return [*margin, *tips, [], [("  Any command also answers an open question, with its default.", MUTED)]]

@@ -23,7 +23,7 @@ class RunsView(View):
         ("F7", "map"),
         ("Esc", "back"),
     )
-    HINT = "Every view shows the run that you pick. F5 and F7 draw the ticked ones together."
+    HINT = "Every view shows the run that you pick. F5 and F7 draw the ticked ones."
 
     def __init__(self, inspector: Inspector) -> None:
         super().__init__()

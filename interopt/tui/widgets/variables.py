@@ -1,10 +1,12 @@
 """The variables pane: it scrolls, holds and releases a variable, and nudges its value."""
 
 import math
+import sys
 from collections.abc import Callable
 
 from textual import events
 
+from interopt.numerics.arrays import Vector
 from interopt.problems.numbers import is_number, to_float
 from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.render.variables import VariableLines
@@ -12,16 +14,23 @@ from interopt.tui.inspector import Inspector
 from interopt.tui.widgets.strips import Lines
 
 _NUDGES = {"left": -1, "right": 1, "shift+left": -10, "shift+right": 10, "ctrl+left": -0.1, "ctrl+right": 0.1}
-# A nudge is about this share of the range between the bounds, or else of the value.
+# A nudge is about this share of the range in view, or else of that between the bounds, or else of the value.
 _NUDGE_SHARE = 0.02
+# So many standard errors move a fitted curve visibly, and keep it near its data.
+_ERRORS_IN_A_NUDGE = 3
+# A value below this may be a rounded zero, and bounds this many times wider than a value say nothing of its scale.
+_NO_SIZE, _LOOSE_BOUNDS = 1e-12, 1000
 _HOLD_BOX = range(3)
 
 
-def nudge_size(value: float, lower: float, upper: float) -> float:
-    """A round step: 1, 2 or 5 times a power of ten."""
-    span, size = upper - lower, abs(value) if abs(value) > 1e-12 else 1.0
-    # Bounds that are far wider than the value say nothing of its scale.
-    rough = _NUDGE_SHARE * (span if 0 < span < 1000 * size else size)
+def nudge_size(value: float, between_bounds: float, in_view: float | None, error: float) -> float:
+    """A step that can be seen in the picture or in the fit, made round: 1, 2 or 5 times a power of ten."""
+    size = abs(value) if abs(value) > _NO_SIZE else 1.0
+    span = in_view or (between_bounds if 0 < between_bounds < _LOOSE_BOUNDS * size else size)
+    rough = min(_NUDGE_SHARE * span, sys.float_info.max / 100)
+    if not in_view and error > _NO_SIZE * size:
+        # The place of a narrow peak must move by far less than its size.
+        rough = min(rough, _ERRORS_IN_A_NUDGE * error)
     decade = 10.0 ** math.floor(math.log10(rough))
     return max(factor * decade for factor in (1, 2, 5) if factor * decade <= rough * (1 + 1e-9))
 
@@ -39,9 +48,13 @@ class VariablesPane(Lines):
     )
     HINT = "Shift nudges more, Ctrl less. Or type a value, or a name to find, and Enter."
 
-    def __init__(self, inspector: Inspector, take_keys: Callable[[], None]) -> None:
+    def __init__(
+        self, inspector: Inspector, take_keys: Callable[[], None], span_of: Callable[[str], float | None]
+    ) -> None:
         super().__init__("variables")
-        self._inspector, self._take_keys = inspector, take_keys
+        self._inspector, self._take_keys, self._span_of = inspector, take_keys, span_of
+        # The errors at the point that the nudges started from.
+        self._errors: Vector | None = None
         self.has_keys = False
         self.marked = self._top = 0
         self._height = -1
@@ -57,7 +70,7 @@ class VariablesPane(Lines):
     def redraw(self) -> None:
         self._table = table = VariableLines(self._inspector.shown, self.size.width)
         if not self._inspector.look.moves:
-            self._nudge = None
+            self._nudge, self._errors = None, self._inspector.shown.errors
         is_cut = self.wanted_height > self.size.height
         page = self._page
         self.marked = max(min(self.marked, len(table) - 1), 0)
@@ -176,7 +189,9 @@ class VariablesPane(Lines):
             return
         value = dict(self._inspector.look.moves).get(self.marked, float(x[self.marked]))
         if self._nudge is None or self._nudge[0] != self.marked:
-            self._nudge = self.marked, nudge_size(value, *self._bounds)
+            (lower, upper), name = self._bounds, self._inspector.shown.names[self.marked]
+            error = math.nan if self._errors is None else float(self._errors[self.marked])
+            self._nudge = self.marked, nudge_size(value, upper - lower, self._span_of(name), error)
         step = self._nudge[1]
         # Rounded to a hundredth of a nudge, so that the saved script holds short numbers.
         self._set(round(value + nudges * step, 2 - math.floor(math.log10(step))))
