@@ -159,6 +159,7 @@ class Inspection(NamedTuple):
     can_undo: bool = False
     # Whether it is the best run of the latest experiment.
     is_best: bool = False
+    is_running: bool = False
     outcome: str = ""
 
 

@@ -36,6 +36,9 @@ from interopt.session.viewer import Viewer
 from interopt.store.text import short_conditions
 from interopt.store.wording import note_text
 
+# An eye follows no more figures than this, and each frame takes its time from the run.
+_PROGRESS_SECONDS = 0.25
+
 
 class Override(NamedTuple):
     """A flag of the command line, and the problem command that it stands for."""
@@ -168,7 +171,7 @@ class Session:
         if time.monotonic() >= self._next_progress:
             self.show_status(is_running=True)
             self.live_plot.follow(self.job, is_running=True)
-            self._next_progress = time.monotonic() + 0.1
+            self._next_progress = time.monotonic() + _PROGRESS_SECONDS
 
     def show_status(self, *, is_running: bool = False) -> None:
         job, run = self.job, self.job.current

@@ -40,7 +40,7 @@ _TIMELINE_KEYS = {"[": (-1, False), "]": (1, False), "{": (-1, True), "}": (1, T
 _VARIABLES_SHARE = {"variables": 0.8, "nudging": 0.35, "wide": 0.45}
 _BAR_LINES = 4
 _MOST_RUNS_PLOTTED = 8
-_SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏"
+_SPINNER, _SPINS_A_SECOND = "⠋⠙⠸⠴⠦⠇", 4
 
 
 class Workspace(Screen[None]):
@@ -387,7 +387,7 @@ class Workspace(Screen[None]):
 
     def _label(self, is_busy: bool) -> str:
         if is_busy:
-            return _SPINNER[int(time.monotonic() * 10) % len(_SPINNER)]
+            return _SPINNER[int(time.monotonic() * _SPINS_A_SECOND) % len(_SPINNER)]
         question = self.question or self._last_question
         return "PROBLEM?" if self.panes.view is self.panes.welcome else question.text if question else ""
 

@@ -42,6 +42,7 @@ def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tup
         last_iteration=last,
         can_undo=run is job.current and moment.state is not None,
         is_best=job.experiment is not None and job.experiment.best == look.run,
+        is_running=is_running,
         outcome=termination.verdict.outcome if termination and is_at_the_end and not is_running else "",
     )
     if view is None:

@@ -1,5 +1,7 @@
 """Convergence plots: the one that follows a run, and the one that PLOT opens."""
 
+import time
+
 import numpy as np
 from textual import events
 
@@ -13,6 +15,8 @@ from interopt.tui.views.view import CURSOR_MOVES, ChartView
 _ZOOMS = {"plus": 0.5, "equals_sign": 0.5, "minus": 2.0}
 # Fewer counts than this across leave nothing more to see.
 _NARROWEST_WINDOW = 2
+# While a run is at work, its plot gets this share of the processor, and is drawn at least this often.
+_DRAWING_SHARE, _LONGEST_WAIT = 0.02, 2.0
 _FIRST_STEPS = (
     ("SOLVE", "go to the end, and get a verdict"),
     ("STEP", "do one iteration"),
@@ -113,6 +117,7 @@ class ProgressView(ChartView):
         super().__init__()
         self._inspector = inspector
         self._drawn_for: object = None
+        self._due = 0.0
 
     @property
     def is_empty(self) -> bool:
@@ -121,9 +126,10 @@ class ProgressView(ChartView):
     def follow(self, shown: Inspection) -> None:
         history = shown.history
         wanted = (history, shown.last_iteration, history and history[-1].evaluations)
-        if wanted != self._drawn_for:
-            self._drawn_for, self.cursor = wanted, shown.look.iteration
+        if wanted != self._drawn_for and not (shown.is_running and self.chart and time.monotonic() < self._due):
+            self._drawn_for, self.cursor, began = wanted, shown.look.iteration, time.thread_time()
             self.redraw()
+            self._due = time.monotonic() + min((time.thread_time() - began) / _DRAWING_SHARE, _LONGEST_WAIT)
         elif shown.look.iteration != self.cursor:
             self.move_cursor(shown.look.iteration)
 

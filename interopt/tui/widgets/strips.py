@@ -18,7 +18,8 @@ def _style(base: Style, name: str) -> Style:
 
 
 def strip_of(line: TextLine, widget: Widget, width: int | None = None) -> Strip:
-    base = widget.rich_style
+    # Unlike `widget.rich_style`, this is cached, which halves the cost of a frame.
+    base = widget.visual_style.rich_style
     strip = Strip([Segment(text, _style(base, style)) for text, style in line if text])
     return strip.adjust_cell_length(widget.size.width if width is None else width, base)
 
