@@ -64,7 +64,7 @@ class Tools(Protocol):
         The direction may have any length, and is reversed if it points uphill.
         """
 
-    def random(self, point: Point, salt: float = 0.0) -> np.random.Generator:
+    def random(self, point: Point, salt: float = 0.0) -> "np.random.Generator":
         """A generator that is decided by SEED and the arguments alone, so that no state has to hold one."""
 
     def note(self, note: Note) -> None:

@@ -3,30 +3,28 @@
 import time
 from collections import deque
 
-from textual import events
 from textual.app import ComposeResult
 from textual.containers import Container, Horizontal
 from textual.message import Message as Event
 from textual.screen import Screen
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
-from interopt.problems.numbers import is_number, to_float
 from interopt.render.spans import ACCENT, MUTED, YELLOW
 from interopt.render.text import wrapped
-from interopt.session.commands.manual import help_on
 from interopt.session.dialogue.port import Asks, Prompt
-from interopt.session.displays import NOW, Display, Echo, Message, Tone
+from interopt.session.displays import NOW, Display, Message, Tone
 from interopt.session.viewer import Viewer
 from interopt.tui import tour
 from interopt.tui.bridge import ScreenPort
-from interopt.tui.guidance import QUIT, SHORTCUTS, keys_at, typing_hint
+from interopt.tui.guidance import QUIT, keys_at, typing_hint
 from interopt.tui.inspector import Inspector
+from interopt.tui.keyboard import Keyboard
 from interopt.tui.panes import Panes
 from interopt.tui.views.view import Picked
 from interopt.tui.views.welcome import Welcome
 from interopt.tui.widgets import bars
 from interopt.tui.widgets.bars import Keys
-from interopt.tui.widgets.prompt_line import PromptLine, completions, problem_completions
+from interopt.tui.widgets.prompt_line import PromptLine
 from interopt.tui.widgets.strips import Lines
 from interopt.tui.widgets.tabs import VIEW_TABS, Tab, Tabs
 from interopt.tui.widgets.timeline import Timeline
@@ -34,12 +32,9 @@ from interopt.tui.widgets.transcript import Transcript
 from interopt.tui.widgets.variables import VariablesPane
 
 _NARROWEST_SIDE_BY_SIDE = 120
-# The keys of the timeline, each with its direction and whether it is coarse.
-_TIMELINE_KEYS = {"[": (-1, False), "]": (1, False), "{": (-1, True), "}": (1, True)}
 # The most of the room that the variables take: beside or under a picture, and alone.
 _VARIABLES_SHARE = {"variables": 0.8, "nudging": 0.35, "wide": 0.45}
 _BAR_LINES = 4
-_MOST_RUNS_PLOTTED = 8
 _SPINNER, _SPINS_A_SECOND = "⠋⠙⠸⠴⠦⠇", 4
 
 
@@ -57,19 +52,19 @@ class Workspace(Screen[None]):
             port,
             is_asked=lambda: self.question is not None,
             enter=self.enter,
-            notify=self._notify,
+            notify=self.set_notice,
             collect=lambda: self.receive(port.take_events()),
         )
         self.panes = Panes(welcome, self.inspector)
         self.tabs, self.timeline = Tabs(self.pick_tab), Timeline(self.inspector)
-        self.variables = VariablesPane(self.inspector, lambda: self._give_keys_to_variables(True), self.panes.span_of)
-        self.line = PromptLine(self._on_key_first, self.enter)
+        self.variables = VariablesPane(self.inspector, lambda: self.give_keys_to_variables(True), self.panes.span_of)
+        self.line = PromptLine(Keyboard(self).take, self.enter)
         # The open question; None while the session is at work.
         self.question: Prompt | None = None
-        self._last_question: Prompt | None = None
+        self.last_question: Prompt | None = None
         self._typed_ahead: deque[str] = deque()
         self._busy_since = time.monotonic()
-        self._last_key = self._notice = ""
+        self._notice = ""
         # What was typed at the welcome screen, to be offered again if it is refused.
         self._typed_problem = ""
         self._last_tab = Tab.PROGRESS
@@ -78,6 +73,7 @@ class Workspace(Screen[None]):
         self._bars = {name: Lines(name) for name in ("title", "tour", "hint", "question", "footer")}
 
     def compose(self) -> ComposeResult:
+        self.set_classes(self._classes_wanted)
         yield self._bars["title"]
         with Container(id="body"):
             with Container(id="side"):
@@ -95,15 +91,15 @@ class Workspace(Screen[None]):
 
     def on_mount(self) -> None:
         self.line.focus()
-        self._arrange()
+        self.rearrange()
         self.post_message(self.Ready())
 
     def on_resize(self) -> None:
-        self._arrange()
+        self.rearrange()
 
     @property
     def _is_wide(self) -> bool:
-        return self.app.size.width >= _NARROWEST_SIDE_BY_SIDE
+        return self.app.size.width >= _NARROWEST_SIDE_BY_SIDE and self.panes.view is not self.panes.welcome
 
     def begin_tour(self) -> None:
         self._tour = tour.Tour()
@@ -121,16 +117,16 @@ class Workspace(Screen[None]):
             if panes.take(event) and not isinstance(event, Prompt):
                 for_transcript.append(event)
             if isinstance(event, Prompt):
-                self.question = self._last_question = event
+                self.question = self.last_question = event
             elif isinstance(event, Message) and event.tone is Tone.ERROR:
                 self._on_refusal(event)
-        if panes.view is panes.search or not self.inspector.shown.names:
+        if (self.question and not self.inspector.is_ready) or not self.inspector.shown.names:
             self.variables.has_keys = False
         if for_transcript:
             self.transcript.add(for_transcript, from_top=panes.shows_text_page)
         if self.question and self._typed_ahead:
             self.enter(self._typed_ahead.popleft())
-        self._arrange()
+        self.rearrange()
         if any(isinstance(event, Prompt) for event in events):
             self.inspector.catch_up()
             if panes.view is panes.runs:
@@ -151,7 +147,16 @@ class Workspace(Screen[None]):
             return "nudging" if panes.view is panes.home_view and panes.view is not panes.progress else "variables"
         return panes.layout
 
-    def _arrange(self) -> None:
+    @property
+    def _classes_wanted(self) -> set[str]:
+        """Changing them restyles every widget, so a wide screen has none that it does not need."""
+        touring = {"touring"} if self._tour else set()
+        if self._is_wide:
+            return {"wide", *touring}
+        is_away = self._layout == "small" and self.inspector.look != NOW
+        return {"narrow", self._layout, *["away"] * is_away, *touring}
+
+    def rearrange(self) -> None:
         """Show the current view in its layout. A view is mounted when it is first wanted, which keeps the start
         quick.
         """
@@ -163,9 +168,7 @@ class Workspace(Screen[None]):
         for each in panes:
             if each.parent is not None and each.has_class("hidden") == (each is panes.view):
                 each.set_class(each is not panes.view, "hidden")
-        layout, is_wide = self._layout, self._is_wide and panes.view is not panes.welcome
-        classes = {layout, "wide" if is_wide else "narrow", *["touring"] * bool(self._tour)}
-        classes |= {"away"} if self.inspector.look != NOW and layout == "small" and not is_wide else set()
+        layout, is_wide, classes = self._layout, self._is_wide, self._classes_wanted
         if classes != self.classes:
             self.set_classes(classes)
             self.call_after_refresh(self.update_bars)
@@ -182,19 +185,19 @@ class Workspace(Screen[None]):
 
     def pick_tab(self, tab: Tab) -> None:
         if tab is Tab.VARIABLES:
-            self._give_keys_to_variables(not self.variables.has_keys)
+            self.give_keys_to_variables(not self.variables.has_keys)
             return
-        if self._is_at_search:
-            self._notify("Take a step first, or leave the line search with Q.")
+        if self.is_at_search:
+            self.set_notice("Take a step first, or leave the line search with Q.")
             return
         self._last_tab, self.variables.has_keys = tab, False
         if line := self.panes.pick(tab):
             self.enter(line)
         elif tab is Tab.RUNS:
             self.inspector.list_runs()
-        self._arrange()
+        self.rearrange()
 
-    def _next_tab(self) -> None:
+    def next_tab(self) -> None:
         # A picture that was declined, as a costly one may be, must not bar the way to those after it.
         is_declined = self.question is not None and self.question.asks is Asks.ANSWER
         place = VIEW_TABS.index(self._last_tab if is_declined else self.panes.tab or self._last_tab) + 1
@@ -203,13 +206,15 @@ class Workspace(Screen[None]):
             self._answer(Paused())
         self.pick_tab(tab)
 
-    def _give_keys_to_variables(self, has_keys: bool) -> None:
-        self.variables.has_keys = has_keys and bool(self.inspector.shown.names) and not self._is_at_search
-        self._arrange()
+    def give_keys_to_variables(self, has_keys: bool) -> None:
+        self.variables.has_keys = has_keys and bool(self.inspector.shown.names) and not self.is_at_search
+        self.rearrange()
 
-    def _notify(self, text: str) -> None:
-        self._notice = text
-        self.update_bars()
+    def set_notice(self, text: str) -> None:
+        """Put a remark in the hint's place, until the next key."""
+        if text != self._notice:
+            self._notice = text
+            self.update_bars()
 
     def enter(self, line: str) -> None:
         """Send a line, or keep it for the next question if the session is at work."""
@@ -220,6 +225,9 @@ class Workspace(Screen[None]):
             self._typed_problem, line = line * (not line.startswith("LOAD ")), Welcome.line_for(line)
         elif self.question.asks is Asks.SEARCH_KEY:
             line = self.panes.search.line_for(line.strip()) or line
+        elif self.question.asks is not Asks.COMMAND:
+            # The answer may be another start than the one that was nudged.
+            self.inspector.drop_nudges()
         self._answer(line)
 
     def on_picked(self, message: Picked) -> None:
@@ -246,131 +254,24 @@ class Workspace(Screen[None]):
             self.inspector.drop_nudges()
         elif self.variables.has_keys:
             self.variables.has_keys = False
-        elif self.inspector.look != NOW and self.inspector.is_ready and not self._is_view_hidden:
+        elif self.inspector.look != NOW and self.inspector.is_ready and not self.is_view_hidden:
             self.inspector.pick_run(0)
         elif self.question.asks is not Asks.COMMAND and not (panes.shows_text_page and panes.view is panes.search):
             self._answer("Q" if self.question.asks is Asks.SEARCH_KEY else Paused())
         elif not panes.back():
             self._notice = "The tour is over." if self._tour else "Nothing is running. Ctrl+Q, or END JOB, leaves."
             self._tour = None
-        self._arrange()
-
-    def _on_key_first(self, event: events.Key) -> bool:
-        key, last_key, typed, panes = event.key, self._last_key, self.line.value, self.panes
-        self._last_key = key
-        if self._notice:
-            self._notice = ""
-            self.update_bars()
-        if self._is_at_search and self._search_key(key, event.character or ""):
-            return True
-        if not typed and panes.view is panes.plot and last_key in ("t", "T") and key.lower() in ("a", "i"):
-            # That T was not the switch of the scale, but the start of TABLE or TITLE.
-            panes.plot.press("t")
-            self.line.put(last_key)
-            return False
-        if panes.welcome and panes.view is panes.welcome:
-            return self._welcome_key(panes.welcome, key) or self._prompt_key(key)
-        return (not typed and self._key_at_empty_prompt(key, event.character)) or self._prompt_key(key)
-
-    def _welcome_key(self, welcome: Welcome, key: str) -> bool:
-        # Keys may come faster than the messages that tell of the changed text.
-        welcome.search(self.line.typed)
-        is_refused_text = bool(self.line.value) and not self.line.typed
-        if key == "tab" and not Welcome.is_command(self.line.value):
-            text = self.line.value
-            self.line.complete(problem_completions(text, welcome.names) or completions(text, None))
-            return True
-        if (key == "enter" and is_refused_text) or not welcome.press(key):
-            return False
-        if key == "enter" or is_refused_text:
-            self.line.put("")
-        return True
-
-    def _key_at_empty_prompt(self, key: str, character: str | None) -> bool:
-        inspector, is_at_command = self.inspector, self.question is None or self.question.asks is Asks.COMMAND
-        if character in _TIMELINE_KEYS and is_at_command and inspector.shown.last_iteration:
-            direction, is_coarse = _TIMELINE_KEYS[character]
-            self.panes.shows_text_page = False
-            inspector.move(direction, is_coarse=is_coarse)
-        elif key == "enter" and inspector.look != NOW and inspector.is_ready:
-            inspector.go_on()
-        elif key == "tab":
-            self._give_keys_to_variables(not self.variables.has_keys)
-        elif key == "shift+tab":
-            self._next_tab()
-        elif self.variables.has_keys:
-            return self.variables.press(key) or key == "enter"
-        else:
-            return self._has_keys(key) and self.panes.view.press(key)
-        return True
+        self.rearrange()
 
     @property
-    def _is_view_hidden(self) -> bool:
+    def is_view_hidden(self) -> bool:
         return self.panes.shows_text_page and not self._is_wide
 
-    def _has_keys(self, key: str) -> bool:
-        """Whether the view gets a key. A hidden one gets none, and at a question a sign begins a number."""
-        is_asked = self.question is not None and self.question.asks in (Asks.NUMBERS, Asks.ANSWER)
-        return not self._is_view_hidden and not (is_asked and key in ("minus", "plus"))
-
     @property
-    def _is_at_search(self) -> bool:
+    def is_at_search(self) -> bool:
         """Whether the line-search display has the keys. It keeps them while the session works on a P or a D."""
-        question = self._last_question
+        question = self.last_question
         return self.panes.view is self.panes.search and question is not None and question.asks is Asks.SEARCH_KEY
-
-    def _search_key(self, key: str, character: str) -> bool:
-        typed, search = self.line.value, self.panes.search
-        if is_number(typed) and (key == "enter" or (character.upper() in tuple("PXABM"))):
-            search.move_cursor(to_float(self.line.take()))
-            typed = ""
-            if key == "enter":
-                return True
-        line = None if typed else search.line_for(character)
-        if line:
-            self.panes.shows_text_page = False
-            self.enter(line)
-            if line[0] in "MRGQ" or line == "E":
-                self._last_question = None
-        return line is not None
-
-    def _prompt_key(self, key: str) -> bool:
-        if key == "enter" and not self.line.value and self.question and self.question.asks is Asks.COMMAND:
-            self.panes.back()
-            self._arrange()
-        elif key == "enter":
-            self._enter_typed(self.line.take())
-        elif key == "tab":
-            self.line.complete(completions(self.line.value, self.question))
-        elif key in ("up", "down"):
-            self.line.recall(-1 if key == "up" else 1)
-        elif key in ("pageup", "pagedown"):
-            move = max(self.transcript.size.height - 1, 1) * (-1 if key == "pageup" else 1)
-            self.transcript.scroll_relative(y=move, animate=False, immediate=True)
-            self.update_bars()
-        elif key == "f1":
-            self.receive([Echo("", "HELP", False), *help_on("KEYS" if self._is_at_search else "")])
-        elif key in SHORTCUTS and self.panes.view is not self.panes.welcome:
-            if self.question:
-                self.enter(self._with_runs(SHORTCUTS[key][0]))
-        else:
-            return False
-        return True
-
-    def _enter_typed(self, line: str) -> None:
-        if not (self.variables.has_keys and self.variables.take(line.strip())):
-            # A command's reply needs the room that the pane takes on a narrow screen.
-            self.variables.has_keys &= self._is_wide
-            self.enter(line)
-
-    def _with_runs(self, command: str) -> str:
-        """A function key's command for the runs that are ticked. Without any, PLOT takes the latest."""
-        ticked, last = sorted(self.panes.runs.ticked), self.panes.status.run if self.panes.status else 0
-        if command == "PLOT":
-            return ",".join([command, *map(str, ticked or range(1, last + 1)[-_MOST_RUNS_PLOTTED:])])
-        if command == "TABLE" and self.inspector.look.run:
-            return f"TABLE,{self.inspector.look.run}"
-        return f"CONTOUR RUNS {', '.join(map(str, ticked))}" if command == "CONTOUR" and ticked else command
 
     def update_bars(self) -> None:
         width, status = self.app.size.width, self.panes.status
@@ -388,11 +289,11 @@ class Workspace(Screen[None]):
     def _label(self, is_busy: bool) -> str:
         if is_busy:
             return _SPINNER[int(time.monotonic() * _SPINS_A_SECOND) % len(_SPINNER)]
-        question = self.question or self._last_question
+        question = self.question or self.last_question
         return "PROBLEM?" if self.panes.view is self.panes.welcome else question.text if question else ""
 
     def _hint(self, is_busy: bool) -> str:
-        question, panes = self.question or self._last_question, self.panes
+        question, panes = self.question or self.last_question, self.panes
         if is_busy and self._interrupts.requested:
             return "Pausing…"
         if is_busy:
@@ -410,16 +311,16 @@ class Workspace(Screen[None]):
             return self.variables.HINT
         if panes.shows_text_page and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
-        is_in_view = self._is_at_search or (question.asks is Asks.COMMAND and panes.view is not panes.search)
+        is_in_view = self.is_at_search or (question.asks is Asks.COMMAND and panes.view is not panes.search)
         return (is_in_view and not panes.shows_text_page and panes.view.hint()) or question.hint
 
     def _keys(self, is_busy: bool) -> Keys:
-        question, panes = self.question or self._last_question, self.panes
+        question, panes = self.question or self.last_question, self.panes
         if is_busy or question is None:
             return (("Esc", "pause"), QUIT)
-        if self._is_at_search or panes.view is panes.welcome:
+        if self.is_at_search or panes.view is panes.welcome:
             return panes.view.KEYS
         if self.variables.has_keys:
             return (*self.variables.KEYS, QUIT)
-        own_keys = panes.view.KEYS if self._has_keys("") else ()
+        own_keys = panes.view.KEYS if not self.is_view_hidden else ()
         return keys_at(question, own_keys, has_iterations=bool(self.inspector.shown.last_iteration))

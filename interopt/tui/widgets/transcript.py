@@ -38,6 +38,9 @@ class Transcript(ScrollView, can_focus=False):
                 self._wrap(display)
         self._follow()
 
+    def turn_page(self, direction: int) -> None:
+        self.scroll_relative(y=direction * max(self.size.height - 1, 1), animate=False, immediate=True)
+
     def on_resize(self) -> None:
         if self.size.width - 2 != self._width:
             self._width = self.size.width - 2
