@@ -7,11 +7,9 @@ import numpy as np
 from rich.cells import cell_len, set_cell_size
 
 from interopt.render.spans import ACCENT, CURSOR, FAINT, MUTED, RED, YELLOW, TextLine
-from interopt.session.displays import Inspection
+from interopt.session.displays import ACTIVE_SLACK, Inspection
 from interopt.store.text import number, printable
 
-# A constraint within this of its limit is active, as in the report of a run.
-_ACTIVE = 1e-8
 # A verdict tolerates this much violation, so less is not shown as one.
 _VIOLATED = 1e-6
 _LONGEST_NAME, _WIDEST_GAUGE = 16, 25
@@ -65,7 +63,7 @@ class VariableLines:
         # Names are in natural order, so the longest of very many is among the last.
         self._name_width = max(_name_width((*shown.names[:200], *shown.names[-200:])), 3)
         widths = {"value": 15, "error": 11, "gauge": 9, "gradient": 10, "step": 10}
-        if shown.errors is None:
+        if not shown.is_fit:
             del widths["error"]
         if shown.bounds is None or not shown.bounds.exist:
             del widths["gauge"]
@@ -146,7 +144,7 @@ class VariableLines:
             return [(f"{'held':>{width}}", YELLOW)]
         values = {"error": shown.errors, "gradient": shown.gradient, "step": shown.step}[column]
         text = "" if values is None else figure(float(values[index]), width - (3 if column == "error" else 1), 3)
-        if column == "error":
+        if column == "error" and values is not None:
             return [(f"{f'± {text}' if text else 'none':>{width}}", "")]
         return [(f"{text:>{width}}", MUTED)]
 
@@ -155,13 +153,15 @@ class VariableLines:
         assert constraints is not None
         slack = float(constraints.slacks[index])
         multiplier = np.nan if constraints.multipliers is None else float(constraints.multipliers[index])
+        is_estimate = constraints.is_estimate and not math.isnan(multiplier)
+        text = f"≈ {figure(multiplier, 8, 3)}" if is_estimate else figure(multiplier, 10, 5)
         if (abs(slack) if constraints.equality[index] else -slack) > _VIOLATED:
             state = ("violated", f"bold {RED}")
         else:
-            state = ("active", YELLOW) if constraints.equality[index] or slack <= _ACTIVE else ("", "")
+            state = ("active", YELLOW) if constraints.equality[index] or slack <= ACTIVE_SLACK else ("", "")
         return [
             (fitted(constraints.labels[index], self._right - 32), ""),
             (f"{figure(slack, 9, 3):>10}", "bold"),
             (f" {state[0]:<9}", state[1]),
-            (f"{figure(multiplier, 10, 5):>11}", MUTED),
+            (f"{text:>11}", MUTED),
         ]

@@ -125,6 +125,8 @@ class Look(NamedTuple):
 
 
 NOW = Look()
+# A constraint within this of its limit is active, as in the report of a run.
+ACTIVE_SLACK = 1e-8
 
 
 class Constraints(NamedTuple):
@@ -134,6 +136,8 @@ class Constraints(NamedTuple):
     slacks: Vector
     equality: Mask
     multipliers: Vector | None
+    # Whether the multipliers are a least-squares estimate, rather than the verdict's or a penalty's.
+    is_estimate: bool = False
 
 
 class Inspection(NamedTuple):
@@ -148,6 +152,7 @@ class Inspection(NamedTuple):
     gradient: Vector | None = None
     # The move that led here, by an iteration or by nudges.
     step: Vector | None = None
+    is_fit: bool = False
     errors: Vector | None = None
     constraints: Constraints | None = None
     watches: Sequence[tuple[str, float]] = ()

@@ -1,7 +1,7 @@
 """Speed and memory, as ratios to a peer that is measured in the same run.
 
 pip install ".[benchmark]"
-python tests/benchmarks/speed.py [screen] [long] [minimize] [methods] [map] [fit] [jobs]
+python tests/benchmarks/speed.py [screen] [keys] [cheap] [long] [minimize] [methods] [map] [fit] [jobs]
 """
 
 import os
@@ -98,10 +98,10 @@ def megabytes(*words):
     return int(process(sys.executable, "-c", asking, *words)[1]) / 1024
 
 
-def key_seconds(terminal, keys):
+def key_seconds(terminal, keys, repeats=15):
     """From a key to the last byte of its answer."""
     times = []
-    for key in keys * 15:
+    for key in keys * repeats:
         while select.select([terminal.end], [], [], 0.08)[0]:
             os.read(terminal.end, 65536)
         began = time.perf_counter()
@@ -123,7 +123,7 @@ def screen():
 
     bare = [sys.executable, "bare.py"]
     ours, theirs = best_of(9, lambda: start([COMMAND, "wood"], "PRIMING GUESS?"), lambda: start(bare, "READY"))
-    report("first prompt", ours, theirs, "a bare Textual app", 1.5)
+    report("first prompt", ours, theirs, "a bare Textual app", 1.4)
     with Terminal(*bare[1:], command=bare[0]) as terminal:
         terminal.wait_for("READY")
         echo = key_seconds(terminal, "ab")
@@ -136,6 +136,47 @@ def screen():
             arrows[command] = key_seconds(terminal, ["\x1b[C", "\x1b[D"])
     report("cursor key on a line search", arrows["GO 1,1"], echo, "that app's echo", 2)
     report("cursor key on a map", arrows["CONTOUR"], arrows["GO 1,1"], "one on a line search", 1)
+
+
+def wide_terminal(*arguments):
+    """With the variables beside the view, where there is most to draw."""
+    return Terminal("COLUMNS=140", "LINES=40", COMMAND, *arguments, command="env")
+
+
+def keys_on_a_long_run():
+    Path("bare.py").write_text(BARE_APP)
+    Path("keys.opt").write_text("LOAD powell\nCONDITION GRAD\nSTEP 100000\nEXPECT ITERATIONS = 100000")
+    process(COMMAND, "replay", "keys.opt", "--job", "keys.job")
+    time_keys("keys.job")
+
+
+def time_keys(job):
+    up, down, right, left = (f"\x1b[{letter}" for letter in "ABCD")
+    # Each with the key that leads to it.
+    pairs = {
+        "a key on the timeline": ("{", "[]"),
+        "one in the pane": ("\t", [down, up]),
+        "a nudge": (right, [right, left]),
+    }
+    with Terminal("bare.py", command=sys.executable) as bare, wide_terminal("resume", job) as ours:
+        bare.wait_for("READY")
+        ours.wait_for("iteration 100000")
+        for what, (first, pair) in pairs.items():
+            ours.type(first)
+            rounds = [(key_seconds(ours, pair, 3), key_seconds(bare, "ab", 3)) for _ in range(5)]
+            report(f"{what}, at 100,000 iterations", *np.median(rounds, axis=0), "a bare app's echo", 2)
+
+
+def cheap_run(rounds=5):
+    def running(*flags):
+        with wide_terminal(*flags, "powell") as terminal:
+            terminal.wait_for("PRIMING GUESS?")
+            terminal.type("CONDITION GRAD\rSTEP\r")
+            terminal.wait_for("ITERATIONS = 1 ")
+            return seconds(lambda: (terminal.type("STEP 9999\r"), terminal.wait_for("ITERATIONS = 10000")))
+
+    times = np.min([(running(), running("--plain")) for _ in range(rounds)], axis=0)
+    report("10,000 cheap iterations on the screen", *times, "the same with --plain", 1.3)
 
 
 def long():
@@ -267,6 +308,8 @@ def jobs():
 
 PARTS = {
     "screen": screen,
+    "keys": keys_on_a_long_run,
+    "cheap": cheap_run,
     "long": long,
     "minimize": minimize,
     "methods": methods,

@@ -20,6 +20,10 @@ async def test_it_shows_values_gradients_steps_constraints_and_watches():
         assert abs(len(left) - len(right)) <= 1 and float(shown_step) == pytest.approx(step[0], rel=0.01)
         assert re.search(r"x \+ y <= 3 +\S+ active +2\s", pane) and re.search(r"x - y <= 9 +8 +0\s", pane)
         assert re.search(r"x/y +2\s", pane)
+        await screen.enter("NEW RUN 1, 2")
+        # The gradient (-4, 0), projected on the normal (-1, -1).
+        assert re.search(r"x \+ y <= 3 +0 active +≈ 2\s", screen.pane_text)
+        await screen.enter("NEW RUN 2, 1")
         await screen.press("tab", "5", "enter")
         assert re.search(r"x +◂ +4▸ +\[─+● +2 +2\s", screen.pane_text)
         assert re.search(r"x \+ y <= 3 +-2 violated", screen.pane_text) and re.search(r"x/y +4\s", screen.pane_text)

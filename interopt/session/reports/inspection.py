@@ -4,9 +4,12 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.numerics.arrays import Vector
-from interopt.session.displays import Constraints, Inspection, Look, RunEntry
+from interopt.session.displays import ACTIVE_SLACK, Constraints, Inspection, Look, RunEntry
 from interopt.session.job_state import JobState
 from interopt.store.text import short_conditions
+
+# Least squares on more entries than this would hold up a key.
+_LARGEST_JACOBIAN = 40_000
 
 
 def inspect_draft(job: JobState, look: Look) -> Inspection:
@@ -43,18 +46,21 @@ def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tup
         can_undo=run is job.current and moment.state is not None,
         is_best=job.experiment is not None and job.experiment.best == look.run,
         is_running=is_running,
+        is_fit=run.problem.fit is not None,
         outcome=termination.verdict.outcome if termination and is_at_the_end and not is_running else "",
     )
     if view is None:
         return inspection, None
-    point = view.state.point
+    point, gradient = view.state.point, _gradient(view, may_evaluate=not is_running)
     found = run.uncertainty if is_at_the_end and last and not is_running else None
     return inspection._replace(
         x=point.x,
         step=step,
-        gradient=_gradient(view, may_evaluate=not is_running),
+        gradient=gradient,
         errors=found.errors if found else None,
-        constraints=_constraints(view, has_state=moment.state is not None and not look.moves),
+        constraints=_constraints(
+            view, None if is_running else gradient, has_state=moment.state is not None and not look.moves
+        ),
         watches=[(watch.text, watch.at(point.x, row)) for watch in job.watches_of(run)],
     ), view
 
@@ -73,7 +79,7 @@ def _gradient(run: Run, *, may_evaluate: bool) -> Vector | None:
     return None
 
 
-def _constraints(run: Run, *, has_state: bool) -> Constraints | None:
+def _constraints(run: Run, gradient: Vector | None, *, has_state: bool) -> Constraints | None:
     point, rows, constraints = run.state.point, run.evaluator.rows, run.problem.constraints
     if not rows.labels:
         return None
@@ -82,7 +88,30 @@ def _constraints(run: Run, *, has_state: bool) -> Constraints | None:
         slacks = rows.values(np.hstack([np.asarray(each.function(point.x), float) for each in constraints]))
     elif not len(slacks):
         slacks = np.full(len(rows.labels), np.nan)
-    return Constraints(rows.labels, slacks, rows.equality, run.multipliers if has_state else None)
+    multipliers = run.multipliers if has_state else None
+    if multipliers is None and gradient is not None:
+        return Constraints(rows.labels, slacks, rows.equality, _estimated_multipliers(run, gradient, slacks), True)
+    return Constraints(rows.labels, slacks, rows.equality, multipliers)
+
+
+def _estimated_multipliers(run: Run, gradient: Vector, slacks: Vector) -> Vector | None:
+    """Those with which the active constraints best balance the gradient, in the variables that no bound holds."""
+    point, problem, rows = run.state.point, run.problem, run.evaluator.rows
+    if len(slacks) * problem.size > _LARGEST_JACOBIAN:
+        return None
+    jacobian, formulas = point.jacobian, [each.jacobian for each in problem.constraints if each.is_formula]
+    if jacobian is None and len(formulas) == len(problem.constraints):
+        jacobian = rows.jacobian(np.vstack([np.asarray(each(point.x), float) for each in formulas if each]))
+    if jacobian is None:
+        return None
+    is_active = rows.equality | (slacks <= ACTIVE_SLACK)
+    is_free = (problem.bounds.lower < point.x) & (point.x < problem.bounds.upper)
+    normals, slope = jacobian[is_active][:, is_free].T, problem.sign * gradient[is_free]
+    if not (np.isfinite(normals).all() and np.isfinite(slope).all()):
+        return None
+    multipliers = np.full(len(slacks), np.nan)
+    multipliers[is_active] = np.linalg.lstsq(normals, slope, rcond=None)[0]
+    return multipliers
 
 
 def run_entry(job: JobState, run: Run) -> RunEntry:
