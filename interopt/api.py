@@ -120,11 +120,13 @@ def replay(path: str | os.PathLike[str]) -> list[Result]:
         ValueError: If the script cannot be read or a line of it is refused, with the line and the cause.
         AssertionError: If an EXPECT fails.
     """
+    from interopt.render.figures import MatplotlibFigures
     from interopt.session.dialogue.dialogue import ScriptRefused
     from interopt.session.dialogue.port import SilentPort
     from interopt.session.session import Session
 
     session = Session(SilentPort(), is_strict=True)
+    session.port.figures = MatplotlibFigures()
     try:
         session.open(os.fspath(path), as_script=True)
         session.converse()

@@ -12,11 +12,13 @@ from typing import TextIO
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
 from interopt.render.chart import SHADE
+from interopt.render.figures import MatplotlibFigures
 from interopt.render.signals import ENDING_SIGNALS, on_signals
 from interopt.render.spans import ACCENT, GREEN, MUTED, RED, YELLOW, TextLine, plain
 from interopt.render.text import lines_of, wrapped
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
 from interopt.session.displays import Alert, Display, Echo, Message, Status
+from interopt.session.exporting import Drawable, Figures
 from interopt.session.pictures import Search
 from interopt.store.text import number, printable
 
@@ -64,6 +66,8 @@ class ConsolePort:
     def __init__(self, output: TextIO | None, source: TextIO | None = None, progress: TextIO | None = None) -> None:
         self.printer = Printer(output) if output else None
         self.is_waiting = self.shows_picture = False
+        self.picture_in_view: Drawable | None = None
+        self.figures: Figures | None = MatplotlibFigures()
         self._source = source
         self._is_typed = bool(source and source.isatty() and output and output.isatty())
         self._progress = progress if progress and progress.isatty() else None

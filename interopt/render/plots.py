@@ -36,6 +36,14 @@ def prefers_logarithm_across(plot: Plot) -> bool:
     return not plot.is_recent and max(ends) > _CRUSHING_RATIO * min(ends)
 
 
+def logarithm_origin(plot: Plot) -> float | None:
+    """Where f is ever negative, a logarithmic scale shows the distance from this value, the best."""
+    values = _finite_values(plot)
+    if not len(values) or values.min() >= 0:
+        return None
+    return float(values.max() if values[-1] > values[0] else values.min())
+
+
 class Across(NamedTuple):
     """The horizontal axis: its scale, and the counts that it is zoomed to, if it is."""
 
@@ -112,10 +120,9 @@ class PlotPicture:
 
     def _logarithms(self) -> list[Vector]:
         """For each curve, log10 of f if f is never negative; otherwise of its distance from the best value."""
-        values, distances = _finite_values(self.plot), [curve.values for curve in self.plot.curves]
+        distances = [curve.values for curve in self.plot.curves]
         with np.errstate(all="ignore"):
-            if len(values) and values.min() < 0:
-                best = values.max() if values[-1] > values[0] else values.min()
+            if (best := logarithm_origin(self.plot)) is not None:
                 distances = [np.abs(each - best) for each in distances]
                 self.scale = f"LOG SCALE OF |F {'+' if best < 0 else '-'} {number(abs(best), 6)}|"
             everything = np.concatenate(distances)

@@ -22,12 +22,7 @@ class SearchPicture:
     def __init__(self, search: Search, width: int, height: int) -> None:
         self._steps, self._values = search.steps, search.values
         self._defined = search.values[np.isfinite(search.values)]
-        sign = -1 if search.maximize else 1
-        shown = sign * _clipped_range(sign * self._defined)
-        if search.acceptable is not None and search.steps[0] == 0:
-            # Wolfe's conditions are about the fall from the origin.
-            shown = np.append(shown, search.values[0])
-        y = Axis.around(shown)
+        y = Axis.around(shown_values(search))
         self._curve = chart = Chart(Axis.around(search.steps), y, width, height)
         chart.draw(search.steps, search.values, ACCENT)
         chart.hatch(column for column in range(chart.columns) if np.isnan(self._nearest(chart.position_at(column))))
@@ -97,6 +92,14 @@ def search_legend(search: Search, width: int) -> list[TextLine]:
 def best_step(search: Search) -> float:
     heights = np.nan_to_num(-search.values if search.maximize else search.values, nan=np.inf, posinf=np.inf)
     return float(search.steps[heights.argmin()])
+
+
+def shown_values(search: Search) -> Vector:
+    """The values that the vertical axis must span."""
+    sign = -1 if search.maximize else 1
+    shown = sign * _clipped_range(sign * search.values[np.isfinite(search.values)])
+    # Wolfe's conditions are about the fall from the origin.
+    return np.append(shown, search.values[0]) if search.acceptable is not None and search.steps[0] == 0 else shown
 
 
 def _clipped_range(heights: Vector) -> Vector:

@@ -24,7 +24,7 @@ _NARROWEST, LOWEST = 30, 7
 _SHADED = "#4d5660"
 
 
-def _value_axis(one: Slice, marked: list[float]) -> Axis:
+def value_axis(one: Slice, marked: list[float]) -> Axis:
     """The vertical axis. Steep rises are clipped where they would flatten the better half of the curve."""
     sign = -1 if one.maximize else 1
     values = np.sort(sign * one.values[np.isfinite(one.values)])
@@ -37,7 +37,7 @@ def _value_axis(one: Slice, marked: list[float]) -> Axis:
 def slice_chart(one: Slice, width: int, height: int) -> Chart:
     x, value = one.here
     is_in_view = one.xs[0] <= x <= one.xs[-1]
-    chart = Chart(Axis.around(one.xs), _value_axis(one, [value] * bool(is_in_view)), width, height)
+    chart = Chart(Axis.around(one.xs), value_axis(one, [value] * bool(is_in_view)), width, height)
     chart.draw(one.xs, one.values, ACCENT)
     nearest = np.round(np.linspace(0, len(one.xs) - 1, chart.columns)).astype(int)
     chart.hatch(np.flatnonzero(one.infeasible[nearest]).tolist(), "░", _SHADED)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from interopt.engine.run import Run
 from interopt.problems.problem import Problem
 from interopt.session.dialogue.port import Port
+from interopt.session.exporting import ShownPictures
 from interopt.session.job_state import JobState
 from interopt.session.pictures import Picture, Redrawn
 
@@ -15,6 +16,7 @@ class LivePlot:
 
     def __init__(self, port: Port) -> None:
         self._port = port
+        self.shown = ShownPictures()
         self._redraw: Callable[[Run], Picture] | None = None
         self._problem: Problem | None = None
         self._drawn_at: object = None
@@ -24,6 +26,7 @@ class LivePlot:
         self._port.show(picture)
         self._redraw, self._problem = redraw, job.problem
         self._drawn_at = job.run().state
+        self.shown.add(picture, job.draft, self._drawn_at, redraw)
 
     def look_at(self, job: JobState, run: Run) -> None:
         """Draw the open picture for another run, or for a view of one, until the current run moves."""

@@ -114,6 +114,10 @@ class FitPlot(NamedTuple):
     is_curve: bool
     residuals: Vector
     is_weighted: bool
+    sigma: Vector | None = None
+    # The columns as the file heads them, with their units.
+    x_heading: str = ""
+    y_heading: str = ""
 
 
 Picture = Map | Slices | FitPlot

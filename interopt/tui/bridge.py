@@ -4,8 +4,10 @@ import queue
 from collections import deque
 from collections.abc import Callable
 
+from interopt.render.figures import MatplotlibFigures
 from interopt.session.dialogue.port import EndJob, Prompt
 from interopt.session.displays import Display
+from interopt.session.exporting import Drawable, Figures
 
 
 class ScreenPort:
@@ -16,6 +18,8 @@ class ScreenPort:
         self._events: deque[Display | Prompt] = deque()
         self._replies: queue.SimpleQueue[str | BaseException | Callable[[], object]] = queue.SimpleQueue()
         self._is_closed = self.shows_picture = False
+        self.picture_in_view: Drawable | None = None
+        self.figures: Figures | None = MatplotlibFigures()
 
     def show(self, display: Display) -> None:
         self._post(display)

@@ -134,7 +134,7 @@ def errors(session: Context, text: str) -> None:
     session.journal.add("ERRORS")
 
 
-def _picture(run: Run) -> FitPlot:
+def fit_picture(run: Run) -> FitPlot:
     fit, x = run.problem.fit, run.state.point.x
     assert fit is not None
     name, xs = next(iter(fit.inputs.items()), ("line", fit.table.lines[fit.rows].astype(float)))
@@ -143,12 +143,12 @@ def _picture(run: Run) -> FitPlot:
         model = grid, fit.curve(x, grid)
     else:
         model = xs, fit.model(x)
-    return FitPlot(
-        name, fit.statement.measured.text, xs, fit.measured, model, is_curve, -fit.residuals(x), fit.sigma is not None
-    )
+    data = name, fit.statement.measured.text, xs, fit.measured
+    headings = (column.heading if (column := fit.table.by_name.get(each)) else "" for each in data[:2])
+    return FitPlot(*data, model, is_curve, -fit.residuals(x), fit.sigma is not None, fit.sigma, *headings)
 
 
 def plot_fit(session: Context) -> None:
     current_fit(session, "PLOT FIT")
-    session.live_plot.open(session.job, _picture(session.run()), _picture)
+    session.live_plot.open(session.job, fit_picture(session.run()), fit_picture)
     session.journal.add("PLOT FIT")

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from interopt.session.displays import Display
+from interopt.session.exporting import Drawable, Figures
 
 
 class Asks(Enum):
@@ -30,6 +31,9 @@ class EndJob(BaseException):
 class Port(Protocol):
     # Whether the latest picture is still in view, and so should follow the run.
     shows_picture: bool
+    # What a screen showed when the latest line was entered: its tab, zoom and moment.
+    picture_in_view: Drawable | None
+    figures: Figures | None
 
     def show(self, display: Display) -> None: ...
 
@@ -44,6 +48,8 @@ class SilentPort:
     """For scripts that are played for their results alone."""
 
     shows_picture = False
+    picture_in_view: Drawable | None = None
+    figures: Figures | None = None
 
     def show(self, display: Display) -> None:
         pass

@@ -10,6 +10,7 @@ from interopt.problems.numbers import exact
 from interopt.render.contour import MapPicture
 from interopt.render.map_marks import HERE, START, legend
 from interopt.render.spans import CURSOR, TextLine
+from interopt.session.exporting import Drawable
 from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 from interopt.tui.views.view import Picked, View
@@ -56,6 +57,9 @@ class MapView(View):
             float(np.clip(self.cursor[1], *contour_map.ys[[0, -1]])),
         )
         self.redraw()
+
+    def figure(self) -> Drawable | None:
+        return self._map
 
     def on_request_done(self) -> None:
         self._is_request_pending = False

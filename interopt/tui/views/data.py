@@ -8,6 +8,7 @@ from interopt.problems.data.table import Column, Table
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.spans import ACCENT, MUTED, ORANGE, TextLine
+from interopt.session.exporting import DataPlot, Drawable
 from interopt.store.text import printable
 from interopt.tui.views.view import ChartView
 
@@ -31,6 +32,9 @@ class DataView(ChartView):
             self._columns = [Column("line", "", table.lines.astype(float)), *numeric]
             self._across, self._up = int(len(numeric) > 1), min(len(numeric), 2)
         self.redraw()
+
+    def figure(self) -> Drawable | None:
+        return DataPlot.of(self.table, (self._across, self._up)) if self.table else None
 
     def press(self, key: str) -> bool:
         if key in _CHANGES and self._columns:

@@ -11,6 +11,7 @@ from interopt.render import slices
 from interopt.render.chart import Chart
 from interopt.render.fit import fit_lines, fit_title
 from interopt.render.spans import CURSOR, TextLine
+from interopt.session.exporting import Drawable
 from interopt.session.pictures import FitPlot, Slice, Slices
 from interopt.store.text import number, printable
 from interopt.tui.views.view import ChartView, View
@@ -44,6 +45,9 @@ class FitView(_LinesView):
     HINT = "It follows the run. A pattern in the residuals speaks against the model."
     _plot: FitPlot | None = None
 
+    def figure(self) -> Drawable | None:
+        return self._plot
+
     def show(self, plot: FitPlot) -> None:
         self._plot, self.border_title = plot, Text(f"Fit of {fit_title(plot)}")
         self.redraw()
@@ -57,6 +61,9 @@ class SlicesView(_LinesView):
     HINT = "The plots follow the run. SLICE and a variable's name enlarges one."
     _slices = Slices(())
     _top = 0
+
+    def figure(self) -> Drawable | None:
+        return self._slices
 
     def show(self, shown: Slices) -> None:
         self._top *= len(shown.slices) == len(self._slices.slices)
@@ -94,6 +101,9 @@ class SliceView(ChartView):
     KEYS = (("← →", "cursor"), *_RUNNING_KEYS)
     HINT = "The cursor reads the curve, which follows the run. A range zooms: SLICE x=0:2."
     _slice: Slice | None = None
+
+    def figure(self) -> Drawable | None:
+        return Slices([self._slice]) if self._slice else None
 
     def show(self, one: Slice) -> None:
         self._slice, self.border_title = one, Text(f"f along {printable(one.name)}")

@@ -7,6 +7,7 @@ from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.search import SearchPicture, best_step, search_legend
 from interopt.render.spans import CURSOR, MUTED, TextLine
+from interopt.session.exporting import Drawable
 from interopt.session.pictures import Search
 from interopt.session.search_display import KEYS
 from interopt.store.text import number
@@ -31,6 +32,9 @@ class SearchView(ChartView):
         self._picture: SearchPicture | None = None
         self._drawn_for: object = None
         self._legend: list[TextLine] = []
+
+    def figure(self) -> Drawable | None:
+        return self.search
 
     def show(self, search: Search) -> None:
         if self.search is None or self.search.steps is not search.steps:

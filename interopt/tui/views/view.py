@@ -11,6 +11,7 @@ from textual.widget import Widget
 from interopt.render.chart import Chart
 from interopt.render.spans import TextLine
 from interopt.session.displays import Inspection
+from interopt.session.exporting import Drawable
 from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.strips import strip_of
 
@@ -44,6 +45,10 @@ class View(Widget):
 
     def follow(self, shown: Inspection) -> None:
         """Point at the run and the iteration that the screen shows. Pictures of f get theirs from the session."""
+
+    def figure(self) -> Drawable | None:
+        """What EXPORT draws of this view, if it is a picture."""
+        return None
 
     def on_request_done(self) -> None:
         """Called when the session has dealt with the lines that this view sent."""
