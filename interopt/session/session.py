@@ -29,6 +29,7 @@ from interopt.session.dialogue.port import Asks, EndJob, Port, Prompt
 from interopt.session.dialogue.script import InputLine
 from interopt.session.dialogue.syntax import COMMANDS, Group
 from interopt.session.displays import Display, Message, Status, Tone
+from interopt.session.exporting import Drawable
 from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
@@ -146,6 +147,8 @@ class Session:
         return self.job.run()
 
     def show(self, display: Display) -> None:
+        if isinstance(display, Drawable):
+            self.live_plot.shown.add(display, self.job.draft)
         self.port.show(display)
 
     def say(self, text: str, tone: Tone = Tone.PLAIN) -> None:

@@ -240,6 +240,7 @@ class Workspace(Screen[None]):
 
     def _answer(self, reply: str | BaseException) -> None:
         self.question, self._busy_since = None, time.monotonic()
+        self._port.picture_in_view = self.panes.view.figure()
         self._port.reply(reply)
 
     def escape(self) -> None:

@@ -9,6 +9,7 @@ from interopt.render.chart import Chart
 from interopt.render.plots import Across, PlotPicture, prefers_logarithm, prefers_logarithm_across
 from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.session.displays import Curve, Inspection, Plot
+from interopt.session.exporting import Drawable, ScaledPlot
 from interopt.tui.inspector import Inspector
 from interopt.tui.views.view import CURSOR_MOVES, ChartView
 
@@ -74,6 +75,9 @@ class PlotView(ChartView):
         else:
             return super().press(key)
         return True
+
+    def figure(self) -> Drawable | None:
+        return self._plot and ScaledPlot(self._plot, self.is_logarithmic, *self.across)
 
     def on_mouse_scroll_up(self, event: events.MouseScrollUp) -> None:
         self.on_mouse_down(event)
@@ -146,13 +150,18 @@ class ProgressView(ChartView):
         assert self.chart is not None
         self._inspector.go_to(round(self.chart.position_at(column)))
 
-    def draw(self) -> Chart | None:
+    def figure(self) -> Plot | None:
         shown = self._inspector.shown
         if shown.history is None or self.is_empty:
-            self.border_title = "What to type"
             return None
         values = shown.history.column("f", 0, shown.last_iteration + 1)
-        plot = Plot("iterations", [Curve(shown.run, "", np.arange(len(values), dtype=float), values)])
+        return Plot("iterations", [Curve(shown.run, shown.conditions, np.arange(len(values), dtype=float), values)])
+
+    def draw(self) -> Chart | None:
+        shown, plot = self._inspector.shown, self.figure()
+        if plot is None:
+            self.border_title = "What to type"
+            return None
         picture = PlotPicture(plot, prefers_logarithm(plot), self.size.width, self.size.height)
         self.border_title = f"Run {shown.run}: f against iterations · {picture.scale.lower()}"
         return picture.chart
