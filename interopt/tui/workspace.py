@@ -38,7 +38,14 @@ _BAR_LINES = 4
 _SPINNER, _SPINS_A_SECOND = "⠋⠙⠸⠴⠦⠇", 4
 
 
+class _Frame(Container):
+    # Textual draws every widget in each frame, unless it is told that there is nothing to see behind the children.
+    BLANK = True
+
+
 class Workspace(Screen[None]):
+    BLANK = True
+
     class Ready(Event):
         """Posted once the screen can take displays."""
 
@@ -75,8 +82,8 @@ class Workspace(Screen[None]):
     def compose(self) -> ComposeResult:
         self.set_classes(self._classes_wanted)
         yield self._bars["title"]
-        with Container(id="body"):
-            with Container(id="side"):
+        with _Frame(id="body"):
+            with _Frame(id="side"):
                 yield self.tabs
                 yield self.panes.view
                 yield self.timeline

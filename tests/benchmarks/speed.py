@@ -138,9 +138,9 @@ def screen():
     report("cursor key on a map", arrows["CONTOUR"], arrows["GO 1,1"], "one on a line search", 1)
 
 
-def wide_terminal(*arguments):
+def wide_terminal(*arguments, command=COMMAND):
     """With the variables beside the view, where there is most to draw."""
-    return Terminal("COLUMNS=140", "LINES=40", COMMAND, *arguments, command="env")
+    return Terminal("COLUMNS=140", "LINES=40", command, *arguments, command="env")
 
 
 def keys_on_a_long_run():
@@ -158,7 +158,7 @@ def time_keys(job):
         "one in the pane": ("\t", [down, up]),
         "a nudge": (right, [right, left]),
     }
-    with Terminal("bare.py", command=sys.executable) as bare, wide_terminal("resume", job) as ours:
+    with wide_terminal("bare.py", command=sys.executable) as bare, wide_terminal("resume", job) as ours:
         bare.wait_for("READY")
         ours.wait_for("iteration 100000")
         for what, (first, pair) in pairs.items():

@@ -134,8 +134,14 @@ class ProgressView(ChartView):
             self._drawn_for, self.cursor, began = wanted, shown.look.iteration, time.thread_time()
             self.redraw()
             self._due = time.monotonic() + min((time.thread_time() - began) / _DRAWING_SHARE, _LONGEST_WAIT)
-        elif shown.look.iteration != self.cursor:
+        elif self._column_of(shown.look.iteration) != self._column_of(self.cursor):
             self.move_cursor(shown.look.iteration)
+        else:
+            # On a long run, most moves stay within a column.
+            self.cursor = shown.look.iteration
+
+    def _column_of(self, iteration: float | None) -> int | None:
+        return None if iteration is None or self.chart is None else self.chart.column_of(iteration)
 
     def press(self, key: str) -> bool:
         if self.is_empty or key not in (*CURSOR_MOVES, "home", "end"):
