@@ -166,6 +166,8 @@ class Panes:
 
     def _take_status(self, status: Status) -> None:
         is_new_run = self.status is not None and status.history is not self.status.history
+        if is_new_run:
+            self.runs.ticked.clear()
         is_stale = (status.is_running or is_new_run) and self.view is not self.runs
         if is_stale or (self.view is self.welcome and status.names):
             self.view = self.home_view

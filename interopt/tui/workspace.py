@@ -3,6 +3,7 @@
 import time
 from collections import deque
 
+from textual import events
 from textual.app import ComposeResult
 from textual.containers import Container, Horizontal
 from textual.message import Message as Event
@@ -239,6 +240,10 @@ class Workspace(Screen[None]):
 
     def on_picked(self, message: Picked) -> None:
         self.enter(message.line)
+
+    def on_click(self, event: events.Click) -> None:
+        if event.widget is self.panes.view and self._is_wide and self.variables.has_keys:
+            self.give_keys_to_variables(False)
 
     def on_input_changed(self) -> None:
         if self.panes.welcome and self.panes.view is self.panes.welcome:

@@ -108,10 +108,13 @@ async def test_runs_are_picked_ticked_and_gone_on_from():
         assert screen.figure_after("x1") == pytest.approx(runs[0].state.point.x[0], rel=1e-7)
         await screen.press("f5")
         assert re.findall(r"RUN # (\d)", screen.text) == ["1", "2"]
+        await screen.press("f7")
+        assert "CONTOUR RUNS 1, 2" in screen.text and screen.workspace.panes.tab == "Map"
         await screen.press("f6")
         assert "RUN # 1:" in screen.text
         await screen.press("enter", "f2")
         assert len(runs) == 4 and runs[3].start.x.tolist() == runs[0].state.point.x.tolist()
+        assert not view.ticked
         await screen.enter("LOAD wood", "STEP")
         await screen.click_on("Runs")
         await screen.press("home", "enter")

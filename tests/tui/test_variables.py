@@ -75,7 +75,9 @@ async def test_the_mouse_slides_between_the_bounds_clicks_the_arrows_and_drags()
         await screen.click(pane, screen.pane_text.splitlines()[1].index("◂"), 1)
         await screen.drag(pane, (10, 2), (15, 2))
         await screen.press("enter")
-        assert screen.run.start.x.tolist() == [9.8, 1.1]
+        assert screen.run.start.x.tolist() == [9.8, 1.1] and pane.has_keys
+        await screen.click(screen.workspace.panes.view, 5, 5)
+        assert not pane.has_keys
 
 
 async def test_a_fit_opens_with_its_errors_and_follows_a_nudge():

@@ -17,7 +17,9 @@ async def test_the_list_is_grouped_filtered_and_previewed(size):
         assert "MAXIMIZE x1*x2*x3" in screen.text
         await screen.press("down")
         assert "▶ parcel-bounded" in screen.text and "MINIMIZE -x1*x2*x3" in screen.text
-        await screen.press("enter")
+        await screen.wheel(screen.workspace.panes.welcome, -1)
+        assert "▶ parcel " in screen.text
+        await screen.press("pagedown", "enter")
         assert screen.app.session.job.label == "parcel-bounded" and screen.workspace.line.value == ""
 
 
