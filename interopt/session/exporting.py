@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from interopt.engine.run import Run
 from interopt.numerics.arrays import Vector
-from interopt.problems.data.table import Table
+from interopt.problems.data.table import Column, Table
 from interopt.problems.draft import Draft
 from interopt.session.displays import Display, Plot
 from interopt.session.pictures import Picture, Search
@@ -28,18 +28,16 @@ class DataPlot(NamedTuple):
     y_name: str
     xs: Vector
     ys: Vector
+    x_is_date: bool = False
 
     @classmethod
     def of(cls, table: Table, columns: tuple[int, int] | None = None) -> "DataPlot":
         """`columns` count those that hold numbers from 1, and 0 is the line of the file. By default, the first two."""
-        named = [("line", table.lines.astype(float))]
-        named += [
-            (each.heading or each.name, each.values)
-            for each in table.columns
-            if each.values is not None and not each.flaw
-        ]
-        across, up = columns or (int(len(named) > 2), min(len(named) - 1, 2))
-        return cls(table.file_name, named[across][0], named[up][0], named[across][1], named[up][1])
+        usable = [Column("line", "", table.lines.astype(float))]
+        usable += [each for each in table.columns if each.values is not None and not each.flaw]
+        x, y = (usable[index] for index in columns or (int(len(usable) > 2), min(len(usable) - 1, 2)))
+        assert x.values is not None and y.values is not None
+        return cls(table.file_name, x.heading or x.name, y.heading or y.name, x.values, y.values, x.is_date)
 
 
 Drawable = Plot | ScaledPlot | DataPlot | Search | Picture

@@ -118,6 +118,7 @@ class FitPlot(NamedTuple):
     # The columns as the file heads them, with their units.
     x_heading: str = ""
     y_heading: str = ""
+    x_is_date: bool = False
 
 
 Picture = Map | Slices | FitPlot

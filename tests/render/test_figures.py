@@ -1,4 +1,5 @@
 import io
+import itertools
 import typing
 from xml.etree import ElementTree
 
@@ -206,3 +207,13 @@ def test_a_search_shows_its_interval_trials_and_acceptable_steps():
     assert line_named(figure, "trials of WOLFE").get_xydata().tolist() == [[1, 0.25], [0.5, 0]]
     assert line_named(figure, "WOLFE stops at 0.5").get_xdata()[0] == 0.5
     assert acceptable[np.isfinite(acceptable[:, 1]), 0].tolist() == [0.375, 0.5, 0.625]
+
+
+@pytest.mark.parametrize("ends", [(1e5, 1e5 + 3), (1e5, 1e5 + 30), (-0.01234, -0.01231), (-9e4, -1e4)])
+def test_the_ticks_of_small_slices_do_not_overlap(ends):
+    one = Slice("x", between(*ends), SHARES * 1e5, (ends[0], 0), (-INF, INF), False, SHARES < 0)
+    figure, _ = drawn(Slices([one] * 5))
+    figure.draw_without_rendering()
+    (low, high), labels = figure.axes[0].get_xlim(), figure.axes[0].get_xticklabels()
+    boxes = [each.get_window_extent() for each in labels if low <= each.get_position()[0] <= high]
+    assert len(boxes) > 1 and all(left.x1 + 3 < right.x0 for left, right in itertools.pairwise(boxes))

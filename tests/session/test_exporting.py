@@ -175,3 +175,22 @@ def test_the_page_of_a_multistart_tells_its_best_run():
     heading = next(text for text in Parsed("job.html").texts if text.startswith("Answer of run"))
     values = [run["f"] for run in finished.runs]
     assert values[int(heading.split()[-1]) - 1] == pytest.approx(np.min(values)) and np.ptp(values) > 0.4
+
+
+def test_the_data_are_known_by_any_of_their_names():
+    """As a name in other capitals is, on macOS and Windows."""
+    os.link(write("d.csv", DATA), "same.csv")
+    assert "holds your data" in replay("DATA d.csv; FIT y = a*t; EXPORT FIT same.csv").err
+
+
+@pytest.mark.parametrize("commands", ["EXPORT", "FIT y = a*(day - 19723) + b; SOLVE; EXPORT FIT"])
+def test_dates_are_drawn_as_dates(commands):
+    write("d.csv", "day,y\n2024-01-01,1\n2024-03-01,2\n2024-06-01,4\n")
+    axes = figure_of(f"DATA d.csv; {commands}")[0].axes[-1]
+    ticks = dict(zip((each.get_text() for each in axes.get_xticklabels()), axes.get_xticks(), strict=True))
+    assert ticks["Mar"] == axes.lines[0].get_xdata()[1]
+
+
+def test_a_script_shows_a_line_search_if_it_answers_it():
+    figure, _ = figure_of("MINIMIZE (x - 1)^2; START 3; CONDITION GRAD; GO 1,1; G; EXPORT")
+    assert labels_of(figure.axes[0]) == ("step", "f")

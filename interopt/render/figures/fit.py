@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from interopt.render.axes import Axis
-from interopt.render.figures.scales import LinearScale
+from interopt.render.figures.scales import LinearScale, scale_of_column
 from interopt.render.figures.style import BLACK, BLUE, MOST_VECTOR_POINTS, SIZE, VERMILION, Legend
 from interopt.session.exporting import DataPlot
 from interopt.session.pictures import FitPlot
@@ -31,7 +31,7 @@ def _add_dots(legend: Legend, text: str, **changes: Any) -> None:
 def draw_data(data: DataPlot, figure: Figure) -> str:
     is_known = np.isfinite(data.xs) & np.isfinite(data.ys)
     xs, ys, axes, legend = data.xs[is_known], data.ys[is_known], figure.add_subplot(), Legend()
-    x, y, style = LinearScale(xs), LinearScale(ys), _dots(len(xs))
+    x, y, style = scale_of_column(xs, is_date=data.x_is_date), LinearScale(ys), _dots(len(xs))
     axes.plot(x(xs), y(ys), **style)
     x.put_on(axes, "x", data.x_name)
     y.put_on(axes, "y", data.y_name)
@@ -50,7 +50,7 @@ def draw_fit(plot: FitPlot, figure: Figure) -> str:
     # A model that is far off is cut, or the data would shrink to a line.
     data = Axis.around(ends.ravel())
     near = np.clip(plot.model[1], data.low - data.half_span, data.high + data.half_span)
-    x, y = LinearScale(plot.xs), LinearScale(np.append(near, ends))
+    x, y = scale_of_column(plot.xs, is_date=plot.x_is_date), LinearScale(np.append(near, ends))
     xs = x(plot.xs)
     upper.plot(xs, y(plot.measured), **dots)
     if sigma is not None:

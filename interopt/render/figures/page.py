@@ -13,7 +13,7 @@ from interopt.store.text import printable
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: white; max-width: 54rem; margin: 2rem auto;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2127; background: white; max-width: 60rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.7rem; line-height: 1.25 }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae0; break-after: avoid }
@@ -35,6 +35,7 @@ th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e4e8
 figure { margin: 1.5rem auto; max-width: 46rem; break-inside: avoid }
 figcaption { text-align: center }
 svg { width: 100%; height: auto; stroke-linejoin: round }
+@media print { table, th { font-size: 7pt } th, td { padding: 1pt 3pt } }
 """
 
 

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from datetime import UTC
 from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
@@ -19,6 +21,10 @@ MARGIN = 0.04
 _MOST_DIGITS = 5
 # In spans of the axis. A point further out is drawn there, since the rasterizer's coordinates are limited.
 _FARTHEST = 1e4
+# The days since 1970-01-01 that matplotlib can name, with room for margins: about the years 1000 to 9000.
+_NAMED_DAYS = (-354_000, 2_567_000)
+# More characters than these in a tick need the room of further ticks.
+_SHORT_TICK = 4
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EXPONENTS = (-323.3, 308.25)
 
@@ -52,13 +58,13 @@ class LinearScale:
         axis = _axis_around(np.asarray(values, float).ravel(), counts)
         self._offset, self._counts = 0.0, counts
         size, decade = max(abs(axis.low), abs(axis.high)), math.floor(math.log10(axis.half_span))
-        if not counts and axis.half_span < size * 10.0**-_MOST_DIGITS:
+        if not counts and axis.half_span < size * 10.0 ** (1 - _MOST_DIGITS):
             # The shortest number that is near.
             nearby = (float(f"{axis.value(0.5):.{digits}e}") for digits in range(17))
             self._offset = next(each for each in nearby if abs(each - axis.value(0.5)) <= 4 * axis.half_span)
             size = 10.0**decade
         exponent = math.floor(math.log10(size))
-        self._exponent = 0 if -_MOST_DIGITS + 1 < exponent <= _MOST_DIGITS + counts else exponent
+        self._exponent = 0 if -_MOST_DIGITS + 1 < exponent < _MOST_DIGITS + 2 * counts else exponent
         low, high = self._moved(np.array([axis.low, axis.high])).tolist()
         self.limits = low - margin * (high - low), high + margin * (high - low)
 
@@ -73,15 +79,40 @@ class LinearScale:
         return (values - self._offset) / 10.0**half / 10.0 ** (self._exponent - half)
 
     def put_on(self, axes: Axes, side: Side, name: str, ticks: int = 7) -> None:
-        text = label(name)
+        text = label(name, 7 * ticks)
         text = less(text, self._offset) if self._offset else text
         if self._exponent:
             text = f"{f'({text})' if self._offset else text} / {power_of_ten(self._exponent)}"
         axes.set(**{f"{side}lim": self.limits})
         _name_axis(axes, side, text)
         axis = axes.xaxis if side == "x" else axes.yaxis
-        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=self._counts and not self._exponent))
+        length = max(len(each) for _, each in Axis(*self.limits).ticks(ticks))
+        if side == "x" and length > _SHORT_TICK:
+            ticks = max(ticks * (_SHORT_TICK + 1) // (length + 1), 2)
+        # Of the roundest steps, one may give a single tick and the next too many.
+        steps = [1, 2, 5, 10] if ticks > 3 else [1, 2, 3, 4, 5, 10]
+        axis.set_major_locator(MaxNLocator(ticks, steps=steps, integer=self._counts and not self._exponent))
         axes.ticklabel_format(axis=side, style="plain", useOffset=False)
+
+
+class _DateScale(LinearScale):
+    """Days since 1970-01-01, which is how matplotlib counts too."""
+
+    def _moved(self, values: Vector) -> Vector:
+        return values
+
+    def put_on(self, axes: Axes, side: Side, name: str, ticks: int = 7) -> None:
+        axes.set(**{f"{side}lim": self.limits})
+        _name_axis(axes, side, label(name))
+        axis = axes.xaxis if side == "x" else axes.yaxis
+        locator = AutoDateLocator(UTC, 3, ticks + 2)  # type: ignore[no-untyped-call]
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator, UTC))  # type: ignore[no-untyped-call]
+
+
+def scale_of_column(values: Vector, *, is_date: bool) -> LinearScale:
+    has_names = is_date and len(values) > 0 and _NAMED_DAYS[0] < values.min() < values.max() < _NAMED_DAYS[1]
+    return (_DateScale if has_names else LinearScale)(values)
 
 
 def _axis_around(values: Vector, counts: bool) -> Axis:

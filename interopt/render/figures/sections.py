@@ -107,7 +107,7 @@ def _draw_forecast(search: Search, axes: Axes, x: LinearScale, y: LinearScale, l
         for index in np.flatnonzero(is_in_view):
             if (np.abs(xs[:index] - xs[index]) > _LEAST_GAP * np.ptp(x.limits)).all():
                 place = xs[index], ys[index]
-                axes.annotate(str(index + 1), place, (0, 6), textcoords="offset points", ha="center", fontsize=8)
+                axes.annotate(str(index + 1), place, (3, 6), textcoords="offset points", fontsize=8)
     if stop is not None:
         line = axes.axvline(float(x(stop)), color=BLACK, linewidth=0.9, linestyle="--")
         legend.add(f"{name} stops at {with_minus(number(stop, 4))}", [line])

@@ -1,6 +1,5 @@
 """Commands that write files. A saved script leaves them out, so that playing it overwrites nothing."""
 
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -151,8 +150,16 @@ def _refuse_data_file(session: Context, path: Path) -> None:
 
     named = [entry.file for entry in session.journal.entries if entry.kind is LineKind.DATA and entry.file]
     read = [file for each in named for file in DataSource(each).files()]
-    if any(os.path.realpath(file) == os.path.realpath(path) for file in read):
+    if any(_is_same_file(file, path) for file in read):
         raise UserError(f"{path} holds your data. Choose another name.")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    """Names do not settle it, since many file systems ignore case."""
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 @command(

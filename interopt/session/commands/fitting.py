@@ -6,7 +6,7 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.errors import UserError, listing
-from interopt.problems.data.table import Table
+from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.session.context import Context
@@ -144,7 +144,8 @@ def fit_picture(run: Run) -> FitPlot:
     else:
         model = xs, fit.model(x)
     data = name, fit.statement.measured.text, xs, fit.measured
-    headings = (column.heading if (column := fit.table.by_name.get(each)) else "" for each in data[:2])
+    across, up = (fit.table.by_name.get(each, Column(each, "", None)) for each in data[:2])
+    headings = across.heading, up.heading, across.is_date
     return FitPlot(*data, model, is_curve, -fit.residuals(x), fit.sigma is not None, fit.sigma, *headings)
 
 
