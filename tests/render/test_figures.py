@@ -217,3 +217,8 @@ def test_the_ticks_of_small_slices_do_not_overlap(ends):
     (low, high), labels = figure.axes[0].get_xlim(), figure.axes[0].get_xticklabels()
     boxes = [each.get_window_extent() for each in labels if low <= each.get_position()[0] <= high]
     assert len(boxes) > 1 and all(left.x1 + 3 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_the_key_of_a_flat_map_gives_its_value():
+    figure, _ = drawn(map_of(SHARES, np.zeros((9, 9))))
+    assert [label.get_text() for label in figure.axes[1].get_yticklabels()] == ["0"]

@@ -118,7 +118,8 @@ class _Sheet:
             return
         levels = levels_of(values, maximize=contour_map.maximize)
         colours = _GROUND(np.linspace(0, 1, len(levels) + 1))[:: -1 if contour_map.maximize else 1]
-        ends = [np.nextafter(np.nanmin(values), -np.inf), np.nextafter(np.nanmax(values), np.inf)]
+        extremes = np.nanmin(values), np.nanmax(values)
+        ends = np.nextafter(extremes, [-np.inf, np.inf])
         values = np.clip(_extended(values, contour_map.infeasible) if contour_map.borders else values, *ends)
         self.axes.contourf(*self._grid, values, [ends[0], *levels, ends[1]], colors=colours, zorder=0.2)
         if len(levels):
@@ -131,7 +132,7 @@ class _Sheet:
         if len(levels):
             key.set_ticks(range(1, len(colours)), labels=[_level_text(level) for level in levels])
         else:
-            key.set_ticks([0.5], labels=[with_minus(" to ".join(dict.fromkeys(number(end, 6) for end in ends)))])
+            key.set_ticks([0.5], labels=[with_minus(" to ".join(dict.fromkeys(number(end, 6) for end in extremes)))])
 
     def draw_constraints(self) -> None:
         for slack in self._map.borders:

@@ -37,7 +37,8 @@ def draw_scaled_plot(scaled: ScaledPlot, figure: Figure) -> str:
         xs, ys = x(curve.positions), y(values)
         if place < MOST_NAMED_RUNS:
             marked = _marked(to_shares.transform(np.column_stack([xs, ys]))[:, 0], np.isfinite(ys))
-            text, style = f"run {curve.run}: {curve.conditions}", dict(run_style(curve.run), markevery=marked)
+            look = run_style(curve.run if len(plot.curves) > 1 else 1)
+            text, style = f"run {curve.run}: {curve.conditions}", dict(look, markevery=marked)
         else:
             text, style = f"{len(plot.curves) - MOST_NAMED_RUNS:,} more", OTHER_RUNS
         legend.add(text.removesuffix(": "), axes.plot(xs, ys, rasterized=len(xs) > 10 * MOST_VECTOR_POINTS, **style))

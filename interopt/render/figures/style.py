@@ -76,6 +76,8 @@ def settings() -> dict[str, Any]:
         "lines.linewidth": 1.4,
         "lines.markersize": 4,
         "lines.markeredgewidth": 0.8,
+        "figure.constrained_layout.wspace": 0.06,
+        "figure.constrained_layout.hspace": 0.05,
         "savefig.dpi": 300,
         "agg.path.chunksize": 10_000,
         # Text stays text, which can be searched and edited. Many journals refuse Type 3 fonts.
@@ -91,7 +93,7 @@ def label(text: str, most: int = 60) -> str:
 
 
 def run_style(number: int) -> dict[str, Any]:
-    """A run looks the same in every figure, and differs from the others in grey too."""
+    """A run looks the same in every figure of several, and differs from the others in grey too."""
     colour, marker, dashes = (each[(number - 1) % len(each)] for each in (_COLOURS, _MARKERS, _DASHES))
     return {"color": colour, "marker": marker, "linestyle": dashes}
 
