@@ -47,7 +47,7 @@ def minimize(
         callback: `callback(xk)` or `callback(intermediate_result)`, after each iteration. Raising
             `StopIteration` ends the run with the outcome "stopped".
         options: `maxiter`, `maxfev`, `disp`, and `penalty`, and the names of CONDITION, INITIAL and SET. Any other is
-            ignored with a warning.
+            ignored with a warning. `maxfev` is the budget: the most calls of `fun` and the constraints.
         hessp: Ignored, with a warning.
 
     Returns:

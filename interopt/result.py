@@ -91,6 +91,7 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
     """With `prefers_best`, a run that ended short gives the best point that it saw, be it a probe."""
     state, sign, outcome = run.state, run.problem.sign, run.termination.verdict.outcome
     point, best = state.point, state.best
+    prefers_best = prefers_best and not run.has_fitted_point
     if prefers_best and outcome in (Outcome.STALLED, Outcome.LIMIT) and best and best.f < point.objective:
         point = best
     result = _result(

@@ -31,6 +31,8 @@ from interopt.result import Fields
 from interopt.session.dialogue.conditions import find_name, read_settings
 
 _OPTIONS = {"maxiter": "MXITER", "maxfev": "MXFE", "maxfun": "MXFE", "maxcor": "MEMORY"}
+# These are read as MXFE is, and are the budget.
+_BUDGET_OPTIONS = ("maxfev", "maxfun")
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,8 @@ def _with_options(settings: Settings, options: dict[str, Any], problem: Problem)
         changes = read_settings(_OPTIONS.get(key, str(key)), text, settings, problem)
         if changes is None or changes.warnings:
             _ignore(f"the option {key!r}")
+        elif key in _BUDGET_OPTIONS:
+            settings = replace(settings, budget=changes.fields["max_evaluations"])
         else:
             settings = replace(settings, **changes.fields)
     return settings

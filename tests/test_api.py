@@ -131,7 +131,7 @@ def test_both_callback_forms_and_stop_iteration():
 
 def test_limits_and_options():
     assert (limited := minimize(rosen, [-1.2, 1], options={"maxiter": 3})).nit == 3 and limited.outcome == "limit"
-    assert 30 <= minimize(rosen, [-1.2, 1], options={"maxfev": 30}).nfev < 40
+    assert minimize(rosen, [-1.2, 1], options={"maxfev": 30}).nfev == 30
     assert (
         minimize(rosen, [-1.2, 1], method="SIMPLEX", tol=1e-3).nfev
         < minimize(rosen, [-1.2, 1], method="SIMPLEX", tol=1e-9).nfev

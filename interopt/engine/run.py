@@ -3,14 +3,16 @@
 import copy
 import math
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from interopt.engine.compatibility import check_compatible
+from interopt.engine.costly import ending, outlook
+from interopt.engine.evaluation.budget import Budget, BudgetSpent, CallRecord, as_rows
 from interopt.engine.evaluation.evaluator import Counts, Evaluator
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.history import History, Row
@@ -19,18 +21,19 @@ from interopt.engine.log import Detail, LogEntry, Remark
 from interopt.engine.penalties.base import PenalizedObjective
 from interopt.engine.run_state import RunState
 from interopt.engine.settings import Settings
-from interopt.engine.start import evaluate_at, evaluate_start
+from interopt.engine.start import BadStart, evaluate_at, evaluate_start
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.objective import MethodObjective, runs_on_penalty
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.tools.tracing import TracingObjective, TracingToolbox
-from interopt.errors import FunctionError, listing
+from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
+from interopt.problems.code import Measurement
 from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
 
@@ -38,6 +41,8 @@ Watcher = Callable[[list[Note]], None]
 UNDO_DEPTH = 128
 # Enough for 100 matrices of 1,000 variables.
 _UNDO_BYTES = 810_000_000
+# So many of the latest calls are kept for models, for up to so many variables. Every undo entry holds them.
+_MOST_KNOWN, _MOST_VARIABLES_MODELLED = 300, 40
 
 
 class UnassignedCalls(NamedTuple):
@@ -79,11 +84,17 @@ class Run:
         resources: Resources | None = None,
         origin: Point | None = None,
         unassigned: UnassignedCalls = NO_UNASSIGNED_CALLS,
+        spent: int = 0,
     ) -> None:
-        """`origin` is the priming guess of the run that this one continues."""
+        """`origin` is the priming guess of the run that this one continues. Runs before it `spent` of its budget."""
         self._prepare(problem, settings, resources or Resources())
         self.evaluator.caller.calls, self.evaluator.caller.uncharged = unassigned.calls, set(unassigned.uncharged)
-        self.start = evaluate_start(self.evaluator, start)
+        self.evaluator.budget.spent = spent
+        try:
+            self.start = evaluate_start(self.evaluator, start)
+        except BudgetSpent:
+            cause = "The budget was spent before f had a value at the start. Choose another start, or a larger budget."
+            raise BadStart(cause, self.evaluator.calls) from None
         self.origin = origin or self.start
         self.state = RunState(self.start, self.evaluator.charged, self.evaluator.best)
         self.change(settings)
@@ -99,8 +110,8 @@ class Run:
         # The problem with no variable fixed.
         self.stated_problem = problem
         self.evaluator = Evaluator(problem.with_fixed(settings.fixed), resources)
-        self.evaluator.caller.timeout = settings.seconds_allowed
         self.settings = self.first_settings = settings
+        self._apply_limits()
         self.history = History(problem.size)
         self.log: list[LogEntry] = []
         self.undo_entries: deque[UndoEntry] = deque()
@@ -112,6 +123,39 @@ class Run:
         self.first_gradient: Vector | None = None
         # What a job file knew of a fit whose data it no longer has.
         self.kept_uncertainty: Uncertainty | None = None
+
+    def _apply_limits(self) -> None:
+        evaluator, problem, settings = self.evaluator, self.stated_problem, self.settings
+        evaluator.caller.timeout, evaluator.budget.limit = settings.seconds_allowed, settings.budget or math.inf
+        evaluator.caller.is_rationed = bool(settings.budget) and not problem.from_formula
+        evaluator.record.room = CallRecord(problem.size if settings.budget or self._keeps_known else 0).room
+
+    @property
+    def _keeps_known(self) -> bool:
+        problem = self.stated_problem
+        is_black_box = problem.gradient is None and problem.size <= _MOST_VARIABLES_MODELLED
+        return is_black_box and (bool(self.settings.budget) or self.evaluator.resources.keeps_undo)
+
+    @property
+    def calls_left(self) -> float:
+        """Infinity without a budget."""
+        return max(self.settings.budget - self.state.counts.calls, 0) if self.settings.budget else math.inf
+
+    @property
+    def has_fitted_point(self) -> bool:
+        """Whether the method has chosen its point through the noise, so that a lower call is only a luckier one."""
+        memory = self.current_method_state
+        return memory is not None and self.settings.method.has_fitted_point(memory)
+
+    @property
+    def fitted_best(self) -> str:
+        """For a measured f: the setting that the models hold best, with its uncertainty. Empty until there are any."""
+        if not isinstance(self.problem.code, Measurement):
+            return ""
+        tools = Toolbox(self.objective(), self.settings)
+        tools.begin(self.state)
+        found = outlook.outlook_of(self.state, tools)
+        return outlook.fitted_best(found, tools) if found else ""
 
     @property
     def problem(self) -> Problem:
@@ -176,12 +220,12 @@ class Run:
     @property
     def caveats(self) -> list[str]:
         """What the verdict leaves out."""
-        caveats = []
+        caveats = [self.fitted_best] if isinstance(self.problem.code, Measurement) else []
         if self.settings.fixed:
             caveats.append(f"This is with {listing(self.settings.fixed)} fixed.")
         if self.state.termination and (found := self.uncertainty) and any(found.undetermined):
             caveats.append(f"The data do not determine {listing(compress(self.problem.names, found.undetermined))}.")
-        return caveats
+        return list(filter(None, caveats))
 
     @property
     def multipliers(self) -> Vector | None:
@@ -233,7 +277,7 @@ class Run:
         view, point = copy.copy(self), Point(x, math.nan, math.nan)
         if not self.evaluator.caller.is_costly:
             evaluator = copy.copy(self.evaluator)
-            evaluator.problem = self.stated_problem
+            evaluator.problem, evaluator.budget, evaluator.record = self.stated_problem, Budget(), CallRecord()
             with suppress(FunctionError), np.errstate(all="ignore"):
                 point = evaluator.point(x)
         view.state = RunState(point, self.state.counts, iteration=self.state.iteration)
@@ -252,13 +296,15 @@ class Run:
     def change(self, settings: Settings) -> None:
         """New settings apply from the next iteration. If the point cannot be moved as FIX asks, nothing changes."""
         before = self.settings, self.evaluator.problem
-        self.settings, self.evaluator.caller.timeout = settings, settings.seconds_allowed
+        self.settings = settings
+        self._apply_limits()
         if settings.fixed != before[0].fixed:
             self.evaluator.problem = self.stated_problem.with_fixed(settings.fixed)
         try:
             self._adjust(self.state, before[0])
         except BaseException:
             self.settings, self.evaluator.problem = before
+            self._apply_limits()
             raise
 
     def undo(self, iterations: int) -> None:
@@ -277,7 +323,7 @@ class Run:
         try:
             with np.errstate(all="ignore"):
                 here, there = penalty.apply(state.point), penalty.at_each([x])[0]
-        except FunctionError:
+        except (FunctionError, BudgetSpent):
             self.roll_back()
             return False
         except BaseException:
@@ -285,12 +331,40 @@ class Run:
             raise
         point = there if there.f < here.f else here
         state = state._replace(point=point, method_state=None, counts=self.evaluator.charged, trace=None)
-        self._adjust(state, self.settings)
+        self._adjust(_starting_afresh(state), self.settings)
         return point is there
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For calls that a command makes between iterations. They are extra evaluations, but the budget pays for them.
+
+        `BudgetSpent` passes through.
+        """
+        budget = Budget(self.evaluator.budget.limit, self.state.counts.calls)
+        try:
+            with self.evaluator.uncounted():
+                self.evaluator.budget = budget
+                yield
+        finally:
+            self.state = self.state._replace(counts=self.state.counts._replace(calls=budget.spent))
+            self.roll_back()
 
     def roll_back(self) -> None:
         """Make the calls since the last commit count as extra."""
         self.evaluator.charged, self.evaluator.best = self.state.counts, self.state.best
+        self.evaluator.budget.close_calls()
+        self.evaluator.record.clear()
+
+    def _with_recorded(self, state: RunState) -> RunState:
+        """The state with the calls since the last commit among its known ones."""
+        record = self.evaluator.record
+        self.evaluator.budget.close_calls()
+        if not (record.points or record.waiting):
+            return state
+        if self._keeps_known and (rows := as_rows(record.all_points()[-_MOST_KNOWN:])) is not None:
+            state = state._replace(known=rows if state.known is None else np.vstack([state.known, rows])[-_MOST_KNOWN:])
+        record.clear()
+        return state
 
     def _adjust(self, state: RunState, made_under: Settings) -> None:
         """Take up a state, and make it agree with the current settings."""
@@ -298,15 +372,16 @@ class Run:
         evaluator.charged, evaluator.best = state.counts, state.best
         if settings.gradient_for(self.problem) != made_under.gradient_for(self.problem):
             state = state._replace(point=state.point.without_derivatives())
+            state = _starting_afresh(state)
         if settings.fixed != made_under.fixed:
-            state = self._with_fixed_values(state)
+            state = _starting_afresh(self._with_fixed_values(state))
         if not state.iteration:
             self.first_settings = settings
             with np.errstate(all="ignore"):
                 state = state._replace(point=self.objective().penalty.apply(state.point))
             self.history.truncate(0)
             self.history.append(self._row_of(state), state.point.x)
-        self.state = state
+        self.state = self._with_recorded(state)
 
     def _with_fixed_values(self, state: RunState) -> RunState:
         point, fixed = state.point.without_derivatives(), self.settings.fixed
@@ -315,6 +390,9 @@ class Run:
         if (x != point.x).any():
             try:
                 point = evaluate_at(self.evaluator, x)
+            except BudgetSpent:
+                self.roll_back()
+                raise UserError("The budget is spent, and that point takes a call. Raise the BUDGET first.") from None
             except BaseException:
                 self.roll_back()
                 raise
@@ -343,9 +421,12 @@ class Run:
         stepper = self.stepper(inspector)
         goal = self.state.iteration + iterations if iterations else math.inf
         while self.state.iteration < goal:
+            began = ending.taken_up(self.state, stepper.tools)
             try:
                 with np.errstate(all="ignore"):
-                    state = stepper.next(self.state, restart)
+                    state = stepper.next(began, restart)
+            except BudgetSpent as cause:
+                state = ending.out_of_budget(self.state, began, stepper.tools, self.history, cause)
             except FunctionError as error:
                 state = self.after_error(error)
             except BaseException:
@@ -387,7 +468,7 @@ class Run:
             elif self.settings.output_level == 2:
                 gradient = state.point.gradient if self.settings.method.uses_gradient else None
                 self.log.append(Detail(state.iteration, state.point.x, tuple(stepper.tools.searcher.records), gradient))
-        self.state = state
+        self.state = self._with_recorded(state)
         for note in stepper.tools.notes:
             self.remark(note)
 
@@ -406,8 +487,8 @@ class Run:
 
     def after_error(self, error: FunctionError) -> RunState:
         """The end of the run. The calls of the broken iteration are kept, and so is the best point that they found."""
-        state, best = self.state, self.evaluator.best
-        if best is not None and best.f < state.point.objective and not self.is_penalized:
+        state, best = self.state._replace(unfinished=None), self.evaluator.best
+        if best is not None and best.f < state.point.objective and not (self.is_penalized or self.has_fitted_point):
             state = state._replace(
                 point=best, method_state=None, iteration=state.iteration + 1, sub_iteration=state.sub_iteration + 1
             )
@@ -416,3 +497,8 @@ class Run:
         return state._replace(
             counts=self.evaluator.charged, best=best, restart_reason="after an error", termination=termination
         )
+
+
+def _starting_afresh(state: RunState) -> RunState:
+    """The state without a way back into an iteration that the budget cut short. Its calls may still serve."""
+    return state._replace(unfinished=state.unfinished._replace(setup="")) if state.unfinished else state

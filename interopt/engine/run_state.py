@@ -8,6 +8,7 @@ from interopt.engine.stops import Termination
 from interopt.engine.trace import Trace
 from interopt.methods.base import State
 from interopt.methods.point import Point
+from interopt.numerics.arrays import Matrix
 
 # The first interval of uncertainty of a method's first search is 0 to this (Guirguis 1976, §2.12).
 FIRST_REACH = 2.0
@@ -21,6 +22,14 @@ class SearchCounters(NamedTuple):
     since_display: int = 0
     # The end of the next first interval of uncertainty.
     reach: float = FIRST_REACH
+
+
+class UnfinishedIteration(NamedTuple):
+    """An iteration that the budget cut short: its point, its setup, and its calls as `as_rows` has them."""
+
+    point: Point
+    setup: str
+    calls: Matrix | None
 
 
 class RunState(NamedTuple):
@@ -45,3 +54,6 @@ class RunState(NamedTuple):
     termination: Termination | None = None
     # Of the iteration that led here.
     trace: Trace | None = None
+    # The latest calls of the committed iterations, as `as_rows` has them. Kept only for a black box.
+    known: Matrix | None = None
+    unfinished: UnfinishedIteration | None = None

@@ -34,6 +34,8 @@ class Settings:
     restart_on_failure: bool = True
     max_iterations: int = 0
     max_evaluations: int = 0
+    # Unlike `max_evaluations`, which is checked between iterations, this number of calls is never passed.
+    budget: int = 0
     exit_digits: int = DEFAULT_EXIT_DIGITS
     output_level: int = 0
     seed: int = 0

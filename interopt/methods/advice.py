@@ -29,6 +29,7 @@ class Remedy(Enum):
     LIFT_ITERATION_LIMIT = auto()
     LIFT_EVALUATION_LIMIT = auto()
     LIFT_TARGET = auto()
+    RAISE_BUDGET = auto()
     # With a parameter's name and its value.
     SET_PARAMETER = auto()
 

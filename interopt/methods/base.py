@@ -5,7 +5,7 @@ from enum import Enum, IntEnum, auto
 from typing import Any, ClassVar, Generic, TypeVar
 
 from interopt.methods.advice import Advice
-from interopt.methods.beliefs import Shape, Trials, quadratic_model
+from interopt.methods.beliefs import Outlook, Shape, Trials, quadratic_model
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
@@ -110,6 +110,14 @@ class Method(Generic[S]):
     def explain(self, before: S, after: S, trials: Trials, tools: Tools) -> list[str]:
         """The method's own part of WHY: a sentence or two on the step between the states. It may evaluate nothing."""
         return []
+
+    def outlook(self, state: S, tools: Tools) -> Outlook | None:
+        """What the method's models say about going on, if it has any. It may evaluate nothing."""
+        return None
+
+    def has_fitted_point(self, state: S) -> bool:
+        """Whether its point was chosen by a fit through noise, so that a lower call must not replace it."""
+        return False
 
     def account(self, state: S) -> str:
         """What the method chose to do, if it makes choices."""

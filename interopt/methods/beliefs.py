@@ -102,3 +102,18 @@ def promise(model: str, point: Point, solution: QPSolution | None) -> str:
     gain = -float(point.g @ solution.move) - float(solution.z @ solution.z) / 2
     place = f"{norm(solution.move):.4g} away, {heading(point, solution.move)}"
     return f"{model} promised a gain of {gain:.3g} at a point {place}."
+
+
+class Outlook(NamedTuple):
+    """The best point of a method's models, which need not have been called."""
+
+    x: Vector
+    f: float
+    # The standard deviation of that f, and of one call's rounding and noise.
+    deviation: float
+    noise: float
+    # How much better it is than the method's point, with the violations weighed in.
+    gain: float
+    more_calls_may_pay: bool
+    # For a measured f, a row for each variable: the lowest and highest settings that cannot be told from the best.
+    ranges: Matrix | None = None

@@ -129,7 +129,7 @@ class JobState:
                 raise
         return self.runs
 
-    def begin(self, draft: Draft, *, continuing: bool = False, at: Vector | None = None) -> Run:
+    def begin(self, draft: Draft, *, continuing: bool = False, at: Vector | None = None, spent: int = 0) -> Run:
         """Start a run at the draft's start, at another, or where the last run is. If that fails, nothing changes."""
         problem = draft.problem
         if not problem.names:
@@ -138,7 +138,7 @@ class JobState:
         start = at if at is not None else draft.start if start is None else start
         unassigned = self._unassigned_after_leaving()
         try:
-            run = Run(problem, start, self.settings, self.resources, origin, unassigned)
+            run = Run(problem, start, self.settings, self.resources, origin, unassigned, spent)
         except BadStart as error:
             error.calls -= unassigned.calls
             self.unassigned = self.unassigned._replace(calls=self.unassigned.calls + error.calls)

@@ -9,6 +9,7 @@ from typing import Any
 from interopt.engine.evaluation.interrupts import Dropped, Paused
 from interopt.engine.run import Run, UnassignedCalls
 from interopt.engine.settings import Settings
+from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import lower_the_weight, run_to_the_end
 from interopt.engine.studies.sumt import PenalizedMinimum
 from interopt.methods.advice import Note, NoteKind
@@ -31,16 +32,24 @@ def fields_of(settings: Settings) -> dict[str, Any]:
 
 
 class Series:
-    """The runs of the command `line`. It pauses after `allowance` iterations, unless that is 0."""
+    """The runs of the command `line`. It pauses after `allowance` iterations, unless that is 0.
 
-    def __init__(self, session: Context, line: str, allowance: int, *, is_sumt: bool = False) -> None:
+    If its runs share the budget and spend it, the command counts as paused: with a larger one, it goes on.
+    """
+
+    def __init__(
+        self, session: Context, line: str, allowance: int, *, is_sumt: bool = False, shares_budget: bool = False
+    ) -> None:
         self._session, self._job, self._line, self._allowance = session, session.job, line, allowance
-        self._steps = 0
+        self._steps, self._shares_budget = 0, shares_budget
+        # The calls at starts that were refused since the latest run.
+        self._refused = 0
+        self.is_cut_short = False
         self._mark()
         job = session.job
         self.is_taken_up = job.unfinished is not None and job.unfinished.line == line
         if job.unfinished and self.is_taken_up:
-            self.plan = job.unfinished
+            self.plan = job.unfinished._replace(settings=replace(job.unfinished.settings, budget=job.settings.budget))
         else:
             run = job.current
             start, settings = job.draft.start if run is None else run.start.x, job.settings
@@ -53,6 +62,24 @@ class Series:
     @property
     def runs(self) -> list[Run]:
         return [] if self._is_first else self._job.runs[self.plan.first_run :]
+
+    @property
+    def _spent(self) -> int:
+        """Of the shared budget. A run that has only its start gives way to the first one, which pays for that call."""
+        run = self._job.current
+        is_ours = run is not None and not (self._is_first and run.state.iteration)
+        return self._refused + (run.state.counts.calls if run and is_ours else 0) if self._shares_budget else 0
+
+    def may_begin(self) -> bool:
+        """Whether the budget can pay for another run. If not, the series is cut short."""
+        self.is_cut_short = 0 < self._job.settings.budget <= self._spent
+        return not self.is_cut_short
+
+    def advance(self, run: Run, iterations: int = 0) -> None:
+        """Go on with a run that has not ended, or that only the budget has."""
+        if run.state.termination is None or run.state.unfinished:
+            run.advance(iterations, watcher=self.watch)
+        self.is_cut_short = run.state.unfinished is not None
 
     def number_of(self, run: Run) -> int:
         return self._job.runs.index(run) + 1
@@ -68,14 +95,15 @@ class Series:
         if before and not self._is_first:
             before.is_closed = True
         try:
-            run = job.begin(job.draft, continuing=continuing, at=at)
-        except BaseException:
+            run = job.begin(job.draft, continuing=continuing, at=at, spent=self._spent)
+        except BaseException as error:
+            self._refused += max(error.calls, 1) if isinstance(error, BadStart) else 0
             if before:
                 before.is_closed = was_closed
             raise
         job.configure(**fields_of(self.plan.settings) | changes)
         self.plan = self.plan._replace(minima=())
-        job.unfinished, self._is_first = self.plan, False
+        job.unfinished, self._is_first, self._refused = self.plan, False, 0
         return run
 
     def finish(self, run: Run) -> None:
@@ -117,7 +145,10 @@ class Series:
             if isinstance(interruption, Paused):
                 session.say(f"Paused in run {len(self._job.runs) or 1}. {self._line} goes on.", Tone.WARNING)
             raise
-        self._job.unfinished = None
+        if self.is_cut_short:
+            session.say(f"The BUDGET is spent. With a larger one, {self._line} goes on.", Tone.WARNING)
+        else:
+            self._job.unfinished = None
         session.show_status()
 
     def _mark(self) -> None:

@@ -60,8 +60,9 @@ class Session:
         self.interrupts = interrupts or Interrupts()
         self.dialogue = Dialogue(port, COMMANDS, is_strict, self.save_job)
         self._failures = FailureReports(self)
-        measuring = partial(measure, self)
-        self.job = JobState(Resources(self.interrupts, measure=measuring, warn=self._failures.tell, keeps_undo=True))
+        resources = Resources(self.interrupts, warn=self._failures.tell, keeps_undo=True)
+        resources.measure, resources.measured = partial(measure, self), lambda: self.job.measured
+        self.job: JobState = JobState(resources)
         self.autosaver: Autosaver | None = None
         self.live_plot = LivePlot(port)
         self.viewer = Viewer(self)
@@ -99,6 +100,8 @@ class Session:
         ):
             self.journal.add(line)
         self.journal.add(f"START {', '.join(map(exact, draft.start))}", kind=LineKind.VALUES)
+        if settings.budget:
+            self.journal.add(f"BUDGET {settings.budget}")
         self.journal.add(f"CONDITION {short_conditions(settings, replace(problem, constraints=(), given_bounds=None))}")
 
     def keep_job(self, path: Path | None) -> None:

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 
 import numpy as np
@@ -43,6 +43,10 @@ class Caller:
         # Where a program last gave a value, and how many times it has failed since.
         self.working_point: Vector | None = None
         self._failures_in_a_row = 0
+        # Takes the call at the working point from the budget, or says that there is none to spare.
+        self.pay_for_control: Callable[[], bool] = lambda: True
+        # Whether the user has set a budget, and so said that calls are costly.
+        self.is_rationed = False
 
     @property
     def seconds_per_call(self) -> float:
@@ -50,7 +54,9 @@ class Caller:
 
     @property
     def is_costly(self) -> bool:
-        return isinstance(self._code, Program | Measurement) or self.seconds_per_call > COSTLY_SECONDS
+        return (
+            self.is_rationed or isinstance(self._code, Program | Measurement) or self.seconds_per_call > COSTLY_SECONDS
+        )
 
     def uncharged_after(self, charged: int) -> set[bytes]:
         """The keys that would be uncharged if the run were taken back to so many evaluations."""
@@ -105,7 +111,12 @@ class Caller:
             return
         self._resources.warn(x, answer)
         self._failures_in_a_row = count = self._failures_in_a_row + 1
-        if self.working_point is None or count < _SUSPECT_FAILURES or count.bit_count() > 1:
+        if (
+            self.working_point is None
+            or count < _SUSPECT_FAILURES
+            or count.bit_count() > 1
+            or not self.pay_for_control()
+        ):
             return
         with self._counting:
             self.calls += 1

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interopt.engine.evaluation.answers import OBJECTIVE, Failure, jacobian_name
+from interopt.engine.evaluation.budget import Budget, CallRecord
 from interopt.engine.evaluation.caller import Caller
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
@@ -33,10 +34,12 @@ class Counts(NamedTuple):
     gradients: int = 0
     hessians: int = 0
     constraints: int = 0
+    # Those that count against the budget. Runs that share one begin with the count of the run before.
+    calls: int = 0
 
 
 class Evaluator:
-    """Counts calls, copies x, keeps the best point, and makes undefined values worse than any other.
+    """Counts calls, keeps the budget, copies x, keeps the best point, and makes undefined values the worst.
 
     Values are those of the function that is minimized, so they are negated for `MAXIMIZE`.
     """
@@ -46,6 +49,10 @@ class Evaluator:
         self.resources = resources
         self.interrupts = resources.interrupts
         self.caller = Caller(problem.code, resources)
+        self.budget, self.record = Budget(), CallRecord()
+        self.caller.pay_for_control = lambda: self.budget.pay_if_spare()
+        # Formulas beside a function that is none cost next to nothing, and are no calls of it.
+        self._has_free_constraints = not problem.from_formula and all(each.is_formula for each in problem.constraints)
         self.best: Point | None = None
         # Only an exterior penalty opens the bounds.
         self.keeps_bounds = True
@@ -63,39 +70,54 @@ class Evaluator:
 
     @property
     def charged(self) -> Counts:
-        return Counts(self._values, self._gradients, self._hessians, self._constraints)
+        return Counts(self._values, self._gradients, self._hessians, self._constraints, self.budget.spent)
 
     @charged.setter
     def charged(self, counts: Counts) -> None:
-        self._values, self._gradients, self._hessians, self._constraints = counts
+        self._values, self._gradients, self._hessians, self._constraints, self.budget.spent = counts
         self.caller.take_back(counts.values)
         while self.undefined and self.undefined[-1][0] > counts.values:
             self.undefined.pop()
 
     @contextmanager
     def uncounted(self) -> Iterator[None]:
-        """Calls made inside leave the run as it was, and so count as extra evaluations."""
-        before = self.charged, self.best
+        """Calls made inside leave the run as it was, and so count as extra evaluations. No budget holds for them."""
+        before = self.budget, self.record, self.charged, self.best
+        self.budget, self.record = Budget(), CallRecord()
         try:
             yield
         finally:
-            self.charged, self.best = before
+            self.budget, self.record, self.charged, self.best = before
 
     def point(self, x: Vector) -> Point:
         return self.complete(x, self.constraints(x) if self.problem.constraints else NO_CONSTRAINTS)
 
     def points(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None = None) -> list[Point]:
         """A batch, which workers evaluate side by side. `wanted` says from the constraints whether f is needed."""
+        budget, points = self.budget, list[Point]()
+        if budget.limit == math.inf:
+            return self._batch(xs, wanted)
+        try:
+            while len(points) < len(xs):
+                # Workers are given no more points than the budget is sure to pay for.
+                part = xs[len(points) : len(points) + max(int(budget.left), 1)]
+                budget.committed = budget.spent + len(part)
+                points += self._batch(part, wanted)
+        finally:
+            budget.committed = 0
+        return points
+
+    def _batch(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None) -> list[Point]:
         is_shared = self.resources.workers is not None and len(xs) > 1 and not self.problem.from_formula
         if wanted is None and not is_shared:
             return [self.point(x) for x in xs]
         try:
             for each in self.problem.constraints if is_shared else ():
                 if not each.is_formula:
-                    self.caller.start_all(each.label, each.function, [x for x in xs if self.admits(x)])
+                    self.caller.start_all(each.label, each.function, [x for x in xs if self._is_due(x)])
             places = [(x, values, wanted is None or wanted(x, values)) for x in xs for values in [self.constraints(x)]]
             if is_shared:
-                needed = [x for x, values, is_wanted in places if is_wanted and self.admits(x) and all_finite(values)]
+                needed = [x for x, values, is_wanted in places if is_wanted and self._is_due(x) and all_finite(values)]
                 self.caller.start_all(OBJECTIVE, self.problem.objective, needed)
             return [
                 self.complete(x, values) if is_wanted else Point(x, math.inf, math.inf, values)
@@ -105,18 +127,27 @@ class Evaluator:
             self.caller.stop_unwanted()
             raise
 
+    def _is_due(self, x: Vector) -> bool:
+        """Whether the values at x take a call."""
+        return self.admits(x) and x.tobytes() not in self.record.waiting
+
     def complete(self, x: Vector, constraints: Vector) -> Point:
         """The point at x, whose constraints have been evaluated already."""
         value = self.value(x) if not len(constraints) or all_finite(constraints) else math.inf
         point = Point(x, value, value, constraints)
         if (self.best is None or value < self.best.f) and self.violation(point) <= FEASIBLE:
             self.best = point
+        if len(self.record.points) < self.record.room and self.admits(x):
+            self.record.points.append(point)
         return point
 
     def value(self, x: Vector) -> float:
         if not self.admits(x):
             return math.inf
         self.interrupts.check()
+        if self.record.waiting and (paid := self.record.waiting.pop(x.tobytes(), None)):
+            return paid.objective
+        self.budget.pay_for_value(x)
         self._values += 1
         problem = self.problem
         if problem.from_formula:
@@ -139,10 +170,11 @@ class Evaluator:
         """The user's own gradient, which may hold NaN."""
         assert self.problem.gradient is not None
         self.interrupts.check()
-        self._gradients += 1
         if self.problem.has_gradient_at and not self.problem.has_gradient_at(x):
+            self.budget.pay_for_value(x)
             self.caller.calls += 1
             self._values += 1
+        self._gradients += 1
         gradient = self._array("grad", self.problem.gradient, x, len(x))
         return -gradient if self.problem.maximize else gradient
 
@@ -161,6 +193,10 @@ class Evaluator:
         if not self.admits(x):
             return np.full(len(self.rows.equality), np.nan)
         self.interrupts.check()
+        if self.record.waiting and (paid := self.record.waiting.get(x.tobytes())):
+            return paid.constraints
+        if not self._has_free_constraints:
+            self.budget.pay_for_constraints(x)
         self._constraints += 1
         if not self.rows.lengths:
             values = [self._array(each.label, each.function, x, None, each.is_formula) for each in constraints]

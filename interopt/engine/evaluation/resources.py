@@ -1,6 +1,6 @@
 """What all the runs of a job share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,8 @@ class Resources:
     cache: EvaluationCache = field(default_factory=EvaluationCache)
     workers: "Workers | None" = None
     measure: Callable[[Measurement, Vector], float] = _nobody_to_ask
+    # What has been measured so far, by the point and in the order given.
+    measured: Callable[[], Mapping[tuple[float, ...], float]] = dict
     # Is told of each point at which a program failed, and why.
     warn: Callable[[Vector, Failure], None] = lambda x, failure: None
     keeps_undo: bool = False

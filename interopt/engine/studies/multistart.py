@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.methods.verdict import Outcome
@@ -70,7 +71,7 @@ def distinct_minima(runs: Sequence[Run], box: Bounds) -> list[list[Run]]:
             is_level = math.isclose(_value(run), _value(group[0]), rel_tol=_SAME_VALUE, abs_tol=1e-8 * total_decrease)
             # At a degenerate minimum, x is found to few digits.
             is_near, is_same = norm_inf((x - other) / widths) <= _NEARBY, norm_inf((x - other) / units) <= _SAME_POINT
-            if is_level and (is_same or (is_near and _is_level_between(run, group[0], total_decrease))):
+            if is_level and (is_same or (is_near and _is_level_between(run, group[0], total_decrease, runs[-1]))):
                 group.append(run)
                 break
         else:
@@ -82,10 +83,11 @@ def _value(run: Run) -> float:
     return run.state.point.objective
 
 
-def _is_level_between(run: Run, other: Run, total_decrease: float) -> bool:
-    """Whether f is no higher at a point between the ends of two runs, so that no barrier parts them."""
+def _is_level_between(run: Run, other: Run, total_decrease: float, last: Run) -> bool:
+    """Whether f is no higher between the ends of two runs, so that no barrier parts them. The `last` run pays."""
     share = (math.sqrt(5) - 1) / 2
-    with run.evaluator.uncounted(), np.errstate(all="ignore"), suppress(FunctionError):
-        between = run.evaluator.value(share * run.state.point.x + (1 - share) * other.state.point.x)
+    payer = last if last.settings.budget else run
+    with suppress(FunctionError, BudgetSpent), payer.aside(), np.errstate(all="ignore"):
+        between = payer.evaluator.value(share * run.state.point.x + (1 - share) * other.state.point.x)
         return between <= _value(run) + max(_SAME_VALUE * abs(_value(run)), 1e-10 * total_decrease)
     return True

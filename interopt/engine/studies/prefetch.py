@@ -23,9 +23,12 @@ from interopt.problems.problem import Problem
 def prefetching(
     problem: Problem, starts: Sequence[Vector], settings: Settings, resources: Resources
 ) -> Iterator[Callable[[int], None]]:
-    """Yields a function that waits for the run from one of the starts, and can be paused."""
+    """Yields a function that waits for the run from one of the starts, and can be paused.
+
+    Under a budget nothing is made ahead, since no run knows what those before it will leave.
+    """
     workers, stop = resources.workers, Interrupts()
-    if workers is None or not isinstance(problem.code, PythonCode | Program):
+    if workers is None or settings.budget or not isinstance(problem.code, PythonCode | Program):
         yield lambda index: None
         return
 

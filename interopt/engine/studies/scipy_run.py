@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from interopt.engine import stops
+from interopt.engine.costly.ending import out_of_budget
+from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.run import Run, Watcher
 from interopt.engine.stops import Stop
 from interopt.errors import FunctionError, UserError
@@ -49,6 +51,7 @@ class _SciPyAdapter:
         self.free = FreeVariables(run.evaluator.problem.bounds)
         self._start: Point | None = run.state.point
         self._latest: OrderedDict[bytes, Point] = OrderedDict()
+        self._rows = OrderedDict({run.state.point.x.tobytes(): run.state.point.constraints})
 
     def full_x(self, x: Vector) -> Vector:
         return self.free.full_x(np.array(x, dtype=float))
@@ -57,15 +60,28 @@ class _SciPyAdapter:
         x = self.full_x(x)
         # The start has been evaluated and counted already.
         start, self._start = self._start, None
-        point = start if start and np.array_equal(start.x, x) else self._evaluator.point(x)
+        point = start if start and np.array_equal(start.x, x) else self._point(x)
         self._latest[point.x.tobytes()] = point
         if len(self._latest) > 100 + 10 * len(x):
             self._latest.popitem(last=False)
         return point.f
 
+    def _point(self, x: Vector) -> Point:
+        return self._evaluator.complete(x, self._constraints(x))
+
+    def _constraints(self, x: Vector) -> Vector:
+        """SciPy asks for the constraints at a point several times, and a budget would pay for each."""
+        if not (self._run.settings.budget and self._evaluator.problem.constraints):
+            return self._evaluator.constraints(x)
+        if (key := x.tobytes()) not in self._rows:
+            self._rows[key] = self._evaluator.constraints(x)
+            if len(self._rows) > 100 + 10 * len(x):
+                self._rows.popitem(last=False)
+        return self._rows[key]
+
     def point_at(self, x: Vector) -> Point:
         x = self.full_x(x)
-        return self._latest.get(x.tobytes()) or self._evaluator.point(x)
+        return self._latest.get(x.tobytes()) or self._point(x)
 
     def after_iteration(self, xk: Vector, *_: object) -> None:
         run, evaluator, count = self._run, self._evaluator, self._run.state.iteration + 1
@@ -95,7 +111,7 @@ class _SciPyAdapter:
         def jacobian(x: Vector) -> Matrix:
             return self.free.free_part(self._evaluator.jacobian(self.full_x(x))[rows])
 
-        return {"type": kind, "fun": lambda x: self._evaluator.constraints(self.full_x(x))[rows]} | (
+        return {"type": kind, "fun": lambda x: self._constraints(self.full_x(x))[rows]} | (
             {"jac": jacobian} if has_jacobian else {}
         )
 
@@ -125,6 +141,9 @@ def run_scipy(run: Run, method: SciPyMethod, watcher: Watcher | None) -> None:
             assert stop is not None
             run.evaluator.keeps_bounds = True
             state = stepper.concluded(run.state, stop)
+    except BudgetSpent as cause:
+        run.evaluator.keeps_bounds = True
+        state = out_of_budget(run.state, run.state, stepper.tools, run.history, cause)
     except FunctionError as error:
         state = run.after_error(error)
     except BaseException:

@@ -1,11 +1,13 @@
 """The path of a penalty's minima as R falls: Fiacco and McCormick 1968, §8.1 and §8.4."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from interopt.engine.divergence import is_far
+from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run import Run
 from interopt.engine.stops import FEASIBILITY_TOLERANCE
@@ -74,13 +76,15 @@ def has_run_off(run: Run) -> bool:
 
 
 def first_weight(run: Run) -> float:
+    """The run's present R, if the budget cannot pay for a better one."""
     objective, point = run.objective(), run.state.point
-    with run.evaluator.uncounted(), np.errstate(all="ignore"):
+    with suppress(BudgetSpent), run.aside(), np.errstate(all="ignore"):
         scales = variable_scales(point.x, run.origin.x)
         if not objective.penalty.admits(point.x, point.constraints):
             x = nearest_feasible(objective.derivatives, point.x, scales, MARGINS[0])
             point = point if x is None else run.evaluator.point(x)
         return objective.penalty.first_weight(objective.derivatives.add_to(point), scales)
+    return run.settings.penalty_weight
 
 
 def next_weight(r: float, factor: float) -> float:

@@ -117,7 +117,7 @@ def run_multistart(session: Context, text: str) -> None:
     job, count = session.job, parse_integer(text.removeprefix(","), "The number of starts", 1, _MOST_STARTS)
     if not job.draft.problem.names:
         session.run()
-    series = Series(session, f"MULTISTART {count}", allowance)
+    series = Series(session, f"MULTISTART {count}", allowance, shares_budget=True)
     before, problem = series.plan.settings, job.draft.problem
     changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
     box = multistart.region(series.plan.start, problem.with_fixed(before.fixed).bounds)
@@ -126,10 +126,11 @@ def run_multistart(session: Context, text: str) -> None:
         first = 0
         if series.is_taken_up:
             first = int(np.abs(starts - job.run().start.x).max(axis=1).argmin()) + 1
-            if job.run().state.termination is None:
-                job.run().advance(watcher=series.watch)
+            series.advance(job.run())
         with prefetching(problem, list(starts[first:]), replace(before, **changes), job.resources) as wait_for:
             for index, start in enumerate(starts[first:]):
+                if not series.may_begin():
+                    break
                 session.show_progress(f"start {first + index + 1} of {count}")
                 wait_for(index)
                 try:
@@ -138,7 +139,9 @@ def run_multistart(session: Context, text: str) -> None:
                     refusal = error
                     continue
                 job.settings = replace(before, **CHOOSING_AUTO)
-                run.advance(watcher=series.watch)
+                series.advance(run)
+        if series.is_cut_short and not series.runs:
+            raise UserError("The BUDGET was spent before any start had a value.")
         if refusal and not series.runs:
             raise UserError(f"None of the {counted(count, 'start')} can be used. The last: {refusal.cause}")
     groups = multistart.distinct_minima(series.runs, box)
@@ -175,7 +178,7 @@ def _minima(series: Series, groups: list[list[Run]], count: int) -> Iterator[Dis
         run.termination.verdict.outcome for run in runs if run.termination.verdict.outcome != Outcome.MINIMUM
     )
     others_words = [f"{times} {outcome}" for outcome, times in rest.items()] + [
-        f"{count - len(runs)} undefined at the start"
+        f"{count - len(runs)} {'not tried, or ' * series.is_cut_short}undefined at the start"
     ] * (len(runs) < count)
     if others_words:
         yield Message(f"The others: {', '.join(others_words)}. RUNS lists them.", Tone.WARNING)

@@ -25,6 +25,7 @@ from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Definitions, Message, Tone
 from interopt.session.job_state import WeightFrom
+from interopt.session.reports.budget import budget_line
 from interopt.store import text as words
 
 _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
@@ -167,6 +168,20 @@ def _show_parameters(session: Context) -> None:
         (f"{each.name} = {as_text(getattr(settings, key))}", each.meaning) for key, each in GENERAL_PARAMETERS.items()
     ]
     session.show(Definitions(f"PARAMETERS OF {settings.method_name}", entries))
+
+
+@command("BUDGET", Group.SETTINGS, "[n]", "allow each run at most n calls", examples=["BUDGET 150", "BUDGET 0"])
+def budget(session: Context, text: str) -> None:
+    """No run makes more calls, whatever its method, with its differences and its verdict. A call is f, the constraints
+    or both at one point. The runs of one SUMT or MULTISTART share the budget. Pictures ask first, and are not counted.
+    A run that spends it ends on its best feasible point, and says whether more calls are likely to pay; with a larger
+    budget it goes on, and repeats none. Without a gradient, a tight budget makes SOLVE use TRUST. 0 lifts it. Alone,
+    BUDGET shows what is spent and left.
+    """
+    if text:
+        calls = parse_integer(text.removeprefix(",").removeprefix("=").strip(), "The budget", 0)
+        _apply(session, Changes({"budget": calls}), f"BUDGET {calls}")
+    session.say(budget_line(session.job.settings.budget, session.job.current), Tone.HINT)
 
 
 @command("OUTPUT", Group.SETTINGS, "[,0-2]", "choose what the printer report keeps", examples=["OUTPUT,2"])

@@ -55,7 +55,7 @@ def run_sumt(session: Context, text: str) -> None:
         session.journal.add("SET MINTEC=D-F-P")
     job.configure()
     check_compatible(job.settings, run.problem)
-    series = Series(session, f"SUMT {exact(factor)}", allowance, is_sumt=True)
+    series = Series(session, f"SUMT {exact(factor)}", allowance, is_sumt=True, shares_budget=True)
     with series.running():
         if not series.is_taken_up:
             _begin(session, series, run)
@@ -91,10 +91,12 @@ def _follow_the_path(session: Context, series: Series, factor: float) -> None:
         run = job.run()
         # Some methods converge for ever, and the next R needs only a fair start.
         left = 500 + 50 * run.problem.size - run.state.iteration
-        if run.state.termination is None and left > 0:
-            run.advance(left, watcher=series.watch)
+        if left > 0:
+            series.advance(run, left)
+        if series.is_cut_short:
+            return
         has_run_off = sumt.has_run_off(run) and sum(map(sumt.has_run_off, series.runs)) < _MOST_RUN_OFFS
-        if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off):
+        if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off) or not series.may_begin():
             return
         minima, weight = _minima(series.runs), sumt.next_weight(run.weight, factor)
         settings = fields_of(job.settings) | {"penalty_weight": weight}

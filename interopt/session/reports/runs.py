@@ -34,6 +34,7 @@ def _counts(run: Run) -> Display:
     counts += [f"# OF SUB-ITER. = {state.sub_iteration} ({state.restarts})"] if state.restarts else []
     counts += [f"# OF FUNC EVAL. = {state.counts.values}"]
     counts += [f"# OF CONSTRAINT EVAL. = {state.counts.constraints}"] if problem.constraints else []
+    counts += [f"CALLS = {state.counts.calls} OF {run.settings.budget}"] if run.settings.budget else []
     return Cells("", counts)
 
 
@@ -74,7 +75,10 @@ def report(run: Run, most: int = FEW, watches: Sequence[Watch] = ()) -> Iterator
         yield watched("WATCHES", run, watches)
     if run.state.termination:
         yield from verdict_lines(run)
-    elif run.pause_reason:
+        return
+    if fitted_best := run.fitted_best:
+        yield Message(fitted_best, Tone.HINT)
+    if run.pause_reason:
         yield Message(f"OUTCOME = {Outcome.STOPPED}. {run.pause_reason}", Tone.WARNING)
 
 

@@ -94,9 +94,11 @@ def _statement(lines: list[str]) -> list[object]:
 
 
 def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 kept advice and notes as English."""
+    """Format 1 kept advice and notes as English, and had no count of calls for a budget."""
     if record["is"] == "Finding":
         record["advice"] = _advice(record["advice"])
+    elif record["is"] == "Counts":
+        record["calls"] = record["values"]
     elif record["is"] == "Remark":
         record["note"] = {"is": "Note", "text": record.pop("text")}
     return record

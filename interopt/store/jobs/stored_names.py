@@ -10,7 +10,7 @@ from interopt.engine.derivatives.differences import Differencing
 from interopt.engine.evaluation.evaluator import Counts
 from interopt.engine.log import Detail, Remark, SearchRecord
 from interopt.engine.run import UndoEntry
-from interopt.engine.run_state import RunState, SearchCounters
+from interopt.engine.run_state import RunState, SearchCounters, UnfinishedIteration
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.trace import SearchTrace, Trace
@@ -66,13 +66,14 @@ STORED_CLASSES = (
         "Position",
         RunState,
         "point counts best state:method_state setup stage:penalty_state restart_reason iteration sub_iteration",
-        "restarts searches differencing recent ending:termination trace",
+        "restarts searches differencing recent ending:termination trace known unfinished",
     ),
+    _stored("UnfinishedIteration", UnfinishedIteration, "point setup calls"),
     _stored("Trace", Trace, "before after tried values trial_count searches search_count notes"),
     _stored("SearchTrace", SearchTrace, "origin direction first_step step trials was_chosen"),
     _stored("Earlier", UndoEntry, "position:state settings log_length"),
     _stored("Point", Point, "x f objective constraints gradient objective_gradient jacobian"),
-    _stored("Counts", Counts, "values gradients hessians constraints"),
+    _stored("Counts", Counts, "values gradients hessians constraints calls"),
     _stored("Searches", SearchCounters, "done since_display reach"),
     _stored("Differencing", Differencing, "step central noise distrusts_gradient"),
     _stored(
@@ -80,6 +81,7 @@ STORED_CLASSES = (
         Settings,
         "method_name gradient line_search search_digits restart_period restart_on_failure max_iterations",
         "max_evaluations exit_digits output_level seed target timeout fixed penalty_kind penalty_weight parameters",
+        "budget",
     ),
     # How a run ended.
     _stored("Ending", Termination, "stop finding:verdict"),
@@ -104,7 +106,7 @@ STORED_CLASSES = (
         "CONTINUE CONTINUE_OR_SWITCH CONTINUE_FROM_PROBE LEAVE_SADDLE FOLLOW_KINK ALLOW_FOR_NOISE INSPECT",
         "FINISH_RUN LEAVE_PLATEAU BOUND_INFIMUM CHECK_SIGNS AVOID_POLE STATE_DOMAIN CORRECT_GRADIENT",
         "CORRECT_FUNCTION CHECK_CONSTRAINTS RESCALE_CONSTRAINTS RESTATE_CONSTRAINTS AVOID_BARRIER REDUCE_WEIGHT",
-        "LIFT_ITERATION_LIMIT LIFT_EVALUATION_LIMIT LIFT_TARGET SET_PARAMETER",
+        "LIFT_ITERATION_LIMIT LIFT_EVALUATION_LIMIT LIFT_TARGET SET_PARAMETER RAISE_BUDGET",
     ),
     # The printer report.
     _stored("Detail", Detail, "iteration x searches gradient"),
