@@ -57,8 +57,8 @@ def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
     cause = failure.cause
     if not all_finite(point.constraints):
         cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
-    elif problem.fit and not all_finite(residuals := problem.fit.residuals(point.x)):
-        cause = f"{problem.fit.place_of(np.isfinite(residuals))}: the model is undefined"
+    elif problem.fit and not all_finite(terms := problem.fit.terms(point.x)):
+        cause = f"{problem.fit.place_of(np.isfinite(terms))}: the model is undefined"
     place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))
     return f"{cause} {where} ({place}).{failure.quotation}"
 

@@ -75,7 +75,7 @@ class Draft:
             for name in {name for each in self.relations for side in each.sides for name in side.free_names}:
                 if name in fit.table.by_name and name not in self.definitions:
                     raise UserError(f"{name} is a column, and a constraint can hold parameters only.")
-            problem = Problem(fit.names, fit.sum_of_squares, fit.gradient, fit.hessian, from_formula=True, fit=fit)
+            problem = Problem(fit.names, fit.value, fit.gradient, fit.hessian, from_formula=True, fit=fit)
             return self._opaque_problem(replace(problem, statement=Statement(self.objective.text, "FIT")))
         root = self._expansion.expand(self.objective)
         expanded = expand_relations(self.relations, self._expansion)
@@ -125,7 +125,7 @@ class Draft:
     def mentions(self, name: str) -> bool:
         """Whether defining `name` would change the problem."""
         fit = self.problem.fit if self.names else None
-        return bool(self.names) and (self._expansion.mentions(name) or bool(fit and fit.expansion.mentions(name)))
+        return bool(self.names) and (self._expansion.mentions(name) or bool(fit and fit.mentions(name)))
 
     def with_title(self, title: str) -> Draft:
         return self._with_same_problem(title=title)
@@ -141,7 +141,7 @@ class Draft:
         """A fit is carried over to the new data if they have its columns, and is dropped if not."""
         if not isinstance(self.objective, FitStatement):
             return self._with_same_problem(table=table)
-        if self._fit.expansion.columns.keys() <= table.by_name.keys():
+        if set(self._fit.columns) <= table.by_name.keys():
             return replace(self, table=table)._checked()
         return replace(self, table=table, objective=None)
 

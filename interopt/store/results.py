@@ -130,8 +130,8 @@ def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
 
 def write_fit_csv(file: TextIO, fit: Fit, x: Vector) -> None:
     """The rows that were fitted. A residual is the measured value less the fitted one."""
-    fitted, left = fit.model(x), fit.statement.measured.text
-    columns = {name: node.value for name, node in fit.expansion.columns.items() if name != left}
+    fitted, left = fit.model(x), fit.statement.left_text
+    columns = {name: fit.table.numbers(name)[fit.rows] for name in fit.columns if name != left}
     results = {
         f"column {left}" if left in ("fitted", "residual") else left: fit.measured,
         "fitted": fitted,

@@ -109,7 +109,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                 break
             new = tools.at(tools.bounds.snap(old.x + move, old.x))
             # Where f has run out of digits, the steps themselves show whether they still converge.
-            is_unconfirmed = not damping and max(gain, new.f - old.f) <= 1e-13 * old.f
+            is_unconfirmed = not damping and max(gain, new.f - old.f) <= 1e-13 * abs(old.f)
             if is_unconfirmed and length > 0.9 * state.unconfirmed_step:
                 break
             ratio = 1.0 if is_unconfirmed else (old.f - new.f) / gain if gain > 0 else -1.0
@@ -124,7 +124,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                 return MarquardtState(
                     new, model.diagonal, radius, damping, unconfirmed_step, is_settled=is_settled, retries=state.retries
                 )
-            if gain <= EPSILON * old.f:
+            if gain <= EPSILON * abs(old.f):
                 break
         return replace(state, is_settled=True)
 

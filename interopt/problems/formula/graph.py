@@ -48,6 +48,8 @@ class Operation:
     partials: tuple[Callable[..., Node] | None, ...]
     # Stands in for `compute` where values have a last axis for many points, if that makes a difference.
     for_many: Callable[..., Value] | None = None
+    # False for the user's code, which has no derivatives here.
+    is_exact: bool = True
 
 
 @dataclass(eq=False, slots=True)
@@ -159,6 +161,11 @@ def topological_order(results: Iterable[Node]) -> list[Node]:
                 found.add(argument)
                 waiting.append(argument)
     return sorted(found, key=operator.attrgetter("serial"))
+
+
+def is_exact(node: Node) -> bool:
+    """Whether the node's derivatives can be found."""
+    return all(each.operation is None or each.operation.is_exact for each in topological_order([node]))
 
 
 def reverse_derivatives(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node, Node]]:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, NoReturn
 
 from interopt.errors import UserError, counted, did_you_mean, point_at, shorten
 from interopt.problems import limits
-from interopt.problems.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS, Builder
+from interopt.problems.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS, Builder, Function
 from interopt.problems.numbers import UNSIGNED, to_float
 from interopt.problems.textfile import plain_dashes, tidy
 
@@ -21,6 +21,9 @@ _is_name = re.compile(NAME).fullmatch
 _is_number = re.compile(UNSIGNED).fullmatch
 _SPELLINGS = {"**": "^", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi"}
 _END = ""
+# The user's own functions, by name.
+Functions = Mapping[str, Function]
+NO_FUNCTIONS: Functions = {}
 # A name of one or two letters, perhaps numbered, is more likely a variable than a word.
 _is_short = re.compile(r"[^\W\d]{1,2}_?\d*").fullmatch
 # Words that join clauses in other languages, and that nobody means as a factor.
@@ -35,6 +38,8 @@ class Name(NamedTuple):
     name: str
     token: int
     depth: int
+    # Whether it stands alone between the brackets of an element.
+    is_subscript: bool = False
 
 
 class Element(NamedTuple):
@@ -94,8 +99,8 @@ def is_reserved(name: str) -> bool:
     return name in FUNCTIONS or name in ("sum", "π") or name.lower() == "pi"
 
 
-def parse(text: str) -> Formula:
-    parser = _Parser(text)
+def parse(text: str, functions: Functions = NO_FUNCTIONS) -> Formula:
+    parser = _Parser(text, functions)
     formula = parser.formula()
     parser.finish()
     return formula
@@ -154,7 +159,8 @@ def _parse_parts(text: str, separators: Collection[str]) -> tuple[list[Formula],
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, functions: Functions = NO_FUNCTIONS) -> None:
+        self.functions = functions
         if len(text.encode(errors="replace")) > limits.FORMULA_BYTES:
             raise UserError("The formula is over 1 MB, which is the limit.")
         self.text = plain_dashes(tidy(text)).strip()
@@ -218,6 +224,8 @@ class _Parser:
             self.at += 1
             self.expression(depth + 1)
             self.close("]", opening)
+            if self.at == opening + 3 and isinstance(index := self.code[-1], Name):
+                self.code[-1] = index._replace(is_subscript=True)
             self.code.append(Element(token, opening + 1, depth))
         elif token.lower() == "pi":
             self.code.append(math.pi)

@@ -143,7 +143,7 @@ def fit_picture(run: Run) -> FitPlot:
         model = grid, fit.curve(x, grid)
     else:
         model = xs, fit.model(x)
-    data = name, fit.statement.measured.text, xs, fit.measured
+    data = name, fit.statement.left_text, xs, fit.measured
     across, up = (fit.table.by_name.get(each, Column(each, "", None)) for each in data[:2])
     headings = across.heading, up.heading, across.is_date
     return FitPlot(*data, model, is_curve, -fit.residuals(x), fit.sigma is not None, fit.sigma, *headings)

@@ -46,7 +46,7 @@ def table(data: Table) -> Iterator[Display]:
 
 
 def understood(fit: Fit) -> Iterator[Display]:
-    used = list(fit.expansion.columns)
+    used = fit.columns
     yield Message(
         f"Columns: {listing(used, 12)}. Parameters: {listing(fit.names, 12)}. {counted(len(fit.rows), 'row')}."
     )
