@@ -3,6 +3,8 @@
 import math
 from itertools import pairwise
 
+import numpy as np
+
 from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.history import History
 from interopt.engine.stops import FEASIBILITY_TOLERANCE
@@ -15,6 +17,8 @@ from interopt.numerics.arrays import norm, norm_inf
 _FAR, _VERY_FAR = 1e8, 1e20
 # Beyond this growth of x or f, or this value, further probes would overflow.
 _HUGE_GROWTH, _HUGE_VALUE = 1e100, 1e290
+# Multiples of the way so far at which f must still fall. A bowl that is very wide looks like a slope from its rim.
+_FURTHER = (1 / 16, 4.0, 1e3, 1e6)
 # A shorter run may still be on its way into a valley.
 _FIRST_DRIFT_CHECK = 1024
 # In a drift, each doubling of the iterations keeps this share of the last one's gain, and x grows by this factor.
@@ -48,20 +52,33 @@ def may_be_near_pole(point: Point, start: Point) -> bool:
 
 
 def judge_divergence(evaluator: Evaluator, point: Point, start: Point) -> Verdict | None:
-    """The verdict on a far point; None if f turns up further along the ray from the start, so a minimum may be near."""
-    size, ray = norm_inf(point.x), point.x - start.x
+    """The verdict on a far point; None if f turns up further out, so that a minimum may be ahead."""
+    size = norm_inf(point.x)
     if evaluator.violation(point) > FEASIBILITY_TOLERANCE * max(1.0, size):
         return None
-    if size <= _HUGE_GROWTH * max(1.0, norm_inf(start.x)) and point.objective >= -_HUGE_VALUE:
-        further = evaluator.point(point.x + ray / 16)
-        if further.f > point.objective or evaluator.violation(further) > FEASIBILITY_TOLERANCE * size:
+    if size > _HUGE_GROWTH * max(1.0, norm_inf(start.x)) or point.objective < -_HUGE_VALUE:
+        return unbounded(evaluator, point)
+    # Only the variables that have run off go on. The others would climb the walls of the valley.
+    running = np.abs(point.x) > math.sqrt(_FAR) * np.maximum(1.0, np.abs(start.x))
+    ray, values = (point.x - start.x) * (running if running.any() else 1.0), [point.objective]
+    for share in _FURTHER:
+        further = evaluator.point(point.x + share * ray)
+        if further.f == math.inf or evaluator.violation(further) > FEASIBILITY_TOLERANCE * norm_inf(further.x):
+            # Beyond the first probe, that is overflow or rounding.
+            return unbounded(evaluator, point) if len(values) > 1 and has_fallen_far(point, start) else None
+        if further.f > values[-1]:
             return None
-        # Over equal factors in x, a logarithm falls by equal amounts and has no limit. 1/x falls ever less.
-        near, middle = (evaluator.point(start.x + share * ray).f for share in (1e-6, 1e-3))
-        if math.isfinite(near - middle) and not middle - point.objective > max(near - middle, 0.0) / 2:
-            reason = f"A plateau: f only levels off as x runs out to {size:.3g}, and never turns."
-            return Verdict(Outcome.STALLED, reason, Advice(Remedy.BOUND_INFIMUM), StallCause.PLATEAU)
-    return unbounded(evaluator, point)
+        values.append(further.f)
+    # Over equal factors in x, a logarithm falls by equal amounts and has no limit. 1/x falls ever less.
+    if values[-2] - values[-1] > (values[0] - values[-2]) / 2:
+        return unbounded(evaluator, point)
+    if values[-1] == values[0] and not is_very_far(point, start):
+        # Level ground may be a valley of equal minima.
+        return None
+    from interopt.engine.verdict.wording import running_away
+
+    reason = f"A plateau: f only levels off as {running_away(evaluator.problem, point.x, running)}."
+    return Verdict(Outcome.STALLED, reason, Advice(Remedy.BOUND_INFIMUM), StallCause.PLATEAU)
 
 
 def unbounded(evaluator: Evaluator, point: Point, certain: bool = True) -> Verdict:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from interopt.engine import stops
+from interopt.engine.compatibility import check_compatible
 from interopt.engine.history import History
 from interopt.engine.monitors import LongRunMonitor
 from interopt.engine.restoration import MARGINS, nearest_feasible
@@ -13,6 +14,7 @@ from interopt.engine.stops import Stop, Termination
 from interopt.engine.termination import Terminator
 from interopt.engine.tools.objective import MethodObjective
 from interopt.engine.tools.toolbox import Toolbox
+from interopt.errors import UserError
 from interopt.methods.advice import Note, NoteKind
 from interopt.methods.base import Handles, Progress, State
 from interopt.methods.point import Point
@@ -48,7 +50,11 @@ class Stepper:
             return self.concluded(state, Stop(None, "Every variable is fixed."))
         state = self._prepared(state, restart)
         if state.termination is None:
-            stop = stops.small_gradient(state.point, self._settings) if self._method.uses_gradient else None
+            stop = (
+                stops.small_gradient(state.point, self._objective.origin, self._settings)
+                if self._method.uses_gradient
+                else None
+            )
             adapted = stop and self._with_next_penalty(state.point, state, stop)
             state = adapted or (self._terminator.ended(state, stop) if stop else self._stepped(state))
         return self._with_counters(state)
@@ -144,7 +150,7 @@ class Stepper:
         )
         if ended := self._monitor.ended(moved):
             return ended
-        stop = stops.small_gradient(moved.point, self._settings) if method.uses_gradient else None
+        stop = stops.small_gradient(moved.point, objective.origin, self._settings) if method.uses_gradient else None
         if stop is None and not tools.searcher.step_was_chosen:
             moved, stop = self._after_progress(moved, before, after)
         if stops.has_reached_target(moved.point, self._evaluator, self._settings):
@@ -186,7 +192,7 @@ class Stepper:
             objective.differencing = objective.differencing._replace(central=True)
             return moved._replace(point=moved.point.without_derivatives()), None
         if not method.has_memory and not method.has_own_test:
-            return moved, small or stops.FAILURE
+            return moved, small or stops.FAILURE_WITHOUT_MEMORY
         if not settings.restart_on_failure:
             return moved, stops.FAILURE
         if method.has_own_test:
@@ -200,6 +206,10 @@ class Stepper:
 def _trial_run(tools: Toolbox, history: History, state: RunState) -> Termination | None:
     """How AUTO would end from here, if it does so soon. Its calls are counted, and its iterates dropped."""
     settings = replace(tools.settings.for_new_run(), method_name="AUTO", line_search=None, gradient=None)
+    try:
+        check_compatible(settings, tools.objective.evaluator.problem)
+    except UserError:
+        return None
     objective = MethodObjective(tools.objective.evaluator, settings, state.point, tools.objective.origin)
     stepper, trial = Stepper(Toolbox(objective, settings), history), RunState(state.point, state.counts)
     while trial.termination is None and trial.iteration < _TRIAL_RUN_ITERATIONS:

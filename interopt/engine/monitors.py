@@ -25,22 +25,27 @@ class LongRunMonitor:
 
     def ended(self, state: RunState) -> RunState | None:
         """The state with its termination, if the run should end here."""
+        if verdict := self._judge_pole(state):
+            return state._replace(termination=Termination(stops.NEARING_POLE, verdict))
         if verdict := self._judge_divergence(state):
             return state._replace(termination=Termination(stops.DIVERGED, verdict))
         if state.iteration >= _FIRST_GRADIENT_CHECK and (verdict := self._judge_gradient(state)):
             # What the method has learnt from that gradient is of no use either.
-            termination = Termination(stops.NO_PROGRESS, verdict)
+            termination = Termination(stops.WRONG_GRADIENT, verdict)
             return state._replace(termination=termination, method_state=None, restart_reason="the gradient was wrong")
         return None
+
+    def _judge_pole(self, state: RunState) -> Verdict | None:
+        if state.iteration % _POLE_CHECK_PERIOD or not divergence.may_be_near_pole(state.point, self._objective.origin):
+            return None
+        from interopt.engine.verdict.judge import judge_pole
+
+        return judge_pole(self._terminator.candidate(state))
 
     def _judge_divergence(self, state: RunState) -> Verdict | None:
         point, origin, evaluator = state.point, self._objective.origin, self._objective.evaluator
         if divergence.is_very_far(point, origin):
             return divergence.judge_divergence(evaluator, point, origin)
-        if state.iteration % _POLE_CHECK_PERIOD == 0 and divergence.may_be_near_pole(point, origin):
-            from interopt.engine.verdict.judge import judge_pole
-
-            return judge_pole(self._terminator.candidate(state))
         if not divergence.is_drifting(self._terminator.history, state.iteration):
             return None
         # A slow method in a long valley drifts just as on an unbounded function. A fast one can tell which.

@@ -9,9 +9,12 @@ from interopt.engine.settings import DEFAULT_EXIT_DIGITS, Settings
 from interopt.methods.point import Point
 from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import norm
+from interopt.numerics.scales import variable_scales
 
 # A point counts as feasible if no constraint is violated by more.
 FEASIBILITY_TOLERANCE = 1e-6
+# A gradient is small only if it changes f by less than this share, over the scale of the variables.
+_LEVEL = 1e-10
 
 
 class StopCode(StrEnum):
@@ -42,15 +45,23 @@ class Termination:
 SETTLED = Stop(None, "The method's own test of convergence is met.")
 NO_PROGRESS = Stop(None, "The method makes no more progress.")
 DIVERGED = Stop(None, "The run keeps moving further out.")
+NEARING_POLE = Stop(None, "The run keeps closing in on a pole.")
+WRONG_GRADIENT = Stop(None, "A check of the gradient ended the run.")
 TARGET_REACHED = Stop(None, "f has reached the TARGET.")
 FAILURE = Stop(StopCode.FAILURE, "An iteration made no progress, and FAIL is STOP.")
+FAILURE_WITHOUT_MEMORY = Stop(StopCode.FAILURE, "An iteration made no progress, and a restart would only repeat it.")
 FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")
 
 
-def small_gradient(point: Point, settings: Settings) -> Stop | None:
+def small_gradient(point: Point, origin: Point, settings: Settings) -> Stop | None:
     tolerance = 0.01 * 10.0**-settings.exit_digits
     if point.gradient is None or not _uses_exit_digits(settings) or norm(point.gradient) >= tolerance:
         return None
+    if settings.exit_digits == DEFAULT_EXIT_DIGITS:
+        # Where f is tiny or x is huge, any gradient is below the tolerance. Nobody has asked for a stop there.
+        change = norm(point.gradient * variable_scales(point.x, origin.x))
+        if change > _LEVEL * max(abs(origin.objective), abs(point.f)):
+            return None
     return Stop(StopCode.SMALL_GRADIENT, f"The gradient norm is below {tolerance:g}.")
 
 

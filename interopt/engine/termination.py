@@ -10,9 +10,12 @@ from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.thresholds import FAR
 from interopt.methods.advice import REMEDIES_BY_AUTO, Advice, Remedy
 from interopt.methods.base import State
 from interopt.methods.verdict import Outcome, StallCause, Verdict
+from interopt.numerics.arrays import Vector, norm_inf
+from interopt.numerics.scales import variable_scales
 
 # At a limit, f has all but stopped changing if the last gain is below these shares of |f| or of the total decrease.
 _SETTLED_SHARE_OF_F, _SETTLED_SHARE_OF_DECREASE = 1e-9, 1e-14
@@ -77,7 +80,15 @@ class Terminator:
             inverse_hessian_factor=self._method.inverse_hessian_factor(memory) if memory and is_current else None,
             recent=state.recent,
             trend=None if earlier is None else state.point.x - earlier,
+            passed=self._passed(state.point.x),
         )
+
+    def _passed(self, x: Vector) -> tuple[Vector, float] | None:
+        scales = variable_scales(x, self._objective.origin.x)
+        for index in reversed(range(len(self.history))):
+            if (earlier := self.history.x(index)) is not None and norm_inf((earlier - x) / scales) > FAR:
+                return earlier, self._evaluator.problem.sign * self.history[index].f
+        return None
 
     def _resumed(self, state: RunState, memory: State, verdict: Verdict) -> RunState:
         objective, differencing = self._objective, self._objective.differencing

@@ -6,7 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from interopt.engine.derivatives.checking import MOST_CHECKED, Component, Tolerance, check_component, most_calls
+from interopt.engine.derivatives.checking import (
+    MOST_CHECKED,
+    MOST_CHECKS,
+    GradientCheck,
+    Tolerance,
+    check_component,
+    check_gradient,
+    most_calls,
+)
 from interopt.engine.derivatives.hessians import (
     Parabola,
     gradient_difference,
@@ -44,7 +52,7 @@ class Diagnosis:
     is_noisy: bool
     scales: Vector
     # Of the user's own gradient.
-    components: list[Component]
+    check: GradientCheck
     gradient: Vector
     free: list[int]
     hessian: Matrix | None
@@ -59,7 +67,7 @@ def evaluations_to_diagnose(run: Run) -> int:
     for_hessian = 0 if problem.gradient or size > _MOST_BY_VALUES else size * (size + 3 + 2 * _LENGTHENINGS)
     return (
         _CALLS_FOR_NOISE
-        + most_calls(problem.gradient is not None) * size
+        + most_calls(problem.gradient is not None) * (MOST_CHECKS if problem.gradient and problem.size > size else size)
         + for_hessian
         + 4 * size * problem.is_constrained
     )
@@ -86,17 +94,16 @@ def _diagnosis(run: Run) -> Diagnosis:
     noise = local.noise = measure_noise(local, local.unit(direction)) if direction.any() else local.rounding
     movable = np.flatnonzero(bounds.lower < bounds.upper)[:MOST_CHECKED].tolist()
     given = evaluator.gradient(x) if problem.gradient else np.zeros(len(x))
-    components = (
-        []
-        if problem.from_formula
-        else [
-            check_component(evaluator, point, index, given[index], scales[index], noise, Tolerance())
-            for index in movable
-        ]
-    )
-    is_trusted = problem.gradient is not None and not any(each.is_wrong for each in components)
+    check = GradientCheck([])
+    if not problem.gradient:
+        check = GradientCheck(
+            [check_component(evaluator, point, k, 0.0, scales[k], noise, Tolerance()) for k in movable]
+        )
+    elif not problem.from_formula:
+        check = check_gradient(evaluator, point, given, scales, noise, Tolerance())
+    is_trusted = problem.gradient is not None and not check.wrong
     gradient = given.copy()
-    for each in [] if is_trusted else components:
+    for each in [] if is_trusted else check.components:
         gradient[each.variable] = each.measured
     free = [index for index in movable if not local.active.at_bound[index]]
     hessians = None
@@ -104,7 +111,7 @@ def _diagnosis(run: Run) -> Diagnosis:
         hessians = _hessian(run, free, scales, noise, is_trusted)
     hessian, error_bound = hessians or (None, None)
     multipliers = local.active.multipliers, local.active.bound_multipliers
-    checked = components if problem.gradient else []
+    checked = check if problem.gradient else GradientCheck([])
     return Diagnosis(noise, local.is_noisy, scales, checked, gradient, free, hessian, error_bound, *multipliers)
 
 

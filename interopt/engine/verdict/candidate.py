@@ -27,3 +27,5 @@ class Candidate:
     recent: tuple[Point, ...] = ()
     # Where the run has been heading lately.
     trend: Vector | None = None
+    # The latest iterate that is far from the point, and its objective.
+    passed: tuple[Vector, float] | None = None

@@ -48,6 +48,23 @@ class CurvatureAnalysis:
     is_complete: bool = True
     # Whether the run's own values of f have confirmed the gradient in every direction, beyond any ripple.
     is_backed_by_values: bool = False
+    # How many of `positive_curvature`, from the first, the values of f have not borne out.
+    unconfirmed: int = 0
+
+    @property
+    def firm(self) -> list[Direction]:
+        return self.positive_curvature[self.unconfirmed :]
+
+    @property
+    def soft(self) -> list[Direction]:
+        return self.degenerate + self.positive_curvature[: self.unconfirmed]
+
+    def softest_first(self, scales: Vector) -> "CurvatureAnalysis":
+        """The same, with the firm directions turned into principal axes."""
+        factor, slopes = np.column_stack([each.vector for each in self.firm]), [each.slope for each in self.firm]
+        turns = np.linalg.svd(factor / scales[:, None], full_matrices=False)[2]
+        axes = [Direction(factor @ row, float(row @ slopes), 1.0) for row in turns]
+        return replace(self, positive_curvature=self.positive_curvature[: self.unconfirmed] + axes)
 
     @property
     def newton_step(self) -> Vector:
@@ -100,7 +117,9 @@ def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:
                 for each, length in zip(positive_curvature, lengths, strict=True)
             ]
             break
-        analysis.positive_curvature += positive_curvature
+        analysis.positive_curvature[:0] = positive_curvature
+        # A later model knows nothing of the first one's directions, and may be measuring a trace of them.
+        analysis.unconfirmed += len(positive_curvature) * (len(analysis.measured) > 1)
         model = None
         if analysis.degenerate and len(analysis.measured) < (_MOST_MODELS if positive_curvature else _MOST_MODELS // 2):
             degenerate = np.column_stack([each.vector for each in analysis.degenerate]) / local.scales[:, None]

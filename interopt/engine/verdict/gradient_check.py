@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interopt.engine.derivatives.checking import MOST_CHECKED, Component, Tolerance, check_component
+from interopt.engine.derivatives.checking import Component, Tolerance, check_gradient
 from interopt.engine.verdict import models
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
@@ -28,8 +28,4 @@ def contradicts(local: Neighbourhood, analysis: CurvatureAnalysis, gradient: Vec
 def wrong_components(local: Neighbourhood, gradient: Vector) -> list[Component]:
     """The components that differences contradict. `local.noise` must have been measured."""
     tolerance = Tolerance(_RELATIVE_ERROR, SIGNIFICANT * models.resolved_change(local))
-    components = (
-        check_component(local.evaluator, local.point, index, given, local.scales[index], local.noise, tolerance)
-        for index, given in enumerate(gradient[:MOST_CHECKED].tolist())
-    )
-    return [each for each in components if each.is_wrong]
+    return check_gradient(local.evaluator, local.point, gradient, local.scales, local.noise, tolerance).wrong

@@ -18,34 +18,34 @@ from interopt.engine.verdict.kinks import hides_kink, kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
-from interopt.engine.verdict.probes import Behaviour
+from interopt.engine.verdict.stationary import judge_stationary
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
     F_TOLERANCE,
+    FAR,
     GENERIC_WEIGHTS,
     LOCAL,
     MARGIN,
     MODEL_ERROR,
     NEARBY,
+    RUN_OFF,
     SHORT_STEP,
     SIGNIFICANT,
+    THREE_DIGITS,
     VISIBLE_GAIN,
+    X_ROUNDING,
     X_TOLERANCE,
 )
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.numerics.scales import variable_scales
 
-# A variable below this has been drawn towards 0 without end, as by a pole.
-_UNDERFLOWING = 1e-30
 # Each Newton step gains about six digits, so more would gain nothing.
 _MOST_NEWTON_STEPS = 4
 # Polishing ends at this share of the total decrease, just above DECREASE_RESOLUTION.
 _POLISHED = 1e-13
 # Actual over predicted decrease. Outside this range the curvature has changed, and cannot be reused.
 _LEAST_RATIO, _MOST_RATIO = 0.85, 1.15
-# A direction is level if its stationary point, slope over curvature, is within this scaled distance.
-_LEVEL = 1e-4
 # The share of |f| that may be left at a kink, where the error in f is of first order in that of x.
 _KINK_TOLERANCE = 1e-9
 
@@ -54,18 +54,22 @@ def judge(candidate: Candidate) -> Verdict:
     """What the candidate is: a minimum, a saddle, infeasible, unbounded, or a stall and its cause."""
     verdict, x = _judged(candidate), candidate.point.x
     shrunk = (x != 0) & (np.abs(x) < X_TOLERANCE * variable_scales(x, candidate.origin.x))
-    if (
-        verdict.outcome == Outcome.STALLED
-        and shrunk.any()
-        and np.abs(x[shrunk]).min() < _UNDERFLOWING
-        and (pole := judge_pole(candidate))
-    ):
-        return pole
-    if verdict.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and verdict.lower is None and shrunk.any():
-        # On the scale of the start, a minimum at a far smaller scale looks like a kink or an edge.
-        closer = _judged(replace(candidate, start=np.where(shrunk, x, candidate.origin.x)))
-        return closer if closer.outcome == Outcome.MINIMUM else verdict
-    return verdict
+    if verdict.outcome in (Outcome.MINIMUM, Outcome.STALLED) and (collapse := judge_collapse(candidate)):
+        return collapse
+    is_last_word = verdict.outcome == Outcome.STALLED and not (candidate.may_polish or verdict.stall_cause)
+    is_suspect = is_last_word or verdict.outcome == Outcome.SADDLE
+    if is_suspect and candidate.exact and not candidate.evaluator.problem.from_formula:
+        wrong = judge_gradient(candidate)
+        verdict = replace(wrong, lower=verdict.lower, polished=verdict.polished) if wrong else verdict
+    is_stuck = verdict.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and verdict.lower is None
+    size = max(abs(candidate.point.objective), abs(candidate.origin.objective))
+    is_blurred = verdict.outcome == Outcome.MINIMUM and verdict.noise > F_RESOLUTION * size
+    if not shrunk.any() or not (is_stuck or is_blurred):
+        return verdict
+    # On the scale of the start, a minimum at a far smaller scale looks like a kink, an edge or noise.
+    closer = _judged(replace(candidate, start=np.where(shrunk, x, candidate.origin.x)))
+    is_sharper = closer.noise < verdict.noise / THREE_DIGITS and not closer.stall_cause
+    return closer if (is_sharper if is_blurred else closer.outcome == Outcome.MINIMUM) else verdict
 
 
 def judge_gradient(candidate: Candidate) -> Verdict | None:
@@ -74,6 +78,27 @@ def judge_gradient(candidate: Candidate) -> Verdict | None:
     local.noise = measure_noise(local, _random_feasible_direction(local))
     wrong = wrong_components(local, gradient)
     return wording.wrong_gradient(local, wrong) if wrong else None
+
+
+def judge_collapse(candidate: Candidate) -> Verdict | None:
+    """A verdict if f has followed some variables towards 0, where it is undefined, until the numbers gave out."""
+    x, f, origin = candidate.point.x, candidate.point.objective, candidate.origin
+    collapsed = (x != 0) & (np.abs(x) < X_ROUNDING * variable_scales(x, origin.x))
+    if not collapsed.any():
+        return None
+
+    def rise(factor: float) -> float:
+        return candidate.evaluator.point(np.where(collapsed, factor * x, x)).objective - f
+
+    first = rise(RUN_OFF)
+    if not F_TOLERANCE * abs(origin.objective - f) < first < math.inf or rise(0.0) < math.inf:
+        return None
+    # Just inside the last digits of the range, rounding can make f rise. A little further in, it is undefined.
+    if first < rise(RUN_OFF**-4) < math.inf:
+        return None
+    # Over equal factors a logarithm falls by equal amounts, and a negative power by ever more.
+    is_unbounded = rise(RUN_OFF**2) - first < (1 + FAR) * first
+    return wording.collapse(Neighbourhood(candidate, candidate.exact), collapsed, is_unbounded=is_unbounded)
 
 
 def judge_pole(candidate: Candidate) -> Verdict | None:
@@ -89,6 +114,10 @@ def _judged(candidate: Candidate) -> Verdict:
     if candidate.exact:
         local, verdict = _by_gradients(local)
     verdict = verdict or _by_values(Neighbourhood(local.candidate, exact=False) if candidate.exact else local)
+    if verdict.outcome == Outcome.MINIMUM and local.growth.max() > RUN_OFF**3:
+        # So far out, a narrow valley is finer than the probes, which then meet only its walls.
+        way_in = local.crept_out(F_TOLERANCE * min(abs(local.f), local.total_decrease))
+        verdict = verdict if way_in is None else _with_evidence(wording.plateau(local, way_in), local, None)
     if verdict.outcome == Outcome.MINIMUM and (violated := judge_small_violation(local)):
         verdict = _with_evidence(violated, local, None)
     return verdict if verdict.polished or local.candidate is candidate else replace(verdict, polished=local.point)
@@ -107,9 +136,12 @@ def _by_gradients(local: Neighbourhood) -> tuple[Neighbourhood, Verdict | None]:
 
 def _if_values_confirm(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict | None:
     if _is_stationary(local, analysis):
-        if not (probes.values_agree(local, analysis) and probes.multipliers_agree(local)):
+        checked = probes.with_soft_set_apart(local, analysis)
+        # Where values and gradients disagree and f is lower too, the gradient may be wrong.
+        is_suspect = checked.unconfirmed and not local.evaluator.problem.from_formula
+        if (is_suspect and not local.is_negligible(*local.best_descent)) or not probes.multipliers_agree(local):
             return None
-        verdict = _at_stationary_point(local, analysis)
+        verdict = _at_stationary_point(local, checked)
         # A decrease this small may be noise, which is measured only along with the model from values.
         is_doubtful = local.best_descent.decrease < local.resolution
         return None if is_doubtful and verdict.outcome != Outcome.MINIMUM and not verdict.stall_cause else verdict
@@ -151,22 +183,35 @@ def _by_values(local: Neighbourhood) -> Verdict:
         return _with_evidence(_without_a_model(local), local, None)
     if probes.has_kink(local, analysis):
         return _with_evidence(_without_a_model(local), local, None)
-    if _is_stationary(local, analysis):
-        if analysis.positive_curvature:
-            move, _, _ = probes.generic_move(local, analysis)
-            for sign in (1, -1):
-                local.extrapolate(sign * move, NEARBY)
-        verdict = _at_stationary_point(local, analysis)
-        if verdict.outcome == Outcome.MINIMUM and local.candidate.may_polish and analysis.newton_gain > local.threshold:
-            return _with_last_step(verdict, local, analysis)
-    elif probes.newton_decrease(local, analysis):
-        verdict = wording.not_stationary(local)
-    elif analysis.newton_gain < MARGIN * SIGNIFICANT * local.threshold:
-        # The gain that the model promised was its own error.
-        verdict = _at_stationary_point(local, analysis)
-    else:
-        verdict = _without_a_model(local)
+    if not _is_stationary(local, analysis) and probes.newton_decrease(local, analysis):
+        return _with_evidence(_with_stall_cause(wording.not_stationary(local), local, analysis), local, analysis)
+    checked = probes.with_soft_set_apart(local, analysis)
+    lengths = [local.scaled_norm(move) for model in analysis.measured[:1] for move in model.moves.T] or [1.0]
+    if not checked.firm and local.uses_method_directions and max(lengths) > THREE_DIGITS**2 * min(lengths):
+        # Among moves of such different lengths, a firm direction can hide in a soft one.
+        local.uses_method_directions = False
+        return _by_values(local)
+    verdict = (_at_stationary_point if _is_stationary(local, analysis) else _after_failed_step)(local, checked)
+    if verdict.outcome == Outcome.MINIMUM and local.candidate.may_polish and analysis.newton_gain > local.threshold:
+        return _with_last_step(verdict, local, analysis)
     return _with_evidence(_with_stall_cause(verdict, local, analysis), local, analysis)
+
+
+def _after_failed_step(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
+    """The verdict where the gain that the model promised was its own error: from noise, soft directions or a kink."""
+    if analysis.newton_gain < MARGIN * SIGNIFICANT * local.threshold:
+        return _at_stationary_point(local, analysis)
+    firm = replace(analysis, positive_curvature=analysis.firm, unconfirmed=0)
+    if not _is_stationary(local, firm) or local.met_undefined or _is_rough(local):
+        return _without_a_model(local)
+    firm.degenerate = [Direction(local.unit(each.vector), 0.0, 0.0) for each in analysis.soft]
+    return _at_stationary_point(local, firm)
+
+
+def _is_rough(local: Neighbourhood) -> bool:
+    """Whether a kink shows in a random direction, as one through the point does."""
+    direction = _random_feasible_direction(local)
+    return any(probes.grows_linearly(local, distance * direction) for distance in (SHORT_STEP, NEARBY * FAR))
 
 
 def _with_last_step(verdict: Verdict, local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
@@ -181,56 +226,7 @@ def _is_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
 
 
 def _at_stationary_point(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
-    """The verdict at a point that is stationary along all directions of positive curvature.
-
-    It probes the degenerate directions, and those that leave weakly active constraints.
-    """
-    if hides_kink(local, analysis):
-        return _without_a_model(local)
-    behaviours = []
-    for each in sorted(analysis.degenerate, key=lambda each: each.curvature):
-        downhill = -each.vector if each.slope > 0 else each.vector
-        for direction in (downhill, -downhill):
-            behaviour, distance = probes.probe_outward(local, direction)
-            if behaviour is Behaviour.FALLS:
-                if local.exact and not _falls_as_predicted(local, each, distance * direction):
-                    raise Unmeasurable
-                level = abs(each.slope) <= max(_LEVEL * abs(each.curvature), local.threshold / distance)
-                if level and distance <= LOCAL and local.met_undefined and local.best_descent.distance < SHORT_STEP:
-                    # Next to a pole the curvature dwarfs the slope too.
-                    return wording.edge(local)
-                if level and distance <= LOCAL:
-                    return wording.saddle(local, direction)
-                return wording.plateau(local) if distance > LOCAL else wording.not_stationary(local)
-            behaviours.append(behaviour)
-    if analysis.degenerate and any(
-        probes.probe_outward(local, each)[0] is Behaviour.FALLS for each in probes.tiny_axes(local)
-    ):
-        return wording.not_stationary(local)
-    is_held = not local.active.has_weakly_active or probes.is_copositive(local, analysis)
-    for leaving in [] if is_held else local.active.leaving_directions():
-        for direction in (leaving, probes.made_conjugate(local, analysis, leaving)):
-            if direction.any() and probes.probe_outward(local, direction)[0] is Behaviour.FALLS:
-                return wording.descends_off_constraint(local)
-            if not analysis.positive_curvature:
-                break
-    turns_up = probes.rises_beyond(local, analysis)
-    if local.best_descent.decrease > MARGIN * analysis.newton_gain and not local.is_negligible(*local.best_descent):
-        return wording.lower_nearby(local, turns_up)
-    pairs = [set(behaviours[first : first + 2]) for first in range(0, len(behaviours), 2)]
-    nothing_rises = not analysis.positive_curvature and not local.active.count and Behaviour.RISES not in behaviours
-    if not turns_up or nothing_rises or {Behaviour.FLAT, Behaviour.RISES} in pairs:
-        probes.probe_towards_zero(local)
-        return wording.plateau(local)
-    if local.met_undefined and Behaviour.BLOCKED in behaviours:
-        return wording.pole(local) if probes.is_pole(local) else wording.edge(local)
-    return wording.minimum(local, analysis, flat=pairs.count({Behaviour.FLAT}))
-
-
-def _falls_as_predicted(local: Neighbourhood, along: Direction, move: Vector) -> bool:
-    step = math.copysign(local.scaled_norm(move), float(move @ along.vector))
-    predicted = step * along.slope + step**2 * along.curvature / 2
-    return local.evaluator.problem.from_formula or MARGIN * predicted < local.rise(move) < predicted / MARGIN
+    return _without_a_model(local) if hides_kink(local, analysis) else judge_stationary(local, analysis)
 
 
 def _without_a_model(local: Neighbourhood) -> Verdict:
@@ -240,12 +236,12 @@ def _without_a_model(local: Neighbourhood) -> Verdict:
     if kink_is_minimum(local) and local.best_descent.decrease <= max(
         F_TOLERANCE * local.total_decrease, _KINK_TOLERANCE * abs(local.f), local.threshold
     ):
-        if any(
-            probes.probe_outward(local, leaving)[0] is Behaviour.FALLS for leaving in local.active.leaving_directions()
-        ):
-            return wording.descends_off_constraint(local)
-        return wording.kink_minimum(local)
-    return wording.edge(local) if local.met_undefined else wording.kink(local)
+        size = max(abs(local.f), local.total_decrease * (local.growth.max() > RUN_OFF))
+        way_in = local.crept_out(max(local.resolution, F_TOLERANCE * size))
+        return (
+            wording.kink_minimum(local, is_rough=_is_rough(local)) if way_in is None else wording.plateau(local, way_in)
+        )
+    return wording.edge(local) if local.met_undefined else wording.kink(local, is_rough=_is_rough(local))
 
 
 def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:

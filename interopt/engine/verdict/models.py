@@ -9,13 +9,13 @@ from interopt.engine.derivatives.hessians import (
     Parabola,
     gradient_difference,
     hessian_from_values,
-    mixed_differences,
     symmetrized,
 )
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
     FAR,
+    LOST_CURVATURE,
     MARGIN,
     MODEL_ERROR,
     NEARBY,
@@ -23,7 +23,7 @@ from interopt.engine.verdict.thresholds import (
     THREE_DIGITS,
     TWO_DIGITS,
 )
-from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, norm_inf
 
 # The range of a model's relative error. Differences of gradients do no better, and at the top nothing is known.
 _LEAST_ERROR_BOUND, LARGEST_ERROR_BOUND = 1e-6, 0.5
@@ -81,7 +81,7 @@ def by_gradients(local: Neighbourhood, directions: Matrix, changes: Matrix | Non
     curvatures, slope = moves.T @ (changes / lengths), local.gradient_at()
     if slope is None or not all_finite(curvatures):
         raise Unmeasurable
-    floor = TWO_DIGITS * THREE_DIGITS * local.noise
+    floor = max(TWO_DIGITS * THREE_DIGITS * local.noise, LOST_CURVATURE * norm_inf(curvatures))
     units = np.sqrt(np.maximum(np.abs(np.diag(curvatures)), floor))
     curvatures, asymmetry = symmetrized(curvatures)
     error = float((asymmetry / units / units[:, None]).max())
@@ -100,10 +100,15 @@ def by_values(local: Neighbourhood, directions: Matrix) -> QuadraticModel:
     )
 
 
-def mixed_difference(local: Neighbourhood, one: Parabola, other: Parabola) -> float:
-    if (mixed := mixed_differences([(one, other)], local.rises)) is None:
-        raise Unmeasurable
-    return mixed[0]
+def curvature_along(local: Neighbourhood, unit: Vector) -> float:
+    """The curvature along a direction of scaled norm 1; 0 if it cannot be measured."""
+    try:
+        if local.exact:
+            return float(unit @ hessian_product(local, unit))
+        parabola = fit_parabola(local, unit)
+    except Unmeasurable:
+        return 0.0
+    return parabola.second_difference / local.scaled_norm(parabola.move) ** 2
 
 
 def resolved_change(local: Neighbourhood) -> float:

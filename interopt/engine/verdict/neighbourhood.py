@@ -17,22 +17,29 @@ from interopt.engine.verdict.thresholds import (
     DECREASE_RESOLUTION,
     F_RESOLUTION,
     F_TOLERANCE,
+    FAR,
+    FARTHEST,
+    LARGEST_SCALE,
     LOCAL,
+    MARGIN,
     NEARBY,
+    RUN_OFF,
     SIGNIFICANT,
     X_ROUNDING,
     X_TOLERANCE,
 )
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
+from interopt.numerics.arrays import EPSILON, Mask, Matrix, Vector, all_finite, norm_inf
 from interopt.numerics.scales import principal_axes, variable_scales
 
 # Keeps the noise above 0 where f is 0, for it is divided by.
 _LEAST_NOISE = 1e-300
-# At distance 1, rounding may be that of a sum of a thousand terms like f. It grows up to the second number.
-_ROUNDING_GROWTH, _FARTHEST_ROUNDING = 1e3, 10.0
+# At distance 1, rounding may be that of a sum of a thousand terms like f.
+_ROUNDING_GROWTH = 1e3
+# After a move as long as x itself, a rise below this share of |f| may be cancellation.
+_DISTANT_ROUNDING = 1e-8
 # An extrapolation multiplies its step by the first number, up to a distance of at least the second.
-_EXPANSION, _FARTHEST = 4, 100
+_EXPANSION, _MOST_EXPANDED = 4, 100
 # Distances at which x is exact: to rounding, and to more digits than any method is asked for.
 _AT_ROUNDING, _ALL_BUT_EXACT = 1e-13, 1e-9
 # A gain of this share of |f| is negligible even if the run has hardly decreased f.
@@ -67,6 +74,10 @@ class Neighbourhood:
         self.lower: Point | None = None
         self.best_descent = Descent(0.0, 0.0)
         self.met_undefined = False
+        # The size of the changes of f, from the run or else from a probe.
+        self.variation = self.total_decrease
+        self.uses_method_directions = candidate.inverse_hessian_factor is not None
+        self._rises: dict[int, float] = {}
         self._derivatives = Derivatives(self.evaluator, candidate.origin.x, Differencing(central=True), exact)
         problem, point = self.evaluator.problem, candidate.point
         if exact != candidate.exact or (exact and point.objective_gradient is None):
@@ -74,7 +85,8 @@ class Neighbourhood:
         if (exact or problem.is_constrained) and point.objective_gradient is None:
             point = self._derivatives.add_to(point)
         self.point = point
-        slope_unit = min(self.total_decrease, abs(self.f)) or self.total_decrease
+        # A run that began here at f = 0 has shown nothing by which to call a multiplier large.
+        slope_unit = min(self.total_decrease, abs(self.f)) or self.total_decrease or abs(self.f) or math.inf
         equality = self.evaluator.rows.equality
         self.active = ActiveSet(point, problem.bounds, equality, self.scales, slope_unit, self.is_negligible)
 
@@ -86,7 +98,7 @@ class Neighbourhood:
     @property
     def resolution(self) -> float:
         """The largest change of f that may be mere rounding, in f or in its terms."""
-        return max(F_RESOLUTION * abs(self.f), DECREASE_RESOLUTION * self.total_decrease, self.rounding)
+        return max(F_RESOLUTION * abs(self.f), DECREASE_RESOLUTION * self.variation, self.rounding)
 
     @property
     def is_noisy(self) -> bool:
@@ -95,7 +107,29 @@ class Neighbourhood:
 
     def threshold_at(self, distance: float) -> float:
         """The threshold at a distance. Far off, the terms of f are larger than here, and so is their rounding."""
-        return self.threshold + SIGNIFICANT * _ROUNDING_GROWTH * self.rounding * min(distance, _FARTHEST_ROUNDING)
+        return self.threshold + SIGNIFICANT * _ROUNDING_GROWTH * self.rounding * min(distance, FARTHEST)
+
+    def distant_rounding(self, distance: float) -> float:
+        """What a rise must exceed besides the threshold."""
+        return (distance >= 1) * _DISTANT_ROUNDING * abs(self.f)
+
+    @property
+    def growth(self) -> Vector:
+        """Each variable's size, as a multiple of its scale at the start."""
+        start = self.candidate.origin.x
+        return np.abs(self.x) / variable_scales(start, start)
+
+    def running_off(self, move: Vector) -> Mask:
+        """The variables that have grown far beyond their start, and that take a fair share in a move further out."""
+        return (self.growth > RUN_OFF) & (self.unit(move) * np.sign(self.x) > FAR * self.scales)
+
+    def crept_out(self, most: float, least: float = -math.inf) -> Vector | None:
+        """The run's last long move, if it led well beyond the start and yet its gain lies in this range."""
+        if self.candidate.passed is None or len(self.point.constraints):
+            return None
+        move, gain = self.x - self.candidate.passed[0], self.candidate.passed[1] - self.f
+        is_outward = (self.growth > MARGIN) & (move * np.sign(self.x) > FAR * self.scales)
+        return move if is_outward.any() and least < gain < most else None
 
     def scaled_norm(self, move: Vector) -> float:
         return norm_inf(move / self.scales)
@@ -134,6 +168,13 @@ class Neighbourhood:
 
     def rise(self, move: Vector) -> float:
         """f(x + move) - f(x), along the active constraints; infinity if that is infeasible or undefined."""
+        # Several tests share probes, and each is paid for once.
+        key = hash(move.tobytes())
+        if key not in self._rises:
+            self._rises[key] = self._probed_rise(move)
+        return self._rises[key]
+
+    def _probed_rise(self, move: Vector) -> float:
         x, active = self._inside_bounds(self.x + move), self.active
         if x is None:
             return math.inf
@@ -168,6 +209,21 @@ class Neighbourhood:
             point = self.point = self._derivatives.add_to(point)
         return self.lagrangian_gradient(point)
 
+    def gradient_of_rise(self, move: Vector) -> Vector | None:
+        """The gradient of `rise`, which allows for the corrections back onto the active constraints."""
+        active, x = self.active, self._inside_bounds(self.x + move)
+        if x is None or not active.rows.any():
+            return self.gradient_at(move)
+        wanted = self.point.constraints + active.jacobian @ move
+        x, _ = self._back_onto_constraints(x, self.evaluator.constraints(x), wanted)
+        point = self._derivatives.only_at(self.x if x is None else x)
+        gradient, jacobian = point.objective_gradient, point.jacobian
+        if x is None or gradient is None or jacobian is None or not all_finite(np.vstack([gradient, jacobian])):
+            return None
+        normals = np.array([active.correction(row) for row in np.eye(len(wanted))[active.rows]])
+        multipliers = np.linalg.lstsq(normals @ jacobian[active.rows].T, normals @ gradient, rcond=None)[0]
+        return np.asarray(gradient - multipliers @ (jacobian - active.jacobian)[active.rows])
+
     def exact_gradient_at(self, move: Vector) -> Vector | None:
         """As `gradient_at`, from the problem's own derivatives even if the probes otherwise do without them."""
         x = self._inside_bounds(self.x + move)
@@ -182,7 +238,7 @@ class Neighbourhood:
 
     def directions(self) -> Matrix:
         """Columns that span the free directions: the method's conjugate ones where they can be used."""
-        inverse_hessian_factor = self.candidate.inverse_hessian_factor
+        inverse_hessian_factor = self.candidate.inverse_hessian_factor if self.uses_method_directions else None
         if inverse_hessian_factor is None or self.active.count or not all_finite(inverse_hessian_factor):
             return self.active.null_space()
         return principal_axes(inverse_hessian_factor, self.scales)
@@ -190,12 +246,15 @@ class Neighbourhood:
     def extrapolate(self, direction: Vector, step: float) -> Descent:
         """The best descent found by expanding the step along a direction for as long as f decreases."""
         decrease = -self.rise(step * direction)
-        while decrease > 0 and step * self.scaled_norm(direction) < max(_FARTHEST, 1 / norm_inf(self.unit(direction))):
+        length = self.scaled_norm(direction)
+        # A first step beyond the usual probes has found a variable's true scale, which may be much larger still.
+        limit = math.inf if step * length > _MOST_EXPANDED else max(_MOST_EXPANDED, 1 / norm_inf(self.unit(direction)))
+        while decrease > 0 and step * length < min(limit, LARGEST_SCALE):
             further = -self.rise(_EXPANSION * step * direction)
             if further <= decrease:
                 break
             step, decrease = _EXPANSION * step, further
-        return Descent(decrease, step * self.scaled_norm(direction))
+        return Descent(decrease, step * length)
 
     def _inside_bounds(self, x: Vector) -> Vector | None:
         clipped = self.evaluator.problem.bounds.clip(x)

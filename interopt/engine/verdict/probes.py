@@ -1,6 +1,7 @@
 """Values of f that check a model, or stand in where there is none."""
 
 import math
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -8,38 +9,42 @@ import numpy as np
 from interopt.engine.verdict import models
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.engine.verdict.thresholds import FAR, LOCAL, MARGIN, NEARBY, SHORT_STEP, SIGNIFICANT, TWO_DIGITS
+from interopt.engine.verdict.thresholds import (
+    F_RESOLUTION,
+    FAR,
+    FARTHEST,
+    GENERIC_WEIGHTS,
+    LARGEST_SCALE,
+    LOCAL,
+    MARGIN,
+    NEARBY,
+    SHORT_STEP,
+    SIGNIFICANT,
+    TWO_DIGITS,
+)
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, axis, norm, norm_inf
+from interopt.numerics.arrays import Vector, norm
 from interopt.numerics.scales import variable_scales
 
-# The distances of an outward probe. The long ones serve a variable whose scale is tiny by accident.
-_DISTANCES = (SHORT_STEP, 1e-4, LOCAL, FAR, 1.0, 10.0)
-_LONG_DISTANCES = tuple(10.0**power for power in range(4, 40, 3))
-# Long distances are tried until some variable has moved this far, in its own units.
-_LONGEST_MOVE = 1e3
+# The distances of an outward probe. The long ones are close enough that no bowl fits between f's rounding and them.
+_DISTANCES = (SHORT_STEP, 1e-4, LOCAL, FAR, 1.0, FARTHEST)
+_LONG_DISTANCES = tuple(np.geomspace(1e4, LARGEST_SCALE, 7).tolist())
 # A probe may land on an isolated singularity, so an undefined one is tried again at this share of its distance.
 _SECOND_TRY = 0.7
-# After a move as long as x itself, a rise below this share of |f| may be cancellation.
-_DISTANT_ROUNDING = 1e-8
 # Shares of a step: back from a constraint, along the Newton step, and from x towards 0.
 _BACKTRACKS, _NEWTON_SHARES, _TOWARDS_ZERO = (
     (0.1, 1e-2, 1e-3, 1e-4),
     (1.0, 0.3, 0.03, 1e-3, 1e-5, 1e-7),
     (0.5, 0.8, 1.0),
 )
-# Limits on work: bisections, tiny variables, edges of the feasible cone, and directions made conjugate by values.
-_MOST_BISECTIONS, _MOST_TINY, _MOST_EDGES, _MOST_CONJUGATED = 10, 10, 30, 12
-# Weights of conjugate directions in a generic move: unequal, so that their errors do not cancel.
-_CONJUGATE_WEIGHTS = (0.6, 1.4)
+# Limits on work: bisections, and edges of the feasible cone.
+_MOST_BISECTIONS, _MOST_EDGES = 10, 30
 # Values are compared with the model at these distances in turn, for higher terms may spoil the longer ones.
 _CHECK_DISTANCES = (NEARBY, 3e-5, SHORT_STEP)
-# Values agree with the model if they show this share of its curvature, and an odd part below this share of that.
-_LEAST_CURVATURE, _MOST_ASYMMETRY = 0.6, 0.03
+# Values agree with the model if they show its curvature to this factor, and an odd part below this share of that.
+_CURVATURE_FACTOR, _MOST_ASYMMETRY = 1.6, 0.03
 # The relative error allowed in the rise that the multipliers predict.
 _MULTIPLIER_ERROR = 0.01
-# Multiples of the Newton step. The minimum of x^p is p - 1 steps off, so these pass that of a high power.
-_OVERSHOOT, _FURTHER_OVERSHOOT = 25.0, 4
 # Over ten times the distance, a second difference grows 100-fold if f is smooth and 10-fold at a kink.
 _STRETCH, _KINK_GROWTH = 10, 40
 # The least eigenvalue, with the diagonal scaled to 1, that shows positive curvature over the feasible cone.
@@ -59,11 +64,10 @@ class Behaviour(Enum):
     BLOCKED = auto()
 
 
-def probe_outward(local: Neighbourhood, direction: Vector) -> tuple[Behaviour, float]:
+def probe_outward(local: Neighbourhood, direction: Vector, *, to_any_scale: bool = False) -> tuple[Behaviour, float]:
     """How f first changes on stepping out along a direction by decades, and at which distance."""
     unit, flat_until = local.unit(direction), 0.0
-    furthest = 1 / norm_inf(unit)
-    for distance in (*_DISTANCES, *(each for each in _LONG_DISTANCES if each < _LONGEST_MOVE * furthest)):
+    for distance in _DISTANCES + _LONG_DISTANCES * to_any_scale:
         rise = local.rise(distance * unit)
         if rise == math.inf and local.rise(_SECOND_TRY * distance * unit) == math.inf:
             if not flat_until and _decreases_to_obstacle(local, distance * unit):
@@ -72,7 +76,7 @@ def probe_outward(local: Neighbourhood, direction: Vector) -> tuple[Behaviour, f
         if rise < -local.threshold_at(distance):
             if not local.is_negligible(*local.extrapolate(unit, distance)):
                 return Behaviour.FALLS, distance
-        elif local.threshold_at(distance) + (distance >= 1) * _DISTANT_ROUNDING * abs(local.f) < rise < math.inf:
+        elif local.threshold_at(distance) + local.distant_rounding(distance) < rise < math.inf:
             dips = flat_until >= LOCAL and _dips_between(local, unit, flat_until, distance)
             return (Behaviour.FALLS if dips else Behaviour.RISES), distance
         else:
@@ -105,51 +109,42 @@ def probe_towards_zero(local: Neighbourhood) -> None:
         local.rise(-share * local.x)
 
 
-def tiny_axes(local: Neighbourhood) -> list[Vector]:
-    """Both directions along each variable of tiny scale. Mixed with others, its decrease would be hidden."""
-    tiny = np.flatnonzero((local.scales < SHORT_STEP * min(local.scales.max(), 1.0)) & ~local.active.at_bound)
-    return [sign * axis(index, len(local.x)) for index in tiny[:_MOST_TINY] for sign in (1, -1)]
+def with_soft_set_apart(local: Neighbourhood, analysis: CurvatureAnalysis) -> CurvatureAnalysis:
+    """The analysis, with the softest directions counted as unconfirmed until the values of f bear out the rest."""
+    if not analysis.firm or (analysis.is_backed_by_values and not analysis.soft):
+        return analysis
+    analysis = analysis.softest_first(local.scales)
+    while analysis.firm and not _values_agree(local, analysis):
+        analysis = replace(analysis, unconfirmed=analysis.unconfirmed + 1 + analysis.unconfirmed // 4)
+    return analysis
 
 
-def generic_move(local: Neighbourhood, analysis: CurvatureAnalysis) -> tuple[Vector, float, float]:
-    """A unit move that mixes all directions of positive curvature, with its slope and curvature."""
-    weights = local.random.uniform(*_CONJUGATE_WEIGHTS, len(analysis.positive_curvature)) * local.random.choice(
-        (-1, 1), len(analysis.positive_curvature)
-    )
-    move = np.column_stack([each.vector for each in analysis.positive_curvature]) @ weights
-    weights = weights / local.scaled_norm(move)
-    return (
-        local.unit(move),
-        float(weights @ [each.slope for each in analysis.positive_curvature]),
-        float(weights @ weights),
-    )
+def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
+    """Whether f is the model's parabola along a mix of the firm directions, to well beyond its least.
 
+    A singular minimum, an inflection, an asymptote, a wrong gradient, a ripple and a kink all fail this.
+    """
+    factor, slopes = np.column_stack([each.vector for each in analysis.firm]), [each.slope for each in analysis.firm]
+    weights = local.random.uniform(*GENERIC_WEIGHTS, len(slopes)) * local.random.choice((-1, 1), len(slopes))
+    # The softest is the likeliest to fail, and must not be drowned by the others.
+    weights[0] *= math.sqrt(len(weights))
+    weights /= local.scaled_norm(factor @ weights)
+    move, slope, curvature = factor @ weights, float(weights @ slopes), float(weights @ weights)
 
-def values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
-    """Whether f rises on both sides as the gradients say. A wrong gradient, a ripple or a kink fails this."""
-    if not analysis.positive_curvature or (analysis.is_backed_by_values and not analysis.degenerate):
-        return True
-    move, slope, curvature = generic_move(local, analysis)
-    shortest = math.sqrt(TWO_DIGITS * local.threshold / curvature)
-    for distance in _CHECK_DISTANCES:
-        distance = max(distance, shortest)
-        ahead, behind = local.rise(distance * move), local.rise(-distance * move)
-        if max(ahead, behind) < math.inf:
-            second_difference, asymmetry = ahead + behind, (ahead - behind) / 2 - slope * distance
-            if (
-                second_difference >= _LEAST_CURVATURE * curvature * distance**2
-                and abs(asymmetry) <= _MOST_ASYMMETRY * second_difference
-            ):
-                return True
-            if not local.is_negligible(*local.best_descent):
-                break
-        elif min(ahead, behind) < math.inf and not local.met_undefined:
+    def agrees(distance: float) -> bool:
+        ahead, behind = (local.rise(sign * distance * move) - sign * distance * slope for sign in (1, -1))
+        if max(ahead, behind) == math.inf and not local.met_undefined:
             # A constraint is in the way on one side.
-            rise, expected = (ahead, slope * distance) if ahead < math.inf else (behind, -slope * distance)
-            if abs(rise - expected - curvature * distance**2 / 2) <= _MOST_ASYMMETRY * curvature * distance**2:
-                return True
-        if distance == shortest:
-            break
+            return abs(min(ahead, behind) / (curvature * distance**2) - 1 / 2) <= _MOST_ASYMMETRY
+        is_curved = 1 / _CURVATURE_FACTOR <= (ahead + behind) / (curvature * distance**2) <= _CURVATURE_FACTOR
+        return is_curved and abs(ahead - behind) / 2 <= _MOST_ASYMMETRY * (ahead + behind)
+
+    shortest = max(math.sqrt(TWO_DIGITS * local.threshold / curvature), MARGIN * local.scaled_norm(factor @ slopes))
+    for distance in sorted({max(each, shortest) for each in _CHECK_DISTANCES}, reverse=True):
+        # A model from values fits any f over the rises that it was made from. Near those, it must fit twice.
+        is_new = local.exact or curvature * distance**2 > TWO_DIGITS * np.abs(analysis.measured[0].curvatures).max()
+        if distance <= FAR and agrees(distance) and (is_new or agrees(2 * distance)):
+            return True
     return False
 
 
@@ -177,20 +172,11 @@ def _confirms_multipliers(local: Neighbourhood, earlier: Point) -> bool:
     return bool(abs(earlier.objective - local.f - float(move @ (here + there)) / 2) < _MULTIPLIER_ERROR * least)
 
 
-def rises_beyond(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
-    """Whether f turns up past the predicted minimum. On an asymptote it never does."""
-    step, gain = analysis.newton_step, analysis.newton_gain
-    if local.scaled_norm(step) < SHORT_STEP or gain == 0:
-        return True
-    factor = max(_OVERSHOOT, math.sqrt(TWO_DIGITS * local.threshold / gain))
-    return any(local.rise(share * factor * step) > local.threshold for share in (1, _FURTHER_OVERSHOOT))
-
-
 def newton_decrease(local: Neighbourhood, analysis: CurvatureAnalysis) -> float:
     """What the Newton step gains, shortened or lengthened as need be."""
     for share in _NEWTON_SHARES:
-        decrease = local.extrapolate(analysis.newton_step, share).decrease
-        if decrease > local.threshold:
+        decrease, distance = local.extrapolate(analysis.newton_step, share)
+        if decrease > local.threshold_at(distance):
             return decrease
     return 0.0
 
@@ -210,13 +196,21 @@ def has_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     return False
 
 
+def grows_linearly(local: Neighbourhood, move: Vector) -> bool:
+    """Whether the second difference over a move is that of a kink, or of noise."""
+    near = local.rise(move) + local.rise(-move)
+    if not SIGNIFICANT * max(local.threshold, local.resolution) < abs(near) < math.inf:
+        return False
+    return abs(local.rise(_STRETCH * move) + local.rise(-_STRETCH * move)) < _KINK_GROWTH * abs(near)
+
+
 def is_copositive(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     """Whether the Hessian is copositive over the directions that leave weakly active constraints.
 
     If so, none of them descends. It takes one gradient for each edge of that cone.
     """
     edges = local.active.edge_directions()
-    if not local.exact or analysis.degenerate or not 0 < len(edges) <= _MOST_EDGES:
+    if not local.exact or analysis.soft or not 0 < len(edges) <= _MOST_EDGES:
         return False
     try:
         model = models.by_gradients(
@@ -231,7 +225,9 @@ def is_copositive(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     )
     coupling = positive_curvature.T @ (changes / [local.scaled_norm(edge) for edge in edges])
     curvatures, own = model.curvatures - coupling.T @ coupling, np.diag(model.curvatures)
-    if (own <= model.floor).any():
+    # A difference of gradients finds a trace of curvature even in a fourth power.
+    stiffest = max([local.variation, *(local.scaled_norm(each.vector) ** -2 for each in analysis.firm)])
+    if not stiffest or (own <= max(model.floor, F_RESOLUTION * stiffest)).any():
         return False
     scaled = curvatures / np.sqrt(np.outer(own, own))
     # Only mixtures with positive shares are feasible, so positive cross terms can be left out.
@@ -240,25 +236,6 @@ def is_copositive(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
         return False
     downhill = norm(np.minimum(model.slopes, 0.0) / np.sqrt(own))
     return local.is_negligible(downhill**2 / least / 2, downhill / least / math.sqrt(own.min()))
-
-
-def made_conjugate(local: Neighbourhood, analysis: CurvatureAnalysis, direction: Vector) -> Vector:
-    """The direction made conjugate to those of positive curvature, so that f stays least along them."""
-    if not analysis.positive_curvature or (not local.exact and len(analysis.positive_curvature) > _MOST_CONJUGATED):
-        return direction
-    try:
-        if local.exact:
-            change = models.hessian_product(local, direction)
-            return direction - sum(float(change @ each.vector) * each.vector for each in analysis.positive_curvature)
-        along = models.fit_parabola(local, direction)
-        move = along.move
-        for each in analysis.positive_curvature:
-            across = models.fit_parabola(local, each.vector)
-            if across.second_difference > 0:
-                move = move - models.mixed_difference(local, along, across) / across.second_difference * across.move
-        return move if along.move @ direction > 0 else -move
-    except models.Unmeasurable:
-        return direction
 
 
 def is_pole(local: Neighbourhood) -> bool:

@@ -23,6 +23,12 @@ NEARBY = 1e-3
 LOCAL = 1e-2
 # A move this long changes the leading digits of x.
 FAR = 0.1
+# Probes end here, unless f has ignored a variable so far.
+FARTHEST = 10.0
+# Then they go on to this distance, for a start of 0 or 1 says nothing of its scale.
+LARGEST_SCALE = 1e40
+# A variable that has grown or shrunk by this factor since the start may be running off.
+RUN_OFF = 100.0
 
 # Shares of |f|, or of the total decrease since the start.
 
@@ -39,7 +45,11 @@ DECREASE_RESOLUTION = 1e-14
 
 # The relative error of a curvature that comes from values of f, or from secants.
 MODEL_ERROR = 0.02
+# A curvature below this share of the largest is lost in it, even along a direction that is right to 12 digits.
+LOST_CURVATURE = 1e-24
 # A prediction or an estimate of error may be off by this factor, and still count as right.
 MARGIN = 3
+# The minimum of x^p is p - 1 Newton steps off, so this many pass that of a high power.
+OVERSHOOT = 25.0
 # Random weights of a generic direction. None is near 0, so that every component takes part.
 GENERIC_WEIGHTS = (0.5, 1.5)

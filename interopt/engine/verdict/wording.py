@@ -5,10 +5,12 @@ import numpy as np
 from interopt.engine.derivatives.checking import Component
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.thresholds import FAR
 from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Mask, Vector
+from interopt.problems.problem import Problem
 
 # A direction is described by the few variables that make up at least this share of it.
 _MAIN_SHARE, _MOST_NAMED = 0.3, 4
@@ -20,34 +22,39 @@ class _Words:
     def __init__(self, local: Neighbourhood) -> None:
         pick = int(local.evaluator.problem.maximize)
         self.minimum = ("minimum", "maximum")[pick]
-        self.rises = ("rises", "falls")[pick]
         self.falls = ("falls", "rises")[pick]
+        self.upward = ("upward", "downward")[pick]
         self.lower = ("lower", "higher")[pick]
         self.decrease = f"{local.best_descent.decrease:.3g}"
 
 
-def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, flat: int) -> Verdict:
+def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, *, is_searched: bool, level: Vector | None) -> Verdict:
+    """`is_searched` says that curvature did not settle it, and `level` is a move along which f stayed level."""
     words, held = _Words(local), local.active.count
+    measured = len(analysis.positive_curvature) + len(analysis.degenerate)
+    evidence = "no slope shows" if local.is_noisy else "the slope vanishes"
     if held:
         evidence = f"the slope is balanced by {counted(held, 'active constraint')}"
-        where = "every feasible direction"
+    if level is not None:
+        evidence += f" and no probe found f {words.lower}. It stays level along {_mainly(local, level)}"
+        evidence += f", so the {words.minimum} is not unique"
+    elif is_searched:
+        evidence += f", and where its curvature does not decide, a search found f no {words.lower}"
+    elif not analysis.is_complete:
+        evidence += f" and f curves {words.upward} in all {measured} directions probed"
+    elif measured:
+        evidence += f" and f curves {words.upward} in every {'free ' * bool(held)}direction"
     else:
-        evidence, where = "the slope vanishes", "every direction"
-    if not analysis.is_complete:
-        where = f"all {len(analysis.positive_curvature) + len(analysis.degenerate)} directions probed"
-    if flat:
-        where += f" but {flat}, along which it stays level, so the {words.minimum} is not unique"
+        evidence += f", which {'leave' if held > 1 else 'leaves'} no direction free"
+    scope = f" Only {measured} directions were probed." * (is_searched and not analysis.is_complete)
     within = f", within the noise of {local.noise:.0e} in f" if local.is_noisy else ""
-    return Verdict(
-        Outcome.MINIMUM,
-        f"A local {words.minimum}{within}: {evidence} and f {words.rises} in {where}.",
-        is_level=flat > 0,
-    )
+    return Verdict(Outcome.MINIMUM, f"A local {words.minimum}{within}: {evidence}.{scope}", is_level=level is not None)
 
 
-def kink_minimum(local: Neighbourhood) -> Verdict:
-    words = _Words(local)
-    return Verdict(Outcome.MINIMUM, f"A local {words.minimum} at a kink: the slopes on all sides lead back to it.")
+def kink_minimum(local: Neighbourhood, *, is_rough: bool) -> Verdict:
+    """`is_rough` says that a kink was seen, and not only that no quadratic fits."""
+    words, where = _Words(local), " at a kink" * is_rough
+    return Verdict(Outcome.MINIMUM, f"A local {words.minimum}{where}: descents from points around it lead back to it.")
 
 
 def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
@@ -68,9 +75,9 @@ def not_stationary(local: Neighbourhood) -> Verdict:
     )
 
 
-def lower_nearby(local: Neighbourhood, turns_up: bool) -> Verdict:
-    if not turns_up:
-        return plateau(local)
+def lower_nearby(local: Neighbourhood) -> Verdict:
+    if local.lower is not None and local.best_descent.distance > FAR:
+        return plateau(local, local.lower.x - local.x)
     words = _Words(local)
     return Verdict(
         Outcome.STALLED if local.is_noisy else Outcome.SADDLE,
@@ -88,31 +95,55 @@ def descends_off_constraint(local: Neighbourhood) -> Verdict:
     )
 
 
-def plateau(local: Neighbourhood) -> Verdict:
+def plateau(local: Neighbourhood, onward: Vector | None = None) -> Verdict:
+    """`onward` is a move along which f does not turn."""
     words = _Words(local)
     further = (
         f", and further off it is {words.lower} by {words.decrease}"
         if local.best_descent.decrease > local.threshold
         else ""
     )
+    if onward is not None and (running := local.running_off(onward)).any():
+        return Verdict(
+            Outcome.STALLED,
+            f"A plateau: f only levels off as {running_away(local.evaluator.problem, local.x, running)}{further}.",
+            Advice(Remedy.BOUND_INFIMUM),
+            StallCause.PLATEAU,
+        )
+    where = "here" if onward is None else f"along {_mainly(local, onward)}"
     return Verdict(
         Outcome.STALLED,
-        f"A plateau: f levels off here without turning, so nothing shows a {words.minimum}{further}.",
+        f"A plateau: f levels off {where} without turning, so nothing shows a {words.minimum}{further}.",
         Advice(Remedy.LEAVE_PLATEAU),
         StallCause.PLATEAU,
     )
 
 
-def kink(local: Neighbourhood) -> Verdict:
+def running_away(problem: Problem, x: Vector, running: Mask) -> str:
+    """A clause that names the variables, with their values."""
+    names = (f"{problem.names[index]} (now {x[index]:.3g})" for index in np.flatnonzero(running))
+    return f"{listing(names, most=_MOST_NAMED)} {'run' if running.sum() > 1 else 'runs'} away"
+
+
+def collapse(local: Neighbourhood, collapsed: Mask, *, is_unbounded: bool) -> Verdict:
+    words = _Words(local)
+    cause = f"as {running_away(local.evaluator.problem, local.x, collapsed)} towards 0"
+    if is_unbounded:
+        return Verdict(Outcome.UNBOUNDED, f"f is unbounded: it {words.falls} {cause}.", Advice(Remedy.AVOID_POLE))
+    reason = f"No {words.minimum}: f {words.falls} {cause}, where it is undefined."
+    return Verdict(Outcome.STALLED, reason, Advice(Remedy.STATE_DOMAIN), StallCause.EDGE)
+
+
+def kink(local: Neighbourhood, *, is_rough: bool) -> Verdict:
     words = _Words(local)
     onward = (
-        f"along it f {words.falls} by a further {words.decrease}"
+        f"close by it is {words.lower} by {words.decrease}"
         if local.best_descent.decrease > local.threshold
         else f"the probes could not show that it is a {words.minimum}"
     )
     return Verdict(
         Outcome.STALLED,
-        f"Stuck on a kink: f is not smooth here, and {onward}.",
+        f"Stuck {'on a kink: f is not smooth here' if is_rough else 'where no quadratic fits f'}, and {onward}.",
         Advice(Remedy.FOLLOW_KINK),
         StallCause.KINK,
     )

@@ -46,7 +46,7 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
     if curvature > 0 and is_first:
         scale = 1 / curvature
     else:
-        scale = min(max(curvature / float(y @ y), 1.0), 10.0) if curvature > 0 else 1.0
+        scale = min(max(curvature / norm(y) / norm(y), 1.0), 10.0) if curvature > 0 else 1.0
     if scale != 1:
         y, curvature = scale * y, scale * curvature
     if curvature < damping:

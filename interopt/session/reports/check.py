@@ -71,13 +71,10 @@ def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
             "exact, from the formula." if problem.from_formula else "none was given, so differences are used.",
         )
         return
-    wrong = [each for each in found.components if each.is_wrong]
+    wrong, components, checked = found.check.wrong, found.check.components, found.check.checked
     if not wrong:
-        checked = [each for each in found.components if np.isfinite(each.error_bound)]
         scope = (
-            f"all {len(checked)}"
-            if len(checked) == problem.size
-            else f"the {len(checked)} of {problem.size:,} that were checked"
+            f"all {checked:,}" if checked == problem.size else f"the {checked:,} of {problem.size:,} that were checked"
         )
         yield _fine(
             "Gradient",
@@ -85,14 +82,14 @@ def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
         )
         return
     names = listing(problem.names[each.variable] for each in wrong)
-    scope = f" Only the first {MOST_CHECKED} were checked." * (problem.size > MOST_CHECKED)
+    scope = f" Only {checked:,} of {problem.size:,} were checked." * (MOST_CHECKED < problem.size != checked)
     yield _fault(
         "Gradient",
         f"yours is wrong in {names}.{scope}",
         "Mend grad and LOAD the file again, or CONDITION GPAR=AUTO for differences.",
     )
     rows = [["VARIABLE", "YOURS", "DIFFERENCES", ""]]
-    for each in (found.components if len(found.components) <= _MOST_ROWS else wrong)[:_MOST_ROWS]:
+    for each in (components if problem.size <= _MOST_ROWS else wrong)[:_MOST_ROWS]:
         values = (number(problem.sign * value, 7) for value in (each.given, each.measured))
         rows.append([problem.names[each.variable], *values, "wrong" if each.is_wrong else "agrees"])
     yield Grid("", rows, (0, 3))

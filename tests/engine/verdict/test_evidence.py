@@ -93,7 +93,7 @@ def test_values_alone_resolve_a_curvature_many_decades_below_the_others():
 def test_the_noise_is_about_twice_its_standard_deviation(deviation):
     rng = np.random.default_rng(0)
     local = around(lambda x: np.exp(x).sum() + deviation * rng.standard_normal(), [1, 2])
-    estimates = [measure_noise(local, np.ones(2)) for _ in range(30)]
+    estimates = [measure_noise(local, rng.uniform(0.5, 1, 2)) for _ in range(30)]
     local.noise = np.median(estimates)
     assert deviation < local.noise < 3 * deviation and local.is_noisy
 

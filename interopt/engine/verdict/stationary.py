@@ -1,0 +1,176 @@
+"""The verdict at a point that is stationary along all directions of positive curvature.
+
+If the values of f bear that curvature out well beyond the Newton step, a minimum lies within the step. All other
+directions are soft, and there the floor of the valley must rise on all sides, or stay level both ways.
+"""
+
+import math
+from itertools import chain, product
+
+import numpy as np
+
+from interopt.engine.verdict import models, probes, wording
+from interopt.engine.verdict.curvature import CurvatureAnalysis, Direction
+from interopt.engine.verdict.models import Unmeasurable
+from interopt.engine.verdict.neighbourhood import Neighbourhood
+from interopt.engine.verdict.probes import Behaviour
+from interopt.engine.verdict.thresholds import FAR, FARTHEST, GENERIC_WEIGHTS, LOCAL, MARGIN, NEARBY, SHORT_STEP
+from interopt.engine.verdict.valley import Trail, Valley, matters
+from interopt.methods.verdict import Verdict
+from interopt.numerics.arrays import Vector, axis
+
+# Limits on work: soft directions that are followed both ways, and edges or idle variables that are probed.
+_MOST_HEADINGS, _MOST_PROBED = 4, 8
+
+
+def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
+    """The verdict, given an analysis whose soft directions have been set apart."""
+    if verdict := _along_predicted_descents(local, analysis):
+        return verdict
+    edges = _doubtful_edges(local, analysis)
+    if edges and any(
+        probes.probe_outward(local, each)[0] is Behaviour.FALLS
+        for each in local.active.leaving_directions()[: None if len(edges) >= _MOST_PROBED else 1]
+    ):
+        return wording.descends_off_constraint(local)
+    trails: list[Trail] = []
+    if analysis.soft or edges:
+        valley = Valley(local, analysis, edges)
+        if verdict := _along_soft_directions(local, valley, trails) or _along_edges(local, valley, trails):
+            return verdict
+    is_lower = matters(local, *local.best_descent) if trails else not local.is_negligible(*local.best_descent)
+    if is_lower and local.best_descent.decrease > MARGIN * analysis.newton_gain:
+        return wording.lower_nearby(local)
+    behaviours = {each.behaviour for each in trails}
+    if not (analysis.positive_curvature or local.active.count or Behaviour.RISES in behaviours or local.met_undefined):
+        return _plateau(local)
+    if local.met_undefined and any(each.behaviour is Behaviour.BLOCKED and each.level_for < FAR for each in trails):
+        return wording.pole(local) if probes.is_pole(local) else wording.edge(local)
+    level = [each.tangent for each in trails if each.level_for >= FAR]
+    return wording.minimum(local, analysis, is_searched=bool(trails), level=level[0] if level else None)
+
+
+def _along_predicted_descents(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict | None:
+    """A verdict if f falls along a ray where its slope or its negative curvature says that it will."""
+    for each in sorted(analysis.degenerate, key=lambda each: each.curvature):
+        if abs(each.slope) * NEARBY - each.curvature * NEARBY**2 / 2 <= local.threshold:
+            continue
+        direction = -each.vector if each.slope > 0 else each.vector
+        behaviour, distance = probes.probe_outward(local, direction)
+        if behaviour is not Behaviour.FALLS:
+            continue
+        if local.exact and not _falls_as_predicted(local, each, distance * direction):
+            raise Unmeasurable
+        if distance > LOCAL:
+            return wording.plateau(local, direction)
+        if abs(each.slope) > max(NEARBY * FAR * abs(each.curvature), local.threshold / distance):
+            return wording.not_stationary(local)
+        # Next to a pole the curvature dwarfs the slope too.
+        is_at_edge = local.met_undefined and local.best_descent.distance < SHORT_STEP
+        return wording.edge(local) if is_at_edge else wording.saddle(local, direction)
+    return None
+
+
+def _falls_as_predicted(local: Neighbourhood, along: Direction, move: Vector) -> bool:
+    step = math.copysign(local.scaled_norm(move), float(move @ along.vector))
+    predicted = step * along.slope + step**2 * along.curvature / 2
+    return local.evaluator.problem.from_formula or MARGIN * predicted < local.rise(move) < predicted / MARGIN
+
+
+def _doubtful_edges(local: Neighbourhood, analysis: CurvatureAnalysis) -> list[Direction]:
+    """The directions that leave weakly active constraints, unless the Hessian shows that f rises between them."""
+    if not local.active.has_weakly_active or probes.is_copositive(local, analysis):
+        return []
+    edges = [local.unit(each) for each in local.active.edge_directions(_MOST_PROBED)[:_MOST_PROBED]]
+    return [Direction(each, 0.0, models.curvature_along(local, each)) for each in edges]
+
+
+def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Trail]) -> Verdict | None:
+    """A verdict if the floor falls, or levels off to one side only. The trails that were followed are appended."""
+    count = valley.soft.shape[1]
+    if not count:
+        return None
+    # Turned at random, so that no heading lies on a ridge that a symmetry of f has made.
+    basis = valley.soft @ np.linalg.qr(local.random.standard_normal((count, count)))[0]
+    step = valley.first_step(basis[:, 0])
+    if local.exact and probes.grows_linearly(local, SHORT_STEP * local.unit(basis[:, 0])):
+        raise Unmeasurable
+    for index in range(min(count, _MOST_HEADINGS)):
+        if index and valley.spent > 1 / MARGIN:
+            break
+        for sign in (1, -1):
+            others = np.delete(basis, index, axis=1)
+            trails.append(valley.follow(sign * basis[:, index], others, step, FAR if count > 1 else FARTHEST))
+            if trails[-1].behaviour is Behaviour.FALLS:
+                return _after_fall(local, trails[-1], valley.has_slope)
+    level = [each.tangent for each in trails if each.behaviour is Behaviour.FLAT]
+    if level:
+        # Level ground may be the tail of a narrow well, and 0 is the likeliest place for that.
+        local.rise(-valley.soft_part(local.x))
+    pairs = [trails] if count == 1 else []
+    if level and count > 1 and valley.spent < 1:
+        # Where there is room, a search slips round a rise that lies behind the run. So that way is taken without one.
+        travel = valley.soft_part(local.x - local.candidate.origin.x)
+        ways = [(level[0], valley.beside(level[0]))] + [(travel, basis[:, :0])] * bool(travel.any())
+        pairs = [[valley.follow(sign * way, others, step, FARTHEST) for sign in (1, -1)] for way, others in ways]
+    for one, other in pairs:
+        for onward, back in ((one, other), (other, one)):
+            if onward.behaviour is Behaviour.FALLS:
+                return _after_fall(local, onward, valley.has_slope)
+            # Far out, the search may lose the valley. It is enough that it stayed level much longer that way.
+            is_longer = local.running_off(onward.move).any() and FAR * onward.level_for > max(back.level_for, FAR)
+            if back.behaviour is Behaviour.RISES and (onward.behaviour is Behaviour.FLAT or is_longer):
+                return _plateau(local, onward.move)
+    # If the run came in over ground as low as the walls that were found, they have a gap, and f levels off through it.
+    ceilings = [each.ceiling for each in chain(*pairs) if each.behaviour is Behaviour.FLAT]
+    if ceilings:
+        way_in = local.crept_out(max(ceilings), valley.rounding(0 * local.x))
+    else:
+        way_in = local.crept_out(min(each.ceiling for each in trails))
+    if way_in is not None:
+        return _plateau(local, way_in)
+    return _along_idle_variables(local, valley) if any(each.level_for >= LOCAL for each in trails) else None
+
+
+def _after_fall(local: Neighbourhood, trail: Trail, has_slope: bool) -> Verdict:
+    local.extrapolate(trail.move, 1.0)
+    if local.scaled_norm(trail.move) > FAR or local.running_off(trail.move).any():
+        return wording.plateau(local, trail.move)
+    return wording.not_stationary(local) if has_slope else wording.saddle(local, trail.move)
+
+
+def _along_idle_variables(local: Neighbourhood, valley: Valley) -> Verdict | None:
+    """A verdict if f ignores a variable here, but not further off: its scale is wrong, or its effect has died out."""
+    is_idle = np.linalg.norm(valley.soft, axis=1) / local.scales > 1 - NEARBY
+    for index in np.flatnonzero(is_idle)[:_MOST_PROBED]:
+        direction = axis(index, len(local.x))
+        sides = [probes.probe_outward(local, sign * direction, to_any_scale=True) for sign in (1, -1)]
+        for sign, (behaviour, _), (opposite, _) in zip((1, -1), sides, reversed(sides), strict=True):
+            if behaviour is Behaviour.FALLS or (behaviour, opposite) == (Behaviour.FLAT, Behaviour.RISES):
+                return _plateau(local, sign * direction)
+        travel = direction * (local.x - local.candidate.origin.x)
+        is_level = all(behaviour is Behaviour.FLAT for behaviour, _ in sides)
+        if is_level and local.threshold_at(1) + local.distant_rounding(1) < abs(local.rise(-travel)) < math.inf:
+            return _plateau(local, travel)
+    return None
+
+
+def _along_edges(local: Neighbourhood, valley: Valley, trails: list[Trail]) -> Verdict | None:
+    for pivot, sign in product(range(valley.edges.shape[1]), (1, -1) if valley.soft.size else (1,)):
+        if pivot and valley.spent > 1:
+            break
+        # A start between the edges, for the same reason as the random turn.
+        aside = np.hstack([valley.edges, sign * valley.soft])
+        heading = valley.edges[:, pivot] + aside @ local.random.uniform(*GENERIC_WEIGHTS, aside.shape[1])
+        trail = valley.follow(heading, valley.soft, valley.first_step(heading), FAR, pivot)
+        if trail.behaviour is Behaviour.FALLS:
+            local.extrapolate(trail.move, 1.0)
+            return wording.descends_off_constraint(local)
+        # An edge may be closed by other constraints.
+        trails += [trail] * (trail.behaviour is not Behaviour.BLOCKED)
+    return None
+
+
+def _plateau(local: Neighbourhood, onward: Vector | None = None) -> Verdict:
+    probes.probe_towards_zero(local)
+    return wording.plateau(local, onward)

@@ -1,0 +1,44 @@
+"""The verdict on problems whose truth is known by construction, as formulas and as values only."""
+
+import itertools
+
+import pytest
+from constructed_problems import ASYMPTOTES, MINIMA, NON_MINIMA, solved
+
+FORMS = pytest.mark.parametrize("as_values", [False, True], ids=["formula", "values"])
+
+
+@FORMS
+def test_degenerate_minima_are_confirmed(as_values):
+    results = [
+        solved(shape, seed + index, as_values=as_values, from_centre=seed % 2)
+        for (index, shape), seed in itertools.product(enumerate(MINIMA), range(4))
+    ]
+    assert sum(result.success for result, _ in results) >= 0.95 * len(results)
+    assert max(abs(value) for result, value in results if result.success) < 1e-6
+
+
+@FORMS
+@pytest.mark.parametrize("limit", ["bound", "side", "surface"])
+def test_degenerate_minima_on_constraints_are_confirmed(limit, as_values):
+    for seed, shape in enumerate(MINIMA[:6]):
+        result, _ = solved(shape, seed, as_values=as_values, from_centre=True, limit=limit)
+        assert result.success, (shape, result.message)
+
+
+@FORMS
+@pytest.mark.parametrize("shape", NON_MINIMA)
+def test_a_degenerate_point_with_a_way_down_is_left(shape, as_values):
+    # With u >= 0, the fifth power has no way down.
+    limits = [None, None, None, "surface"] + ["bound", "side"] * ("u^5" not in shape)
+    for seed, limit in enumerate(limits, NON_MINIMA.index(shape)):
+        result, value = solved(shape, seed, as_values=as_values, from_centre=limit or seed % 2, limit=limit)
+        assert value < -1e-9 or not result.success, (seed, limit, result.message)
+
+
+@FORMS
+@pytest.mark.parametrize("shape", ASYMPTOTES)
+def test_a_valley_to_infinity_has_no_minimum(shape, as_values):
+    for seed in (1, 4):
+        result, _ = solved(shape, seed, as_values=as_values, from_centre=False)
+        assert result.outcome in ("stalled", "limit"), (seed, result.message)
