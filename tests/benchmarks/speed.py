@@ -79,7 +79,7 @@ def best_of(count, *works):
 
 def report(what, ours, theirs, peer, target=None):
     verdict = "" if target is None else f"  (target {target:g}: {'met' if ours <= target * theirs else 'MISSED'})"
-    print(f"{what}: {ours * 1e3:.3g} ms, {ours / theirs:.2f} of {peer}{verdict}", flush=True)
+    print(f"{what}: {ours * 1e3:.4g} ms, {ours / theirs:.2f} of {peer}{verdict}", flush=True)
 
 
 def process(*words):

@@ -51,7 +51,7 @@ class Toolbox:
     def search(self, point: Point, direction: Vector, path: SearchPath | None = None) -> Point:
         return self.searcher.search(point, direction, path, self)
 
-    def random(self, point: Point, salt: float = 0.0) -> np.random.Generator:
+    def random(self, point: Point, salt: float = 0.0) -> "np.random.Generator":
         return np.random.default_rng([self.settings.seed, zlib.crc32(np.append(point.x, salt).tobytes())])
 
     def note(self, note: Note) -> None:
