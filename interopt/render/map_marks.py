@@ -39,6 +39,7 @@ class _Pen(NamedTuple):
 _PENS = {
     OverlayKind.OUTLINE: _Pen("#7df9ff", _STROKES * 2),
     OverlayKind.ELLIPSE: _Pen("#7df9ff", "o"),
+    OverlayKind.REGION: _Pen("#ffff5f", "o"),
     OverlayKind.AXES: _Pen("#7df9ff", _STROKES * 2),
     OverlayKind.ARROW: _Pen("#ffafff", _HEADS),
     OverlayKind.SEARCH: _Pen("#ffff5f", ":"),

@@ -8,7 +8,7 @@ from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture, search_legend
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
-from interopt.session.pictures import FitPlot, Map, Search, Slices
+from interopt.session.pictures import FitPlot, Map, Profiles, Search, Slices
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
@@ -133,6 +133,18 @@ def _slices(display: Slices, width: int) -> Iterator[TextLine]:
             display.slices[first : first + across], across, width, 10 if count > 1 else PICTURE_HEIGHT
         )
     yield slices.KEY
+
+
+@lines_of.register
+def _profiles(display: Profiles, width: int) -> Iterator[TextLine]:
+    from interopt.render import profiles, slices
+
+    count, width = len(display.curves), min(width, 100)
+    across, height = slices.plots_across(count, width), 10 if count > 1 else PICTURE_HEIGHT
+    yield [("PROFILES", _HEADING), (f"   {profiles.title(display)}", MUTED)]
+    for first in range(0, count, across):
+        yield from profiles.side_by_side(display, display.curves[first : first + across], across, width, height)
+    yield from profiles.key(display, width)
 
 
 @lines_of.register

@@ -1,4 +1,4 @@
-"""The displays that picture the function: a line search, a map, slices and a fit. Values carry the user's sign."""
+"""The displays that picture the function: a line search, a map, slices, a fit and profiles. f has the user's sign."""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -38,6 +38,8 @@ class OverlayKind(Enum):
     # Closed lines.
     OUTLINE = auto()
     ELLIPSE = auto()
+    # The border of a confidence region, which may have gaps.
+    REGION = auto()
     # Straight lines, each from its first point to its second.
     AXES = auto()
     ARROW = auto()
@@ -121,7 +123,31 @@ class FitPlot(NamedTuple):
     x_is_date: bool = False
 
 
-Picture = Map | Slices | FitPlot
+class ProfileCurve(NamedTuple):
+    """The rise of f along a variable's profile, in squared standard errors, and the rise that its error predicts."""
+
+    name: str
+    xs: Vector
+    rises: Vector
+    parabola: Vector
+    best: float
+    # The interval, with NaN for an open end, and its ends in words.
+    ends: tuple[float, float]
+    end_texts: tuple[str, str]
+
+
+class Profiles(NamedTuple):
+    """An interval at this `level`, such as 95%, ends where a profile reaches `threshold`."""
+
+    curves: Sequence[ProfileCurve]
+    level: str
+    threshold: float
+    rise_name: str
+    # Whether the run has moved since.
+    is_stale: bool = False
+
+
+Picture = Map | Slices | FitPlot | Profiles
 
 
 class Redrawn(NamedTuple):

@@ -20,7 +20,7 @@ from interopt.session.displays import (
     Status,
     Tone,
 )
-from interopt.session.pictures import FitPlot, Map, Picture, Redrawn, Search, Slices
+from interopt.session.pictures import FitPlot, Map, Picture, Profiles, Redrawn, Search
 from interopt.tui.inspector import Inspector
 from interopt.tui.views.data import DataView
 from interopt.tui.views.plots import PlotView, ProgressView
@@ -144,7 +144,7 @@ class Panes:
                 self.view = self.home_view
         elif isinstance(event, Redrawn):
             self._take_redrawn(event)
-        elif isinstance(event, Map | Slices | FitPlot):
+        elif isinstance(event, Picture):
             self.home_view = self._showing(event, is_new=True)
             self._open(self.home_view)
         elif isinstance(event, Search):
@@ -187,7 +187,7 @@ class Panes:
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
         from interopt.tui.views.contour import MapView
-        from interopt.tui.views.pictures import FitView, SlicesView, SliceView
+        from interopt.tui.views.pictures import FitView, ProfilesView, SlicesView, SliceView
 
         self.home_tab = Tab.MAP if isinstance(picture, Map) else Tab.FIT if isinstance(picture, FitPlot) else Tab.SLICES
         if isinstance(picture, Map):
@@ -197,6 +197,10 @@ class Panes:
         if isinstance(picture, FitPlot):
             self.picture(FitView).show(picture)
             return self.picture(FitView)
+        if isinstance(picture, Profiles):
+            self._spans = {each.name: float(np.ptp(each.xs)) for each in picture.curves}
+            self.picture(ProfilesView).show(picture)
+            return self.picture(ProfilesView)
         self._spans = {each.name: float(np.ptp(each.xs)) for each in picture.slices}
         if len(picture.slices) == 1:
             self.picture(SliceView).show(picture.slices[0])

@@ -14,7 +14,19 @@ from interopt.render.figures.files import draw, drawn, image, saved
 from interopt.render.figures.scales import LinearScale
 from interopt.session.displays import Curve, Plot
 from interopt.session.exporting import DataPlot, Drawable, ScaledPlot
-from interopt.session.pictures import FitPlot, Forecast, Map, Overlay, OverlayKind, RunPath, Search, Slice, Slices
+from interopt.session.pictures import (
+    FitPlot,
+    Forecast,
+    Map,
+    Overlay,
+    OverlayKind,
+    ProfileCurve,
+    Profiles,
+    RunPath,
+    Search,
+    Slice,
+    Slices,
+)
 
 NAN, INF = np.nan, np.inf
 SHARES = np.linspace(0, 1, 9)
@@ -43,6 +55,7 @@ def every_picture(xs, ys, name="x"):
         DataPlot(name, name, name, xs, ys),
         FitPlot(name, name, xs, ys, (xs, ys[::-1]), True, ys, True, np.abs(ys / 4 - ys[0] / 4)),
         Slices([Slice(name, xs, ys, (xs[2], ys[2]), (xs[1], INF), False, SHARES > 0.7)]),
+        Profiles([ProfileCurve(name, xs, SHARES, SHARES * NAN, xs[2], (xs[1], NAN), ("1", "open"))], "95%", 0.8, "Δf"),
         Search(1, 1, xs, ys, xs[0], xs[3], False, [(xs[1], ys[1])], Forecast(name, [(xs[2], ys[2])], xs[2])),
         map_of(xs, np.tile(ys, (9, 1)), (name, name), overlays=[Overlay(OverlayKind.ARROW, name, [np.c_[xs, xs][:2]])]),
     ]

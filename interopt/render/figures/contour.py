@@ -41,6 +41,7 @@ _EQUALITY: dict[str, Any] = {"color": "#882255", "linewidth": 1.6, "linestyle": 
 _PENS: dict[OverlayKind, dict[str, Any]] = {
     OverlayKind.OUTLINE: {"color": BLUE},
     OverlayKind.ELLIPSE: {"color": BLUE, "linestyle": "--"},
+    OverlayKind.REGION: {"color": VERMILION, "linewidth": 1.8, "linestyle": "--"},
     OverlayKind.AXES: {"color": BLUE, "linestyle": "-."},
     OverlayKind.ARROW: {"color": VERMILION},
     OverlayKind.SEARCH: {"color": GREEN, "linestyle": ":"},

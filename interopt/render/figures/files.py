@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from interopt.render.figures import contour, convergence, fit, sections
+from interopt.render.figures import contour, convergence, fit, profiles, sections
 from interopt.render.figures.style import SIZE, settings
 
 # Without a date, the same picture gives the same file.
@@ -34,6 +34,7 @@ for _function in (
     convergence.draw_scaled_plot,
     fit.draw_data,
     fit.draw_fit,
+    profiles.draw_profiles,
     sections.draw_search,
     sections.draw_slices,
 ):

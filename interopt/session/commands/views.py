@@ -75,7 +75,8 @@ def _range(name: str, text: str) -> Range:
     return low, high
 
 
-def _is_allowed(session: Context, run: Run, what: str, evaluations: int) -> bool:
+def is_allowed(session: Context, run: Run, what: str, evaluations: int, *, is_rough: bool = False) -> bool:
+    """Ask whether to spend so many calls of a costly function: at most, or else roughly."""
     seconds = (
         evaluations * run.evaluator.caller.seconds_per_call / (getattr(run.evaluator.resources.workers, "count", 1))
     )
@@ -87,7 +88,9 @@ def _is_allowed(session: Context, run: Run, what: str, evaluations: int) -> bool
         else f"{max(seconds, 1):.0f} s"
     )
     session.say(
-        f"{what} takes up to {counted(evaluations, 'evaluation')}" + f", about {duration}" * (seconds > 0) + ".",
+        f"{what} takes {'roughly' if is_rough else 'up to'} {counted(evaluations, 'evaluation')}"
+        + f", about {duration}" * (seconds > 0)
+        + ".",
         Tone.WARNING,
     )
 
@@ -106,7 +109,7 @@ def _is_allowed(session: Context, run: Run, what: str, evaluations: int) -> bool
 
 def _draw(session: Context, run: Run, drawing: Drawing, line: str) -> None:
     side, is_open = costly_side(run, drawing.dimensions), False
-    if side and not _is_allowed(session, run, "The picture", drawing.evaluations(side)):
+    if side and not is_allowed(session, run, "The picture", drawing.evaluations(side)):
         return
 
     def show_refinement(picture: Map | Slices) -> None:
@@ -205,7 +208,7 @@ def check(session: Context, text: str) -> None:
         raise UserError("CHECK takes nothing after it.")
     run = session.run()
     is_costly = run.evaluator.caller.is_costly
-    if is_costly and not _is_allowed(session, run, "The check", evaluations_to_diagnose(run)):
+    if is_costly and not is_allowed(session, run, "The check", evaluations_to_diagnose(run)):
         return
     for display in check_reports.findings(run, diagnose(run)):
         session.show(display)

@@ -74,9 +74,7 @@ def _projected(shape: Shape, projection: _Projection, sides: Vector) -> Overlay:
             outline = projection.points(centre) + signs * projection.moves(half_widths)
             return Overlay(OverlayKind.OUTLINE, label, [outline])
         case Ellipsoid(label, centre, factor):
-            return Overlay(
-                OverlayKind.ELLIPSE, label, [projection.points(centre) + _ellipse(projection.rows(factor.T))]
-            )
+            return Overlay(OverlayKind.ELLIPSE, label, [projection.points(centre) + ellipse(projection.rows(factor.T))])
         case Axes(label, centre, directions, is_scaled):
             moves = projection.rows(directions)
             lengths = np.linalg.norm(moves / sides, axis=1)
@@ -89,7 +87,7 @@ def _projected(shape: Shape, projection: _Projection, sides: Vector) -> Overlay:
             return Overlay(OverlayKind.ARROW, label, [np.array([start, start + shadow])])
 
 
-def _ellipse(half_axes: Matrix) -> Matrix:
+def ellipse(half_axes: Matrix) -> Matrix:
     """The outline of the sums of the rows, under weights of unit length: an ellipsoid's shadow."""
     if not all_finite(half_axes):
         return np.zeros((0, 2))

@@ -12,7 +12,7 @@ from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.code import Measurement
 from interopt.problems.problem import Problem
 from interopt.session.drawings.overlays import overlays
-from interopt.session.pictures import Map, RunPath, Slice, Slices
+from interopt.session.pictures import Map, Overlay, RunPath, Slice, Slices
 
 Range = tuple[float, float]
 _SECONDS = 0.5
@@ -140,6 +140,8 @@ class MapDrawing(Drawing):
         self._first_run: Run | None = None
         # The constraints' rows on the picture's grid.
         self._rows = np.zeros((0, 0, 0))
+        # A confidence region, with the test of whether it holds for a run. While it does, it is the only overlay.
+        self.region: tuple[Overlay, Callable[[Run], bool]] | None = None
 
     def evaluations(self, side: int) -> int:
         return side * side
@@ -174,9 +176,11 @@ class MapDrawing(Drawing):
     def _overlaid(self, ground: Map, run: Run) -> Map:
         self._first_run = self._first_run or run
         picture = ground._replace(path=path_of(run, self.variables), value_here=run.row.f)
+        regions = [self.region[0]] if self.region and self.region[1](run) else []
         # A view of a run at another moment shares that run's history.
         if not self._runs or all(run.history is not each.history for each in (self._first_run, *self._runs.values())):
-            return picture._replace(overlays=overlays(run, self.variables, self.ranges), runs=(), runs_clause="")
+            drawn = regions or overlays(run, self.variables, self.ranges)
+            return picture._replace(overlays=drawn, runs=(), runs_clause="")
         paths = [
             RunPath(
                 number,
@@ -185,7 +189,7 @@ class MapDrawing(Drawing):
             )
             for number, each in self._runs.items()
         ]
-        return picture._replace(overlays=(), runs=paths, runs_clause=self._runs_clause)
+        return picture._replace(overlays=regions, runs=paths, runs_clause=self._runs_clause)
 
 
 class SliceDrawing(Drawing):

@@ -1,4 +1,4 @@
-"""The views of SLICE and of PLOT FIT."""
+"""The views of SLICE, PROFILE and PLOT FIT."""
 
 import math
 
@@ -7,12 +7,12 @@ from rich.text import Text
 from textual import events
 from textual.strip import Strip
 
-from interopt.render import slices
+from interopt.render import profiles, slices
 from interopt.render.chart import Chart
 from interopt.render.fit import fit_lines, fit_title
 from interopt.render.spans import CURSOR, TextLine
 from interopt.session.exporting import Drawable
-from interopt.session.pictures import FitPlot, Slice, Slices
+from interopt.session.pictures import FitPlot, Profiles, Slice, Slices
 from interopt.store.text import number, printable
 from interopt.tui.views.view import ChartView, View
 from interopt.tui.widgets.strips import strip_of
@@ -56,19 +56,11 @@ class FitView(_LinesView):
         return fit_lines(self._plot, *self.size) if self._plot else []
 
 
-class SlicesView(_LinesView):
+class _SmallPlotsView(_LinesView):
+    """A plot for each of several variables, in rows that scroll."""
+
     KEYS = (("↑ ↓", "scroll"), *_RUNNING_KEYS)
-    HINT = "The plots follow the run. SLICE and a variable's name enlarges one."
-    _slices = Slices(())
     _top = 0
-
-    def figure(self) -> Drawable | None:
-        return self._slices
-
-    def show(self, shown: Slices) -> None:
-        self._top *= len(shown.slices) == len(self._slices.slices)
-        self._slices, self.border_title = shown, "f along each variable, the others held"
-        self.redraw()
 
     def press(self, key: str) -> bool:
         if key in ("up", "down"):
@@ -82,19 +74,58 @@ class SlicesView(_LinesView):
     def on_mouse_scroll_down(self, event: events.MouseScrollDown) -> None:
         self.press("down")
 
-    def lines(self) -> list[TextLine]:
-        every, (width, height) = self._slices.slices, self.size
-        across = slices.plots_across(len(every), width)
-        rows = math.ceil(len(every) / across)
-        in_view = max(1, min(rows, (height - 1) // slices.LOWEST))
+    def band(self, chosen: slice, across: int, height: int) -> list[TextLine]:
+        """One row of plots."""
+        raise NotImplementedError
+
+    def plots(self, count: int, key: list[TextLine]) -> list[TextLine]:
+        width, height = self.size.width, self.size.height - len(key)
+        across = slices.plots_across(count, width)
+        rows = math.ceil(count / across)
+        in_view = max(1, min(rows, height // slices.LOWEST))
         self._top = max(min(self._top, rows - in_view), 0)
-        first, last = self._top * across, min((self._top + in_view) * across, len(every))
-        self.border_subtitle = f"{first + 1} to {last} of {len(every)}" if rows > in_view else ""
-        bands = (every[start : start + across] for start in range(first, last, across))
-        return [
-            *(line for band in bands for line in slices.side_by_side(band, across, width, (height - 1) // in_view)),
-            slices.KEY,
-        ]
+        first, last = self._top * across, min((self._top + in_view) * across, count)
+        self.border_subtitle = f"{first + 1} to {last} of {count}" if rows > in_view else ""
+        bands = (slice(start, start + across) for start in range(first, last, across))
+        return [*(line for band in bands for line in self.band(band, across, height // in_view)), *key]
+
+
+class SlicesView(_SmallPlotsView):
+    HINT = "The plots follow the run. SLICE and a variable's name enlarges one."
+    _slices = Slices(())
+
+    def figure(self) -> Drawable | None:
+        return self._slices
+
+    def show(self, shown: Slices) -> None:
+        self._top *= len(shown.slices) == len(self._slices.slices)
+        self._slices, self.border_title = shown, "f along each variable, the others held"
+        self.redraw()
+
+    def band(self, chosen: slice, across: int, height: int) -> list[TextLine]:
+        return slices.side_by_side(self._slices.slices[chosen], across, self.size.width, height)
+
+    def lines(self) -> list[TextLine]:
+        return self.plots(len(self._slices.slices), [slices.KEY])
+
+
+class ProfilesView(_SmallPlotsView):
+    HINT = "PROFILE and a name enlarges one. CONTOUR a, b shows the region of two."
+    _profiles = Profiles((), "", 1.0, "")
+
+    def figure(self) -> Drawable | None:
+        return self._profiles
+
+    def show(self, shown: Profiles) -> None:
+        self._top *= len(shown.curves) == len(self._profiles.curves)
+        self._profiles, self.border_title = shown, Text(f"Profiles: {profiles.title(shown)}")
+        self.redraw()
+
+    def band(self, chosen: slice, across: int, height: int) -> list[TextLine]:
+        return profiles.side_by_side(self._profiles, self._profiles.curves[chosen], across, self.size.width, height)
+
+    def lines(self) -> list[TextLine]:
+        return self.plots(len(self._profiles.curves), profiles.key(self._profiles, self.size.width))
 
 
 class SliceView(ChartView):

@@ -1,0 +1,60 @@
+"""Plots of profiles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from interopt.errors import shorten
+from interopt.render.axes import Axis
+from interopt.render.chart import Chart, wrapped_entries
+from interopt.render.spans import ACCENT, CURSOR, MUTED, TextLine, plain
+from interopt.session.pictures import ProfileCurve, Profiles
+from interopt.store.text import printable
+
+# The vertical axis reaches this many times the threshold.
+HEADROOM = 1.8
+_THRESHOLD, _END, _PARABOLA = "╌", "●", "·"
+
+
+def title(shown: Profiles) -> str:
+    """What the plots show."""
+    return f"{shown.rise_name} with the others free" + ", at an earlier point" * shown.is_stale
+
+
+def profile_chart(shown: Profiles, curve: ProfileCurve, width: int, height: int) -> Chart:
+    top = HEADROOM * shown.threshold
+    chart = Chart(Axis.around(curve.xs), Axis(0.0, top), width, height, margin=4)
+    # Between its columns, so that the dots stay apart and read as a lighter line than the profile, without colour too.
+    places = np.array([chart.position_at(column) for column in range(0, chart.columns, 2)])
+    level = chart.row_of(shown.threshold)
+    chart.put(level, 0, _THRESHOLD * chart.columns, MUTED)
+    for place, rise in zip(places, np.interp(places, curve.xs, curve.parabola), strict=True):
+        if rise <= top:
+            chart.put(chart.row_of(rise), chart.column_of(place), _PARABOLA, MUTED)
+    chart.draw(curve.xs, np.where(curve.rises <= top, curve.rises, np.nan), ACCENT)
+    for end in (each for each in curve.ends if np.isfinite(each)):
+        rise = min(float(np.interp(end, curve.xs, curve.rises)), top)
+        is_crossing = np.isclose(rise, shown.threshold, rtol=0.05)
+        chart.put(level if is_crossing else chart.row_of(rise), chart.column_of(end), _END, "bold")
+    chart.put(chart.row_of(0.0), chart.column_of(curve.best), "◆", CURSOR)
+    return chart
+
+
+def side_by_side(
+    shown: Profiles, curves: Sequence[ProfileCurve], across: int, width: int, height: int
+) -> list[TextLine]:
+    """One row of small plots, each under its variable's name and interval."""
+    each = width // across
+    lines: list[TextLine] = [[] for _ in range(height)]
+    for curve in curves:
+        chart = profile_chart(shown, curve, each - 1, height - 1)
+        label = shorten(f"{printable(curve.name)}: {' to '.join(curve.end_texts)}", max(each - 2, 2))
+        indent = min(chart.margin, each - 1 - len(label))
+        for line, part in zip(lines, [[(" " * indent + label, "bold")], *chart.lines], strict=False):
+            line += [*part, (" " * (each - len(plain(part))), "")]
+    return lines
+
+
+def key(shown: Profiles, width: int) -> list[TextLine]:
+    entries = [("◆", CURSOR, "best"), (_END, "bold", "end"), (_THRESHOLD * 2, MUTED, shown.level)]
+    return wrapped_entries([*entries, (f"{_PARABOLA} {_PARABOLA}", MUTED, "parabola of ERRORS")], width)
