@@ -55,7 +55,6 @@ def every_picture(xs, ys, name="x"):
         DataPlot(name, name, name, xs, ys),
         FitPlot(name, name, xs, ys, (xs, ys[::-1]), True, ys, True, np.abs(ys / 4 - ys[0] / 4)),
         Slices([Slice(name, xs, ys, (xs[2], ys[2]), (xs[1], INF), False, SHARES > 0.7)]),
-        Profiles([ProfileCurve(name, xs, SHARES, SHARES * NAN, xs[2], (xs[1], NAN), ("1", "open"))], "95%", 0.8, "Δf"),
         Search(1, 1, xs, ys, xs[0], xs[3], False, [(xs[1], ys[1])], Forecast(name, [(xs[2], ys[2])], xs[2])),
         map_of(xs, np.tile(ys, (9, 1)), (name, name), overlays=[Overlay(OverlayKind.ARROW, name, [np.c_[xs, xs][:2]])]),
     ]
@@ -235,3 +234,13 @@ def test_the_ticks_of_small_slices_do_not_overlap(ends):
 def test_the_key_of_a_flat_map_gives_its_value():
     figure, _ = drawn(map_of(SHARES, np.zeros((9, 9))))
     assert [label.get_text() for label in figure.axes[1].get_yticklabels()] == ["0"]
+
+
+@pytest.mark.parametrize("extent", RANGES)
+def test_a_profile_fills_its_axes_at_any_scale(extent):
+    xs = between(*extent)
+    curve = ProfileCurve("$x", xs, SHARES, SHARES * NAN, xs[2], (xs[1], NAN), ("1", "open"))
+    figure, _ = drawn(Profiles([curve], "95%", 0.8, "Δf"))
+    assert saved(figure, "svg")
+    across = shares_in(figure.axes[0], line_named(figure, "profile"))[:, 0]
+    assert 0 <= across[0] < 0.1 < 0.9 < across[-1] <= 1
