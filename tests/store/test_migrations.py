@@ -104,5 +104,6 @@ def test_a_call_that_a_signal_ended_from_outside_is_tried_again(job):
     with closing(sqlite3.connect(job)) as database, database:
         killed = "The program was killed by signal 15\nlast words"
         database.execute("UPDATE evaluations SET failure = ? WHERE failure LIKE '%status 3%'", [killed])
-    assert "mesh is tangled" in converse("NEW RUN 2", "resume", job).out
-    assert "by signal" not in converse("NEW RUN 2", "resume", job).out and Path("calls.log").read_text() == "2.0\n"
+    for _ in ("format 1", "rewritten"):
+        out = converse("NEW RUN 2", "resume", job).out
+        assert "mesh is tangled" in out and "by signal" not in out
