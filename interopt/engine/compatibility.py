@@ -43,4 +43,4 @@ def _check_without_matrix(problem: Problem) -> None:
             "Use L-BFGS, which takes bounds as they are, and other constraints by SUMT."
         )
     if isinstance(problem.code, Measurement):
-        raise UserError(f"AUTO needs SIMPLEX for measurements, {limit}, and this problem has {problem.size:,}.")
+        raise UserError(f"AUTO needs TRUST for measurements, {limit}, and this problem has {problem.size:,}.")

@@ -95,12 +95,15 @@ class Stepper:
         if self._method.starts_with_gradient(tools):
             seen = tools.with_gradient(seen)
             point = free.from_method(seen)
+        tools.searcher.counters = tools.searcher.counters._replace(reach=FIRST_REACH)
+        memory = self._method.start(seen, tools)
+        if point.gradient is None and memory.point.gradient is not None and (memory.point.x == seen.x).all():
+            point = free.from_method(memory.point)
         has_iterated, self.gradient_at_start = state.sub_iteration > 0, point.gradient
         self.restart = Note(reason, NoteKind.RESTART) if has_iterated else None
-        tools.searcher.counters = tools.searcher.counters._replace(reach=FIRST_REACH)
         return state._replace(
             point=point,
-            method_state=self._method.start(seen, tools),
+            method_state=memory,
             setup=self._objective.setup,
             sub_iteration=0,
             restarts=state.restarts + has_iterated,

@@ -1,10 +1,12 @@
 """What happens once a stopping rule holds: the verdict, and the method's chance to go on from what it found."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from interopt.engine import divergence, stops
+from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.history import History
 from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, StopCode, Termination
@@ -39,7 +41,13 @@ class Terminator:
             return state._replace(termination=Termination(stop, self._at_target(state)))
         objective, method, memory = self._objective, self._method, state.method_state
         may_resume = has_stepped and stop.code is None and method.has_own_test and not objective.penalty.is_penalized
-        verdict = self._judged(state, may_polish=may_resume)
+        judge = partial(self._judged, state, may_polish=may_resume)
+        try:
+            acting = method.acting(memory) if memory is not None and has_stepped else None
+            verdict = acting[0].verdict(acting[1], judge, self.tools) if acting else judge()
+        except BudgetSpent as cause:
+            cause.is_in_verdict = True
+            raise
         if memory is not None and may_resume:
             if verdict.polished:
                 point = objective.penalty.apply(verdict.polished)

@@ -30,6 +30,7 @@ class Remedy(Enum):
     LIFT_EVALUATION_LIMIT = auto()
     LIFT_TARGET = auto()
     RAISE_BUDGET = auto()
+    REDUCE_NOISE = auto()
     # With a parameter's name and its value.
     SET_PARAMETER = auto()
 

@@ -4,7 +4,7 @@ import math
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -14,10 +14,15 @@ from interopt.methods.base import Handles, Method, Progress, State
 from interopt.methods.gradient.nonsmooth import NonsmoothBFGS
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
-from interopt.methods.tools import Constraints, Hessians, Residuals, Tools, Traits
+from interopt.methods.tools import Calls, Constraints, Hessians, Residuals, Tools, Traits
+from interopt.methods.trust import suitability
+from interopt.methods.trust.parameters import BATCH, PRIOR, RADIUS
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Matrix, all_finite
 from interopt.problems.limits import MATRIX_VARIABLES
+
+if TYPE_CHECKING:
+    from interopt.methods.trust.method import Trust
 
 _NONSMOOTH = NonsmoothBFGS.name
 _INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH: NonsmoothBFGS()}, cast("Any", METHODS))
@@ -68,12 +73,12 @@ def _is_dense_fit(point: Point, tools: Tools) -> bool:
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
-    """The method's name, and the same with the reason."""
+    """The method's name, and the same with the reason, where TRUST is not the one."""
     traits = tools.use(Traits)
     if len(point.constraints):
         return "SQP", "SQP, for the constraints"
     if traits.is_measured:
-        return "SIMPLEX", "SIMPLEX, whose steps are long enough to measure"
+        return "SIMPLEX", "SIMPLEX, whose points were measured"
     if _is_dense_fit(point, tools):
         return "LM", "LM, for the fit"
     if len(point.x) > _MOST_FOR_A_MATRIX:
@@ -83,10 +88,24 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
     return "BFGS", f"BFGS, with {'the exact gradient' if traits.has_exact_gradient else 'differences'}"
 
 
+def _reason_for_trust(point: Point, tools: Tools) -> str:
+    """Empty if there is none. Measurements that were made for another method go on with it, or they would be lost."""
+    if tools.use(Traits).is_measured:
+        measured = tools.use(Calls).measured_at()[: tools.value_of(PRIOR) or None]
+        if suitability.were_measured_for_another(point, measured, tools):
+            return ""
+    return suitability.reason_for_trust(point, tools)
+
+
+def _trust() -> "Trust":
+    return cast("Trust", METHODS["TRUST"])
+
+
 class Automatic(Method[AutoState]):
-    """Picks SQP for constraints, LM for a fit, SIMPLEX for measurements, L-BFGS above 300 variables, NEWTON if you give
-    a Hessian, and otherwise BFGS. When that ends or crawls, AUTO asks for the verdict and acts on it: it goes on with
-    the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
+    """Picks SQP for constraints, LM for a fit, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise
+    BFGS. But it picks TRUST for measurements, and where there is no gradient and the budget is tight, or the first
+    calls show rounding or noise. When the method ends or crawls, AUTO asks for the verdict and acts on it: it goes on
+    with the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
     noise, follows a kink by BFGS with a weak Wolfe search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on
     a plateau, it starts once more: with short steps, or for a fit from a start that the data suggest. It says what it
     did, and gives up after three tries that gain nothing.
@@ -94,8 +113,8 @@ class Automatic(Method[AutoState]):
 
     name = "AUTO"
     summary = "picks, checks and switches; what SOLVE uses"
-    parameters = (TOLERANCE,)
-    needs = (Traits, Constraints, Hessians, Residuals)
+    parameters = (TOLERANCE, RADIUS, BATCH, PRIOR)
+    needs = (Traits, Constraints, Calls, Hessians, Residuals)
     usual_line_search = "WOLFE"
     uses_gradient = True
     has_own_test = True
@@ -103,10 +122,11 @@ class Automatic(Method[AutoState]):
     last_advice = Advice(Remedy.INSPECT)
 
     def start(self, point: Point, tools: Tools) -> AutoState:
-        inner_name, words = _first_choice(point, tools)
-        return AutoState(
-            point, inner_name, _INNER_METHODS[inner_name].start(point, tools), (f"used {words}",), point, point.f
-        )
+        reason = _reason_for_trust(point, tools)
+        inner_name, words = ("TRUST", f"TRUST, {reason}") if reason else _first_choice(point, tools)
+        method = _INNER_METHODS[inner_name]
+        inner = method.start(tools.with_gradient(point) if method.uses_gradient else point, tools)
+        return AutoState(inner.point, inner_name, inner, (f"used {words}",), inner.point, inner.point.f)
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
@@ -130,7 +150,11 @@ class Automatic(Method[AutoState]):
         return _INNER_METHODS[after.inner_name].progress(earlier, later)
 
     def starts_with_gradient(self, tools: Tools) -> bool:
-        return not tools.use(Traits).is_measured or bool(len(tools.use(Constraints).equality))
+        """Of a black box, AUTO first finds out whether differences are worth their calls."""
+        return not (tools.use(Traits).is_black_box or tools.use(Traits).is_measured)
+
+    def has_fitted_point(self, state: AutoState) -> bool:
+        return _INNER_METHODS[state.inner_name].has_fitted_point(state.inner)
 
     def needs_gradient(self, state: AutoState) -> bool:
         return _INNER_METHODS[state.inner_name].uses_gradient
@@ -170,13 +194,25 @@ class Automatic(Method[AutoState]):
 
 
 def _checkpoint_period(state: AutoState) -> int:
-    """Iterations in which a healthy method gains visibly: some for each variable, and ten times more at kinks."""
-    return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name in ("SIMPLEX", _NONSMOOTH) else 1)
+    """Iterations in which a healthy method gains visibly: some for each variable, and ten times more if f is rough."""
+    return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name in ("SIMPLEX", "TRUST", _NONSMOOTH) else 1)
 
 
 def _resumed(state: AutoState, inner_name: str, verdict: Verdict, tools: Tools) -> AutoState:
-    inner = _INNER_METHODS[inner_name].start_with(verdict.lower or state.point, verdict.inverse_hessian_factor, tools)
-    return _with_inner(state, inner_name, inner, _event_for(verdict), tools)
+    point, event = verdict.lower or state.point, _event_for(verdict)
+    if inner_name == state.inner_name == "TRUST":
+        inner: SelfTerminatingState = _trust().moved_to(cast("Any", state.inner), point)
+    else:
+        inner = _INNER_METHODS[inner_name].start_with(point, verdict.inverse_hessian_factor, tools)
+    if inner_name == "TRUST" and verdict.stall_cause is StallCause.NOISE:
+        event = "found noise in f" * (state.inner_name != "TRUST")
+    return _with_inner(state, inner_name, inner, event, tools)
+
+
+def _defies_differences(state: AutoState, verdict: Verdict) -> bool:
+    """Whether TRUST is at work on a function that has shown rounding, noise or failures."""
+    is_rough = verdict.stall_cause in (StallCause.NOISE, StallCause.EDGE)
+    return state.inner_name == "TRUST" and (is_rough or _trust().is_rough(cast("Any", state.inner)))
 
 
 def _second_attempt(state: AutoState, verdict: Verdict, tools: Tools) -> AutoState | None:
@@ -185,6 +221,8 @@ def _second_attempt(state: AutoState, verdict: Verdict, tools: Tools) -> AutoSta
     A long early step often lands on a plateau that short ones would have passed by.
     """
     point, first = state.point, state.first_endpoint
+    if _defies_differences(state, verdict):
+        return None
     is_stuck = verdict.stall_cause in (StallCause.PLATEAU, StallCause.EDGE) and point.f < state.origin.f
     if first is None and _is_dense_fit(point, tools) and (other := _other_start_for_a_fit(state, verdict, tools)):
         inner_name, event = _first_choice(other, tools)[0], "started again from values that the data suggest"
@@ -243,7 +281,12 @@ def _with_inner(state: AutoState, inner_name: str, inner: SelfTerminatingState, 
 
 
 def _next_method(state: AutoState, verdict: Verdict, fruitless: int, tools: Tools) -> str | None:
-    point = state.point
+    point, traits = state.point, tools.use(Traits)
+    if _defies_differences(state, verdict):
+        return "TRUST" if verdict.lower is not None else None
+    is_for_models = traits.is_black_box and traits.is_costly and len(point.x) <= suitability.MOST_FOR_MODELS
+    if verdict.stall_cause is StallCause.NOISE and is_for_models and not traits.is_measured:
+        return "TRUST"
     usual = _first_choice(point, tools)[0]
     usual = "BFGS" if usual == "NEWTON" or (usual == "LM" and fruitless) else usual
     is_rough = verdict.stall_cause in (StallCause.KINK, StallCause.EDGE) or (

@@ -1,5 +1,6 @@
 """What a method is: `start` and `step` on an immutable state, and what it declares about itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import Any, ClassVar, Generic, TypeVar
@@ -122,6 +123,10 @@ class Method(Generic[S]):
     def account(self, state: S) -> str:
         """What the method chose to do, if it makes choices."""
         return ""
+
+    def verdict(self, state: S, judge: Callable[[], Verdict], tools: Tools) -> Verdict:
+        """The verdict where the method has ended. `judge` probes f for one. A method may claim less, but never more."""
+        return judge()
 
     def resume(self, state: S, verdict: Verdict, tools: Tools) -> S | None:
         """A state to go on from, given the verdict on the point where the method ended."""

@@ -97,6 +97,18 @@ class Traits(Protocol):
         """Whether a person measures f, and so cannot take tiny steps."""
 
     @property
+    def is_black_box(self) -> bool:
+        """Whether f gives nothing but values, and the user has not chosen a step for its differences."""
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether f is a program, a simulator or a measurement, or has a budget."""
+
+    @property
+    def calls_left(self) -> float:
+        """Of the budget; infinity without one."""
+
+    @property
     def verdict_can_polish(self) -> bool:
         """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
 
@@ -115,6 +127,22 @@ class Constraints(Protocol):
 
     def interior_point(self, x: Vector) -> Vector | None:
         """A point near x and strictly inside the inequalities, found without a call of f."""
+
+
+class Calls(Protocol):
+    """For a method that wastes no call. The points have no penalty, and a failed one has an f of infinity."""
+
+    def known(self) -> list[Point]:
+        """The run's latest calls, but none that was undone or made for a picture: a replay would not have those."""
+
+    def measured_at(self) -> list[Vector]:
+        """Where a person has measured f, in the order given."""
+
+    def measured(self, count: int) -> list[Point]:
+        """The points of the first so many measurements. Nothing is asked or counted."""
+
+    def ahead_of_time(self, x: Vector) -> Point:
+        """As `Tools.at`, and the iteration's next request for that point costs nothing."""
 
 
 class Hessians(Protocol):

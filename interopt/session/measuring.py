@@ -1,10 +1,13 @@
-"""The dialogue of `MINIMIZE ASK`, and what is said when a program fails."""
+"""The dialogue of `MINIMIZE ASK`, what TRUST is told of the session, and what is said when a program fails."""
 
 import math
 
 from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.interrupts import Dropped
+from interopt.engine.run import Run
 from interopt.errors import listing
+from interopt.methods.parameters import Parameter
+from interopt.methods.trust.parameters import BATCH, PRIOR
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
 from interopt.problems.numbers import exact, parse_number
@@ -54,6 +57,34 @@ def _warn_if_scripted(session: Context, place: str) -> None:
         session.show(Alert(f"WARNING: the script ends at an {remedy}", Tone.WARNING))
     elif dialogue.held and dialogue.held.script:
         session.say(f"WARNING: the script goes on past an {remedy}", Tone.WARNING)
+
+
+def state_what_trust_needs(session: Context, run: Run, *, restarts: bool) -> None:
+    """Turn the measurements so far and the number of workers into settings, which a saved script then holds.
+
+    A script gives the same iterates with any number of workers, so BATCH is set only for a command that was typed.
+    """
+    job, line, settings = session.job, session.dialogue.line, session.job.settings
+    if BATCH not in settings.method.parameters or line.is_saved:
+        return
+    workers, stated = job.resources.workers, settings.parameters.get(settings.method_name, {})
+    if isinstance(run.problem.code, Measurement):
+        count = len(job.measured)
+        if (restarts or run.current_method_state is None) and count != stated.get(PRIOR.name):
+            _state(session, PRIOR, count)
+        return
+    # Beyond a point for each slope, a batch teaches the models little more.
+    count = min(workers.count, run.problem.size + 1, int(BATCH.highest)) if workers and run.problem.code else 1
+    if count > 1 and run.problem.gradient is None and not line.script and BATCH.name not in stated:
+        _state(session, BATCH, count)
+        session.say(f"SET BATCH={count}: if TRUST runs, it gives the workers so many points at a time.", Tone.HINT)
+
+
+def _state(session: Context, parameter: Parameter, value: int) -> None:
+    settings = session.job.settings
+    own = {**settings.parameters.get(settings.method_name, {}), parameter.name: value}
+    session.job.configure(parameters={**settings.parameters, settings.method_name: own})
+    session.journal.add(f"SET {parameter.name}={value}")
 
 
 class FailureReports:

@@ -44,6 +44,8 @@ class MethodObjective:
         # Whether the method sees the problem as it is stated.
         self.is_plain = not (self.free_variables.has_fixed or self.penalty.is_penalized)
         self.differencing = Differencing()
+        # The calls of the committed iterations, as `RunState` has them.
+        self.known: Matrix | None = None
         # The method's own, which guides the differences.
         self.inverse_hessian_factor: Matrix | None = None
         self._method = settings.method
@@ -56,10 +58,16 @@ class MethodObjective:
         """Take up the penalty and the differences as an iteration left them."""
         self.penalty.penalty_state = state.penalty_state if state.setup == self.setup else self._first_penalty_state
         self.differencing, self.inverse_hessian_factor, self._latest_full = state.differencing, None, None
+        self.known = state.known
 
     @property
     def has_exact_gradient(self) -> bool:
         return self._trusts_derivatives and self.evaluator.problem.gradient is not None
+
+    @property
+    def has_chosen_step(self) -> bool:
+        """Whether G$PAR gives the step of the differences."""
+        return isinstance(self._gradient_setting, int)
 
     @property
     def _trusts_derivatives(self) -> bool:
@@ -69,7 +77,7 @@ class MethodObjective:
     @property
     def can_switch_to_central(self) -> bool:
         """Whether forward differences are in use that the user did not ask for."""
-        automatic = not self.has_exact_gradient and not isinstance(self._gradient_setting, int)
+        automatic = not self.has_exact_gradient and not self.has_chosen_step
         return self._method.uses_gradient and automatic and not self.differencing.central
 
     @property

@@ -1,17 +1,22 @@
 """The services that `methods.tools` describes. Listing one in `SERVICES` lets a method ask for it."""
 
+import math
 from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
 
 from interopt.engine.derivatives.hessians import hessian
+from interopt.engine.evaluation.budget import as_points
 from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import MOST_RECENT
 from interopt.engine.tools.objective import MethodObjective
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.point import Point
-from interopt.methods.tools import Constraints, Hessians, PenaltyWeight, Plugins, Residuals, Traits
+from interopt.methods.tools import Calls, Constraints, Hessians, PenaltyWeight, Plugins, Residuals, Traits
 from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.scales import variable_scales
-from interopt.problems.code import Measurement
+from interopt.problems.code import Measurement, PythonCode
 
 
 class _Service:
@@ -20,7 +25,7 @@ class _Service:
 
 
 class _Traits(Traits):
-    first_value, has_hessian, is_fit, is_measured = 0.0, False, False, False
+    first_value, has_hessian, is_fit, is_measured, is_black_box = 0.0, False, False, False, False
 
     def __init__(self, objective: MethodObjective) -> None:
         self._objective, problem = objective, objective.evaluator.problem
@@ -28,6 +33,15 @@ class _Traits(Traits):
         self.has_hessian = problem.hessian is not None and not problem.from_formula
         self.is_fit = problem.fit is not None and not objective.penalty.is_penalized
         self.is_measured = isinstance(problem.code, Measurement)
+        self.is_black_box = problem.gradient is None and problem.fit is None and not objective.has_chosen_step
+
+    @property
+    def is_costly(self) -> bool:
+        return self.calls_left < math.inf or not isinstance(self._objective.evaluator.problem.code, PythonCode | None)
+
+    @property
+    def calls_left(self) -> float:
+        return self._objective.evaluator.budget.left
 
     @property
     def has_exact_gradient(self) -> bool:
@@ -57,6 +71,36 @@ class _Constraints(_Service, Constraints):
         scales = variable_scales(x, self._objective.origin.x)
         tries = (nearest_feasible(self._objective.derivatives, x, scales, margin) for margin in MARGINS)
         return next((self._free.free_part(found) for found in tries if found is not None), None)
+
+
+class _Calls(_Service, Calls):
+    def known(self) -> list[Point]:
+        problem = self._evaluator.problem
+        points = [*as_points(self._objective.known, problem.size), *self._evaluator.record.all_points()]
+        return [self._free.for_method(each) for each in points if problem.bounds.contain(each.x)]
+
+    def measured_at(self) -> list[Vector]:
+        return [self._free.free_part(x) for x, _ in self._measurements(None)]
+
+    def measured(self, count: int) -> list[Point]:
+        evaluator, points = self._evaluator, []
+        with evaluator.uncounted():
+            for x, value in self._measurements(count):
+                constraints = evaluator.constraints(x)
+                f = evaluator.problem.sign * value if math.isfinite(value + constraints.sum()) else math.inf
+                points.append(self._free.for_method(Point(x, f, f, constraints)))
+        return points
+
+    def ahead_of_time(self, x: Vector) -> Point:
+        point = self._objective.at(x)
+        self._evaluator.record.hold([self._free.from_method(point)])
+        return point
+
+    def _measurements(self, count: int | None) -> list[tuple[Vector, float]]:
+        """Those among the first so many that lie within the bounds, and so agree with the fixed variables."""
+        problem = self._evaluator.problem
+        pairs = ((np.array(x), value) for x, value in islice(self._evaluator.resources.measured().items(), count))
+        return [(x, value) for x, value in pairs if len(x) == problem.size and problem.bounds.contain(x)]
 
 
 class _Hessians(_Service, Hessians):
@@ -101,6 +145,7 @@ class _Plugins(_Service, Plugins):
 SERVICES: dict[type, Callable[[MethodObjective], object]] = {
     Traits: _Traits,
     Constraints: _Constraints,
+    Calls: _Calls,
     Hessians: _Hessians,
     Residuals: _Residuals,
     PenaltyWeight: _PenaltyWeight,

@@ -82,12 +82,15 @@ class Simplex(SelfTerminatingMethod[SimplexState]):
         return [f"{opening}, to f = {value(reflected)}. {outcome}", spread]
 
 
-def _first_simplex(point: Point, tools: Tools) -> list[Point]:
-    x, bounds = point.x, tools.bounds
+def first_corners(x: Vector, tools: Tools) -> list[Vector]:
+    bounds = tools.bounds
     edges, above, below = tools.value_of(FIRST_SIZE) * tools.scales(x), bounds.upper - x, x - bounds.lower
     edges = np.where((above >= edges) | (above >= below), np.minimum(edges, above), -np.minimum(edges, below))
-    corners = [bounds.clip(x + edges * axis(index, len(x))) for index in range(len(x))]
-    return sorted([point, *tools.at_each(corners)], key=_BY_VALUE)
+    return [bounds.clip(x + edges * axis(index, len(x))) for index in range(len(x))]
+
+
+def _first_simplex(point: Point, tools: Tools) -> list[Point]:
+    return sorted([point, *tools.at_each(first_corners(point.x, tools))], key=_BY_VALUE)
 
 
 def _improved(vertices: list[Point], tools: Tools) -> list[Point]:

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Matrix, Vector, axis, norm, norm_inf
 from interopt.numerics.bounds import Bounds
 
-RADIUS = Parameter("RADIUS", 0.5, "the first radius, as a share of each variable's size or of half its range", 0)
 # Bounds further apart than so many sizes of their variable are a formality, and no guide to its scale.
 _WIDEST_RANGE = 20.0
 # A variable that starts on a bound of 0 has no size of its own, so a wider range is believed.

@@ -11,9 +11,9 @@ import numpy as np
 
 from interopt.methods.tools import Constraints, Tools
 from interopt.methods.trust.descent import best_row, descent, merits
-from interopt.methods.trust.design import RADIUS
 from interopt.methods.trust.learning import relearnt_sizes
 from interopt.methods.trust.models import Models
+from interopt.methods.trust.parameters import RADIUS
 from interopt.methods.trust.state import DESCENT, DESIGN, START, TrustState
 from interopt.numerics.arrays import Matrix, Vector, norm
 from interopt.numerics.bounds import Bounds

@@ -1,26 +1,26 @@
 """After Powell's BOBYQA (2009), Ragonneau and Zhang's COBYQA (2022), and Conn, Scheinberg and Vicente (2009)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from interopt.methods.base import Handles, Progress
-from interopt.methods.beliefs import Ellipsoid, Points, Shape, Trials
-from interopt.methods.parameters import Parameter
+from interopt.methods.beliefs import Ellipsoid, Outlook, Points, Shape, Trials
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod
-from interopt.methods.tools import Constraints, Tools, Traits
-from interopt.methods.trust import design, experiment, explanation
+from interopt.methods.tools import Calls, Constraints, Tools, Traits
+from interopt.methods.trust import design, experiment, explanation, judgement, outlook
 from interopt.methods.trust.descent import best_row
 from interopt.methods.trust.iteration import Iteration
 from interopt.methods.trust.learning import trimmed
 from interopt.methods.trust.models import Models
+from interopt.methods.trust.parameters import BATCH, PRIOR, RADIUS
 from interopt.methods.trust.state import DESIGN, START, TrustState, outputs_of
 from interopt.methods.verdict import Verdict
+from interopt.numerics.arrays import EPSILON
 
-BATCH = Parameter("BATCH", 1, "the points that an iteration proposes, for workers to call side by side", 1, 100)
 # The first radius, as a share of the distance over which f is guessed to be quadratic.
 _FIRST_REACH = 0.3
 
@@ -38,8 +38,8 @@ class Trust(SelfTerminatingMethod[TrustState]):
 
     name = "TRUST"
     summary = "models in a trust region, for costly or noisy calls"
-    parameters = (design.RADIUS, BATCH, TOLERANCE)
-    needs = (Traits, Constraints)
+    parameters = (RADIUS, BATCH, PRIOR, TOLERANCE)
+    needs = (Traits, Constraints, Calls)
     handles = Handles.EVERYTHING
     uses_gradient = False
     uses_line_search = False
@@ -47,11 +47,13 @@ class Trust(SelfTerminatingMethod[TrustState]):
     keeps_points = True
 
     def start(self, point: Point, tools: Tools) -> TrustState:
-        return self.start_from(point, (), tools)
+        calls = tools.use(Calls)
+        measured = calls.measured(tools.value_of(PRIOR)) if tools.use(Traits).is_measured else []
+        return self.start_from(point, [*calls.known(), *measured], tools)
 
     def start_from(self, point: Point, known: Sequence[Point], tools: Tools) -> TrustState:
         """A start that builds on calls made already, failed ones too, and at the best of them. It makes no call."""
-        outputs, radius = outputs_of(point), float(tools.value_of(design.RADIUS))
+        outputs, radius = outputs_of(point), float(tools.value_of(RADIUS))
         is_measured = tools.use(Traits).is_measured
         units = design.first_units(point.x, tools.scales(point.x), tools.bounds, is_measured=is_measured)
         state = TrustState(
@@ -84,11 +86,28 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return Progress.SETTLED if after.is_settled else Progress.WORKING
 
     def resume(self, state: TrustState, verdict: Verdict, tools: Tools) -> TrustState | None:
-        """It keeps its calls, and goes on in a region that reaches back to where it had stopped."""
-        if (fresh := super().resume(state, verdict, tools)) is None:
+        if verdict.lower is None or (fresh := super().resume(state, verdict, tools)) is None:
             return None
-        radius = max(state.radius, 2 * math.hypot(*np.linalg.solve(state.axes, fresh.point.x - state.point.x)))
-        return replace(state, point=fresh.point, radius=radius, retries=fresh.retries, is_settled=False, idle_calls=0)
+        return replace(self.moved_to(state, verdict.lower), retries=fresh.retries)
+
+    def verdict(self, state: TrustState, judge: Callable[[], Verdict], tools: Tools) -> Verdict:
+        return judgement.of_experiment() if state.is_measured else judgement.within_noise(judge(), state, tools)
+
+    def moved_to(self, state: TrustState, point: Point) -> TrustState:
+        """It keeps its calls, and goes on in a region that reaches back to where it had stopped."""
+        radius = max(state.radius, 2 * math.hypot(*np.linalg.solve(state.axes, point.x - state.point.x)))
+        return replace(state, point=point, radius=radius, is_settled=False, idle_calls=0)
+
+    def outlook(self, state: TrustState, tools: Tools) -> Outlook | None:
+        return outlook.outlook(_with_its_point(state), tools) if outlook.has_models(state) else None
+
+    def has_fitted_point(self, state: TrustState) -> bool:
+        return bool(state.noise[:, 0].any())
+
+    def is_rough(self, state: TrustState) -> bool:
+        """Whether any output has shown rounding or noise."""
+        models = Models(_with_its_point(state))
+        return bool((models.errors > EPSILON * np.abs(models.base)).any())
 
     def diagnostics(self, state: TrustState) -> dict[str, float]:
         return {"RADIUS": state.radius, "POINTS": len(state.xs), "NOISE": explanation.noise_of_f(state)}

@@ -1,10 +1,12 @@
 """What TRUST's models say, at no cost in calls: the outputs anywhere, the best point, and whether to go on."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from interopt.methods.beliefs import Outlook
 from interopt.methods.tools import Constraints, Tools, Traits
 from interopt.methods.trust.descent import descent, is_infeasible, merit_error
 from interopt.methods.trust.design import rim
@@ -12,12 +14,15 @@ from interopt.methods.trust.experiment import AT_EDGE, dialled
 from interopt.methods.trust.learning import learnt
 from interopt.methods.trust.models import Models
 from interopt.methods.trust.state import TrustState
-from interopt.numerics.arrays import Matrix, Vector, norm
+from interopt.numerics.arrays import Mask, Matrix, Vector, axis, norm
+from interopt.numerics.bounds import Bounds
 
 # A gain below this share of what the run has gained is not worth a costly call.
 _WORTHWHILE_SHARE = 1e-4
 # The steps of learning that suit the models to a wider region.
 _REFITS = 10
+# The settings that are tried to each side of the best one, across the region.
+_SETTINGS = 20
 
 
 class Prediction(NamedTuple):
@@ -25,19 +30,6 @@ class Prediction(NamedTuple):
 
     outputs: Matrix
     deviations: Matrix
-
-
-class Outlook(NamedTuple):
-    """The models' best point in the region, which need not have been called."""
-
-    x: Vector
-    f: float
-    # The standard deviation of that f, and of one call's rounding and noise.
-    deviation: float
-    noise: float
-    # How much better it is than the state's point, with the violations weighed in.
-    gain: float
-    more_calls_may_pay: bool
 
 
 def has_models(state: TrustState) -> bool:
@@ -72,4 +64,19 @@ def outlook(state: TrustState, tools: Tools) -> Outlook:
     is_held_back = norm(step.z) >= AT_EDGE * models.reach and step.gain > 2 * error
     may_pay = step.gain + max(float(hopes.max()), 0.0) > worthwhile or is_held_back or is_infeasible(models, equality)
     deviation = float(models.deviations(zs)[0, 0])
-    return Outlook(xs[0], f, deviation, float(models.errors[0]), step.gain, may_pay and not state.is_settled)
+    ranges = _as_good(xs[0], deviation, models, bounds, equality) if state.is_measured else None
+    return Outlook(xs[0], f, deviation, float(models.errors[0]), step.gain, may_pay and not state.is_settled, ranges)
+
+
+def _as_good(best: Vector, deviation: float, models: Models, bounds: Bounds, equality: Mask) -> Matrix:
+    """For each variable alone: the feasible settings round the best whose fitted f is within `deviation` of it."""
+    shares, ranges = np.linspace(0, 1, _SETTINGS + 1)[1:, None], np.column_stack([best, best])
+    lowest = models.changes(models.z(best[None]))[0, 0]
+    for index, side in product(range(len(best)), (0, 1)):
+        moves = (2 * side - 1) * shares * models.state.half_widths * axis(index, len(best))
+        xs = dialled(bounds.clip(best + moves), models.state, bounds)
+        outputs = models.rises(models.z(xs))
+        is_as_good = (outputs[:, 0] <= lowest + deviation) & (outputs[:, 1:][:, ~equality] >= 0).all(axis=1)
+        if count := int(np.cumprod(is_as_good).sum()):
+            ranges[index, side] = xs[count - 1, index]
+    return ranges

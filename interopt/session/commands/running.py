@@ -15,6 +15,7 @@ from interopt.session.dialogue.journal import Entry
 from interopt.session.dialogue.port import EndJob, Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
+from interopt.session.measuring import state_what_trust_needs
 from interopt.session.reports import runs as reports
 from interopt.session.search_display import SearchDisplays
 
@@ -25,6 +26,7 @@ def iterate(session: Context, line: str, count: int, *, restart: bool = False, d
     if run.settings is not session.job.settings:
         session.job.configure()
     check_compatible(run.settings, run.problem)
+    state_what_trust_needs(session, run, restarts=restart)
     first = run.state.iteration
 
     def so_far() -> str | None:
@@ -116,8 +118,10 @@ def solve(session: Context, text: str) -> None:
     job, entries = session.job, session.journal.entries
     check_compatible(replace(job.settings, **CHOOSING_AUTO), session.run().problem)
     choose_auto(session)
+    choice = entries[-1]
     iterate(session, "STEP {}", 0)
-    entries[-2:] = [Entry("SOLVE")]
+    # A setting that was stated on the way needs the choice of AUTO before it.
+    entries[-2 if entries[-2] is choice else -1 :] = [Entry("SOLVE")]
     _report(session)
 
 
