@@ -21,7 +21,9 @@ class Constraint:
     # Only a formula has these.
     hessian: Callable[[Vector], Matrix] | None = None
     values_at: Callable[[Matrix], Vector] | None = None
+    # True for a formula that calls a function of USE. It has no derivatives.
+    calls_user_code: bool = False
 
     @property
     def is_formula(self) -> bool:
-        return self.hessian is not None
+        return self.hessian is not None or self.calls_user_code

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,15 +13,19 @@ from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Indices, Vector
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
-from interopt.problems.fit.statement import FitStatement
+from interopt.problems.fit.statement import FitStatement, LossKind, parse_fit
 from interopt.problems.formula.expansion import Expansion
-from interopt.problems.formula.parser import Formula, Relation
+from interopt.problems.formula.parser import NAME, Formula, Functions, Relation, parse, parse_relation
 from interopt.problems.formula.relations import ExpandedRelations, expand_relations
 from interopt.problems.formula.tape import CompiledFormula
+from interopt.problems.formula.user_functions import UsedFile
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
 
 DEFAULT_START = 1.0
+
+_FAMILY = re.compile(rf"({NAME})\s*\[\s*({NAME})\s*\]")
+_CALLED = re.compile(rf"({NAME})\s*\(")
 
 StartValues = list[float] | dict[str, float]
 
@@ -29,6 +34,15 @@ def check_names(given: Iterable[str], names: tuple[str, ...]) -> None:
     for name in sorted(set(given) - set(names)):
         hint = did_you_mean(name, names) or f" The variables are {listing(names)}."
         raise UserError(f"There is no variable {shorten(name)}.{hint}")
+
+
+def _by_differences(problem: Problem) -> Problem:
+    """The problem of a formula that calls the user's code, and so is as opaque as that."""
+    return replace(problem, gradient=None, hessian=None, from_formula=False, values_at=None)
+
+
+def _renamed(text: str, members: Mapping[str, str | None]) -> str:
+    return _FAMILY.sub(lambda match: members.get(match[0]) or match[0], text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +56,7 @@ class Draft:
     table: Table | None = None
     # A start given before the variables were known.
     unplaced_start: tuple[float, ...] = ()
+    used_files: tuple[UsedFile, ...] = ()
 
     @classmethod
     def of_python(cls, objective: OpaqueObjective) -> Draft:
@@ -52,6 +67,11 @@ class Draft:
     def names(self) -> tuple[str, ...]:
         """The variables; none while there is no objective, or its size is unknown."""
         return () if self.objective is None else self.problem.names
+
+    @property
+    def functions(self) -> Functions:
+        """The functions of USE, with which formulas are parsed. Of two with one name, the later file's counts."""
+        return {name: function for file in self.used_files for name, function in file.functions.items()}
 
     @cached_property
     def start(self) -> Vector:
@@ -69,14 +89,9 @@ class Draft:
         if self.objective is None:
             raise UserError("There is no problem yet. Type MINIMIZE and a formula, or LOAD wood for an example.")
         if isinstance(self.objective, OpaqueObjective):
-            return self._opaque_problem(self.objective.sized(len(self.start_by_name)))
+            return self._opaque_problem(self.objective.sized(len(self.start_by_name)), self.relations)
         if isinstance(self.objective, FitStatement):
-            fit = self._fit
-            for name in {name for each in self.relations for side in each.sides for name in side.free_names}:
-                if name in fit.table.by_name and name not in self.definitions:
-                    raise UserError(f"{name} is a column, and a constraint can hold parameters only.")
-            problem = Problem(fit.names, fit.value, fit.gradient, fit.hessian, from_formula=True, fit=fit)
-            return self._opaque_problem(replace(problem, statement=Statement(self.objective.text, "FIT")))
+            return self._fit_problem()
         root = self._expansion.expand(self.objective)
         expanded = expand_relations(self.relations, self._expansion)
         names, places = self._expansion.variables()
@@ -85,24 +100,50 @@ class Draft:
         compiled = CompiledFormula(root, places)
         statement = Statement(self.objective.text, "MAXIMIZE" if self.maximize else "MINIMIZE")
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
-        return self._with_limits(
-            replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement), expanded, places
-        )
+        problem = replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement)
+        return self._with_limits(problem if compiled.is_exact else _by_differences(problem), expanded, places)
+
+    def _fit_problem(self) -> Problem:
+        fit = self._fit
+        relations = [each for relation in self.relations for each in self._for_each_group(relation)]
+        for name in {name for each in relations for side in each.sides for name in side.free_names}:
+            if name in fit.table.by_name and name not in self.definitions:
+                raise UserError(f"{name} is a column, and a constraint can hold parameters only.")
+        problem = Problem(fit.names, fit.value, fit.gradient, fit.hessian, from_formula=True, fit=fit)
+        problem = replace(problem, statement=Statement(fit.statement.text, "FIT"))
+        problem = self._opaque_problem(problem if fit.is_exact else _by_differences(problem), relations)
+        fit.keep_within(problem.bounds)
+        return problem
+
+    def _for_each_group(self, relation: Relation) -> Iterator[Relation]:
+        """The relation once for each group, if it speaks of parameters by group, as `a[trace] >= 0` does."""
+        found = {match[0]: f"{match[1]}[{match[2]}]" for match in _FAMILY.finditer(relation.text)}
+        families = {text: self._fit.families[key] for text, key in found.items() if key in self._fit.families}
+        if len({family.groups.name for family in families.values()}) != 1:
+            yield relation
+            return
+        for members in filter(all, zip(*(family.names for family in families.values()), strict=True)):
+            yield parse_relation(_renamed(relation.text, dict(zip(families, members, strict=True))), self.functions)
 
     @cached_property
     def _fit(self) -> Fit:
         assert isinstance(self.objective, FitStatement)
         if self.table is None:
             raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
-        return Fit(self.objective, self.definitions, self.table)
+        fit = Fit(self.objective, self.definitions, self.table)
+        if fit.kind is LossKind.ROBUST and fit.statement.scale is None and fit.sigma is None:
+            from interopt.problems.fit.scatter import estimate_scale
 
-    def _opaque_problem(self, problem: Problem) -> Problem:
+            estimate_scale(fit)
+        return fit
+
+    def _opaque_problem(self, problem: Problem, relations: Iterable[Relation]) -> Problem:
         """The problem with the draft's sense and constraints. Its objective alone settles what the variables are."""
         if not problem.names:
             return problem
         if self.maximize:
             problem = replace(problem, maximize=True, statement=replace(problem.statement, command="MAXIMIZE"))
-        expanded = expand_relations(self.relations, self._expansion)
+        expanded = expand_relations(relations, self._expansion)
         names, order = self._expansion.variables()
         check_names(names, problem.names)
         place = {name: index for index, name in enumerate(problem.names)}
@@ -111,10 +152,13 @@ class Draft:
     def _with_limits(self, problem: Problem, expanded: ExpandedRelations, places: Indices) -> Problem:
         definitions = tuple(f"{name} = {formula.text}" for name, formula in self.definitions.items())
         relations = tuple(relation.text for relation in self.relations)
+        constraints = expanded.constraints(places)
+        if problem.from_formula and any(each.calls_user_code for each in constraints):
+            problem = replace(problem, from_formula=False, hessian=None, values_at=None)
         return replace(
             problem,
             given_bounds=expanded.tighten(problem.bounds, places),
-            constraints=problem.constraints + expanded.constraints(places),
+            constraints=problem.constraints + constraints,
             statement=replace(problem.statement, definitions=definitions, relations=relations),
         )
 
@@ -136,6 +180,29 @@ class Draft:
         if self.mentions(name):
             return replace(self, definitions=definitions)._checked()
         return self._with_same_problem(definitions=definitions)
+
+    def calls_into(self, file: UsedFile) -> bool:
+        """Whether a formula calls a function of that file, or of an earlier reading of it."""
+        texts = [each.text for each in self.definitions.values()] + [each.text for each in self.relations]
+        texts += [self.objective.text] if isinstance(self.objective, Formula | FitStatement) else []
+        files = [file, *(each for each in self.used_files if each.code.path == file.code.path)]
+        return any(name in each.functions for text in texts for name in _CALLED.findall(text) for each in files)
+
+    def with_used_file(self, file: UsedFile) -> Draft:
+        used_files = (*(each for each in self.used_files if each.code.path != file.code.path), file)
+        if not self.calls_into(file):
+            return self._with_same_problem(used_files=used_files)
+        functions, objective = replace(self, used_files=used_files).functions, self.objective
+        if isinstance(objective, Formula | FitStatement):
+            objective = (parse if isinstance(objective, Formula) else parse_fit)(objective.text, functions)
+        draft = replace(
+            self,
+            used_files=used_files,
+            objective=objective,
+            definitions={name: parse(formula.text, functions) for name, formula in self.definitions.items()},
+            relations=tuple(parse_relation(relation.text, functions) for relation in self.relations),
+        )
+        return draft if objective is None else draft._checked()
 
     def with_table(self, table: Table) -> Draft:
         """A fit is carried over to the new data if they have its columns, and is dropped if not."""
@@ -172,6 +239,10 @@ class Draft:
     def _by_name(self, values: StartValues) -> dict[str, float]:
         names = self.names
         if isinstance(values, dict):
+            families = self.problem.fit.families if self.problem.fit else {}
+            by_group = {key: value for key, value in values.items() if key in families}
+            members = {name: value for key, value in by_group.items() for name in families[key].names if name}
+            values = members | {name: value for name, value in values.items() if name not in by_group}
             check_names(values, names)
             return values
         if len(values) != len(names):

@@ -165,26 +165,29 @@ class JobState:
         return self._compiled_for(run.stated_problem).breakpoints
 
     def _compiled_for(self, problem: Problem) -> _Compiled:
-        made_from = (problem, self.draft.definitions, self.watches, self.breakpoints)
+        made_from = (problem, self.draft.definitions, self.draft.used_files, self.watches, self.breakpoints)
         if (compiled := self._compiled) is None or compiled.made_from != made_from:
             compiled, definitions = _Compiled(made_from, [], {}), self._definitions_for(problem)
             for text in self.watches:
                 with suppress(UserError):
-                    compiled.watches.append(Watch(parse(text), definitions, problem))
+                    compiled.watches.append(Watch(parse(text, self.draft.functions), definitions, problem))
             for text in self.breakpoints:
                 kind, _, rest = text.partition(" ")
                 with suppress(UserError):
-                    compiled.breakpoints[text] = EVENTS[rest] if kind == "ON" else Condition(rest, definitions, problem)
+                    compiled.breakpoints[text] = (
+                        EVENTS[rest] if kind == "ON" else Condition(rest, definitions, problem, self.draft.functions)
+                    )
             self._compiled = compiled
         return compiled
 
     def _definitions_for(self, problem: Problem) -> Mapping[str, Formula]:
         """The LETs as they are now, but an earlier problem's names keep the meaning that they had in it."""
-        if self.current and problem is self.current.stated_problem:
-            own = {}
-        else:
-            pairs = (each.partition(" = ") for each in problem.statement.definitions)
-            own = {name: parse(formula) for name, _, formula in pairs}
+        own = {}
+        if not (self.current and problem is self.current.stated_problem):
+            for name, _, formula in (each.partition(" = ") for each in problem.statement.definitions):
+                # It may call a function of a file that is no longer in use.
+                with suppress(UserError):
+                    own[name] = parse(formula, self.draft.functions)
         variables = set(problem.names)
         return {name: each for name, each in self.draft.definitions.items() if name not in variables} | own
 

@@ -54,16 +54,13 @@ def _present_draft(saved: SavedJob) -> tuple[Draft, str]:
     """The problem, and what has become of its code if that is not as it was."""
     record = saved.problem
     try:
-        code = problems.present_code(record, saved.path)
+        code, used = problems.present_code(record, saved.path), problems.present_used_code(record)
     except UserError as error:
         return Draft(record["title"]), error.cause
-    change = (
-        f"{problems.what_runs(record, 'The')} has changed since the job was saved."
-        if problems.has_changed(record, code)
-        else ""
-    )
+    changed = problems.what_changed(record, code, used)
+    change = f"{changed} has changed since the job was saved." if changed else ""
     try:
-        draft = problems.draft_of(record, code)
+        draft = problems.draft_of(record, code, used)
         _ = draft.names
     except UserError as error:
         if not change:

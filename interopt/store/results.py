@@ -6,12 +6,16 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
+import numpy as np
+
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.start import BadStart
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Indices, Vector
+from interopt.problems.data.table import Column
 from interopt.problems.fit.model import Fit
+from interopt.problems.fit.statement import LossKind
 from interopt.store.wording import run_message
 
 FORMAT = 1
@@ -130,18 +134,36 @@ def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
 
 def write_fit_csv(file: TextIO, fit: Fit, x: Vector) -> None:
     """The rows that were fitted. A residual is the measured value less the fitted one."""
-    fitted, left = fit.model(x), fit.statement.left_text
-    columns = {name: fit.table.numbers(name)[fit.rows] for name in fit.columns if name != left}
-    results = {
-        f"column {left}" if left in ("fitted", "residual") else left: fit.measured,
-        "fitted": fitted,
-        "residual": fit.measured - fitted,
-    }
-    if fit.sigma is not None:
-        results["residual/sigma"] = results["residual"] / fit.sigma
+    left, by_name = fit.statement.left_text, fit.table.by_name
+    results = _fit_results(fit, x)
+    columns = {name: _cells(by_name[name])[fit.rows] for name in fit.columns}
+    if fit.has_residuals and not fit.is_implicit:
+        columns = {name: cells for name, cells in columns.items() if name != left} | {left: fit.measured}
     named = [(f"column {name}" if name in results else name, values) for name, values in columns.items()]
     named += results.items()
     blocks = (
-        [values[first : first + 10_000].tolist() for _, values in named] for first in range(0, len(fitted), 10_000)
+        [values[first : first + 10_000].tolist() for _, values in named] for first in range(0, len(fit.rows), 10_000)
     )
     write_table(file, [name for name, _ in named], (row for block in blocks for row in zip(*block, strict=True)))
+
+
+def _fit_results(fit: Fit, x: Vector) -> dict[str, Vector | Indices]:
+    fitted = fit.model(x)
+    if not fit.has_residuals:
+        return {"log-likelihood": fitted}
+    results: dict[str, Vector | Indices] = {"fitted": fitted, "residual": fit.measured - fitted}
+    if fit.sigma is not None:
+        results["residual/sigma"] = results["residual"] / fit.sigma
+    if fit.kind is LossKind.POISSON:
+        results["deviance residual"] = -fit.residuals(x)
+    if fit.kind is LossKind.ROBUST:
+        results["outlier"] = fit.outliers(x).astype(np.intp)
+    return results
+
+
+def _cells(column: Column) -> Any:
+    """A column as an array of numbers, or of texts. A missing number is an empty cell."""
+    if column.values is None or column.flaw:
+        return np.array(column.texts(), object)
+    is_missing = np.isnan(column.values)
+    return np.where(is_missing, "", column.values.astype(object)) if is_missing.any() else column.values

@@ -13,7 +13,7 @@ from interopt.engine.studies.watches import Watch
 from interopt.errors import listing
 from interopt.methods.advice import NoteKind
 from interopt.numerics.arrays import Vector
-from interopt.problems.formula.parser import Formula, parse_comparison
+from interopt.problems.formula.parser import Formula, Functions, parse_comparison
 from interopt.problems.problem import Problem
 
 _SIGNS = {
@@ -39,8 +39,8 @@ Breakpoint = Callable[[Run, Moment], str]
 class Condition:
     """The breakpoint that is reached when a comparison turns true."""
 
-    def __init__(self, text: str, definitions: Mapping[str, Formula], problem: Problem) -> None:
-        sides, self._signs = parse_comparison(text)
+    def __init__(self, text: str, definitions: Mapping[str, Formula], problem: Problem, functions: Functions) -> None:
+        sides, self._signs = parse_comparison(text, functions)
         self._sides = [Watch(side, definitions, problem) for side in sides]
 
     def holds(self, x: Vector, row: Row) -> bool:

@@ -11,7 +11,7 @@ from interopt.numerics.arrays import EPSILON, Indices, Mask, Matrix, Vector, all
 from interopt.numerics.bounds import Bounds
 from interopt.problems import limits
 from interopt.problems.data.table import Table
-from interopt.problems.fit.columns import ColumnExpansion, Groups
+from interopt.problems.fit.columns import ColumnExpansion, Family, Groups
 from interopt.problems.fit.loss import Deviance, LogLikelihood, Loss, SoftL1, Squares
 from interopt.problems.fit.residuals import RowFunction, dot, parameter_names
 from interopt.problems.fit.selection import rows_where
@@ -25,6 +25,8 @@ _BLOCK_CELLS = 32_768
 _MOST_GROUP_CELLS = 200_000_000
 # A residual is an outlier beyond so many robust standard deviations (Iglewicz and Hoaglin).
 _OUTLYING = 3.5
+# With so many on each side, a running median passes over three outliers in a row.
+_NEIGHBOURS = 3
 _MEDIAN_OF_NORMAL_SIZES = 0.6744897501960817
 
 
@@ -139,6 +141,15 @@ class Fit:
         """The columns that the line uses anywhere."""
         return list(self._needed | self._choice.columns)
 
+    @property
+    def families(self) -> Mapping[str, Family]:
+        """The parameters by group, under names such as a[trace]."""
+        return self._expansion.families
+
+    @cached_property
+    def ungrouped_names(self) -> frozenset[str]:
+        return frozenset(self._expansion.variables()[0]).difference(self.families)
+
     def mentions(self, name: str) -> bool:
         in_scale = self.statement.scale is not None and bool(self.statement.scale.free_names)
         return in_scale or any(each.mentions(name) for each in (self._expansion, self._sides, self._choice))
@@ -180,6 +191,11 @@ class Fit:
         labels = (", ".join(groups.labels[code] for groups, code in zip(each, kind, strict=True)) for kind in kinds)
         return Groups(", ".join(groups.name for groups in each), tuple(labels), codes.ravel())
 
+    @property
+    def plot_order(self) -> Indices:
+        """The rows group by group, and within each by `against`."""
+        return np.lexsort((self.against[1], self.groups.codes if self.groups else np.zeros(len(self.rows))))
+
     def parameter_rows(self, index: int) -> Mask:
         """The rows on which a parameter acts: all, unless it is a group's."""
         return self._model_function.rows_of(index)
@@ -188,7 +204,8 @@ class Fit:
 
     def keep_within(self, bounds: Bounds) -> None:
         """Never call the user's code beyond the bounds for a difference."""
-        self._bounds = self._argument.bounds = self._model_function.bounds = bounds
+        if not self.is_exact:
+            self._bounds = self._argument.bounds = self._model_function.bounds = self._residuals.bounds = bounds
 
     def _function(self, node: Node, expansion: ColumnExpansion, count: int) -> RowFunction:
         function = RowFunction(node, expansion, self.names, count)
@@ -199,20 +216,42 @@ class Fit:
     def _model_function(self) -> RowFunction:
         return self._function(self._model, self._expansion, len(self.rows))
 
-    @cached_property
-    def _residuals(self) -> RowFunction:
-        """The residuals of least squares. Counts are weighted by their own roots, after Neyman."""
-        if self._measured is None:
-            return self._model_function
-        node, sigma = self._model - self._measured, self._sigma
-        if self.kind is LossKind.POISSON:
-            sigma = Node(OUTERMOST, value=np.sqrt(np.maximum(self.measured, 1.0)))
+    def _divided_by(self, sigma: Node | None) -> RowFunction:
+        assert self._measured is not None
+        node = self._model - self._measured
         return self._function(node if sigma is None else node * (ONE / sigma), self._expansion, len(self.rows))
 
-    @property
+    @cached_property
     def _argument(self) -> RowFunction:
         """What the loss is a function of."""
-        return self._model_function if self.kind is LossKind.POISSON else self._residuals
+        is_model = self.kind in (LossKind.POISSON, LossKind.LIKELIHOOD)
+        return self._model_function if is_model else self._divided_by(self._sigma)
+
+    @cached_property
+    def _residuals(self) -> RowFunction:
+        """The residuals of a least-squares fit that ends near this one."""
+        sigma = self.stand_in_sigma
+        is_same = self.kind in (LossKind.SQUARES, LossKind.LIKELIHOOD) or sigma is None
+        return self._argument if is_same else self._divided_by(Node(OUTERMOST, value=sigma))
+
+    @cached_property
+    def stand_in_sigma(self) -> Vector | None:
+        """The SIGMA with which least squares comes near to this fit's loss.
+
+        For counts it is their root, after Neyman. For ROBUST it grows with a row's distance from the median of its
+        neighbours, once that exceeds the spread of all the rows.
+        """
+        if self.kind is LossKind.POISSON:
+            return np.sqrt(np.maximum(self.measured, 1.0))
+        spread = robust_deviation(self.measured - np.median(self.measured)) if self.kind is LossKind.ROBUST else 0.0
+        if not spread:
+            return self.sigma
+        order, medians = self.plot_order, np.empty(len(self.rows))
+        padded = np.pad(self.measured[order], _NEIGHBOURS, "reflect")
+        medians[order] = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+        return np.asarray(
+            (1 + ((self.measured - medians) / (_OUTLYING * spread)) ** 2) * (1.0 if self.sigma is None else self.sigma)
+        )
 
     @property
     def is_exact(self) -> bool:
@@ -259,7 +298,7 @@ class Fit:
         return self._curve(inputs, like).jacobian(x)
 
     def at_many(self, xs: Matrix, *, with_jacobian: bool) -> tuple[Matrix, Matrix]:
-        """For each row of `xs`: the residuals of least squares, whatever the loss, or else the log-likelihoods; and
+        """For each row of `xs`: the residuals over `stand_in_sigma`, or else the log-likelihoods; and
         their Jacobian, with a row for each parameter.
         """
         return self._residuals.at_many(xs, with_jacobian=with_jacobian)
@@ -327,6 +366,11 @@ class Fit:
             # Without second derivatives, the products of the scores stand in for them (Berndt and others, 1974).
             factor = np.zeros((0, len(x))) if self.is_exact else self._triangle(x, 1.0)[:, :-1]
         return 2 * (matrix + factor.T @ factor)
+
+    def difference_through(self, evaluate: Callable[[Vector], object], x: Vector) -> None:
+        """Make the differences that `linearized` needs at x by way of `evaluate`, which calls `value` and counts."""
+        if not self.is_exact:
+            self._argument.difference_through(evaluate, x)
 
     @np.errstate(all="ignore")
     def linearized(self, x: Vector) -> tuple[Matrix, Vector]:

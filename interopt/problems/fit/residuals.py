@@ -1,6 +1,6 @@
 """A formula with a value for each row, as a function of the parameters, and its derivatives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -76,6 +76,16 @@ class RowFunction:
                 columns = list(DifferencedJacobian(self._computed, x, self.values(x), self.bounds).columns())
             self._last_columns = (x.tobytes(), columns)
         return columns
+
+    def difference_through(self, evaluate: Callable[[Vector], object], x: Vector) -> None:
+        """Find the columns at x anew, with each value computed during a call of `evaluate`."""
+
+        def evaluated(x: Vector) -> Vector:
+            self._last_values = (b"", np.zeros(0))
+            evaluate(x)
+            return self.values(x)
+
+        self._last_columns = (x.tobytes(), list(DifferencedJacobian(evaluated, x, evaluated(x), self.bounds).columns()))
 
     def jacobian(self, x: Vector) -> Matrix:
         return np.column_stack([np.broadcast_to(each, self._count) for each in self.columns(x)])

@@ -8,9 +8,12 @@ from functools import partial, reduce
 
 import numpy as np
 
-from interopt.problems.formula.graph import ONE, TWO, Node, Operation, Value, apply, chain, constant
+from interopt.problems.formula import special
+from interopt.problems.formula.graph import ADD, DIVIDE, MULTIPLY, ONE, Node, Operation, Value, apply, chain, constant
 
 Builder = Callable[..., Node]
+# How many products and choices deep a logarithm looks for a function whose own logarithm is known.
+_MOST_FACTORS = 8
 
 
 def _function(compute: Callable[..., Value], *partials: Builder | None) -> Builder:
@@ -33,11 +36,14 @@ COMPARISONS = {
 }
 
 # Unlike a product, this gives 0 for a branch that is not taken even where the branch is undefined.
-_keep = _function(lambda flag, u: np.where(flag == 0, 0.0, flag * u)[()], None, lambda y, flag, u: flag)
+_KEEP = Operation(lambda flag, u: np.where(flag == 0, 0.0, flag * u)[()], (None, lambda y, flag, u: flag))
+_keep = partial(apply, _KEEP)
+# The sum of the two branches of one choice.
+_JOIN = Operation(operator.add, ADD.partials)
 
 
 def choose(condition: Node, if_true: Node, if_false: Node) -> Node:
-    return _keep(condition, if_true) + _keep(ONE - condition, if_false)
+    return apply(_JOIN, _keep(condition, if_true), _keep(ONE - condition, if_false))
 
 
 def power(base: Node, exponent: Node) -> Node:
@@ -61,9 +67,42 @@ _cos: Builder = _function(np.cos, lambda y, u: -_sin(u))
 _sinh: Builder = _function(np.sinh, lambda y, u: _cosh(u))
 _cosh: Builder = _function(np.cosh, lambda y, u: _sinh(u))
 _sign = _function(np.sign, None)
-_erf_of_each = np.vectorize(math.erf, otypes=[float])
+_hypot = _function(np.hypot, lambda y, u, v: u / y, lambda y, u, v: v / y)
 _min = _function(np.minimum, lambda y, u, v: COMPARISONS["<="](u, v), lambda y, u, v: COMPARISONS[">"](u, v))
 _max = _function(np.maximum, lambda y, u, v: COMPARISONS[">="](u, v), lambda y, u, v: COMPARISONS["<"](u, v))
+
+
+def _logarithm(u: Node) -> Node:
+    return _known_logarithm(u, _MOST_FACTORS) or _log(u)
+
+
+def _known_logarithm(u: Node, depth: int) -> Node | None:
+    """The logarithm of erfc, of gauss, or of a product or a choice of one, where the value itself may underflow.
+
+    Both are positive, so this is defined just where the logarithm is on paper.
+    """
+    if u.operation is special.ERFC:
+        return apply(special.LOG_ERFC, *u.arguments)
+    if u.operation is special.EXPONENTIAL:
+        return u.arguments[0]
+    is_choice = u.operation is _JOIN and all(each.operation is _KEEP for each in u.arguments)
+    if not depth or not (is_choice or u.operation in (MULTIPLY, DIVIDE)):
+        return None
+    parts = [each.arguments[1] for each in u.arguments] if is_choice else u.arguments
+    known = [_known_logarithm(part, depth - 1) for part in parts]
+    if not any(known):
+        return None
+    first, second = (each or _log(part) for each, part in zip(known, parts, strict=True))
+    if is_choice:
+        return choose(u.arguments[0].arguments[0], first, second)
+    return first + second if u.operation is MULTIPLY else first - second
+
+
+def _round(u: Value) -> Value:
+    """Halves go away from zero, as on paper and in a spreadsheet."""
+    whole = np.trunc(u)
+    return whole + np.sign(u) * (np.abs(u - whole) >= 0.5)
+
 
 OPERATORS: dict[str, Builder] = {
     "+": operator.add,
@@ -81,13 +120,16 @@ class Function:
     build: Builder
     arguments: int = 1
     takes_more: bool = False
+    # How many further arguments may be given.
+    optional: int = 0
 
 
-FUNCTIONS = {
+# No variable or column can have one of these names.
+RESERVED_FUNCTIONS = {
     "sqrt": Function(_sqrt),
     "exp": Function(_exp),
-    "log": Function(_log),
-    "ln": Function(_log),
+    "log": Function(_logarithm),
+    "ln": Function(_logarithm),
     "log10": Function(_function(np.log10, lambda y, u: constant(1 / math.log(10)) / u)),
     "sin": Function(_sin),
     "cos": Function(_cos),
@@ -104,11 +146,31 @@ FUNCTIONS = {
     "sinh": Function(_sinh),
     "cosh": Function(_cosh),
     "tanh": Function(_function(np.tanh, lambda y, u: ONE / _square(_cosh(u)))),
-    "erf": Function(
-        _function(lambda u: _erf_of_each(u)[()], lambda y, u: TWO / constant(math.sqrt(math.pi)) * _exp(-_square(u)))
-    ),
+    "erf": Function(partial(apply, special.ERF)),
     "abs": Function(_function(abs, lambda y, u: _sign(u))),
     "min": Function(lambda *values: reduce(_min, values), 2, takes_more=True),
     "max": Function(lambda *values: reduce(_max, values), 2, takes_more=True),
     "if": Function(choose, 3),
+}
+
+# The other names are functions only before a parenthesis.
+FUNCTIONS = RESERVED_FUNCTIONS | {
+    "erfc": Function(partial(apply, special.ERFC)),
+    "erfcx": Function(partial(apply, special.ERFCX)),
+    "gamma": Function(partial(apply, special.GAMMA)),
+    "lgamma": Function(partial(apply, special.LOG_GAMMA)),
+    "expm1": Function(_function(np.expm1, lambda y, u: _exp(u))),
+    "log1p": Function(_function(np.log1p, lambda y, u: ONE / (ONE + u))),
+    "log2": Function(_function(np.log2, lambda y, u: constant(1 / math.log(2)) / u)),
+    "asinh": Function(_function(np.arcsinh, lambda y, u: ONE / _hypot(ONE, u))),
+    "acosh": Function(_function(np.arccosh, lambda y, u: ONE / (_sqrt(u - ONE) * _sqrt(u + ONE)))),
+    "atanh": Function(_function(np.arctanh, lambda y, u: ONE / ((ONE - u) * (ONE + u)))),
+    "hypot": Function(lambda *values: reduce(_hypot, values), 2, takes_more=True),
+    "sign": Function(_sign),
+    "floor": Function(_function(np.floor, None)),
+    "round": Function(_function(_round, None)),
+    "besselj": Function(special.besselj, 2),
+    "gauss": Function(special.gauss, 3),
+    "lorentz": Function(special.lorentz, 3),
+    "voigt": Function(special.voigt, 4),
 }

@@ -100,8 +100,13 @@ DIVIDE = Operation(operator.truediv, (lambda y, u, v: ONE / v, lambda y, u, v: -
 CHAIN = Operation(operator.mul, MULTIPLY.partials)
 
 
+_depth = operator.attrgetter("depth")
+
+
 def apply(operation: Operation, *arguments: Node) -> Node:
-    scope = max(arguments[0].scope, arguments[-1].scope, key=operator.attrgetter("depth"))
+    scope = max(arguments[0].scope, arguments[-1].scope, key=_depth)
+    for inner in arguments[1:-1]:
+        scope = max(scope, inner.scope, key=_depth)
     if scope is not OUTERMOST:
         # NumPy broadcasts a lone constant by itself, and no derivative has to find its way back to it.
         arguments = tuple(
@@ -111,7 +116,7 @@ def apply(operation: Operation, *arguments: Node) -> Node:
 
 
 def _node(operation: Operation, arguments: tuple[Node, ...], scope: Scope) -> Node:
-    if arguments[0].is_constant and arguments[-1].is_constant:
+    if arguments[0].is_constant and all(node.is_constant for node in arguments):
         with np.errstate(all="ignore"):
             return Node(scope, value=operation.compute(*(node.value for node in arguments)))
     return Node(scope, operation, arguments)

@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn
 
 from interopt.errors import UserError, counted, did_you_mean, point_at, shorten
 from interopt.problems import limits
-from interopt.problems.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS, Builder, Function
+from interopt.problems.formula.functions import COMPARISONS, FUNCTIONS, OPERATORS, RESERVED_FUNCTIONS, Builder, Function
 from interopt.problems.numbers import UNSIGNED, to_float
 from interopt.problems.textfile import plain_dashes, tidy
 
@@ -96,7 +96,7 @@ def _error(text: str, cause: str, token: int) -> UserError:
 
 
 def is_reserved(name: str) -> bool:
-    return name in FUNCTIONS or name in ("sum", "π") or name.lower() == "pi"
+    return name in RESERVED_FUNCTIONS or name in ("sum", "π") or name.lower() == "pi"
 
 
 def parse(text: str, functions: Functions = NO_FUNCTIONS) -> Formula:
@@ -115,8 +115,8 @@ class Relation:
     signs: list[str]
 
 
-def parse_relation(text: str) -> Relation:
-    parser = _Parser(text)
+def parse_relation(text: str, functions: Functions = NO_FUNCTIONS) -> Relation:
+    parser = _Parser(text, functions)
     sides, signs = [parser.formula()], []
     while (sign := parser.tokens[parser.at]) in COMPARISONS:
         if sign == "!=":
@@ -130,22 +130,22 @@ def parse_relation(text: str) -> Relation:
     return Relation(parser.text, sides, signs)
 
 
-def parse_list(text: str) -> list[Formula]:
+def parse_list(text: str, functions: Functions = NO_FUNCTIONS) -> list[Formula]:
     """Formulas with commas between them."""
-    return _parse_parts(text, (",",))[0]
+    return _parse_parts(text, (",",), functions)[0]
 
 
-def parse_comparison(text: str) -> tuple[list[Formula], list[str]]:
+def parse_comparison(text: str, functions: Functions = NO_FUNCTIONS) -> tuple[list[Formula], list[str]]:
     """The sides of a comparison or of a chain of them, and the signs as they were typed."""
-    sides, signs = _parse_parts(text, COMPARISONS)
+    sides, signs = _parse_parts(text, COMPARISONS, functions)
     if not signs:
         raise UserError(f"{shorten(text)} is no comparison. Use <, <=, >, >=, = or !=.")
     return sides, signs
 
 
-def _parse_parts(text: str, separators: Collection[str]) -> tuple[list[Formula], list[str]]:
+def _parse_parts(text: str, separators: Collection[str], functions: Functions) -> tuple[list[Formula], list[str]]:
     """The formulas between the separators, each with its own text, and the separators."""
-    parser, places = _Parser(text), []
+    parser, places = _Parser(text, functions), []
     parser.formula()
     while parser.tokens[parser.at] in separators:
         places.append(parser.at)
@@ -154,7 +154,7 @@ def _parse_parts(text: str, separators: Collection[str]) -> tuple[list[Formula],
     parser.finish()
     spans = [match.span() for match in _TOKEN.finditer(parser.text)]
     ends = [0, *(end for place in places for end in spans[place]), len(parser.text)]
-    parts = [parse(parser.text[first:last]) for first, last in zip(ends[::2], ends[1::2], strict=True)]
+    parts = [parse(parser.text[first:last], functions) for first, last in zip(ends[::2], ends[1::2], strict=True)]
     return parts, [parser.tokens[place] for place in places]
 
 
@@ -239,7 +239,7 @@ class _Parser:
             self.code.append(_CALLS["^"])
 
     def call(self, typed: str, depth: int) -> None:
-        name, opening = typed.lower(), self.at
+        name, opening = typed if typed in self.functions else typed.lower(), self.at
         self.at += 1
         if name == "sum":
             outer, self.code = self.code, []
@@ -247,7 +247,8 @@ class _Parser:
             term, self.code = self.code, outer
             self.sum_limits(term, opening, depth)
             return
-        if name not in FUNCTIONS:
+        function = self.functions.get(typed) or FUNCTIONS.get(name)
+        if function is None:
             self.fail(f"There is no function {shorten(typed)}.{self.hint_for_call(typed, opening)}", opening - 1)
         self.expression(depth)
         if name == "if":
@@ -263,9 +264,9 @@ class _Parser:
             self.expression(depth)
             given += 1
         self.close(")", opening)
-        function = FUNCTIONS[name]
-        if given < function.arguments or (given > function.arguments and not function.takes_more):
-            wanted = counted(function.arguments, "argument") + (" or more" if function.takes_more else "")
+        least, most = function.arguments, function.arguments + function.optional
+        if given < least or (given > most and not function.takes_more):
+            wanted = f"{least} to " * (least < most) + counted(most, "argument") + " or more" * function.takes_more
             self.fail(f"{name} takes {wanted}, not {given}.", opening - 1)
         self.code.append(Call(function.build, given))
 
@@ -280,7 +281,7 @@ class _Parser:
         product = "" if has_comma else f" For a product, write {shorten(typed)}*(...)."
         if product and self.is_used_as_variable(typed):
             return product
-        nearest = did_you_mean(typed, [*FUNCTIONS, "sum"]) if len(typed) > 1 else ""
+        nearest = did_you_mean(typed, [*self.functions, *FUNCTIONS, "sum"]) if len(typed) > 1 else ""
         return nearest or product * _is_symbol(typed) or " HELP FORMULAS lists them."
 
     def is_used_as_variable(self, name: str) -> bool:

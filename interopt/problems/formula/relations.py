@@ -34,6 +34,8 @@ class ExpandedRelations:
         compiled = [(label, CompiledFormula(node, places), sign) for label, node, sign in self.general]
         return tuple(
             Constraint(label, formula.value, formula.gradient, *_RANGES[sign], formula.hessian, formula.values_at)
+            if formula.is_exact
+            else Constraint(label, formula.value, None, *_RANGES[sign], calls_user_code=True)
             for label, formula, sign in compiled
         )
 
@@ -61,7 +63,7 @@ def _as_bound(node: Node, low: float, high: float) -> tuple[int, float, float] |
         if node.operation is NEGATE:
             node, low, high = first, -high, -low
             continue
-        if first.is_constant == last.is_constant:
+        if first.is_constant == last.is_constant or len(node.arguments) != 2:
             return None
         inner, number = (first, float(last.value)) if last.is_constant else (last, float(first.value))
         if not math.isfinite(number):

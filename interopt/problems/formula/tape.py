@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.numerics.arrays import Indices, Matrix, Vector, axis
-from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, reverse_derivatives, topological_order
+from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, is_exact, reverse_derivatives, topological_order
 
 _UNARY = -1
 # The intermediate results of a batch of points, which then take 32 MB.
@@ -17,6 +17,14 @@ _Step = tuple[Callable[..., Value], int, int]
 
 def _product_or_zero(left: Value, right: Value) -> Value:
     return np.where((left == 0) | (right == 0), 0.0, left * right)[()]
+
+
+def _prepend(value: Value, others: tuple[Value, ...] = ()) -> tuple[Value, ...]:
+    return (value, *others)
+
+
+def _unpacking(compute: Callable[..., Value]) -> Callable[..., Value]:
+    return lambda arguments: compute(*arguments)
 
 
 class Tape:
@@ -41,6 +49,12 @@ class Tape:
                 continue
             if node.operation is None:
                 step: _Step = (operator.getitem, int(node.of_direction), slots[node])
+            elif len(node.arguments) > 2:
+                step = (
+                    _unpacking(node.operation.compute),
+                    self._gather([slots[each] for each in node.arguments]),
+                    _UNARY,
+                )
             else:
                 first, *second = (slots[argument] for argument in node.arguments)
                 step = (node.operation.compute, first, second[0] if second else _UNARY)
@@ -48,6 +62,16 @@ class Tape:
             self._steps.append(step)
             self._guarded_steps.append((_product_or_zero, *step[1:]) if node.operation is CHAIN else step)
         self._results = [slots[node] for node in results]
+
+    def _gather(self, slots: list[int]) -> int:
+        """Add steps that put these slots into one tuple, since a step reads two at most, and return its slot."""
+        gathered = _UNARY
+        for slot in reversed(slots):
+            step = (_prepend, slot, gathered)
+            gathered = 2 + len(self._constants) + len(self._steps)
+            self._steps.append(step)
+            self._guarded_steps.append(step)
+        return gathered
 
     @np.errstate(all="ignore")
     def run(self, x: Vector, direction: Vector | None = None, *, guard_zeros: bool = False) -> list[Value]:
@@ -80,6 +104,11 @@ class CompiledFormula:
     def __init__(self, root: Node, places: Indices) -> None:
         self._root = root
         self._places = places
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether it has derivatives and `values_at`. If it calls the user's code, it has only `value`."""
+        return is_exact(self._root)
 
     def value(self, x: Vector) -> float:
         return float(self._value.run(x)[0])

@@ -36,7 +36,7 @@ def print_values(session: Context, text: str) -> None:
     """
     if not text:
         raise UserError("PRINT needs a formula, as in PRINT x1 - x2^2.")
-    formulas = parse_list(text)
+    formulas = parse_list(text, session.job.draft.functions)
     watches, run = _compiled(session.job, formulas), session.run()
     session.show(reports.watched("", run, watches))
     session.journal.add(f"PRINT {text}")
@@ -59,7 +59,7 @@ def watch(session: Context, text: str) -> None:
     if text.upper() == "NONE":
         job.watches = ()
     elif text:
-        formulas = parse_list(text)
+        formulas = parse_list(text, session.job.draft.functions)
         _compiled(job, formulas)
         job.watches = tuple(dict.fromkeys([*job.watches, *(formula.text for formula in formulas)]))
     if text:
@@ -111,7 +111,7 @@ def _read_breakpoints(job: JobState, text: str) -> list[str]:
     if not match:
         raise UserError(_USAGE, code=INADMISSIBLE)
     if match[1].upper() == "WHEN":
-        sides = _compiled(job, parse_comparison(match[2])[0])
+        sides = _compiled(job, parse_comparison(match[2], job.draft.functions)[0])
         if sides and all(side.is_constant for side in sides):
             raise UserError(f"{shorten(match[2])} compares numbers, and so can never turn true.")
         return [f"WHEN {match[2]}"]

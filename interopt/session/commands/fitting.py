@@ -1,19 +1,24 @@
 """Commands that fit a model to a data file."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.errors import UserError, listing
+from interopt.errors import UserError, listing, shorten
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, parse_fit
+from interopt.problems.formula.functions import FUNCTIONS
+from interopt.problems.formula.user_functions import use_file
+from interopt.problems.python_file import read_python_file
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Alert, Tone
 from interopt.session.pictures import FitPlot
+from interopt.session.reports.models import understood
 
 _CURVE_POINTS = 600
 
@@ -26,9 +31,7 @@ def current_fit(session: Context, asker: str) -> Fit:
 
 
 def _say_what_is_fitted(session: Context) -> None:
-    from interopt.session.reports import fits as fit_reports
-
-    for display in fit_reports.understood(current_fit(session, "FIT")):
+    for display in understood(current_fit(session, "FIT")):
         session.show(display)
 
 
@@ -96,22 +99,63 @@ def warn_of_columns_as_variables(session: Context) -> None:
 @command(
     "FIT",
     Group.FITTING,
-    "y = formula [SIGMA column]",
+    "y = formula [clauses] | LIKELIHOOD formula",
     "state a model to fit to the data",
-    examples=["FIT counts = a*exp(-t/tau) + b", "FIT log(y) = a + b*x", "FIT y = a*x + b SIGMA dy"],
+    examples=[
+        "FIT counts = a*exp(-t/tau) + b",
+        "FIT y = a*x + b SIGMA dy WHERE 0 < x < 5 AND ROW != 3",
+        "FIT y = a[trace]*exp(-t/tau) ROBUST",
+        "FIT counts = n*gauss(x, mu, s) + b POISSON",
+        "FIT LIKELIHOOD log(gauss(x, mu, s))",
+    ],
 )
 def fit(session: Context, text: str) -> None:
     """Makes f the sum of the squared residuals. Names that are columns are data, and the others are the parameters.
-    SIGMA names the column of standard deviations, by which the residuals are divided. Rows that lack a value are left
-    out. Parameters that START has not set get a start from the data. SOLVE then finds the fit, with LM.
+    a[trace] is a parameter for each value of the column trace. The left side may be a formula of columns, or a number.
+    Rows that lack a value are left out. Parameters that START has not set get a start from the data. SOLVE then finds
+    the fit, with LM.
+
+    The clauses come in any order. SIGMA dy divides the residuals by the rows' standard deviations. WHERE keeps the rows
+    that meet comparisons, joined by AND and OR; ROW counts the rows from 1, and a text stands in quotes. POISSON is for
+    counts, and makes f the deviance. ROBUST [scale] gives less weight to residuals beyond the scale, and lists the
+    outliers. AGAINST t names the column that PLOT FIT puts across.
+
+    With LIKELIHOOD the formula is a row's log-likelihood, and f is -2 times their sum.
     """
     job = session.job
     if job.draft.table is None:
         raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
-    job.edit(job.draft.with_objective(parse_fit(text)))
+    job.edit(job.draft.with_objective(parse_fit(text, job.draft.functions)))
     job.label = job.draft.table.file_name if job.draft.table else ""
     session.journal.add(f"FIT {text}")
     _say_what_is_fitted(session)
+
+
+@command(
+    "USE",
+    Group.FITTING,
+    "file.py",
+    "call a Python file's functions in formulas",
+    is_verbatim=True,
+    examples=["USE model.py"],
+)
+def use(session: Context, text: str) -> None:
+    """Runs the file, which may do all that Python can. Its functions can then be called in any formula. In a fit they
+    get whole columns as NumPy arrays, and return a value for each row. Derivatives through them are differences, with
+    steps that suit their noise. Give USE again after you edit the file; if the problem calls it, a new run starts.
+    """
+    if not text:
+        raise UserError("USE needs a Python file, as in USE model.py.")
+    name = text[1:-1] if len(text) > 2 and text[0] == text[-1] and text[0] in "\"'" else text
+    path = session.dialogue.line.folder / os.path.expanduser(name)
+    if path.suffix.lower() != ".py":
+        raise UserError(f"USE takes a Python file, whose name ends in .py, and not {shorten(name)}.")
+    job, file = session.job, use_file(read_python_file(path))
+    job.edit(job.draft.with_used_file(file), keeps_run=not job.draft.calls_into(file))
+    session.journal.add("USE", path)
+    session.say(f"Functions of {path.name}: {listing(file.own or file.functions, 12)}.")
+    if hiding := [each for each in file.own if each in FUNCTIONS]:
+        session.say(f"Formulas now call its {listing(hiding)}, and not the built-in.", Tone.HINT)
 
 
 @command(

@@ -45,13 +45,13 @@ def start_text(values: StartValues) -> str:
     return ", ".join(map(exact, values))
 
 
-def _parse_definition(text: str) -> tuple[str, Formula]:
+def _parse_definition(draft: Draft, text: str) -> tuple[str, Formula]:
     match = re.fullmatch(rf"({NAME})(?:\[([0-9]+)\])?\s*=(.*)", text)
     if not match:
         raise UserError("LET takes a name, = and a formula, as in LET r = sqrt(x^2 + y^2).")
     if is_reserved(match[1]):
         raise UserError(f"{match[1]} has a meaning already. Choose another name.")
-    return match[1] + (match[2] or ""), parse(match[3])
+    return match[1] + (match[2] or ""), parse(match[3], draft.functions)
 
 
 def _edited(draft: Draft, name: str, text: str) -> Draft:
@@ -59,14 +59,14 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
     if name == "TITLE":
         return draft.with_title(text)
     if name == "LET":
-        return draft.with_definition(*_parse_definition(text))
+        return draft.with_definition(*_parse_definition(draft, text))
     if name == "START":
         return draft.with_start(parse_start(text))
     if name == "SUBJECT TO" and text.upper() == "NONE":
         return draft.without_relations()
     if name == "SUBJECT TO":
-        return draft.with_relation(parse_relation(text))
-    return draft.with_objective(parse(text), maximize=name == "MAXIMIZE")
+        return draft.with_relation(parse_relation(text, draft.functions))
+    return draft.with_objective(parse(text, draft.functions), maximize=name == "MAXIMIZE")
 
 
 def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) -> None:
@@ -117,7 +117,7 @@ def let(session: Context, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
     """
-    _edit(session, "LET", text, keeps_run=not session.job.draft.mentions(_parse_definition(text)[0]))
+    _edit(session, "LET", text, keeps_run=not session.job.draft.mentions(_parse_definition(session.job.draft, text)[0]))
 
 
 @command(

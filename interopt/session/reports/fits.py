@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.errors import counted, did_you_mean, listing, shorten
+from interopt.errors import counted, listing, shorten
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Matrix
 from interopt.problems.data.table import Table
-from interopt.problems.fit.model import Fit
 from interopt.session.displays import Display, Grid, Message, Tone
 from interopt.store.text import number
 
@@ -43,23 +42,6 @@ def table(data: Table) -> Iterator[Display]:
     for column in data.columns:
         if column.flaw:
             yield Message(f"WARNING: {column.flaw} That column cannot be used until it is mended.", Tone.WARNING)
-
-
-def understood(fit: Fit) -> Iterator[Display]:
-    used = fit.columns
-    yield Message(
-        f"Columns: {listing(used, 12)}. Parameters: {listing(fit.names, 12)}. {counted(len(fit.rows), 'row')}."
-    )
-    if left_out := len(fit.table.lines) - len(fit.rows):
-        lines = listing(map(str, np.delete(fit.table.lines, fit.rows).tolist()), 6)
-        yield Message(f"{counted(left_out, 'row')} left out for a missing value: line {lines}.", Tone.WARNING)
-    unused = [column.name for column in fit.table.columns if column.name not in used]
-    for name in fit.names:
-        is_suspect = len(name) > 2 or name.casefold() in map(str.casefold, unused)
-        if is_suspect and (hint := did_you_mean(name, unused)):
-            yield Message(f"WARNING: {name} is no column, so it is taken for a parameter.{hint}", Tone.WARNING)
-    if not fit.inputs:
-        yield Message("WARNING: the model uses no column, so it can only fit a constant.", Tone.WARNING)
 
 
 def errors(run: Run) -> Iterator[Display]:

@@ -84,7 +84,7 @@ def _constraints(run: Run, gradient: Vector | None, *, has_state: bool) -> Const
     if not rows.labels:
         return None
     slacks = point.constraints
-    if not len(slacks) and all(each.is_formula for each in constraints):
+    if not len(slacks) and all(each.hessian for each in constraints):
         slacks = rows.values(np.hstack([np.asarray(each.function(point.x), float) for each in constraints]))
     elif not len(slacks):
         slacks = np.full(len(rows.labels), np.nan)
@@ -99,7 +99,7 @@ def _estimated_multipliers(run: Run, gradient: Vector, slacks: Vector) -> Vector
     point, problem, rows = run.state.point, run.problem, run.evaluator.rows
     if len(slacks) * problem.size > _LARGEST_JACOBIAN:
         return None
-    jacobian, formulas = point.jacobian, [each.jacobian for each in problem.constraints if each.is_formula]
+    jacobian, formulas = point.jacobian, [each.jacobian for each in problem.constraints if each.hessian]
     if jacobian is None and len(formulas) == len(problem.constraints):
         jacobian = rows.jacobian(np.vstack([np.asarray(each(point.x), float) for each in formulas if each]))
     if jacobian is None:

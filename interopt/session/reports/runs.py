@@ -10,6 +10,7 @@ from interopt.errors import counted, shorten
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector, norm
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
+from interopt.session.reports.models import outliers
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number, watched_value
 from interopt.store.wording import advice_text
@@ -65,6 +66,7 @@ def _fitted(run: Run) -> Iterator[Display]:
     yield Cells("", [f"FUNC VALUE = {number(run.row.f)}"])
     yield from active_constraints(run)
     yield from fit_reports.errors(run)
+    yield from outliers(run)
 
 
 def report(run: Run, most: int = FEW, watches: Sequence[Watch] = ()) -> Iterator[Display]:
@@ -128,6 +130,7 @@ def answer(run: Run) -> Iterator[Display]:
         from interopt.session.reports import fits as fit_reports
 
         yield from fit_reports.errors(run)
+        yield from outliers(run)
     calls = f"{counted(state.counts.values, 'evaluation')} of f and {state.counts.gradients:,} of the gradient"
     yield Message(f"{run.settings.method_name}: {counted(state.iteration, 'iteration')}, {calls}.", Tone.HINT)
     yield from verdict_lines(run)

@@ -10,6 +10,7 @@ from interopt.problems.code import Code, Measurement, Program, PythonCode
 from interopt.problems.draft import Draft
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.formula.parser import Formula, parse, parse_relation
+from interopt.problems.formula.user_functions import use_file
 from interopt.problems.python_file import OpaqueObjective, load_python, read_python_file
 
 ProblemRecord = dict[str, Any]
@@ -41,11 +42,17 @@ def problem_record(draft: Draft) -> ProblemRecord:
         "start": dict(draft.start_by_name),
         "unplaced_start": draft.unplaced_start,
         "table": draft.table,
+        "used": [{"path": str(file.code.path), "digest": file.code.digest.whole} for file in draft.used_files],
     }
 
 
-def what_runs(record: ProblemRecord, article: str = "the") -> str:
+def what_runs(record: ProblemRecord) -> str:
     """The code that going on with this problem runs; empty if there is none."""
+    used = [f"the Python file {each['path']}" for each in record.get("used", ())]
+    return " and ".join(filter(None, [_objective_code(record, "the"), *used]))
+
+
+def _objective_code(record: ProblemRecord, article: str) -> str:
     objective = record["objective"] or {"kind": None}
     if objective["kind"] == "python":
         return f"{article} Python file {objective['path']}"
@@ -80,20 +87,30 @@ def _are_older(files: tuple[Path, ...], job_file: Path | None) -> bool:
     return False
 
 
-def has_changed(record: ProblemRecord, code: Code | None) -> bool:
-    return isinstance(code, PythonCode | Program) and code.fingerprint != record["objective"]["fingerprint"]
+def present_used_code(record: ProblemRecord) -> list[PythonCode]:
+    """The files of USE as they are now on disk. Nothing is run."""
+    return [read_python_file(Path(each["path"])) for each in record.get("used", ())]
 
 
-def draft_of(record: ProblemRecord, code: Code | None) -> Draft:
-    """The problem built again. If its code is a Python file, this runs it."""
+def what_changed(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -> str:
+    """The first code that is not as it was saved; empty if there is none."""
+    if isinstance(code, PythonCode | Program) and code.fingerprint != record["objective"]["fingerprint"]:
+        return _objective_code(record, "The")
+    pairs = zip(used, record.get("used", ()), strict=True)
+    return next((f"The Python file {now.path}" for now, saved in pairs if now.digest.whole != saved["digest"]), "")
+
+
+def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -> Draft:
+    """The problem built again. This runs its Python files."""
+    draft = Draft(record["title"], maximize=record["maximize"], used_files=tuple(map(use_file, used)))
+    functions = draft.functions
     given = record["objective"]
     objective: Formula | FitStatement | OpaqueObjective | None = None
     if code is not None:
         objective = load_python(code) if isinstance(code, PythonCode) else objective_of(code)
     elif given:
-        objective = parse(given["text"]) if given["kind"] == "formula" else parse_fit(given["text"])
-    definitions = {name: parse(text) for name, text in record["definitions"].items()}
-    draft = Draft(
-        record["title"], definitions, objective, record["maximize"], tuple(map(parse_relation, record["relations"]))
-    )
+        objective = (parse if given["kind"] == "formula" else parse_fit)(given["text"], functions)
+    definitions = {name: parse(text, functions) for name, text in record["definitions"].items()}
+    relations = tuple(parse_relation(text, functions) for text in record["relations"])
+    draft = replace(draft, definitions=definitions, objective=objective, relations=relations)
     return replace(draft, start_by_name=record["start"], unplaced_start=record["unplaced_start"], table=record["table"])
