@@ -112,8 +112,10 @@ class _Hessians(_Service, Hessians):
 
 class _Residuals(_Service, Residuals):
     def linearized(self, point: Point) -> tuple[Matrix, Vector]:
-        assert self._evaluator.problem.fit is not None
-        factor, residuals = self._evaluator.problem.fit.linearized(self._free.full_x(point.x))
+        fit, x = self._evaluator.problem.fit, self._free.full_x(point.x)
+        assert fit is not None
+        fit.difference_through(self._evaluator.value, x)
+        factor, residuals = fit.linearized(x)
         return self._free.free_part(factor), residuals
 
     def likely_start(self) -> Vector:
