@@ -128,7 +128,7 @@ class ConsolePort:
         if self._progress and status.row and self._running_since and now - self._running_since > 1:
             counts = (
                 f"{status.task} · " * bool(status.task)
-                + f"iteration {status.iteration} · {status.evaluations} evaluations"
+                + f"iteration {status.iteration} · {status.budget or f'{status.evaluations} evaluations'}"
             )
             line = printable(f"{counts} · f = {number(status.row.f)} · {status.conditions}")
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", end="", file=self._progress, flush=True)

@@ -85,7 +85,10 @@ class MapPicture:
     @property
     def title(self) -> str:
         across, up = map(printable, self.contour_map.names)
-        return f"f over {across} (across) and {up} (up)" + ", others held" * self.contour_map.has_other_variables
+        return (
+            f"{self.contour_map.subject} over {across} (across) and {up} (up)"
+            + ", others held" * self.contour_map.has_other_variables
+        )
 
     def reading(self, x: float, y: float) -> str:
         """The text that gives f at a cursor's position."""

@@ -127,7 +127,7 @@ def _slices(display: Slices, width: int) -> Iterator[TextLine]:
 
     count, width = len(display.slices), min(width, 100)
     across = slices.plots_across(count, width)
-    yield [("f ALONG " + ("EACH VARIABLE" if count > 1 else "ONE VARIABLE"), _HEADING)]
+    yield [(f"{display.subject} ALONG " + ("EACH VARIABLE" if count > 1 else "ONE VARIABLE"), _HEADING)]
     for first in range(0, count, across):
         yield from slices.side_by_side(
             display.slices[first : first + across], across, width, 10 if count > 1 else PICTURE_HEIGHT

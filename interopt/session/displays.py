@@ -106,6 +106,8 @@ class Status(NamedTuple):
     is_running: bool = False
     task: str = ""
     is_fit: bool = False
+    # As in `Inspection`.
+    budget: str = ""
 
 
 class Look(NamedTuple):
@@ -166,6 +168,8 @@ class Inspection(NamedTuple):
     is_best: bool = False
     is_running: bool = False
     outcome: str = ""
+    # Under a budget, at the run's latest point: the calls spent and left, and the time to go.
+    budget: str = ""
 
 
 class RunEntry(NamedTuple):

@@ -7,6 +7,11 @@ from typing import NamedTuple
 from interopt.numerics.arrays import Mask, Matrix, Vector
 
 
+def _subject(is_model: bool) -> str:
+    """What a picture shows, for its title."""
+    return "MODEL of f" if is_model else "f"
+
+
 class Forecast(NamedTuple):
     """What the method's own line search would do. Where that would cost calls, only its first step is known."""
 
@@ -87,6 +92,12 @@ class Map(NamedTuple):
     runs: Sequence[RunPath] = ()
     # What chose them, as in "RUNS 1, 3", for a command that pans or zooms to repeat.
     runs_clause: str = ""
+    # Whether the values are those of a model of the run's calls, and not of f itself.
+    is_model: bool = False
+
+    @property
+    def subject(self) -> str:
+        return _subject(self.is_model)
 
 
 class Slice(NamedTuple):
@@ -99,10 +110,19 @@ class Slice(NamedTuple):
     bounds: tuple[float, float]
     maximize: bool
     infeasible: Mask
+    is_model: bool = False
+
+    @property
+    def subject(self) -> str:
+        return _subject(self.is_model)
 
 
 class Slices(NamedTuple):
     slices: Sequence[Slice]
+
+    @property
+    def subject(self) -> str:
+        return _subject(any(each.is_model for each in self.slices))
 
 
 class FitPlot(NamedTuple):

@@ -275,6 +275,6 @@ def test_an_unreachable_scheduler_gets_a_clear_error():
 def test_solve_asks_for_points_that_can_be_told_apart():
     assert re.findall(r"MEASURE F AT\n +a = (\S+)", converse("MINIMIZE ASK a; START 60; SOLVE; 5; 4").out) == [
         "60",
-        "72",
-        "84",
+        "50",
+        "40",
     ]

@@ -51,7 +51,7 @@ def sample(run: Run, moves: dict[int, Vector], *, when_infeasible: bool = False)
     return taken if when_infeasible else taken._replace(values=np.where(taken.infeasible, np.nan, taken.values))
 
 
-def _as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
+def as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str = "") -> Sample:
     bounds, equality = run.stated_problem.bounds, run.evaluator.rows.equality
     is_outside = ((xs < bounds.lower) | (xs > bounds.upper)).any(axis=1)
     # A run ends on a border only to within rounding, which must not make every point in line with it infeasible.
@@ -65,7 +65,7 @@ def _sample_formula(run: Run, xs: Matrix) -> Sample:
     assert problem.values_at is not None
     raw = np.array([each.values_at(columns) for each in problem.constraints if each.values_at]).reshape(-1, len(xs))
     run.evaluator.caller.calls += len(xs)
-    return _as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
+    return as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 
 
 def _sample_by_evaluator(run: Run, xs: Matrix, when_infeasible: bool) -> Sample:
@@ -86,4 +86,4 @@ def _sample_by_evaluator(run: Run, xs: Matrix, when_infeasible: bool) -> Sample:
             points += [Point(batch[0], np.inf, np.inf, np.zeros(len(inequality)))] * (size == 1)
             size = 1
     values = evaluator.problem.sign * np.array([point.objective for point in points])
-    return _as_sample(run, xs, values, np.array([point.constraints for point in points]), failure)
+    return as_sample(run, xs, values, np.array([point.constraints for point in points]), failure)

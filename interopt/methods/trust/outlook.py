@@ -38,9 +38,10 @@ def has_models(state: TrustState) -> bool:
 
 
 def predict(state: TrustState, xs: Matrix) -> Prediction:
-    """Beyond the region, the models are fitted afresh to all the calls in the state, on the scale of `xs`."""
+    """Beyond the region, or in a new state, the models are fitted afresh to all its calls, on the scale of `xs`."""
     models = Models(state)
-    if (widening := float(np.linalg.norm(models.z(xs), axis=1).max()) / models.reach) > 1 and not state.is_measured:
+    widening = float(np.linalg.norm(models.z(xs), axis=1).max()) / models.reach
+    if (widening > 1 or not state.amplitudes.any()) and not state.is_measured:
         wide = replace(state, radius=state.radius * widening, amplitudes=0 * state.amplitudes)
         for _ in range(_REFITS):
             wide = replace(learnt(Models(wide, len(state.xs))), noise=state.noise)

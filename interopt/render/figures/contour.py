@@ -63,7 +63,7 @@ def draw_map(contour_map: Map, figure: Figure) -> str:
     sheet.y.put_on(sheet.axes, "y", up)
     sheet.axes.spines[:].set_visible(True)
     sheet.legend.put_on(figure)
-    return f"f over {across} and {up}" + ", with the others held" * contour_map.has_other_variables
+    return f"{contour_map.subject} over {across} and {up}" + ", with the others held" * contour_map.has_other_variables
 
 
 def levels_of(values: Matrix, *, maximize: bool) -> Vector:

@@ -51,7 +51,7 @@ def draw_slices(shown: Slices, figure: Figure) -> str:
     for place, one in enumerate(shown.slices, 1):
         _draw_slice(one, figure.add_subplot(rows, across, place), legend, 7 if count == 1 else 4)
     legend.put_on(figure)
-    return f"f along {shown.slices[0].name if count == 1 else 'each variable'}, with any others held"
+    return f"{shown.subject} along {shown.slices[0].name if count == 1 else 'each variable'}, with any others held"
 
 
 def _draw_slice(one: Slice, axes: Axes, legend: Legend, ticks: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.run import Run
+from interopt.engine.studies.surrogate import Surrogate
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import INADMISSIBLE, parse_integer, parse_number
@@ -15,6 +16,7 @@ from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
 from interopt.session.drawings.sampled import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.pictures import Map, Redrawn, Slices
+from interopt.session.reports.budget import duration
 
 _MOST_SLICES = 24
 _INVALID_RUN = "INVALID RUN#"
@@ -77,39 +79,42 @@ def _range(name: str, text: str) -> Range:
 
 def is_allowed(session: Context, run: Run, what: str, evaluations: int, *, is_rough: bool = False) -> bool:
     """Ask whether to spend so many calls of a costly function: at most, or else roughly."""
-    seconds = (
-        evaluations * run.evaluator.caller.seconds_per_call / (getattr(run.evaluator.resources.workers, "count", 1))
-    )
-    duration = (
-        f"{seconds / 3600:.1f} hours"
-        if seconds > 7200
-        else f"{seconds / 60:.0f} minutes"
-        if seconds > 120
-        else f"{max(seconds, 1):.0f} s"
-    )
-    session.say(
-        f"{what} takes {'roughly' if is_rough else 'up to'} {counted(evaluations, 'evaluation')}"
-        + f", about {duration}" * (seconds > 0)
-        + ".",
-        Tone.WARNING,
-    )
+    _say_cost(session, run, f"{what} takes {'roughly' if is_rough else 'up to'}", evaluations)
+    return _choice(session, ("YES", "NO")) == "YES"
 
-    def understand(reply: str) -> bool:
-        if not any(word.startswith(reply.upper()) for word in ("YES", "NO")):
-            raise UserError(f"Answer YES or NO, not '{shorten(reply, 30)}'.", code=INADMISSIBLE)
-        return "YES".startswith(reply.upper())
 
-    prompt = Prompt(
-        "GO AHEAD?",
-        "Enter or YES goes ahead, NO does not. Esc or Ctrl+C stops it at any time.",
-        choices=("YES", "NO"),
-    )
-    return session.dialogue.ask(prompt, understand) is not False
+def _say_cost(session: Context, run: Run, opening: str, evaluations: int) -> None:
+    seconds = evaluations * run.evaluator.caller.seconds_per_call / getattr(run.evaluator.resources.workers, "count", 1)
+    about = f", about {duration(seconds)}" if seconds > 0 else ""
+    session.say(f"{opening} {counted(evaluations, 'evaluation')}{about}.", Tone.WARNING)
+
+
+def _choice(session: Context, choices: tuple[str, ...]) -> str:
+    def understand(reply: str) -> str:
+        if choice := next((word for word in choices if word.startswith(reply.upper())), None):
+            return choice
+        words = f"{', '.join(choices[:-1])} or {choices[-1]}"
+        raise UserError(f"Answer {words}, not '{shorten(reply, 30)}'.", code=INADMISSIBLE)
+
+    hint = "Enter or YES goes ahead, NO does not. Esc or Ctrl+C stops it at any time."
+    return session.dialogue.ask(Prompt("GO AHEAD?", hint, choices=choices), understand) or "YES"
+
+
+def _may_draw(session: Context, run: Run, drawing: Drawing, side: int) -> bool:
+    """Ask before a costly picture. If the user takes the model of the calls so far instead, the drawing gets it."""
+    _say_cost(session, run, "The picture takes up to", drawing.evaluations(side))
+    if surrogate := Surrogate.of(run, drawing.variables):
+        session.say(f"MODEL draws it at no cost, from a fit to {counted(surrogate.calls, 'call')} so far.", Tone.HINT)
+    choice = _choice(session, ("YES", "NO", "MODEL") if surrogate else ("YES", "NO"))
+    if choice == "MODEL":
+        drawing.surrogate = surrogate
+        session.say("This is a model, and only a guess far from the points that were called.", Tone.HINT)
+    return choice != "NO"
 
 
 def _draw(session: Context, run: Run, drawing: Drawing, line: str) -> None:
     side, is_open = costly_side(run, drawing.dimensions), False
-    if side and not is_allowed(session, run, "The picture", drawing.evaluations(side)):
+    if side and not _may_draw(session, run, drawing, side):
         return
 
     def show_refinement(picture: Map | Slices) -> None:
@@ -161,7 +166,7 @@ def contour(session: Context, text: str) -> None:
     on the map's plane, as the path is. RUNS draws several paths, each marked with its number; after COMPARE or
     MULTISTART, those runs are drawn. On a screen the map follows the run: the arrows move a cursor and pan at the
     edge, + and - or the wheel zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks
-    first.
+    first, and offers a MODEL at no cost.
     """
     run = session.run()
     chosen, listed = _variables_and_runs(run, text)
@@ -183,7 +188,7 @@ def contour(session: Context, text: str) -> None:
 def slice_through(session: Context, text: str) -> None:
     """Plots f along one variable with the others held, or along each of the first 24 in small plots. ◆ is the current
     point, and ┃ a bound. Within the bounds f is drawn over infeasible ground too, which is shaded ░. On a screen it
-    follows the run. For a costly function it asks first.
+    follows the run. For a costly function it asks first, and offers a MODEL at no cost.
     """
     run = session.run()
     chosen = _chosen(run, text) or dict.fromkeys(range(min(run.problem.size, _MOST_SLICES)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.engine.studies.sampling import Sample, sample
+from interopt.engine.studies.surrogate import Surrogate
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.code import Measurement
 from interopt.problems.problem import Problem
@@ -16,7 +17,7 @@ from interopt.session.pictures import Map, Overlay, RunPath, Slice, Slices
 
 Range = tuple[float, float]
 _SECONDS = 0.5
-_FINEST = 129
+_FINEST, _SIDE_OF_A_MODEL = 129, 65
 # More borders than these would only be a thicket. The shading still shows where the others bind.
 _MOST_BORDERS = 24
 
@@ -64,6 +65,9 @@ class Drawing:
         self.failure = ""
         # What the samples are of.
         self._problem: Problem | None = None
+        # If set, it stands in for f.
+        self.surrogate: Surrogate | None = None
+        self._modelled: object = None
 
     def evaluations(self, side: int) -> int:
         raise NotImplementedError
@@ -72,6 +76,9 @@ class Drawing:
         began, last = time.monotonic(), costly_side(run, self.dimensions)
         is_quick = run.problem.values_at is not None and run.problem.size <= 10
         self.picture, self._problem = None, run.stated_problem
+        if self.surrogate:
+            self.picture, self._modelled = self._refined(run, _SIDE_OF_A_MODEL), run.state.known
+            return self.picture
         side = 33 if is_quick else 3
         while True:
             self.picture = self._refined(run, side)
@@ -84,8 +91,14 @@ class Drawing:
             side = _FINEST if is_quick and elapsed < _SECONDS / 20 else 2 * side - 1
 
     def followed(self, run: Run) -> Map | Slices:
-        """The picture for a run that has moved. A costly function keeps its samples, and only the path is new."""
-        if run.evaluator.caller.is_costly and self.picture is not None:
+        """The picture for a run that has moved. A costly function keeps its samples, and only the path is new.
+
+        A model is fitted anew to the calls that there are then.
+        """
+        if self.surrogate and run.state.known is not self._modelled and (fresh := Surrogate.of(run, self.variables)):
+            self.surrogate = fresh
+            return self.fill(run, lambda picture: None)
+        if (self.surrogate or run.evaluator.caller.is_costly) and self.picture is not None:
             return self._with_path(run)
         here = run.state.point.x[self.variables]
         is_inside = all(low <= value <= high for value, (low, high) in zip(here, self.ranges, strict=True))
@@ -111,6 +124,8 @@ class Drawing:
         return centred
 
     def _sampled(self, run: Run, moves: dict[int, Vector]) -> Sample:
+        if self.surrogate:
+            return self.surrogate.sample(moves, when_infeasible=self.dimensions == 1)
         taken = sample(run, moves, when_infeasible=self.dimensions == 1)
         self.failure = self.failure or taken.failure
         return taken
@@ -175,7 +190,9 @@ class MapDrawing(Drawing):
 
     def _overlaid(self, ground: Map, run: Run) -> Map:
         self._first_run = self._first_run or run
-        picture = ground._replace(path=path_of(run, self.variables), value_here=run.row.f)
+        picture = ground._replace(
+            path=path_of(run, self.variables), value_here=run.row.f, is_model=bool(self.surrogate)
+        )
         regions = [self.region[0]] if self.region and self.region[1](run) else []
         # A view of a run at another moment shares that run's history.
         if not self._runs or all(run.history is not each.history for each in (self._first_run, *self._runs.values())):
@@ -208,7 +225,7 @@ class SliceDrawing(Drawing):
             values[is_new], infeasible[is_new] = self._sampled(run, {variable: xs[is_new]})[:2]
             limits = float(bounds.lower[variable]), float(bounds.upper[variable])
             name, here = run.problem.names[variable], self._here(run, variable)
-            slices.append(Slice(name, xs, values, here, limits, run.problem.maximize, infeasible))
+            slices.append(Slice(name, xs, values, here, limits, run.problem.maximize, infeasible, bool(self.surrogate)))
         return Slices(slices)
 
     def _with_path(self, run: Run) -> Slices:

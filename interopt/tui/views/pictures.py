@@ -99,7 +99,7 @@ class SlicesView(_SmallPlotsView):
 
     def show(self, shown: Slices) -> None:
         self._top *= len(shown.slices) == len(self._slices.slices)
-        self._slices, self.border_title = shown, "f along each variable, the others held"
+        self._slices, self.border_title = shown, f"{shown.subject} along each variable, the others held"
         self.redraw()
 
     def band(self, chosen: slice, across: int, height: int) -> list[TextLine]:
@@ -137,7 +137,7 @@ class SliceView(ChartView):
         return Slices([self._slice]) if self._slice else None
 
     def show(self, one: Slice) -> None:
-        self._slice, self.border_title = one, Text(f"f along {printable(one.name)}")
+        self._slice, self.border_title = one, Text(f"{one.subject} along {printable(one.name)}")
         self.cursor = float(np.clip(one.here[0], one.xs[0], one.xs[-1]))
         self.redraw()
 

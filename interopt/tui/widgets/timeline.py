@@ -37,12 +37,12 @@ def figures(shown: Inspection, width: int) -> TextLine:
     spans = {
         "outcome": (shown.outcome, STYLES[tone]),
         "place": (f"nudged from {place}" if is_nudged else place, "bold" if is_now and not is_nudged else CURSOR),
-        "cost": ("" if is_nudged else counted(row.evaluations, "evaluation"), ""),
+        "cost": ("" if is_nudged else shown.budget or counted(row.evaluations, "evaluation"), ""),
         "f": (f"f {number(row.f, 8 if width > 70 else 6)}" if math.isfinite(row.f) else "no value of f", "bold"),
         "slope": (f"|g| {number(norm(shown.gradient), 2)}" if shown.gradient is not None and is_free else "", ""),
         "violation": (f"violation {number(row.violation, 2)}" if row.violation > 0 else "", ""),
     }
-    for spared in ("slope", "cost", "violation"):
+    for spared in ("slope", "place", "violation", "cost") if shown.budget else ("slope", "cost", "violation"):
         if sum(len(text) + 3 for text, _ in spans.values() if text) - 3 > width:
             del spans[spared]
     return [each for span in spans.values() if span[0] for each in ((" · ", MUTED), span)][1:]
