@@ -285,17 +285,22 @@ class Fit:
         is_index = self.groups is not None and np.array_equal(self.against[1], self.against[1][leaders])
         return len(others) < len(self.inputs) and not is_index and all((each == each[leaders]).all() for each in others)
 
-    def _curve(self, inputs: Vector, like: int) -> RowFunction:
-        replaced = {self.table.by_name[self.against[0]].name: inputs}
-        expansion = ColumnExpansion(self._definitions, self.table, np.full(len(inputs), self.rows[like]), replaced)
-        return self._function(expansion.expand(self.statement.model), expansion, len(inputs))
+    def _elsewhere(self, columns: Mapping[str, Vector], like: int) -> RowFunction:
+        replaced = {self.table.by_name[name].name: values for name, values in columns.items()}
+        count = len(next(iter(columns.values())))
+        expansion = ColumnExpansion(self._definitions, self.table, np.full(count, self.rows[like]), replaced)
+        return self._function(expansion.expand(self.statement.model), expansion, count)
+
+    def model_at(self, x: Vector, columns: Mapping[str, Vector], like: int = 0) -> Vector:
+        """The model at other values of some of its `inputs`, with all other columns as in the row `like` of the fit."""
+        return self._elsewhere(columns, like).values(x)
 
     def curve(self, x: Vector, inputs: Vector, like: int = 0) -> Vector:
-        """The model at other values of `against`, with all other columns as in the row `like` of the fit."""
-        return self._curve(inputs, like).values(x)
+        """The model at other values of `against`."""
+        return self.model_at(x, {self.against[0]: inputs}, like)
 
     def curve_jacobian(self, x: Vector, inputs: Vector, like: int = 0) -> Matrix:
-        return self._curve(inputs, like).jacobian(x)
+        return self._elsewhere({self.against[0]: inputs}, like).jacobian(x)
 
     def at_many(self, xs: Matrix, *, with_jacobian: bool) -> tuple[Matrix, Matrix]:
         """For each row of `xs`: the residuals over `stand_in_sigma`, or else the log-likelihoods; and

@@ -1,12 +1,14 @@
 """A formula with a value for each row, as a function of the parameters, and its derivatives."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
+from interopt.errors import FunctionError
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector, all_finite
 from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.columns import ColumnExpansion
 from interopt.problems.fit.differences import DifferencedJacobian
@@ -118,13 +120,22 @@ class RowFunction:
     def at_many(self, xs: Matrix, *, with_jacobian: bool) -> tuple[Matrix, Matrix]:
         """For each row of `xs`: the values, and the Jacobian with a row for each parameter."""
         if not self.is_exact:
-            pairs = [(self.values(x), self.jacobian(x).T if with_jacobian else 0.0) for x in xs]
+            pairs = [self._at_guess(x, with_jacobian) for x in xs]
             return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
         variables: Any = [xs[:, index, None] if isinstance(index, int) else xs[:, index] for index in self._indices]
         values, *derivatives = (self._with_jacobian if with_jacobian else self._values).run(variables)
         shape = len(xs), self._count
         columns = [np.broadcast_to(each, shape) for each in self._by_parameter(derivatives)] if derivatives else []
         return np.broadcast_to(values, shape), np.stack(columns, axis=1) if columns else np.zeros(0)
+
+    def _at_guess(self, x: Vector, with_jacobian: bool) -> tuple[Vector, Matrix]:
+        """The user's code need not stand a wild guess, so a failure here only makes the point undefined."""
+        values, jacobian = np.full(self._count, np.nan), np.zeros((self._size * with_jacobian, self._count))
+        with suppress(FunctionError):
+            values = self.values(x)
+            if with_jacobian and all_finite(values):
+                jacobian = self.jacobian(x).T
+        return values, jacobian
 
     @cached_property
     def linear(self) -> Mask:

@@ -2,8 +2,8 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from interopt.problems.formula.functions import FUNCTIONS, Function
 from interopt.problems.formula.graph import OUTERMOST, Node, Operation, Value, apply
 from interopt.problems.modules.loader import run_file
 from interopt.problems.usercode import describe_exception, means_undefined, on_user_thread
+
+_COLUMNS_HINT = " In a fit it gets whole columns, so use NumPy's functions, such as np.exp and np.where."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,10 @@ def use_file(code: PythonCode) -> UsedFile:
 
 
 def _as_function(name: str, function: Callable[..., object]) -> Function:
+    guarded = _Guarded(name, function)
+
     def build(*arguments: Node) -> Node:
-        compute: Callable[..., Value] = partial(_call, name, function)
+        compute: Callable[..., Value] = guarded
         if any(each.scope is not OUTERMOST for each in arguments):
             # Inside a sum, the function need not know that all the terms are computed at once.
             compute = np.vectorize(compute, otypes=[float])
@@ -63,42 +67,48 @@ def _as_function(name: str, function: Callable[..., object]) -> Function:
     return Function(build, needed, takes_more, 0 if takes_more else len(by_place) - needed)
 
 
-def _call(name: str, function: Callable[..., object], *arguments: Value) -> Value:
-    """The function's value, or NaN where it is undefined. It gets copies, which it may change."""
-    count = max((len(each) for each in arguments if np.ndim(each)), default=0)
+class _Guarded:
+    """A user's function, with its exceptions and its results made sense of."""
 
-    def run() -> object:
-        with np.errstate(all="ignore"):
-            return function(*(np.array(each, float)[()] for each in arguments))
+    def __init__(self, name: str, function: Callable[..., object]) -> None:
+        self._name, self._function = name, function
+        self._has_given_all_rows = False
 
-    try:
-        returned = on_user_thread(run)
-    except (Exception, SystemExit) as error:
-        if means_undefined(error):
-            return np.full(count, np.nan) if count else np.float64("nan")
-        is_for_numbers = count and _takes_numbers(function, arguments)
-        hint = " In a fit it gets whole columns, so use NumPy's functions, such as np.exp and np.where."
-        raise FunctionError(f"{name} raised {describe_exception(error)}.{hint if is_for_numbers else ''}") from error
-    return _as_values(name, returned, count)
-
-
-def _takes_numbers(function: Callable[..., object], arguments: tuple[Value, ...]) -> bool:
-    """Whether a function that failed on columns works on their first row."""
-    try:
-        on_user_thread(function, *(np.ravel(each)[0] for each in arguments))
-    except (Exception, SystemExit):
-        return False
-    return True
-
-
-def _as_values(name: str, returned: object, count: int) -> Value:
-    try:
-        values = np.squeeze(np.asarray(returned))
-        if values.dtype.kind not in "biuf":
-            raise TypeError
-    except (TypeError, ValueError):
-        raise FunctionError(f"{name} must return real numbers, but returned {shorten(repr(returned))}.") from None
-    if values.shape not in ((), (count or 1,)):
+    def __call__(self, *arguments: Value) -> Value:
+        """The function's value, or NaN where it is undefined."""
+        count = max((len(each) for each in arguments if np.ndim(each)), default=0)
+        try:
+            values = self._as_numbers(on_user_thread(self._on_copies, *arguments))
+        except FunctionError:
+            raise
+        except (Exception, SystemExit) as error:
+            if not means_undefined(error):
+                hint = _COLUMNS_HINT if count and self._works_on_first_row(arguments) else ""
+                raise FunctionError(f"{self._name} raised {describe_exception(error)}.{hint}") from error
+            values = np.array(np.nan)
+        if not values.ndim or values.size == (count or 1) == max(values.shape):
+            self._has_given_all_rows |= values.ndim > 0
+            return np.full(count, values.ravel(), float) if count else np.float64(values.ravel()[0])
+        # An ODE solver that gives up returns the rows that it has reached.
+        if self._has_given_all_rows and values.size < count:
+            return np.full(count, np.nan)
         wanted = f"a number for each of the {counted(count, 'row')}" if count else "one number"
-        raise FunctionError(f"{name} must return {wanted}, but returned an array of the shape {values.shape}.")
-    return np.full(count, values, float) if count else np.float64(values)
+        raise FunctionError(f"{self._name} must return {wanted}, but returned an array of the shape {values.shape}.")
+
+    def _on_copies(self, *arguments: Value) -> object:
+        """The function may change its arguments, and must not change the data."""
+        with np.errstate(all="ignore"):
+            return self._function(*(np.array(each, float)[()] for each in arguments))
+
+    def _works_on_first_row(self, arguments: tuple[Value, ...]) -> bool:
+        try:
+            on_user_thread(self._on_copies, *(np.ravel(each)[0] for each in arguments))
+        except (Exception, SystemExit):
+            return False
+        return True
+
+    def _as_numbers(self, returned: object) -> Value:
+        with suppress(TypeError, ValueError):
+            if (values := np.asarray(returned)).dtype.kind in "biuf":
+                return values
+        raise FunctionError(f"{self._name} must return real numbers, but returned {shorten(repr(returned))}.")
