@@ -6,6 +6,7 @@ from interopt.engine.run import Run
 from interopt.numerics.arrays import Vector
 from interopt.session.displays import ACTIVE_SLACK, Constraints, Inspection, Look, RunEntry
 from interopt.session.job_state import JobState
+from interopt.session.reports.budget import spent_and_left
 from interopt.store.text import short_conditions
 
 # Least squares on more entries than this would hold up a key.
@@ -48,6 +49,7 @@ def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tup
         is_running=is_running,
         is_fit=run.problem.fit is not None,
         outcome=termination.verdict.outcome if termination and is_at_the_end and not is_running else "",
+        budget=spent_and_left(run) if is_at_the_end else "",
     )
     if view is None:
         return inspection, None
