@@ -108,6 +108,8 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
     )
     if found := run.uncertainty:
         result.update(errors=found.errors, dof=found.degrees_of_freedom)
+    if outputs := run.outputs:
+        result["outputs"] = dict(outputs.values)
     if run.problem.is_constrained:
         result.update(maxcv=run.evaluator.violation(point), multipliers=run.multipliers)
     elif (factor := run.termination.verdict.inverse_hessian_factor) is not None and result.success:

@@ -12,9 +12,11 @@ import numpy as np
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.costly import ending, outlook
+from interopt.engine.evaluation.answers import Outputs
 from interopt.engine.evaluation.budget import Budget, BudgetSpent, CallRecord, as_rows
-from interopt.engine.evaluation.evaluator import Counts, Evaluator
+from interopt.engine.evaluation.evaluator import Counts
 from interopt.engine.evaluation.resources import Resources
+from interopt.engine.evaluation.simulation import evaluator_for, saved_outputs
 from interopt.engine.history import History, Row
 from interopt.engine.iteration import Stepper
 from interopt.engine.log import Detail, LogEntry, Remark
@@ -109,7 +111,7 @@ class Run:
     def _prepare(self, problem: Problem, settings: Settings, resources: Resources) -> None:
         # The problem with no variable fixed.
         self.stated_problem = problem
-        self.evaluator = Evaluator(problem.with_fixed(settings.fixed), resources)
+        self.evaluator = evaluator_for(problem.with_fixed(settings.fixed), resources)
         self.settings = self.first_settings = settings
         self._apply_limits()
         self.history = History(problem.size)
@@ -123,6 +125,8 @@ class Run:
         self.first_gradient: Vector | None = None
         # What a job file knew of a fit whose data it no longer has.
         self.kept_uncertainty: Uncertainty | None = None
+        # The same of a simulator.
+        self.kept_outputs: Outputs | None = None
 
     def _apply_limits(self) -> None:
         evaluator, problem, settings = self.evaluator, self.stated_problem, self.settings
@@ -181,6 +185,12 @@ class Run:
     def uncertainty(self) -> Uncertainty | None:
         fit = self.problem.fit
         return uncertainty(fit, self.state.point.x, self.problem.bounds) if fit else self.kept_uncertainty
+
+    @property
+    def outputs(self) -> Outputs | None:
+        """A simulator's, at the current point."""
+        simulation, cache = self.problem.simulation, self.evaluator.resources.cache
+        return saved_outputs(simulation, cache, self.state.point.x) if simulation else self.kept_outputs
 
     @property
     def is_penalized(self) -> bool:

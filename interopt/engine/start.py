@@ -55,7 +55,7 @@ def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
     problem = evaluator.problem
     failure = evaluator.last_failure or Failure("f is undefined")
     cause = failure.cause
-    if not all_finite(point.constraints):
+    if not all_finite(point.constraints) and not (problem.simulation and evaluator.last_failure):
         cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
     elif problem.fit and not all_finite(terms := problem.fit.terms(point.x)):
         cause = f"{problem.fit.place_of(np.isfinite(terms))}: the model is undefined"

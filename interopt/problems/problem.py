@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
-from interopt.problems.code import Code
+from interopt.problems.code import Code, Simulator
 from interopt.problems.constraint import Constraint, UserFunction
 
 if TYPE_CHECKING:
@@ -26,15 +26,36 @@ class Statement:
     # Each as `name = formula`.
     definitions: tuple[str, ...] = ()
     relations: tuple[str, ...] = ()
+    # The whole lines of SIMULATOR, TEMPLATE and READ.
+    simulator: tuple[str, ...] = ()
 
     @property
     def objective_line(self) -> str:
         return f"{self.command} {self.objective}" if self.objective else ""
 
     def __iter__(self) -> Iterator[str]:
+        yield from self.simulator
         yield from (f"LET {each}" for each in self.definitions)
         yield from filter(None, [self.objective_line])
         yield from (f"SUBJECT TO {each}" for each in self.relations)
+
+
+class Simulation(Protocol):
+    """How a problem uses its simulator.
+
+    The objective, and each constraint that is no plain formula, takes x with the values of `outputs` after it.
+    """
+
+    simulator: Simulator
+    outputs: tuple[str, ...]
+    # The variables that the simulator never sees.
+    unused: tuple[str, ...]
+
+    def inputs(self, x: Vector) -> Vector:
+        """What the simulator is given at x, rounded as its fields are."""
+
+    def as_run(self, x: Vector, bounds: Bounds) -> Vector:
+        """The nearest point that the fields can hold, within the bounds if x is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +74,7 @@ class Problem:
     from_formula: bool = False
     # What computes the objective, if it is no formula and can be found again.
     code: Code | None = None
+    simulation: Simulation | None = None
     fit: "Fit | None" = None
     # For a formula: its values at each column of a matrix.
     values_at: Callable[[Matrix], Vector] | None = None

@@ -33,6 +33,7 @@ from interopt.session.exporting import Drawable
 from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
+from interopt.session.reports.folders import FolderReports, remove_spare_folders
 from interopt.session.viewer import Viewer
 from interopt.store.text import short_conditions
 from interopt.store.wording import note_text
@@ -60,6 +61,7 @@ class Session:
         self.interrupts = interrupts or Interrupts()
         self.dialogue = Dialogue(port, COMMANDS, is_strict, self.save_job)
         self._failures = FailureReports(self)
+        self._folders = FolderReports()
         resources = Resources(self.interrupts, warn=self._failures.tell, keeps_undo=True)
         resources.measure, resources.measured = partial(measure, self), lambda: self.job.measured
         self.job: JobState = JobState(resources)
@@ -121,6 +123,7 @@ class Session:
 
     def close(self) -> None:
         self.interrupts.requested = True
+        self._tidy_folders(is_final=True)
         if workers := self.job.resources.workers:
             workers.close()
         if self.autosaver:
@@ -142,6 +145,13 @@ class Session:
             self._apply_overrides()
             self.is_opening = False
         command.run(self, arguments)
+        self._tidy_folders()
+
+    def _tidy_folders(self, *, is_final: bool = False) -> None:
+        remove_spare_folders(self.job, is_final=is_final)
+        if is_final or (self.job.current and self.job.current.state.termination):
+            for alert in self._folders.news(self.job):
+                self.show(alert)
 
     def run(self) -> Run:
         """The current run. If one is due it begins here, and the user is told where."""
@@ -162,6 +172,7 @@ class Session:
         self.journal.commit()
         if self.autosaver:
             self.autosaver.after_iteration()
+        remove_spare_folders(self.job)
         for note in notes:
             self.say(note_text(note), Tone.WARNING if note.kind is NoteKind.WARNING else Tone.HINT)
         self.show_progress()

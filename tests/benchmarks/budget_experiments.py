@@ -15,8 +15,8 @@ from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.studies.solving import run_to_the_end
 from interopt.numerics.bounds import Bounds
-from interopt.problems.black_box import objective_of
 from interopt.problems.code import Measurement
+from interopt.problems.simulators.black_box import objective_of
 
 LOW, HIGH = np.array([20.0, 1.0, 0.1]), np.array([90.0, 12.0, 0.9])
 MEASUREMENTS, SEEDS = 30, 20

@@ -10,8 +10,8 @@ import pytest
 from processes import posix_only, program, wait_until
 from support import converse, exported, write
 
-from interopt.problems.black_box import read_program
 from interopt.problems.python_file import read_python_file
+from interopt.problems.simulators.black_box import read_program
 
 MODEL = "x0 = [1, 1]\ndef f(x):\n    return (x[0] - 3) ** 4 + x[1] ** 2 + C"
 

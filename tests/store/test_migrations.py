@@ -16,7 +16,7 @@ from support import ROOT, converse, write
 
 from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.cache import Evaluation
-from interopt.problems.black_box import read_program
+from interopt.problems.simulators.black_box import read_program
 from interopt.store.jobs.reader import SavedJob
 from interopt.store.jobs.writer import JobWriter
 

@@ -1,5 +1,6 @@
 """One call of the user's Python code, and what comes of it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from interopt.errors import FunctionError
@@ -10,6 +11,8 @@ from interopt.problems.problem import Problem
 from interopt.problems.usercode import describe_exception, means_undefined
 
 OBJECTIVE = "f"
+# The name of a simulator's call.
+OUTPUTS = "outputs"
 
 
 @dataclass(frozen=True)
@@ -23,15 +26,26 @@ class Failure:
     timeout: float | None = None
     # Set if the cause lies outside the point, as with a signal or a full disk. Such a failure is never reused.
     is_transient: bool = False
+    # Where a simulator made the call.
+    folder: str = ""
 
     @property
     def quotation(self) -> str:
-        """A sentence, with its leading blank, that quotes the error output; empty if there is none."""
-        return f" It said: “{' | '.join(self.output)}”." if self.output else ""
+        """Sentences, with a leading blank, that quote the error output and name the folder; empty with neither."""
+        said = f" It said: “{' | '.join(self.output)}”." if self.output else ""
+        return f"{said} Its files are in {self.folder}" if self.folder else said
 
 
-# A number for f, an array for any other function, or the reason why there is neither.
-Answer = float | Vector | Failure
+@dataclass(frozen=True)
+class Outputs:
+    """What one call of a simulator gave, and the folder in which a program made it."""
+
+    values: Mapping[str, float]
+    folder: str = ""
+
+
+# A number for f, an array for any other function, a simulator's outputs, or the reason why there is none of them.
+Answer = float | Vector | Outputs | Failure
 
 
 def functions_of(problem: Problem) -> dict[str, UserFunction | None]:
@@ -47,8 +61,16 @@ def jacobian_name(label: str) -> str:
 
 
 def answer_of(name: str, function: UserFunction, x: Vector) -> Answer:
+    returned = guarded(name, function, x.copy())
+    if isinstance(returned, Failure):
+        return returned
+    return as_number(returned, name) if name == OBJECTIVE else as_array(returned, name).ravel()
+
+
+def guarded(name: str, function: Callable[..., object], *arguments: object) -> object:
+    """What the function returns, or a `Failure` if its exception means that it has no value there."""
     try:
-        returned = function(x.copy())
+        return function(*arguments)
     except FunctionError:
         raise
     except (Exception, SystemExit) as error:
@@ -56,4 +78,3 @@ def answer_of(name: str, function: UserFunction, x: Vector) -> Answer:
         if means_undefined(error):
             return Failure(cause)
         raise FunctionError(f"{cause}.") from error
-    return as_number(returned, name) if name == OBJECTIVE else as_array(returned, name).ravel()

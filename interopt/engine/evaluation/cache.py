@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from interopt.engine.evaluation.answers import Answer
+from interopt.engine.evaluation.folders import CallFolders
 from interopt.numerics.arrays import Vector
 
 COSTLY_SECONDS = 0.005
@@ -31,7 +32,7 @@ class EvaluationCache:
     """Answers by key, to which any thread may add. `keep` makes evaluations durable.
 
     An answer that a run has been charged for is not handed out again, or the counts would not be those of the
-    calls. Only those in `reusable`, from before a resume or made ahead of time, serve any run.
+    calls. Only those in `reusable`, from before a resume, made ahead of time or a simulator's, serve any run.
     """
 
     def __init__(self) -> None:
@@ -39,6 +40,7 @@ class EvaluationCache:
         self.reusable: set[bytes] = set()
         self.keep: Callable[[list[Evaluation]], None] = lambda evaluations: None
         self.has_unsaved_costly = False
+        self.folders = CallFolders()
         self._lock = threading.Lock()
         self._batch: list[Evaluation] = []
         self._batch_began = 0.0
@@ -47,6 +49,7 @@ class EvaluationCache:
     def inherit(self, key: bytes, answer: Answer) -> None:
         self.answers[key] = answer
         self.reusable.add(key)
+        self.folders.add(answer, only_if_here=True)
 
     def add_costly(self, evaluation: Evaluation) -> bytes:
         key = key_of(*evaluation[:3])
@@ -61,6 +64,9 @@ class EvaluationCache:
             self.answers[key] = failure.answer
             self._unconfirmed.append(failure._replace(is_costly=True))
         return key
+
+    def is_unconfirmed(self, key: bytes) -> bool:
+        return any(key_of(*each[:3]) == key for each in self._unconfirmed)
 
     def confirm(self, fingerprint: str) -> None:
         """The program works, so its failures were those of their points. They are kept with the next costly call."""

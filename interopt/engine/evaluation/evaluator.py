@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import OBJECTIVE, Failure, jacobian_name
+from interopt.engine.evaluation.answers import OBJECTIVE, Answer, Failure, jacobian_name
 from interopt.engine.evaluation.budget import Budget, CallRecord
 from interopt.engine.evaluation.caller import Caller
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
@@ -74,6 +74,9 @@ class Evaluator:
 
     @charged.setter
     def charged(self, counts: Counts) -> None:
+        self._take_back(counts)
+
+    def _take_back(self, counts: Counts) -> None:
         self._values, self._gradients, self._hessians, self._constraints, self.budget.spent = counts
         self.caller.take_back(counts.values)
         while self.undefined and self.undefined[-1][0] > counts.values:
@@ -109,16 +112,12 @@ class Evaluator:
 
     def _batch(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None) -> list[Point]:
         is_shared = self.resources.workers is not None and len(xs) > 1 and not self.problem.from_formula
-        if wanted is None and not is_shared:
-            return [self.point(x) for x in xs]
+        if not is_shared:
+            return [self.point(x) if wanted is None else self._point_if_wanted(x, wanted) for x in xs]
         try:
-            for each in self.problem.constraints if is_shared else ():
-                if not each.is_formula:
-                    self.caller.start_all(each.label, each.function, [x for x in xs if self._is_due(x)])
+            self._start_batch(xs, wanted)
             places = [(x, values, wanted is None or wanted(x, values)) for x in xs for values in [self.constraints(x)]]
-            if is_shared:
-                needed = [x for x, values, is_wanted in places if is_wanted and self._is_due(x) and all_finite(values)]
-                self.caller.start_all(OBJECTIVE, self.problem.objective, needed)
+            self._start_values([x for x, values, is_wanted in places if is_wanted and all_finite(values)])
             return [
                 self.complete(x, values) if is_wanted else Point(x, math.inf, math.inf, values)
                 for x, values, is_wanted in places
@@ -126,6 +125,23 @@ class Evaluator:
         except BaseException:
             self.caller.stop_unwanted()
             raise
+
+    def _point_if_wanted(self, x: Vector, wanted: Callable[[Vector, Vector], bool]) -> Point:
+        values = self.constraints(x)
+        return self.complete(x, values) if wanted(x, values) else Point(x, math.inf, math.inf, values)
+
+    def _start_batch(self, xs: Sequence[Vector], wanted: Callable[[Vector, Vector], bool] | None) -> None:
+        """Set the workers going on the constraints, and on f right after them where it is sure to be wanted."""
+        constraints = [(each.label, each.function) for each in self.problem.constraints if not each.is_formula]
+        for x in filter(self._is_due, xs if constraints else ()):
+            needs_f = wanted is None and self._formulas_are_defined(x)
+            self.caller.start_together(constraints + [(OBJECTIVE, self.problem.objective)] * needs_f, x)
+
+    def _start_values(self, xs: Sequence[Vector]) -> None:
+        self.caller.start_all(OBJECTIVE, self.problem.objective, list(filter(self._is_due, xs)))
+
+    def _formulas_are_defined(self, x: Vector) -> bool:
+        return all_finite(np.array([each.function(x) for each in self.problem.constraints if each.is_formula], float))
 
     def _is_due(self, x: Vector) -> bool:
         """Whether the values at x take a call."""
@@ -147,13 +163,12 @@ class Evaluator:
         self.interrupts.check()
         if self.record.waiting and (paid := self.record.waiting.pop(x.tobytes(), None)):
             return paid.objective
-        self.budget.pay_for_value(x)
-        self._values += 1
+        self._pay_for_value(x)
         problem = self.problem
         if problem.from_formula:
             self.caller.calls += 1
             value: Any = problem.objective(x)
-        elif isinstance(value := self.caller.call(OBJECTIVE, problem.objective, x, self._values), Failure):
+        elif isinstance(value := self._answer(OBJECTIVE, problem.objective, x), Failure):
             self.last_failure = value
             self.undefined.append((self._values, x[:_SHOWN_OF_X].copy()))
             if self.caller.working_point is None and self.best is not None:
@@ -165,6 +180,16 @@ class Evaluator:
         self.last_failure = Failure("f is not a number (NaN)" if math.isnan(value) else "f is infinite")
         self.undefined.append((self._values, x[:_SHOWN_OF_X].copy()))
         return math.inf
+
+    def _pay_for_value(self, x: Vector) -> None:
+        self.budget.pay_for_value(x)
+        self._values += 1
+
+    def _pay_for_constraints(self, x: Vector) -> None:
+        self.budget.pay_for_constraints(x)
+
+    def _answer(self, name: str, function: UserFunction, x: Vector) -> Answer:
+        return self.caller.call(name, function, x, self._values if name == OBJECTIVE else 0)
 
     def gradient(self, x: Vector) -> Vector:
         """The user's own gradient, which may hold NaN."""
@@ -196,7 +221,7 @@ class Evaluator:
         if self.record.waiting and (paid := self.record.waiting.get(x.tobytes())):
             return paid.constraints
         if not self._has_free_constraints:
-            self.budget.pay_for_constraints(x)
+            self._pay_for_constraints(x)
         self._constraints += 1
         if not self.rows.lengths:
             values = [self._array(each.label, each.function, x, None, each.is_formula) for each in constraints]
@@ -250,7 +275,7 @@ class Evaluator:
     def _array(
         self, name: str, function: UserFunction, x: Vector, size: int | None, is_formula: bool = False
     ) -> Vector:
-        answer = function(x) if is_formula or self.problem.from_formula else self.caller.call(name, function, x)
+        answer = function(x) if is_formula or self.problem.from_formula else self._answer(name, function, x)
         if isinstance(answer, Failure):
             self.last_failure = answer
             return np.full(size or 1, np.nan)

@@ -1,5 +1,6 @@
-"""Running the program of `MINIMIZE COMMAND` at one point."""
+"""Running the program of `MINIMIZE COMMAND` or `SIMULATOR` at one point."""
 
+import codecs
 import math
 import os
 import re
@@ -19,10 +20,11 @@ from interopt.engine.evaluation.answers import Failure
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import FunctionError, shorten
 from interopt.numerics.arrays import Vector
-from interopt.problems.black_box import arguments
 from interopt.problems.code import Program
 from interopt.problems.command_line import IS_WINDOWS, locate
 from interopt.problems.numbers import UNSIGNED, to_float
+from interopt.problems.simulators.black_box import arguments
+from interopt.problems.textfile import decode
 
 # Fortran drops the E before three digits of exponent, and prints stars for what does not fit.
 _NUMBER = re.compile(
@@ -40,6 +42,8 @@ _ENDED_FROM_OUTSIDE = {*(-each for each in _OUTSIDE_SIGNALS), *(128 + each for e
 _SIGNAL_GRACE_SECONDS = 0.25
 # A disk that has no room for a block counts as full.
 _BLOCK_BYTES = 4096
+# The lines that a message quotes are taken from so many characters at the end.
+_QUOTED_LENGTH = 2000
 
 
 def last_number(output: str) -> float | None:
@@ -60,11 +64,11 @@ def run_program(program: Program, x: Vector, timeout: float, is_cancelled: Calla
     if value is not None and math.isfinite(value):
         return value
     cause = "The program printed no number" if value is None else "The program's last number is not finite"
-    return Failure(cause, complaint, is_transient=_is_full(program.folder))
+    return Failure(cause, complaint, is_transient=is_full(program.folder))
 
 
 def run_command(
-    words: list[str], folder: Path, timeout: float, is_cancelled: Callable[[], bool]
+    words: list[str], folder: Path, timeout: float, is_cancelled: Callable[[], bool], most_bytes: int = 1 << 20
 ) -> tuple[str, tuple[str, ...]] | Failure:
     """The end of a command's output and the last lines of its error output, or how it failed.
 
@@ -76,7 +80,8 @@ def run_command(
         with tempfile.TemporaryFile(buffering=0) as output, tempfile.TemporaryFile(buffering=0) as errors:
             with processes.running([str(place or words[0]), *words[1:]], folder, output, errors) as child:
                 status = _wait(child, timeout, is_cancelled)
-            printed, complaint, is_cut_short = _tail(output, 1 << 20), _last_lines(errors), not _has_room(output)
+            printed, complaint = text_of(output, most_bytes), last_lines(text_of(errors, 2000), 3)
+            is_cut_short = not _has_room(output)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         hint = f" Write ./{words[0]} for a file in {folder}." * (
@@ -94,9 +99,7 @@ def run_command(
         return Failure(f"The program was stopped at the TIMEOUT of {timeout:g} s", complaint, timeout)
     if status:
         cause = f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"
-        return Failure(
-            f"The program {cause}", complaint, is_transient=status in _ENDED_FROM_OUTSIDE or _is_full(folder)
-        )
+        return Failure(f"The program {cause}", complaint, is_transient=status in _ENDED_FROM_OUTSIDE or is_full(folder))
     return printed, complaint
 
 
@@ -117,21 +120,31 @@ def _has_room(file: IO[bytes]) -> bool:
     return False
 
 
-def _is_full(folder: Path) -> bool:
+def is_full(folder: Path) -> bool:
     with suppress(OSError):
         return shutil.disk_usage(folder).free < _BLOCK_BYTES
     return False
 
 
-def _last_lines(file: IO[bytes]) -> tuple[str, ...]:
-    lines = _COLOURS.sub("", _tail(file, 2000)).splitlines()
-    return tuple(shorten(line.strip(), 300) for line in lines if line.strip())[-3:]
+def without_colours(text: str) -> str:
+    return _COLOURS.sub("", text)
 
 
-def _tail(file: IO[bytes], size: int) -> str:
-    file.seek(max(file.seek(0, os.SEEK_END) - size, 0))
-    # Without its zeros, the UTF-16 of some Windows programs is readable.
-    return "".join(map(_decoded, file.read().replace(b"\0", b"").splitlines(keepends=True)))
+def last_lines(text: str, count: int) -> tuple[str, ...]:
+    lines = without_colours(text.rstrip()[-_QUOTED_LENGTH:]).splitlines()
+    return tuple(shorten(line.strip(), 300) for line in lines if line.strip())[-count:]
+
+
+def text_of(file: IO[bytes], most_bytes: int) -> str:
+    """The end of what a program wrote, in whatever encoding."""
+    file.seek(max(file.seek(0, os.SEEK_END) - most_bytes, 0))
+    content = file.read()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        with suppress(UnicodeError):
+            content = decode(content).encode()
+    # Without its zeros, the UTF-16 of some Windows programs is readable even where it has no mark.
+    content = content.replace(b"\0", b"")
+    return content.decode() if content.isascii() else "".join(map(_decoded, content.splitlines(keepends=True)))
 
 
 def _decoded(line: bytes) -> str:

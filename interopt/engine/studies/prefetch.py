@@ -15,7 +15,7 @@ from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.errors import UserError
 from interopt.numerics.arrays import Vector
-from interopt.problems.code import Program, PythonCode
+from interopt.problems.code import Runnable
 from interopt.problems.problem import Problem
 
 
@@ -28,7 +28,7 @@ def prefetching(
     Under a budget nothing is made ahead, since no run knows what those before it will leave.
     """
     workers, stop = resources.workers, Interrupts()
-    if workers is None or settings.budget or not isinstance(problem.code, PythonCode | Program):
+    if workers is None or settings.budget or not isinstance(problem.code, Runnable):
         yield lambda index: None
         return
 

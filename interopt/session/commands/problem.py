@@ -5,12 +5,12 @@ from pathlib import Path
 
 from interopt.errors import UserError, counted, listing, shorten
 from interopt.problems import catalogue
-from interopt.problems.black_box import objective_of, read_black_box
 from interopt.problems.code import Measurement, Program
 from interopt.problems.draft import Draft, StartValues
 from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, parse_relation
 from interopt.problems.numbers import exact, parse_number
 from interopt.problems.python_file import load_python, read_python_file
+from interopt.problems.simulators.black_box import objective_of, read_black_box
 from interopt.problems.source import CatalogueEntry, DataFile, PythonFile, ScriptFile, identify
 from interopt.session.commands.fitting import read_data, warn_of_columns_as_variables
 from interopt.session.context import Context

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import Failure
+from interopt.engine.evaluation.answers import Failure, Outputs
 from interopt.engine.run_state import RunState
 from interopt.store.jobs.stored_names import BY_CLASS, BY_NAME
 
@@ -33,13 +33,23 @@ def encode(value: object, put_blob: PutBlob | None = None) -> str:
 
 def encode_failure(failure: Failure) -> str:
     """The text of the column `evaluations.failure`. SQLite takes no lone surrogates, so they are replaced."""
-    text = json.dumps([failure.cause, failure.output, failure.timeout], ensure_ascii=False)
+    text = json.dumps([failure.cause, failure.output, failure.timeout, failure.folder], ensure_ascii=False)
     return text.encode(errors="replace").decode()
 
 
 def decode_failure(text: str) -> Failure:
-    cause, output, timeout = json.loads(text)
-    return Failure(cause, tuple(output), timeout)
+    cause, output, timeout, *folder = json.loads(text)
+    return Failure(cause, tuple(output), timeout, folder=folder[0] if folder else "")
+
+
+def encode_outputs(outputs: Outputs) -> bytes:
+    """The column of values for a simulator's call, whose numbers need their names."""
+    return json.dumps([dict(outputs.values), outputs.folder]).encode()
+
+
+def decode_outputs(content: bytes) -> Outputs:
+    values, folder = json.loads(content)
+    return Outputs({name: float(value) for name, value in values.items()}, str(folder))
 
 
 def _plain(value: Any, put_blob: PutBlob | None) -> Any:

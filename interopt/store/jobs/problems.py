@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from interopt.problems.black_box import objective_of, read_program
 from interopt.problems.code import Code, Measurement, Program, PythonCode
 from interopt.problems.draft import Draft
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.formula.parser import Formula, parse, parse_relation
 from interopt.problems.formula.user_functions import use_file
 from interopt.problems.python_file import OpaqueObjective, load_python, read_python_file
+from interopt.problems.simulators.black_box import objective_of, read_program
 
 ProblemRecord = dict[str, Any]
 
@@ -25,7 +25,7 @@ def _objective_record(draft: Draft) -> dict[str, Any] | None:
         return {"kind": "python", "path": str(code.path), "function": code.function} | _hashes(code)
     if isinstance(code, Program):
         return {"kind": "command", "text": code.text, "folder": str(code.folder)} | _hashes(code)
-    return {"kind": "ask", "names": code.names} if code else None
+    return {"kind": "ask", "names": code.names} if isinstance(code, Measurement) else None
 
 
 def _hashes(code: PythonCode | Program) -> dict[str, str]:
@@ -106,7 +106,7 @@ def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -
     functions = draft.functions
     given = record["objective"]
     objective: Formula | FitStatement | OpaqueObjective | None = None
-    if code is not None:
+    if isinstance(code, PythonCode | Program | Measurement):
         objective = load_python(code) if isinstance(code, PythonCode) else objective_of(code)
     elif given:
         objective = (parse if given["kind"] == "formula" else parse_fit)(given["text"], functions)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import OBJECTIVE, Answer
+from interopt.engine.evaluation.answers import OBJECTIVE, OUTPUTS, Answer
 from interopt.engine.evaluation.cache import key_of
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
@@ -81,9 +81,11 @@ class SavedJob:
                 raise ValueError("a checksum of its evaluations is wrong")
             if migrations.is_passing_failure(version, failure):
                 continue
-            numbers = np.frombuffer(values, "<f8").astype(float)
             key = x if fingerprint is None else key_of(fingerprint, name, np.frombuffer(x, "<f8").astype(float))
             if failure:
                 yield key, codec.decode_failure(migrations.upgraded_failure(version, failure))
+            elif name == OUTPUTS:
+                yield key, codec.decode_outputs(values)
             else:
+                numbers = np.frombuffer(values, "<f8").astype(float)
                 yield key, float(numbers[0]) if name == OBJECTIVE else numbers

@@ -1,9 +1,12 @@
 """A run as a record, and back."""
 
+from dataclasses import replace
 from typing import Any
 
+from interopt.engine.evaluation.answers import Outputs
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
+from interopt.engine.evaluation.simulation import SimulationEvaluator
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
@@ -27,6 +30,7 @@ def outline_of(problem: Problem) -> dict[str, Any]:
     return {
         "names": problem.names,
         "statement": (statement.objective, statement.command, statement.definitions, statement.relations),
+        "simulator": statement.simulator,
         "maximize": problem.maximize,
         "bounds": problem.given_bounds,
         "has_gradient": problem.gradient is not None,
@@ -46,16 +50,19 @@ def outlined_problem(outline: dict[str, Any]) -> Problem:
         maximize=outline["maximize"],
         given_bounds=outline["bounds"],
         constraints=tuple(Constraint(label, _gone, None, low, high) for label, low, high in outline["constraints"]),
-        statement=Statement(*outline["statement"]),
+        statement=replace(Statement(*outline["statement"]), simulator=outline.get("simulator", ())),
     )
 
 
 def record_of(run: Run) -> dict[str, Any]:
-    caller = run.evaluator.caller
+    caller, outputs = run.evaluator.caller, run.outputs
+    paid = run.evaluator.paid.copy() if isinstance(run.evaluator, SimulationEvaluator) else {}
     return {stored: getattr(run, attribute) for stored, attribute in _ATTRIBUTES.items()} | {
         "settings": run.settings,
         "calls": caller.calls,
         "spare": [] if run.is_closed else sorted(key.hex() for key in caller.uncharged_after(run.state.counts.values)),
+        "outputs": outputs and (dict(outputs.values), outputs.folder),
+        "paid": [(key.hex(), count) for key, count in paid.items()],
         "timing": caller.timing,
         "constraint_sizes": run.evaluator.rows.lengths,
         "keeps_bounds": run.evaluator.keeps_bounds,
@@ -77,5 +84,8 @@ def restored_run(record: dict[str, Any], problem: Problem, resources: Resources)
     caller.calls, caller.timing = record["calls"], record["timing"]
     caller.uncharged = set(map(bytes.fromhex, record["spare"]))
     run.kept_uncertainty = record["uncertainty"]
+    run.kept_outputs = Outputs(*record["outputs"]) if record.get("outputs") else None
+    if isinstance(evaluator, SimulationEvaluator):
+        evaluator.paid = {bytes.fromhex(key): count for key, count in record["paid"]}
     run.roll_back()
     return run

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import Failure
+from interopt.engine.evaluation.answers import Failure, Outputs
 from interopt.engine.evaluation.cache import Evaluation, key_of
 from interopt.engine.history import MOST_VARIABLES_KEPT, Row
 from interopt.engine.log import LogEntry
@@ -126,10 +126,11 @@ class JobWriter:
     def _insert(self, evaluations: list[Evaluation]) -> None:
         for each in evaluations:
             failure = codec.encode_failure(each.answer) if isinstance(each.answer, Failure) else None
-            values, is_small = (
-                np.asarray(() if failure else each.answer, "<f8").tobytes(),
-                len(each.x) <= _MOST_VARIABLES_STORED,
-            )
+            if isinstance(each.answer, Outputs):
+                values = codec.encode_outputs(each.answer)
+            else:
+                values = np.asarray(() if failure else each.answer, "<f8").tobytes()
+            is_small = len(each.x) <= _MOST_VARIABLES_STORED
             point = np.asarray(each.x, "<f8").tobytes() if is_small else key_of(each.fingerprint, each.name, each.x)
             row = (
                 each.fingerprint if is_small else None,

@@ -12,8 +12,8 @@ from interopt.engine.studies.solving import run_to_the_end
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.methods.trust.outlook import outlook
 from interopt.numerics.bounds import Bounds
-from interopt.problems.black_box import objective_of
 from interopt.problems.code import Measurement
+from interopt.problems.simulators.black_box import objective_of
 
 BOUNDS = Bounds(np.array([20.0, 0.1]), np.array([90.0, 0.9]))
 BEST = np.array([66.0, 0.31])

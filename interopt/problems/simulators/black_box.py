@@ -41,9 +41,14 @@ def _measurement(text: str) -> Measurement:
     return Measurement(names)
 
 
+def split_folder(text: str, folder: Path) -> tuple[str, Path]:
+    """The command without an opening `IN folder`, and the folder that it belongs to."""
+    place = _IN_FOLDER.match(text)
+    return (text[place.end() :], resolve(place[1].strip('"'), folder)) if place else (text, folder)
+
+
 def read_program(text: str, folder: Path) -> Program:
-    if place := _IN_FOLDER.match(text):
-        text, folder = text[place.end() :], resolve(place[1].strip('"'), folder)
+    text, folder = split_folder(text, folder)
     words = split_words(text)
     found = {match[2] + (match[3] or "") for word in words for match in _PLACEHOLDER.finditer(word) if match[2]}
     if not found:
