@@ -6,6 +6,7 @@ from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.tools.objective import runs_on_penalty
 from interopt.errors import UserError, listing, shorten
+from interopt.problems.draft import Draft
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
@@ -72,14 +73,20 @@ def _choose_weight(session: Context, weight: float) -> None:
     session.journal.add(f"SET R={exact(weight)}")
 
 
+def _default_guess(draft: Draft) -> str:
+    fit = draft.problem.fit
+    is_from_data = fit is not None and len(draft.start_by_name) < len(draft.names)
+    if fit and is_from_data and not fit.is_exact:
+        # The search calls the user's code many times, and a START may yet make it needless.
+        return "Enter looks for a start in the data."
+    values = listing((number(value, 6) for value in draft.problem.bounds.clip(draft.start)[:100]), 6)
+    return f"Enter takes {values}{', chosen from the data' * is_from_data}."
+
+
 def _ask_guess(session: Context, command_name: str) -> bool:
     job = session.job
     names = job.draft.names
-    default = listing((number(value, 6) for value in job.draft.problem.bounds.clip(job.draft.start)[:100]), 6)
-    hint = f"Values for {listing(names, 6)}. Enter takes {default}." if names else "A number for each variable."
-
-    if job.draft.problem.fit and len(job.draft.start_by_name) < len(names):
-        hint = f"Values for {listing(names, 6)}. Enter takes {default}, chosen from the data."
+    hint = f"Values for {listing(names, 6)}. {_default_guess(job.draft)}" if names else "A number for each variable."
 
     def take(text: str) -> bool:
         values = parse_start(text) if text else None
