@@ -26,7 +26,7 @@ class DifferencedJacobian:
 
     def _column(self, index: int) -> Vector:
         """A longer step has less noise in it and more curvature, so the step moves the way that their sum falls."""
-        if self._bounds.lower[index] == self._bounds.upper[index]:
+        if self._bounds.lower[index] == self._bounds.upper[index] or not all_finite(self._values):
             return np.zeros(len(self._values))
         first = _FIRST_STEP * (abs(self._x[index]) or 1.0)
         column, share = self._difference(index, first)

@@ -346,7 +346,7 @@ class Fit:
 
     @np.errstate(all="ignore")
     def value(self, x: Vector) -> float:
-        return self._loss.total(self._argument.values(x))
+        return self._loss.total(self._argument.checked_values(x))
 
     @np.errstate(all="ignore")
     def values_at_many(self, xs: Matrix) -> Vector:

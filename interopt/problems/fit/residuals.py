@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from interopt.errors import FunctionError
-from interopt.numerics.arrays import Indices, Mask, Matrix, Vector, all_finite
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.columns import ColumnExpansion
 from interopt.problems.fit.differences import DifferencedJacobian
@@ -58,15 +58,18 @@ class RowFunction:
         return [x[index] for index in self._indices]
 
     def values(self, x: Vector) -> Vector:
+        """NaN where the user's code fails: it need not stand a wild guess, and a report must not end with it."""
+        with suppress(FunctionError):
+            return self.checked_values(x)
+        return np.full(self._count, np.nan)
+
+    def checked_values(self, x: Vector) -> Vector:
         key, values = self._last_values
         if key != x.tobytes():
-            values = self._computed(x)
+            values = self._values.run(self._variables(x))[0]
+            values = np.asarray(values) if np.ndim(values) else np.full(self._count, values)
             self._last_values = (x.tobytes(), values)
         return values
-
-    def _computed(self, x: Vector) -> Vector:
-        values = self._values.run(self._variables(x))[0]
-        return np.asarray(values) if np.ndim(values) else np.full(self._count, values)
 
     def columns(self, x: Vector) -> list[Value]:
         """The Jacobian's columns. One that is the same in all rows may be a single number."""
@@ -75,7 +78,7 @@ class RowFunction:
             if self.is_exact:
                 columns = self._by_parameter(_run_derivatives(self._jacobian, self._variables(x)))
             else:
-                columns = list(DifferencedJacobian(self._computed, x, self.values(x), self.bounds).columns())
+                columns = list(DifferencedJacobian(self.values, x, self.values(x), self.bounds).columns())
             self._last_columns = (x.tobytes(), columns)
         return columns
 
@@ -120,22 +123,13 @@ class RowFunction:
     def at_many(self, xs: Matrix, *, with_jacobian: bool) -> tuple[Matrix, Matrix]:
         """For each row of `xs`: the values, and the Jacobian with a row for each parameter."""
         if not self.is_exact:
-            pairs = [self._at_guess(x, with_jacobian) for x in xs]
+            pairs = [(self.values(x), self.jacobian(x).T if with_jacobian else 0.0) for x in xs]
             return np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
         variables: Any = [xs[:, index, None] if isinstance(index, int) else xs[:, index] for index in self._indices]
         values, *derivatives = (self._with_jacobian if with_jacobian else self._values).run(variables)
         shape = len(xs), self._count
         columns = [np.broadcast_to(each, shape) for each in self._by_parameter(derivatives)] if derivatives else []
         return np.broadcast_to(values, shape), np.stack(columns, axis=1) if columns else np.zeros(0)
-
-    def _at_guess(self, x: Vector, with_jacobian: bool) -> tuple[Vector, Matrix]:
-        """The user's code need not stand a wild guess, so a failure here only makes the point undefined."""
-        values, jacobian = np.full(self._count, np.nan), np.zeros((self._size * with_jacobian, self._count))
-        with suppress(FunctionError):
-            values = self.values(x)
-            if with_jacobian and all_finite(values):
-                jacobian = self.jacobian(x).T
-        return values, jacobian
 
     @cached_property
     def linear(self) -> Mask:

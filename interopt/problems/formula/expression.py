@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from interopt.errors import UserError, did_you_mean, listing, shorten
+from interopt.errors import FunctionError, UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
@@ -30,6 +30,8 @@ class Expression:
         variables: Sequence[str],
         quantities: Collection[str],
     ) -> None:
+        # Why a function of USE last failed, which made the value undefined.
+        self.failure = ""
         expansion = Expansion(definitions)
         root = expansion.expand(replace(formula, code=_with_objective_apart(formula.code)))
         names, order = expansion.variables()
@@ -46,7 +48,11 @@ class Expression:
 
     def value(self, x: Vector, quantities: Mapping[str, float]) -> float:
         given = np.array([quantities[name] for name in self.quantities], float)
-        return self._compiled.value(np.concatenate([x[self._indices], given]))
+        try:
+            return self._compiled.value(np.concatenate([x[self._indices], given]))
+        except FunctionError as error:
+            self.failure = str(error)
+            return np.nan
 
 
 def _with_objective_apart(code: list[Instruction]) -> list[Instruction]:
