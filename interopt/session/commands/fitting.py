@@ -1,6 +1,7 @@
 """Commands that fit a model to a data file."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.errors import UserError, listing, shorten
 from interopt.problems.data.table import Column, Table
+from interopt.problems.draft import Draft
 from interopt.problems.fit.model import Fit
+from interopt.problems.fit.row_edits import differ_by_a_row
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.formula.functions import FUNCTIONS
 from interopt.problems.formula.user_functions import use_file
@@ -118,17 +121,39 @@ def fit(session: Context, text: str) -> None:
     The clauses come in any order. SIGMA dy divides the residuals by the rows' standard deviations. WHERE keeps the rows
     that meet comparisons, joined by AND and OR; ROW counts the rows from 1, and a text stands in quotes. POISSON is for
     counts, and makes f the deviance. ROBUST [scale] gives less weight to residuals beyond the scale, and lists the
-    outliers. AGAINST t names the column that PLOT FIT puts across.
+    outliers. AGAINST t names the column that PLOT FIT puts across. A FIT that only adds ROW != k to the end of the last
+    one's WHERE, or takes that out, goes on from the current values.
 
     With LIKELIHOOD the formula is a row's log-likelihood, and f is -2 times their sum.
     """
     job = session.job
     if job.draft.table is None:
         raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
-    job.edit(job.draft.with_objective(parse_fit(text, job.draft.functions)))
+    statement, before, run = parse_fit(text, job.draft.functions), job.draft.objective, job.current
+    draft = job.draft.with_objective(statement)
+    if run and isinstance(before, FitStatement) and differ_by_a_row(before, statement):
+        _go_on_with(session, draft, run)
+    else:
+        job.edit(draft)
     job.label = job.draft.table.file_name if job.draft.table else ""
     session.journal.add(f"FIT {text}")
     _say_what_is_fitted(session)
+
+
+def _go_on_with(session: Context, draft: Draft, run: Run) -> None:
+    """Begin a fit of nearly the same rows where the run is, with the same parameters fixed."""
+    job, reached = session.job, dict(zip(run.problem.names, run.state.point.x.tolist(), strict=True))
+    fixed = {name: value for name, value in run.settings.fixed.items() if name in draft.names}
+    if not set(draft.names) <= set(reached):
+        job.edit(draft)
+        return
+    settings, job.settings = job.settings, replace(job.settings, fixed=fixed)
+    try:
+        job.begin(draft, at=np.array([reached[name] for name in draft.names]))
+    except BaseException:
+        job.settings = settings
+        raise
+    job.configure(fixed=fixed)
 
 
 @command(

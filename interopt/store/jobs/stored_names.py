@@ -40,6 +40,7 @@ from interopt.methods.trust.state import TrustState
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Column, Table
+from interopt.problems.fit.goodness.assessment import Goodness
 from interopt.problems.fit.uncertainty import Uncertainty
 
 
@@ -118,6 +119,11 @@ STORED_CLASSES = (
     _stored("Bounds", Bounds, "lower upper"),
     _stored("Table", Table, "file_name columns lines separator remarks is_also_numbered stacked_names"),
     _stored("Column", Column, "name heading values flaw labels codes is_date"),
+    _stored(
+        "Goodness",
+        Goodness,
+        "aic bic parameters rows probability data_key loss_key is_linear pattern scatter outliers outlying_rows",
+    ),
     _stored("Uncertainty", Uncertainty, "errors correlations degrees_of_freedom deviation held undetermined"),
     # The methods' states.
     _stored("State", State, "point"),

@@ -1,0 +1,1 @@
+"""Whether a fitted model is any good: information criteria, χ², and what the residuals say against it."""
