@@ -132,6 +132,9 @@ def replay(path: str | os.PathLike[str]) -> list[Result]:
         session.converse()
     except ScriptRefused as refusal:
         raise refusal.error from None
-    if session.failed_checks:
-        raise AssertionError("\n".join(session.failed_checks))
-    return [result_of(run) for run in (session.job.all_runs() if session.job.draft.objective else [])]
+    else:
+        if session.failed_checks:
+            raise AssertionError("\n".join(session.failed_checks))
+        return [result_of(run) for run in (session.job.all_runs() if session.job.draft.objective else [])]
+    finally:
+        session.close()

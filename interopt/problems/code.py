@@ -105,7 +105,7 @@ class Simulator:
     @property
     def lines(self) -> tuple[str, ...]:
         """The lines that state it, to be shown."""
-        lines = [f"SIMULATOR {self.text}"]
+        lines = [f"SIMULATOR {self.text}"] * bool(self.text)
         lines += [f"TEMPLATE {each.path.name} AS {each.name}" for each in self.templates]
         for names, after, file in self.readings:
             lines.append(f"READ {', '.join(names)}" + f' AFTER "{after}"' * bool(after) + f" FROM {file}" * bool(file))

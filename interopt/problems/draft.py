@@ -11,6 +11,7 @@ import numpy as np
 
 from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Indices, Vector
+from interopt.problems.code import Simulator
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, LossKind, parse_fit
@@ -21,6 +22,7 @@ from interopt.problems.formula.tape import CompiledFormula
 from interopt.problems.formula.user_functions import UsedFile
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
+from interopt.problems.simulators.formulas import simulated_problem
 
 DEFAULT_START = 1.0
 
@@ -57,6 +59,8 @@ class Draft:
     # A start given before the variables were known.
     unplaced_start: tuple[float, ...] = ()
     used_files: tuple[UsedFile, ...] = ()
+    # Only a formula can be the objective beside it.
+    simulator: Simulator | None = None
 
     @classmethod
     def of_python(cls, objective: OpaqueObjective) -> Draft:
@@ -92,13 +96,17 @@ class Draft:
             return self._opaque_problem(self.objective.sized(len(self.start_by_name)), self.relations)
         if isinstance(self.objective, FitStatement):
             return self._fit_problem()
+        statement = Statement(self.objective.text, "MAXIMIZE" if self.maximize else "MINIMIZE")
+        if self.simulator:
+            problem = simulated_problem(self.simulator, self.objective, self.relations, self._expansion)
+            statement = self._with_lines(replace(statement, simulator=self.simulator.lines))
+            return replace(problem, maximize=self.maximize, statement=statement)
         root = self._expansion.expand(self.objective)
         expanded = expand_relations(self.relations, self._expansion)
         names, places = self._expansion.variables()
         if not names:
             raise UserError(f"The formula has no variable to change: its value is always {root.value:g}.")
         compiled = CompiledFormula(root, places)
-        statement = Statement(self.objective.text, "MAXIMIZE" if self.maximize else "MINIMIZE")
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
         problem = replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement)
         return self._with_limits(problem if compiled.is_exact else _by_differences(problem), expanded, places)
@@ -149,9 +157,11 @@ class Draft:
         place = {name: index for index, name in enumerate(problem.names)}
         return self._with_limits(problem, expanded, np.array([place[name] for name in names], np.intp)[order])
 
-    def _with_limits(self, problem: Problem, expanded: ExpandedRelations, places: Indices) -> Problem:
+    def _with_lines(self, statement: Statement) -> Statement:
         definitions = tuple(f"{name} = {formula.text}" for name, formula in self.definitions.items())
-        relations = tuple(relation.text for relation in self.relations)
+        return replace(statement, definitions=definitions, relations=tuple(each.text for each in self.relations))
+
+    def _with_limits(self, problem: Problem, expanded: ExpandedRelations, places: Indices) -> Problem:
         constraints = expanded.constraints(places)
         if problem.from_formula and any(each.calls_user_code for each in constraints):
             problem = replace(problem, from_formula=False, hessian=None, values_at=None)
@@ -159,7 +169,7 @@ class Draft:
             problem,
             given_bounds=expanded.tighten(problem.bounds, places),
             constraints=problem.constraints + constraints,
-            statement=replace(problem.statement, definitions=definitions, relations=relations),
+            statement=self._with_lines(problem.statement),
         )
 
     @cached_property
@@ -176,6 +186,8 @@ class Draft:
 
     def with_definition(self, name: str, formula: Formula) -> Draft:
         self._refuse_circle(name, formula)
+        if self.simulator and name in self.simulator.outputs:
+            raise UserError(f"{name} is an output of the simulator. Choose another name.")
         definitions = {**self.definitions, name: formula}
         if self.mentions(name):
             return replace(self, definitions=definitions)._checked()
@@ -213,8 +225,17 @@ class Draft:
         return replace(self, table=table, objective=None)
 
     def with_objective(self, objective: Formula | OpaqueObjective | FitStatement, maximize: bool = False) -> Draft:
-        draft = replace(self, objective=objective, maximize=maximize, unplaced_start=())._checked()
+        simulator = self.simulator if isinstance(objective, Formula) else None
+        draft = replace(self, objective=objective, maximize=maximize, unplaced_start=(), simulator=simulator)._checked()
         return draft.with_start(list(self.unplaced_start)) if self.unplaced_start else draft
+
+    def with_simulator(self, simulator: Simulator | None) -> Draft:
+        """An objective that is no formula gives way to a simulator."""
+        for name in self.definitions.keys() & set(simulator.outputs if simulator else ()):
+            raise UserError(f"{name} is defined by LET, so it cannot be an output too. Choose another name.")
+        if isinstance(self.objective, Formula):
+            return replace(self, simulator=simulator)._checked()
+        return replace(self, simulator=simulator, objective=None) if simulator else replace(self, simulator=None)
 
     def with_relation(self, relation: Relation) -> Draft:
         draft = replace(self, relations=(*self.relations, relation))

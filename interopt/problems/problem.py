@@ -50,6 +50,9 @@ class Simulation(Protocol):
     outputs: tuple[str, ...]
     # The variables that the simulator never sees.
     unused: tuple[str, ...]
+    # The evaluator fills these in: all the outputs that a call has given at x, and the names that any call has given.
+    saved_outputs: Callable[[Vector], Mapping[str, float]]
+    returned: set[str]
 
     def inputs(self, x: Vector) -> Vector:
         """What the simulator is given at x, rounded as its fields are."""

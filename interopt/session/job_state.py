@@ -22,6 +22,7 @@ from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula, parse
 from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem
+from interopt.problems.simulators.simulator import ready_to_run
 
 DEFAULT_CYCLE = 5
 
@@ -131,7 +132,13 @@ class JobState:
 
     def begin(self, draft: Draft, *, continuing: bool = False, at: Vector | None = None, spent: int = 0) -> Run:
         """Start a run at the draft's start, at another, or where the last run is. If that fails, nothing changes."""
+        if draft.simulator and draft.objective:
+            # Saved outputs serve every run, and so must be known to be of the files as they are now.
+            present = ready_to_run(draft.simulator)
+            draft = draft if present is draft.simulator else draft.with_simulator(present)
         problem = draft.problem
+        if not problem.names and draft.simulator:
+            raise UserError("LET defines all the simulator's inputs, so there is no variable to change.")
         if not problem.names:
             raise UserError("The file gives neither x0 nor names, so the size of x is unknown. Give a START.")
         start, origin = self._last_point(draft) if continuing else (None, None)

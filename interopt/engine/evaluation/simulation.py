@@ -1,7 +1,8 @@
 """Evaluating a problem whose objective and constraints are formulas of a simulator's outputs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,12 @@ def saved_outputs(simulation: Simulation, cache: EvaluationCache, x: Vector) -> 
     return answer if isinstance(answer, Outputs) else None
 
 
-def no_such_output(name: str, outputs: Outputs) -> str:
+def _saved_values(simulation: Simulation, cache: EvaluationCache, x: Vector) -> Mapping[str, float]:
+    outputs = saved_outputs(simulation, cache, x)
+    return outputs.values if outputs else {}
+
+
+def _no_such_output(name: str, outputs: Outputs) -> str:
     hint = did_you_mean(name, outputs.values) or f" Its outputs are {listing(outputs.values) or 'none'}."
     return f"{name} is no variable, and the simulator returned no such number.{hint}"
 
@@ -46,6 +52,7 @@ class SimulationEvaluator(Evaluator):
         assert problem.simulation is not None
         self._simulation = problem.simulation
         self.caller.inputs_at = problem.simulation.inputs
+        problem.simulation.saved_outputs = partial(_saved_values, problem.simulation, resources.cache)
         # The keys of the calls that the run is charged with, in order, each with its count of evaluations.
         self.paid: dict[bytes, int] = {}
         # Failures that are not the point's own are in no cache, but this run must not meet them twice.
@@ -90,7 +97,7 @@ class SimulationEvaluator(Evaluator):
         if isinstance(outputs, Failure):
             return outputs
         for missing in (each for each in self._simulation.outputs if each not in outputs.values):
-            raise FunctionError(no_such_output(missing, outputs))
+            raise FunctionError(_no_such_output(missing, outputs))
         values = [outputs.values[each] for each in self._simulation.outputs]
         value = float(function(np.concatenate([x, values])))  # type: ignore[arg-type]
         undefined = [name for name, each in zip(self._simulation.outputs, values, strict=True) if math.isnan(each)]
@@ -120,6 +127,8 @@ class SimulationEvaluator(Evaluator):
         assert isinstance(answer, Outputs | Failure)
         if isinstance(answer, Failure):
             self._failures[key] = answer
+        else:
+            self._simulation.returned.update(answer.values)
         if self.resources.prefetched is None:
             self.resources.cache.folders.mark_used(answer.folder)
         return answer

@@ -1,5 +1,6 @@
 """Formulas that follow a run. They never call f, so they change no count."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,25 +21,42 @@ class Watch:
 
     def __init__(self, formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> None:
         self.text = formula.text
+        self._simulation, outputs = problem.simulation, _output_names(formula, definitions, problem)
         try:
-            self._expression = Expression(formula, definitions, problem.names, _QUANTITIES)
+            self._expression = Expression(formula, definitions, problem.names, [*outputs, *_QUANTITIES])
         except UserError:
             if column := problem.fit and _column_in(formula, definitions, problem):
                 raise UserError(f"{column} is a column, and so has no single value. PLOT FIT shows the rows.") from None
             raise
+        self._outputs = [name for name in self._expression.quantities if name not in _QUANTITIES]
 
     @property
     def is_constant(self) -> bool:
         return not (self._expression.uses_variables or self._expression.quantities)
 
     def at(self, x: Vector, row: Row) -> float:
-        """The value at x, with F and the counts taken from `row`."""
-        return self._expression.value(x, {name: getattr(row, field) for name, field in _QUANTITIES.items()})
+        """The value at x, with F and the counts taken from `row`. An output is NaN where no call has given it."""
+        values = {name: getattr(row, field) for name, field in _QUANTITIES.items()}
+        if self._simulation and self._outputs:
+            saved = self._simulation.saved_outputs(x)
+            values |= {name: saved.get(name, math.nan) for name in self._outputs}
+        return self._expression.value(x, values)
 
     def in_history(self, history: History, index: int) -> float | None:
         """The value at that row; None if it needs an x that is no longer kept."""
-        x = history.x(index) if self._expression.uses_variables else np.zeros(0)
+        x = history.x(index) if self._expression.uses_variables or self._outputs else np.zeros(0)
         return None if x is None else self.at(x, history[index])
+
+
+def _output_names(formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> list[str]:
+    """The outputs of the problem's simulator. Until a Python function has returned, any name may be one."""
+    simulation = problem.simulation
+    if simulation is None:
+        return []
+    if simulation.returned or not simulation.simulator.python:
+        return sorted({*simulation.simulator.outputs, *simulation.returned})
+    names = formula.free_names.union(*(each.free_names for each in definitions.values()))
+    return sorted({*simulation.outputs, *(name for name in names if name.upper() not in _QUANTITIES)})
 
 
 def _column_in(formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> str | None:

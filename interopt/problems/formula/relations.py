@@ -1,7 +1,7 @@
 """`SUBJECT TO` lines as bounds and constraints."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 from interopt.errors import UserError, shorten
@@ -40,7 +40,10 @@ class ExpandedRelations:
         )
 
 
-def expand_relations(relations: Iterable[Relation], expansion: Expansion) -> ExpandedRelations:
+def expand_relations(
+    relations: Iterable[Relation], expansion: Expansion, never_bounded: Container[int] = ()
+) -> ExpandedRelations:
+    """`never_bounded` has the numbers of names that cannot be set, such as a simulator's outputs."""
     limits = ExpandedRelations()
     for relation in relations:
         sides = [expansion.expand(side) for side in relation.sides]
@@ -48,7 +51,7 @@ def expand_relations(relations: Iterable[Relation], expansion: Expansion) -> Exp
             difference = sides[link] - sides[link + 1]
             if difference.is_constant:
                 raise UserError(f"The constraint {shorten(relation.text)} compares numbers, not a variable.")
-            if bound := _as_bound(difference, *_RANGES[sign]):
+            if (bound := _as_bound(difference, *_RANGES[sign])) and bound[0] not in never_bounded:
                 limits.bounds.append(bound)
             else:
                 part = f" (part {link + 1})" if len(relation.signs) > 1 else ""

@@ -60,10 +60,16 @@ def with_reading(simulator: Simulator, reading: Reading) -> Simulator:
     return assembled(replace(simulator, readings=(*kept, reading)))
 
 
-def as_on_disk(simulator: Simulator) -> Simulator:
-    """The simulator with its files as they are now: the same object, if none has changed."""
+def ready_to_run(simulator: Simulator) -> Simulator:
+    """The simulator with its files as they are now: the same object, if none has changed. It must be whole."""
+    if not simulator.text:
+        raise UserError("TEMPLATE and READ need a program. Name it, as in SIMULATOR ./beam beam.in.")
+    if not (simulator.python or simulator.readings):
+        raise UserError("The simulator has no outputs yet. Name them, as in READ weight FROM beam.out.")
     templates = tuple(read_template(each.path, each.name) for each in simulator.templates)
     present = assembled(replace(simulator, templates=templates))
+    if not (present.python or present.inputs):
+        raise UserError("The simulator gets no variable. Mark each as {depth}, in a TEMPLATE or in the command.")
     return simulator if present.fingerprint == simulator.fingerprint else loaded(present)
 
 

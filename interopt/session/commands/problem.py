@@ -75,7 +75,7 @@ def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) ->
     job.edit(_edited(job.draft, name, text), keeps_run=keeps_run)
     session.journal.add(f"{name} {text}", kind=LineKind.VALUES if name == "START" else LineKind.PLAIN)
     if job.draft.names != names_before:
-        _tell_variables(session)
+        tell_variables(session)
     if name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before:
         warn_of_columns_as_variables(session)
 
@@ -90,7 +90,7 @@ def _set_objective(session: Context, name: str, text: str) -> None:
         for defined in set(code.names) & job.draft.definitions.keys():
             raise UserError(f"{defined} is defined by LET, so it cannot be a variable too. Choose another name.")
         job.edit(job.draft.with_objective(objective_of(code), maximize=name == "MAXIMIZE"))
-        _tell_variables(session)
+        tell_variables(session)
         if isinstance(code, Program):
             session.journal.add(f"{name} COMMAND", code.folder, f" {code.text}", kind=LineKind.PROGRAM)
         else:
@@ -101,9 +101,12 @@ def _set_objective(session: Context, name: str, text: str) -> None:
     job.label = ""
 
 
-def _tell_variables(session: Context) -> None:
+def tell_variables(session: Context) -> None:
     if names := session.job.draft.names:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
+        if (simulation := session.job.draft.problem.simulation) and simulation.unused:
+            unused = listing(simulation.unused)
+            session.say(f"WARNING: the simulator does not get {unused}. An output needs a READ.", Tone.WARNING)
 
 
 @command("TITLE", Group.PROBLEM, "text", "name the job", is_verbatim=True, examples=["TITLE Beam deflection"])
@@ -210,7 +213,7 @@ def load_problem(session: Context, text: str, folder: Path) -> None:
     job.label = label
     if draft.objective:
         _show_statement(session, most=4)
-        _tell_variables(session)
+        tell_variables(session)
 
 
 def catalogue_draft(name: str) -> Draft:

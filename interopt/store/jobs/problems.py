@@ -5,13 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from interopt.problems.code import Code, Measurement, Program, PythonCode
+from interopt.errors import listing
+from interopt.problems.code import Code, Measurement, Program, PythonCode, Reading, Runnable, Simulator
 from interopt.problems.draft import Draft
 from interopt.problems.fit.statement import FitStatement, parse_fit
 from interopt.problems.formula.parser import Formula, parse, parse_relation
 from interopt.problems.formula.user_functions import use_file
 from interopt.problems.python_file import OpaqueObjective, load_python, read_python_file
 from interopt.problems.simulators.black_box import objective_of, read_program
+from interopt.problems.simulators.simulator import assembled, loaded
+from interopt.problems.simulators.templates import read_template
 
 ProblemRecord = dict[str, Any]
 
@@ -32,6 +35,22 @@ def _hashes(code: PythonCode | Program) -> dict[str, str]:
     return {"fingerprint": code.fingerprint, "digest": code.digest.whole}
 
 
+def _simulator_record(simulator: Simulator) -> dict[str, Any]:
+    return {
+        "text": simulator.text,
+        "folder": str(simulator.folder),
+        "templates": [(str(each.path), each.name) for each in simulator.templates],
+        "readings": [tuple(each) for each in simulator.readings],
+        "fingerprint": simulator.fingerprint,
+    }
+
+
+def _present_simulator(record: dict[str, Any]) -> Simulator:
+    templates = tuple(read_template(Path(path), name) for path, name in record["templates"])
+    readings = tuple(Reading(*each) for each in record["readings"])
+    return assembled(Simulator(record["text"], Path(record["folder"]), templates, readings))
+
+
 def problem_record(draft: Draft) -> ProblemRecord:
     return {
         "title": draft.title,
@@ -42,6 +61,7 @@ def problem_record(draft: Draft) -> ProblemRecord:
         "start": dict(draft.start_by_name),
         "unplaced_start": draft.unplaced_start,
         "table": draft.table,
+        "simulator": draft.simulator and _simulator_record(draft.simulator),
         "used": [{"path": str(file.code.path), "digest": file.code.digest.whole} for file in draft.used_files],
     }
 
@@ -54,6 +74,9 @@ def what_runs(record: ProblemRecord) -> str:
 
 def _objective_code(record: ProblemRecord, article: str) -> str:
     objective = record["objective"] or {"kind": None}
+    if simulator := record.get("simulator"):
+        files = listing(path for path, _ in simulator["templates"])
+        return f"{article} simulator {simulator['text']} of {simulator['folder']}" + f" (on {files})" * bool(files)
     if objective["kind"] == "python":
         return f"{article} Python file {objective['path']}"
     if objective["kind"] == "command":
@@ -64,6 +87,8 @@ def _objective_code(record: ProblemRecord, article: str) -> str:
 def present_code(record: ProblemRecord, job_file: Path | None = None) -> Code | None:
     """The problem's code as it is now on disk, under its saved fingerprint if it is unchanged. Nothing is run."""
     objective = record["objective"] or {"kind": None}
+    if simulator := record.get("simulator"):
+        return _present_simulator(simulator)
     code: PythonCode | Program
     if objective["kind"] == "python":
         code = read_python_file(Path(objective["path"]), objective["function"])
@@ -94,7 +119,8 @@ def present_used_code(record: ProblemRecord) -> list[PythonCode]:
 
 def what_changed(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -> str:
     """The first code that is not as it was saved; empty if there is none."""
-    if isinstance(code, PythonCode | Program) and code.fingerprint != record["objective"]["fingerprint"]:
+    stated = record["simulator" if isinstance(code, Simulator) else "objective"]
+    if isinstance(code, Runnable) and code.fingerprint != stated["fingerprint"]:
         return _objective_code(record, "The")
     pairs = zip(used, record.get("used", ()), strict=True)
     return next((f"The Python file {now.path}" for now, saved in pairs if now.digest.whole != saved["digest"]), "")
@@ -112,5 +138,6 @@ def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -
         objective = (parse if given["kind"] == "formula" else parse_fit)(given["text"], functions)
     definitions = {name: parse(text, functions) for name, text in record["definitions"].items()}
     relations = tuple(parse_relation(text, functions) for text in record["relations"])
-    draft = replace(draft, definitions=definitions, objective=objective, relations=relations)
+    simulator = loaded(code) if isinstance(code, Simulator) else None
+    draft = replace(draft, simulator=simulator, definitions=definitions, objective=objective, relations=relations)
     return replace(draft, start_by_name=record["start"], unplaced_start=record["unplaced_start"], table=record["table"])
