@@ -39,6 +39,9 @@ class Context(Protocol):
     def run(self) -> Run:
         """The current run, begun now if one is due."""
 
+    def moment_in_view(self) -> tuple[Run, int] | None:
+        """The run and the iteration that a screen shows, unless that is the current run as it is now."""
+
     def show(self, display: Display) -> None: ...
 
     def say(self, text: str, tone: Tone = Tone.PLAIN) -> None: ...

@@ -30,7 +30,9 @@ class LivePlot:
 
     def look_at(self, job: JobState, run: Run) -> None:
         """Draw the open picture for another run, or for a view of one, until the current run moves."""
-        if self._redraw and self._port.shows_picture and self._problem and run.problem.names == self._problem.names:
+        problem, other = self._problem, run.problem
+        is_alike = problem and problem.names == other.names and (problem.fit is None) == (other.fit is None)
+        if self._redraw and self._port.shows_picture and is_alike:
             self._drawn_at = job.current and job.current.state
             self._port.show(Redrawn(self._redraw(run)))
 

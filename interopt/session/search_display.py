@@ -182,10 +182,9 @@ class _Display:
         self._show()
 
     def _forecasted(self, steps: Vector, values: Vector) -> Forecast:
-        """No call is spent on it if f is costly, or if a script has chosen its keys and keeps its count of calls."""
-        search, session = self._search, self._session
-        is_wanted = not (session.job.run().evaluator.caller.is_costly or session.dialogue.has_scripted_line())
-        rehearsal = search.rehearsal() if is_wanted else None
+        """No call is spent on it if f is costly."""
+        search = self._search
+        rehearsal = None if self._session.job.run().evaluator.caller.is_costly else search.rehearsal()
         trials = rehearsal.trials if rehearsal else [(search.first_step, np.interp(search.first_step, steps, values))]
         signed = [(step, self._signed([float(value)])[0]) for step, value in trials]
         return Forecast(search.name, signed, rehearsal.stop if rehearsal else None)

@@ -140,7 +140,7 @@ class Session:
     def execute(self, text: str) -> None:
         """Run one command."""
         command, arguments = COMMANDS.find(text)
-        self.viewer.before_command(only_looks=command.group is Group.LOOKING or command.name == "EXPORT")
+        self.viewer.before_command(only_looks=command.group is Group.LOOKING or command.name in ("EXPORT", "WHY"))
         if command.group is not Group.PROBLEM and not command.ends_job and self.job.draft.objective:
             self._apply_overrides()
             self.is_opening = False
@@ -158,6 +158,9 @@ class Session:
         if self.job.current is None:
             announce(self, self.job.run())
         return self.job.run()
+
+    def moment_in_view(self) -> tuple[Run, int] | None:
+        return self.viewer.moment()
 
     def show(self, display: Display) -> None:
         if isinstance(display, Drawable):

@@ -80,6 +80,13 @@ class Viewer:
             if view := self.show():
                 self._session.live_plot.look_at(self._job, view)
 
+    def moment(self) -> tuple[Run, int] | None:
+        """The wanted run and iteration; None for the latest of the current run."""
+        look, run = self.wanted, self._run_of(self.wanted)
+        if run is None or (run is self._job.current and look.iteration is None):
+            return None
+        return run, run.state.iteration if look.iteration is None else look.iteration
+
     def list_runs(self) -> None:
         runs = self._job.runs
         self._session.show(RunList([run_entry(self._job, run) for run in runs]))

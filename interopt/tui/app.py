@@ -22,7 +22,7 @@ from interopt.store.jobs import folder
 from interopt.tui.bridge import ScreenPort
 from interopt.tui.captured_output import CapturedOutput, diverting_descriptors, without_keyboard
 from interopt.tui.offers import Offer
-from interopt.tui.signals import on_ending_signals, relaying_to_textual
+from interopt.tui.signals import on_ending_signals, on_lost_terminal, relaying_to_textual
 from interopt.tui.user_thread import PromptInterrupts
 from interopt.tui.views.welcome import Welcome
 from interopt.tui.workspace import Workspace
@@ -67,6 +67,7 @@ class Interopt(App[None]):
         self.captured_output = CapturedOutput()
         self._thread = threading.Thread(target=self._converse, daemon=True)
         self._is_wake_posted = False
+        self._ending = threading.Lock()
         has_problem = session.job.draft.objective or session.dialogue.has_scripted_line()
         welcome = None if has_problem else Welcome(self._offers())
         self.workspace = Workspace(self._port, session.interrupts, session.viewer, welcome)
@@ -102,11 +103,13 @@ class Interopt(App[None]):
 
     def end_on_signal(self, kind: int) -> None:
         """End the session. After a hang-up, exit at once: restoring a terminal that is gone may never end."""
-        self.session.interrupts.is_final = True
-        self._end_session()
-        if kind != signal.SIGTERM:
-            self.session.close()
-            os._exit(128 + kind)
+        # A hang-up may be reported twice: by its signal, and by the terminal itself.
+        with self._ending:
+            self.session.interrupts.is_final = True
+            self._end_session()
+            if kind != signal.SIGTERM:
+                self.session.close()
+                os._exit(128 + kind)
 
     def _end_session(self) -> None:
         self._port.close()
@@ -182,6 +185,7 @@ def run_on_screen(session: Session, leave_at_once: Callable[[], object] = lambda
         sys.setswitchinterval(0.0005)
         surroundings.enter_context(relaying_to_textual())
         surroundings.enter_context(on_ending_signals(app.end_on_signal))
+        surroundings.enter_context(on_lost_terminal(app.end_on_signal))
         surroundings.enter_context(on_signals([signal.SIGINT], interrupt))
         (screen := threading.Thread(target=show, name="screen")).start()
         app.interrupts.serve()

@@ -121,7 +121,7 @@ class Keyboard:
         else:
             # At a question a sign begins a number.
             begins_answer = asks in (Asks.NUMBERS, Asks.ANSWER) and key in ("minus", "plus")
-            return not (screen.is_view_hidden or begins_answer) and screen.panes.view.press(key)
+            return not (screen.is_view_hidden or begins_answer) and screen.panes.view_to_show().press(key)
         return True
 
     def _prompt_key(self, key: str) -> bool:

@@ -22,6 +22,7 @@ from interopt.session.displays import (
 )
 from interopt.session.pictures import FitPlot, Map, Picture, Profiles, Redrawn, Search
 from interopt.tui.inspector import Inspector
+from interopt.tui.views.absent import AbsentView
 from interopt.tui.views.data import DataView
 from interopt.tui.views.plots import PlotView, ProgressView
 from interopt.tui.views.runs import RunsView
@@ -43,6 +44,7 @@ class Panes:
         self.welcome = welcome
         self.progress, self.search, self.plot = ProgressView(inspector), SearchView(), PlotView()
         self.table, self.runs, self.data = TableView(inspector), RunsView(inspector), DataView()
+        self._absent = AbsentView()
         self._pictures: dict[type[View], View] = {}
         self.view: View = welcome or self.progress
         # The view that others return to: the run's progress, or a picture that follows the run.
@@ -58,7 +60,20 @@ class Panes:
 
     def __iter__(self) -> Iterator[View]:
         fixed = (self.welcome, self.progress, self.search, self.plot, self.table, self.runs, self.data)
-        return filter(None, (*fixed, *self._pictures.values()))
+        return filter(None, (*fixed, self._absent, *self._pictures.values()))
+
+    def view_to_show(self) -> View:
+        """The current view, or a remark in its place if it is a picture that cannot follow to the point shown."""
+        shown, status = self._inspector.shown, self.status
+        if self.view is not self.home_view or self.view is self.progress or status is None:
+            return self.view
+        if shown.look.run and (shown.names, shown.is_fit) != (status.names, status.is_fit):
+            self._absent.show(f"Run {shown.run} is of another problem than this picture. Progress and Table show it.")
+        elif shown.x is None:
+            self._absent.show("With so many variables, x is not stored this far back. Progress and Table show f.")
+        else:
+            return self.view
+        return self._absent
 
     @property
     def tab(self) -> Tab | None:

@@ -1,6 +1,7 @@
 """Signals for a screen that does not have the main thread, where alone Python handles them."""
 
 import asyncio
+import select
 import signal
 import socket
 import sys
@@ -10,6 +11,8 @@ from contextlib import contextmanager, suppress
 from types import FrameType, SimpleNamespace
 
 from interopt.render.signals import ENDING_SIGNALS, Handler, on_signals
+
+_HANG_UP_POLL_MILLISECONDS = 1000
 
 
 @contextmanager
@@ -67,3 +70,25 @@ def on_ending_signals(handler: Callable[[int], None]) -> Iterator[None]:
     finally:
         signal.set_wakeup_fd(previous)
         writing.close()
+
+
+@contextmanager
+def on_lost_terminal(handler: Callable[[int], None]) -> Iterator[None]:
+    """Report a hang-up that no signal tells of. Textual would go on reading the dead terminal, at full speed."""
+    has_ended = threading.Event()
+    if sys.platform == "linux":
+
+        def watch() -> None:
+            terminal = select.poll()
+            terminal.register(0, select.POLLHUP)
+            while not has_ended.is_set():
+                if events := terminal.poll(_HANG_UP_POLL_MILLISECONDS):
+                    if events[0][1] & select.POLLHUP and not has_ended.is_set():
+                        handler(signal.SIGHUP)
+                    return
+
+        threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()

@@ -171,11 +171,12 @@ class Workspace(Screen[None]):
         panes = self.panes
         self._port.shows_picture = panes.home_view is not panes.progress
         self._tour = None if self._tour is None or self._tour.is_over else self._tour
-        if panes.view.parent is None:
-            self.query_one("#side").mount(panes.view, before=self.timeline)
+        view = panes.view_to_show()
+        if view.parent is None:
+            self.query_one("#side").mount(view, before=self.timeline)
         for each in panes:
-            if each.parent is not None and each.has_class("hidden") == (each is panes.view):
-                each.set_class(each is not panes.view, "hidden")
+            if each.parent is not None and each.has_class("hidden") == (each is view):
+                each.set_class(each is not view, "hidden")
         layout, is_wide, classes = self._layout, self._is_wide, self._classes_wanted
         if classes != self.classes:
             self.set_classes(classes)
@@ -252,7 +253,7 @@ class Workspace(Screen[None]):
 
     def _answer(self, reply: str | BaseException) -> None:
         self.question, self._busy_since = None, time.monotonic()
-        self._port.picture_in_view = self.panes.view.figure()
+        self._port.picture_in_view = self.panes.view_to_show().figure()
         self._port.reply(reply)
 
     def escape(self) -> None:
@@ -335,5 +336,5 @@ class Workspace(Screen[None]):
             return panes.view.KEYS
         if self.variables.has_keys:
             return (*self.variables.KEYS, QUIT)
-        own_keys = panes.view.KEYS if not self.is_view_hidden else ()
+        own_keys = panes.view_to_show().KEYS if not self.is_view_hidden else ()
         return keys_at(question, own_keys, has_iterations=bool(self.inspector.shown.last_iteration))

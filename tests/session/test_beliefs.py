@@ -30,6 +30,7 @@ BOWL = "MINIMIZE 3*(x-1)^2 + 2*(x-1)*(y-2) + (y-2)^2; START 4, -3"
 HESSIAN = np.array([[6.0, 2, 1], [2, 4, 1], [1, 1, 2]])
 BOWL_3 = "MINIMIZE 3*x^2 + 2*y^2 + z^2 + 2*x*y + x*z + y*z; START 1, 2, 3"
 COSTLY = "import time\ncalls = []\nx0 = [3, 1]\ndef f(x):\n    calls.append(1); time.sleep(.006); return x @ x\n"
+SCRIPTED_SEARCH = "LOAD wood\nCONDITION AUTO\nGO 1,1\nM 0.2\n0"
 
 
 class Watched(SilentPort):
@@ -216,6 +217,14 @@ def test_autos_first_picture_of_wood_holds_the_minimum_and_keeps_the_interval():
     assert (search.low, search.high) == (0, 0.35)
     # The start, the picture's charge of 10, and the step.
     assert last_run("LOAD wood; CONDITION AUTO; GO 1,1; M 0.2; 0")["evaluations"] == 12
+
+
+def test_a_script_gets_that_picture_too_and_is_charged_as_before():
+    seen = Watched("LOAD wood")
+    seen.session.open(str(write("s.opt", SCRIPTED_SEARCH)), as_script=True)
+    search = seen.enter("RUNS").last(Search)
+    assert 0 < search.values.argmin() < len(search.values) - 10
+    assert interopt("replay", "s.opt", "--json").runs[0]["evaluations"] == 12
 
 
 def test_a_costly_function_is_not_called_for_a_forecast():

@@ -14,20 +14,26 @@ from interopt.session.displays import Tone
 from interopt.store.text import number
 from interopt.store.wording import note_text
 
+_NO_ITERATION = "This run has made no iteration yet. STEP makes one."
+
 
 @command("WHY", Group.DEBUGGING, "", "tell what the last iteration did, and why")
 def why(session: Context, text: str) -> None:
     """Tells the last iteration in a few lines: what it gained and cost, how far it moved, the method's own reasons,
-    and what its line searches tried. After UNDO it tells the iteration before. CONTOUR draws the same step, with what
-    the method now believes. It evaluates nothing.
+    and what its line searches tried. After UNDO it tells the iteration before, and on the screen the one that the
+    timeline points at. CONTOUR draws the same step, with what the method now believes. It evaluates nothing.
     """
-    run = session.run()
-    session.journal.add("WHY")
-    if not run.state.iteration:
-        session.say("This run has made no iteration yet. STEP makes one.")
+    if (moment := session.moment_in_view()) is None:
+        moment = session.run(), session.run().state.iteration
+        session.journal.add("WHY")
+    run, iteration = moment
+    if not iteration:
+        has_iterated = run.state.iteration or run is not session.job.current
+        session.say("This is the start of the run." if has_iterated else _NO_ITERATION)
         return
-    earlier, trace = run.as_of(run.state.iteration - 1), run.state.trace
-    own = explanation(earlier, run) if earlier else None
+    earlier, later = run.as_of(iteration - 1), run.as_of(iteration)
+    trace, termination = (later.state.trace, later.state.termination) if later else (None, None)
+    own = explanation(earlier, later) if earlier and later else None
     lines = []
     if trace:
         lines += [f"It restarted first: {note.text}." for note in trace.notes if note.kind is NoteKind.RESTART]
@@ -35,15 +41,15 @@ def why(session: Context, text: str) -> None:
     if trace:
         lines += _searches(trace, earlier.settings.line_search_name if earlier and own else "The line search")
         lines += _undefined_trials(trace)
-    lines += _outcome(run)
+    lines += _outcome(run, iteration)
     if trace:
         lines += [note_text(note) for note in trace.notes if note.kind is not NoteKind.RESTART]
-    if termination := run.state.termination:
+    if termination:
         lines.append(f"The run ended there. {termination.stop.words} {termination.verdict.reason}")
     method = f", BY {own.method_name}" if own else ""
     if own and earlier and own.method_name != earlier.settings.method_name:
         method += f" FOR {earlier.settings.method_name}"
-    session.say(f"ITERATION {run.state.iteration}{method}", Tone.HEADING)
+    session.say(f"ITERATION {iteration}{method}", Tone.HEADING)
     for line in lines:
         session.say(line)
 
@@ -73,11 +79,11 @@ def _undefined_trials(trace: Trace) -> list[str]:
     return [f"At {counted(count, 'trial point')} f was undefined or the point not allowed."] * bool(count)
 
 
-def _outcome(run: Run) -> list[str]:
-    now, before = run.moment(run.state.iteration), run.moment(run.state.iteration - 1)
+def _outcome(run: Run, iteration: int) -> list[str]:
+    now, before = run.moment(iteration), run.moment(iteration - 1)
     old, new = before.row, now.row
     cost = counted(new.evaluations - old.evaluations, "evaluation")
-    if run.state.termination:
+    if now.state and now.state.termination:
         cost += ", with any for the verdict"
     lines = [f"f {_change(old.f, new.f)}, for {cost}."]
     if new.penalized != new.f:
