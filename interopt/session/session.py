@@ -33,6 +33,7 @@ from interopt.session.exporting import Drawable
 from interopt.session.job_state import JobState
 from interopt.session.live_plot import LivePlot
 from interopt.session.measuring import FailureReports, measure
+from interopt.session.reports.budget import spent_and_left
 from interopt.session.reports.folders import FolderReports, remove_spare_folders
 from interopt.session.viewer import Viewer
 from interopt.store.text import short_conditions
@@ -217,6 +218,7 @@ class Session:
                 is_running,
                 self._task,
                 is_fit,
+                spent_and_left(run),
             )
         )
 
