@@ -220,9 +220,9 @@ def test_autos_first_picture_of_wood_holds_the_minimum_and_keeps_the_interval():
 
 
 def test_a_script_gets_that_picture_too_and_is_charged_as_before():
-    seen = Watched("LOAD wood")
-    seen.session.open(str(write("s.opt", SCRIPTED_SEARCH)), as_script=True)
-    search = seen.enter("RUNS").last(Search)
+    seen = Watched(f"LOAD {write('s.opt', SCRIPTED_SEARCH)}")
+    seen.session.converse()
+    search = seen.last(Search)
     assert 0 < search.values.argmin() < len(search.values) - 10
     assert interopt("replay", "s.opt", "--json").runs[0]["evaluations"] == 12
 
