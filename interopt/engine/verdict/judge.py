@@ -233,15 +233,15 @@ def _without_a_model(local: Neighbourhood) -> Verdict:
     """The verdict where no quadratic fits: at a pole, a kink or the edge of the domain of f."""
     if probes.is_pole(local):
         return wording.pole(local)
-    if kink_is_minimum(local) and local.best_descent.decrease <= max(
-        F_TOLERANCE * local.total_decrease, _KINK_TOLERANCE * abs(local.f), local.threshold
-    ):
-        size = max(abs(local.f), local.total_decrease * (local.growth.max() > RUN_OFF))
-        way_in = local.crept_out(max(local.resolution, F_TOLERANCE * size))
-        return (
-            wording.kink_minimum(local, is_rough=_is_rough(local)) if way_in is None else wording.plateau(local, way_in)
-        )
-    return wording.edge(local) if local.met_undefined else wording.kink(local, is_rough=_is_rough(local))
+    is_rough = _is_rough(local)
+    # Descents by differences are costly, so they go far only where a kink was seen.
+    is_followed = is_rough or local.candidate.exact
+    most_gain = max(F_TOLERANCE * local.total_decrease, _KINK_TOLERANCE * abs(local.f), local.threshold)
+    if not kink_is_minimum(local, in_full=is_followed) or local.best_descent.decrease > most_gain:
+        return wording.edge(local) if local.met_undefined else wording.kink(local, is_rough, is_followed)
+    size = max(abs(local.f), local.total_decrease * (local.growth.max() > RUN_OFF))
+    way_in = local.crept_out(max(local.resolution, F_TOLERANCE * size))
+    return wording.kink_minimum(local, is_rough=is_rough) if way_in is None else wording.plateau(local, way_in)
 
 
 def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:

@@ -29,8 +29,8 @@ from interopt.numerics.bounds import Bounds
 
 # A descent takes some dozens of gradients for each direction, and each gradient by differences as many calls.
 _MOST_DIRECTIONS = 100
-# The iterations of a descent, as a base and more for each direction: for a first look from close by, and in full.
-_FIRST_LOOK, _FULL_DESCENT = (5, 1), (200, 100)
+# The iterations of a descent, as a base and more for each direction: from close by, without a kink, and in full.
+_FIRST_LOOK, _SHORT_DESCENT, _FULL_DESCENT = (5, 1), (30, 10), (200, 100)
 # Descents start in pairs from opposite sides. Beside a concave kink only some sides lead down, so it takes more.
 _PAIRS, _PAIRS_IF_CONCAVE = 1, 6
 # So many descents may stall on the way, and are replaced.
@@ -95,8 +95,11 @@ def _has_other_slope(local: Neighbourhood, direction: Vector) -> bool:
     return abs(local.rise(_STRETCH * move) - _STRETCH * rise) <= _STRETCH * MODEL_ERROR * error
 
 
-def kink_is_minimum(local: Neighbourhood) -> bool:
-    """Whether descents from opposite sides lead back to the point. A lower point is left in `local.lower`."""
+def kink_is_minimum(local: Neighbourhood, *, in_full: bool = True) -> bool:
+    """Whether descents from opposite sides lead back to the point. A lower point is left in `local.lower`.
+
+    Unless `in_full`, they are short: in a smooth but narrow valley they would only crawl.
+    """
     if (~local.active.at_bound).sum() > _MOST_DIRECTIONS:
         return False
     test = _KinkTest(local)
@@ -108,13 +111,13 @@ def kink_is_minimum(local: Neighbourhood) -> bool:
     while pairs < (_PAIRS_IF_CONCAVE if test.is_concave(returned) else _PAIRS):
         side, has_stalled = test.random_side(), False
         for sign in (1, -1):
-            path = test.descend(sign * side, NEARBY, _FULL_DESCENT)
+            path = test.descend(sign * side, NEARBY, _FULL_DESCENT if in_full else _SHORT_DESCENT)
             if test.has_found_lower(path):
                 return False
             has_stalled |= not test.has_returned(path)
             returned += path
         pairs, stalls = pairs + (not has_stalled), stalls + has_stalled
-        if stalls > _MOST_STALLS + pairs:
+        if stalls > in_full * _MOST_STALLS + pairs:
             return False
         if has_stalled:
             test.distrust_gradient()

@@ -134,19 +134,17 @@ def collapse(local: Neighbourhood, collapsed: Mask, *, is_unbounded: bool) -> Ve
     return Verdict(Outcome.STALLED, reason, Advice(Remedy.STATE_DOMAIN), StallCause.EDGE)
 
 
-def kink(local: Neighbourhood, *, is_rough: bool) -> Verdict:
+def kink(local: Neighbourhood, is_rough: bool, is_worth_following: bool) -> Verdict:
     words = _Words(local)
     onward = (
         f"close by it is {words.lower} by {words.decrease}"
         if local.best_descent.decrease > local.threshold
         else f"the probes could not show that it is a {words.minimum}"
     )
-    return Verdict(
-        Outcome.STALLED,
-        f"Stuck {'on a kink: f is not smooth here' if is_rough else 'where no quadratic fits f'}, and {onward}.",
-        Advice(Remedy.FOLLOW_KINK),
-        StallCause.KINK,
-    )
+    reason = f"Stuck {'on a kink: f is not smooth here' if is_rough else 'where no quadratic fits f'}, and {onward}."
+    if is_worth_following:
+        return Verdict(Outcome.STALLED, reason, Advice(Remedy.FOLLOW_KINK), StallCause.KINK)
+    return Verdict(Outcome.STALLED, reason, Advice(Remedy.CONTINUE_OR_SWITCH))
 
 
 def edge(local: Neighbourhood) -> Verdict:

@@ -21,7 +21,7 @@ STOP_CODES = (
     ("FC<E", "the relative change of f is below 10^-E$PAR"),
     ("IT=L", "MXITER iterations are done"),
     ("FE=L", "MXFE evaluations are done"),
-    ("F$NR", "an iteration made no progress, and FAIL is STOP"),
+    ("F$NR", "an iteration made no progress, and FAIL is STOP or the method has no memory to restart"),
     ("F$I1", "the first iteration after a restart made no progress"),
     ("STOP", "you started a new run"),
 )
