@@ -115,9 +115,9 @@ class Neighbourhood:
 
     @property
     def growth(self) -> Vector:
-        """Each variable's size, as a multiple of its scale at the start."""
+        """Each variable's size, as a multiple of its scale at the start; 1 if a bound has stopped it."""
         start = self.candidate.origin.x
-        return np.abs(self.x) / variable_scales(start, start)
+        return np.where(self.active.at_bound, 1.0, np.abs(self.x) / variable_scales(start, start))
 
     def running_off(self, move: Vector) -> Mask:
         """The variables that have grown far beyond their start, and that take a fair share in a move further out."""
