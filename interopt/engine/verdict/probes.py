@@ -67,7 +67,7 @@ class Behaviour(Enum):
 def probe_outward(local: Neighbourhood, direction: Vector, *, to_any_scale: bool = False) -> tuple[Behaviour, float]:
     """How f first changes on stepping out along a direction by decades, and at which distance."""
     unit, flat_until = local.unit(direction), 0.0
-    for distance in _DISTANCES + _LONG_DISTANCES * to_any_scale:
+    for distance in _DISTANCES[-3:] + _LONG_DISTANCES if to_any_scale else _DISTANCES:
         rise = local.rise(distance * unit)
         if rise == math.inf and local.rise(_SECOND_TRY * distance * unit) == math.inf:
             if not flat_until and _decreases_to_obstacle(local, distance * unit):

@@ -143,6 +143,8 @@ def _along_idle_variables(local: Neighbourhood, valley: Valley) -> Verdict | Non
     """A verdict if f ignores a variable here, but not further off: its scale is wrong, or its effect has died out."""
     is_idle = np.linalg.norm(valley.soft, axis=1) / local.scales > 1 - NEARBY
     for index in np.flatnonzero(is_idle)[:_MOST_PROBED]:
+        if valley.spent > MARGIN:
+            break
         direction = axis(index, len(local.x))
         sides = [probes.probe_outward(local, sign * direction, to_any_scale=True) for sign in (1, -1)]
         for sign, (behaviour, _), (opposite, _) in zip((1, -1), sides, reversed(sides), strict=True):

@@ -34,8 +34,8 @@ from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite
 
 # Limits on work: steps along one heading, and iterations and trial steps of one minimization.
 _MOST_STEPS, _MOST_ITERATIONS, _MOST_TRIALS = 40, 30, 6
-# The least budget: in calls with a gradient, and in gradients by differences. And its factor for a thorough search.
-_BY_GRADIENTS, _BY_VALUES, _THOROUGH = 16, 60, 75
+# The least budget: in calls with a gradient, and in gradients by differences. And its factors.
+_BY_GRADIENTS, _BY_VALUES, _FAR_OUT, _THOROUGH = 12, 30, 4, 100
 # Steps grow by decades. One that ends higher is retraced in halves, down to this share, for it may have cut a bend.
 _GROWTH, _RETRACED = 10, 1 / 8
 
@@ -79,7 +79,7 @@ class Valley:
         self._pull = float(np.abs(local.active.multipliers) @ np.abs(local.active.jacobian) @ local.scales)
         # Far out, the worst case for rounding would hide all that the run has gained.
         self._most_rounding = F_RESOLUTION * local.variation if (local.growth > RUN_OFF).any() else math.inf
-        self._calls_before, self._budget = _calls(local), _budget(local)
+        self._calls_before, self._budget = _calls(local), _budget(local, bool(self._by_factors.any()))
         self._latest_gradient: tuple[Vector, Vector | None] | None = None
         self._shortest = float(np.clip(OVERSHOOT * local.scaled_norm(analysis.newton_step), SHORT_STEP, LOCAL))
 
@@ -277,14 +277,17 @@ def _calls(local: Neighbourhood) -> int:
     return local.evaluator.charged.values + local.evaluator.charged.gradients
 
 
-def _budget(local: Neighbourhood) -> float:
-    """The calls that the search may take: a third of the run's, and some gradients' worth at least.
+def _budget(local: Neighbourhood, has_run_off: bool) -> float:
+    """The calls that the search may take: a fifth of the run's, and some gradients' worth at least.
 
-    It is far more where calls are cheap, where the run has hardly moved and so shown nothing, or where it has run off.
+    That least is more where x has run off; and far more where calls are cheap, or the run has hardly moved.
     """
-    usual = max(_calls(local) / 3, _BY_GRADIENTS if local.exact else _BY_VALUES * (len(local.x) + 1))
-    has_descended = local.scaled_norm(local.x - local.candidate.origin.x) > LOCAL and local.growth.max() < RUN_OFF
-    return usual * (1 if has_descended and not local.evaluator.problem.from_formula else _THOROUGH)
+    least = _BY_GRADIENTS if local.exact else _BY_VALUES * (len(local.x) + 1)
+    if local.evaluator.problem.from_formula or local.scaled_norm(local.x - local.candidate.origin.x) <= LOCAL:
+        least *= _THOROUGH
+    elif has_run_off:
+        least *= _FAR_OUT
+    return max(_calls(local) / 5, least)
 
 
 def matters(local: Neighbourhood, decrease: float, distance: float) -> bool:
