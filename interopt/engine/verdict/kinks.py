@@ -108,7 +108,9 @@ def kink_is_minimum(local: Neighbourhood, *, in_full: bool = True) -> bool:
     test.descend(test.random_side(), SHORT_STEP, _FIRST_LOOK)
     returned: list[Iterate] = []
     pairs = stalls = 0
-    while pairs < (_PAIRS_IF_CONCAVE if test.is_concave(returned) else _PAIRS):
+    # One pair can miss the concave side altogether, so a small formula, whose calls are cheap, gets them all.
+    is_cheap = local.evaluator.problem.from_formula and len(test.centre) <= _PAIRS_IF_CONCAVE
+    while pairs < (_PAIRS_IF_CONCAVE if is_cheap or test.is_concave(returned) else _PAIRS):
         side, has_stalled = test.random_side(), False
         for sign in (1, -1):
             path = test.descend(sign * side, NEARBY, _FULL_DESCENT if in_full else _SHORT_DESCENT)
