@@ -5,7 +5,7 @@ import numpy as np
 from interopt.engine.derivatives.checking import Component
 from interopt.engine.verdict.curvature import CurvatureAnalysis
 from interopt.engine.verdict.neighbourhood import Neighbourhood
-from interopt.engine.verdict.thresholds import FAR
+from interopt.engine.verdict.thresholds import FAR, RUN_OFF
 from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
@@ -68,11 +68,10 @@ def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
 
 def not_stationary(local: Neighbourhood) -> Verdict:
     words = _Words(local)
-    return Verdict(
-        Outcome.STALLED,
-        f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.decrease}.",
-        Advice(Remedy.CONTINUE_OR_SWITCH),
-    )
+    reason = f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.decrease}."
+    if (far := local.growth > RUN_OFF**3).any():
+        reason += f" So far, {running_away(local.evaluator.problem, local.x, far)}."
+    return Verdict(Outcome.STALLED, reason, Advice(Remedy.CONTINUE_OR_SWITCH))
 
 
 def lower_nearby(local: Neighbourhood) -> Verdict:
