@@ -29,6 +29,9 @@ from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.objective import MethodObjective, runs_on_penalty
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.tools.tracing import TracingObjective, TracingToolbox
+from interopt.engine.uncertainty.covariance import Uncertainty
+from interopt.engine.uncertainty.estimates import Estimates
+from interopt.engine.uncertainty.measuring import fit_uncertainty
 from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
@@ -36,7 +39,6 @@ from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
-from interopt.problems.fit.uncertainty import Uncertainty, uncertainty
 from interopt.problems.problem import Problem
 
 Watcher = Callable[[list[Note]], None]
@@ -127,6 +129,10 @@ class Run:
         self.kept_uncertainty: Uncertainty | None = None
         # The same of a simulator.
         self.kept_outputs: Outputs | None = None
+        # What ERRORS and PROFILE have found, which may have been at another point.
+        self.kept_estimates: Estimates | None = None
+        # A fit's latest uncertainty, with the problem and the x that it is of.
+        self._fitted: tuple[Problem, Vector, Uncertainty] | None = None
 
     def _apply_limits(self) -> None:
         evaluator, problem, settings = self.evaluator, self.stated_problem, self.settings
@@ -182,9 +188,27 @@ class Run:
         return self.penalty.weight or self.settings.penalty_weight
 
     @property
+    def is_fit(self) -> bool:
+        """Also true of a fit whose data a job file no longer has."""
+        return self.problem.statement.command == "FIT"
+
+    @property
+    def estimates(self) -> Estimates:
+        """What ERRORS and PROFILE have found at the current point, which may be nothing."""
+        kept, x, settings = self.kept_estimates, self.state.point.x, self.settings
+        return kept if kept and kept.holds_for(x, settings) else Estimates(x, settings.fixed, settings.errordef)
+
+    @property
     def uncertainty(self) -> Uncertainty | None:
-        fit = self.problem.fit
-        return uncertainty(fit, self.state.point.x, self.problem.bounds) if fit else self.kept_uncertainty
+        """A fit always has one. Another problem has one once ERRORS or PROFILE has measured it here."""
+        problem, x = self.problem, self.state.point.x
+        if self.kept_estimates and (measured := self.estimates.uncertainty):
+            return measured
+        if problem.fit is None:
+            return self.kept_uncertainty if self.is_fit else None
+        if not self._fitted or self._fitted[0] is not problem or self._fitted[1] is not x:
+            self._fitted = problem, x, fit_uncertainty(problem, x)
+        return self._fitted[2]
 
     @property
     def outputs(self) -> Outputs | None:
@@ -233,7 +257,8 @@ class Run:
         caveats = [self.fitted_best] if isinstance(self.problem.code, Measurement) else []
         if self.settings.fixed:
             caveats.append(f"This is with {listing(self.settings.fixed)} fixed.")
-        if self.state.termination and (found := self.uncertainty) and any(found.undetermined):
+        found = self.uncertainty if self.state.termination and self.is_fit else None
+        if found and any(found.undetermined):
             caveats.append(f"The data do not determine {listing(compress(self.problem.names, found.undetermined))}.")
         return list(filter(None, caveats))
 

@@ -42,6 +42,8 @@ class Settings:
     # A value of f, with the user's sign, at which a run ends; and the seconds that a program may take.
     target: float | str = NONE
     timeout: float | str = NONE
+    # The rise of f that is one standard error, for a problem that is no fit.
+    errordef: float | str = NONE
     # The values of the variables that FIX holds, by name.
     fixed: Mapping[str, float] = field(default_factory=dict)
     penalty_kind: str = "INVERSE"

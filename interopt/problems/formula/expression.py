@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.errors import FunctionError, UserError, did_you_mean, listing, shorten
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Vector, axis
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
 from interopt.problems.formula.tape import CompiledFormula
@@ -53,6 +53,16 @@ class Expression:
         except FunctionError as error:
             self.failure = str(error)
             return np.nan
+
+    def gradient(self, x: Vector, steps: Vector) -> Vector:
+        """For a formula without quantities. If it calls the user's code, by central differences with these steps."""
+        if not self._compiled.is_exact:
+            gradient = np.zeros(len(x))
+            for index in self._indices[steps[self._indices] > 0]:
+                move = steps * axis(index, len(x))
+                gradient[index] = (self.value(x + move, {}) - self.value(x - move, {})) / (2 * steps[index])
+            return gradient
+        return np.bincount(self._indices, self._compiled.gradient(x[self._indices]), len(x)).astype(float)
 
 
 def _with_objective_apart(code: list[Instruction]) -> list[Instruction]:

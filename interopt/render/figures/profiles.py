@@ -36,6 +36,6 @@ def _draw_curve(shown: Profiles, curve: ProfileCurve, axes: Axes, legend: Legend
     legend.add("interval", [axes.axvspan(low, high, facecolor=SKY, alpha=0.2, linewidth=0, zorder=0.7)])
     legend.add("best value", axes.plot(x([curve.best]), y([0.0]), linestyle="", **HERE))
     x.put_on(axes, "x", curve.name, ticks)
-    y.put_on(axes, "y", rise_name, ticks)
+    y.put_on(axes, "y", rise_name, ticks + 2)
     axes.set_title(" to ".join(map(with_minus, curve.end_texts)), fontsize="small")
     axes.grid()

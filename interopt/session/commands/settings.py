@@ -140,7 +140,8 @@ def initial(session: Context, text: str) -> None:
 )
 def set_parameters(session: Context, text: str) -> None:
     """Alone, shows the parameters of the current method with their meanings. Each method keeps its own. SEED fixes
-    every random choice, TARGET ends a run at a known value, TIMEOUT limits a program, and R weighs the penalty. The
+    every random choice, TARGET ends a run at a known value, TIMEOUT limits a program, and R weighs the penalty.
+    ERRORDEF lets ERRORS and PROFILE work on a plain MINIMIZE: 1 for a χ², and 0.5 for a negative log-likelihood. The
     names of CONDITION and INITIAL work here too.
     """
     job, changes = session.job, Changes()

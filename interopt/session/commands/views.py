@@ -14,6 +14,7 @@ from interopt.session.context import Context
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
+from interopt.session.drawings.confidence import Region
 from interopt.session.drawings.sampled import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.pictures import Map, Redrawn, Slices
 from interopt.session.reports.budget import duration
@@ -164,7 +165,8 @@ def contour(session: Context, text: str) -> None:
     ground ╳. Over it lie the constraints' borders, the last iteration's trials, and what the method believes: its
     simplex, axes, region or next step, or the contour of its quadratic model. With more variables these are shadows
     on the map's plane, as the path is. RUNS draws several paths, each marked with its number; after COMPARE or
-    MULTISTART, those runs are drawn. On a screen the map follows the run: the arrows move a cursor and pan at the
+    MULTISTART, those runs are drawn. At the end of a fit it shows the confidence region, and after ERRORS or PROFILE
+    closes in on it, at their level. On a screen the map follows the run: the arrows move a cursor and pan at the
     edge, + and - or the wheel zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks
     first, and offers a MODEL at no cost.
     """
@@ -179,7 +181,30 @@ def contour(session: Context, text: str) -> None:
             chosen.setdefault(variable, None)
     runs = _runs_to_draw(session, listed, [run.problem.names[variable] for variable in chosen])
     ranges = [extent or usual_range(run, variable, list(runs.values())) for variable, extent in chosen.items()]
-    _draw(session, run, MapDrawing(list(chosen), ranges, runs, f"RUNS {listed}" * bool(listed)), f"CONTOUR {text}")
+    drawing = MapDrawing(list(chosen), ranges, runs, f"RUNS {listed}" * bool(listed))
+    _add_region(session, run, drawing, [extent is None and not runs for extent in chosen.values()])
+    _draw(session, run, drawing, f"CONTOUR {text}")
+
+
+def _add_region(session: Context, run: Run, drawing: MapDrawing, may_frame: list[bool]) -> None:
+    """Put the confidence region on a map. After ERRORS or PROFILE, it sets the ranges that the user has left open."""
+    region = Region.of(run, drawing.variables)
+    if region is None:
+        return
+    frames = any(may_frame) and run.estimates.level is not None
+    if not (frames or region.shows_within(np.ptp(drawing.ranges, axis=1))):
+        if any(may_frame):
+            session.say("After ERRORS or PROFILE, CONTOUR closes in on the confidence region.", Tone.HINT)
+        return
+    try:
+        overlay = region.overlay(lambda: session.show_progress("confidence region"))
+    finally:
+        session.show_status()
+    if overlay:
+        estimates = run.estimates
+        drawing.region = overlay, lambda other: estimates.holds_for(other.state.point.x, other.settings)
+        for place, extent in enumerate(region.frame(overlay) if frames else ()):
+            drawing.ranges[place] = extent if extent and may_frame[place] else drawing.ranges[place]
 
 
 @command(

@@ -25,6 +25,7 @@ GENERAL_PARAMETERS = {
     "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
     "target": Parameter("TARGET", NONE, "end a run as soon as f is this good"),
     "timeout": Parameter("TIMEOUT", NONE, "the seconds that MINIMIZE COMMAND's program may take", lowest=0),
+    "errordef": Parameter("ERRORDEF", NONE, "the rise of f that is one standard error, for ERRORS", lowest=0),
     "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
 }
 
@@ -145,7 +146,9 @@ def read_settings(word: str, value: str, settings: Settings, problem: Problem | 
             return Changes({"parameters": {**settings.parameters, settings.method_name: chosen}})
     for field_name, parameter in GENERAL_PARAMETERS.items():
         if find_name(word, [parameter.name]):
-            return Changes({field_name: parameter.parse(value)})
+            is_unused = field_name == "errordef" and problem is not None and problem.fit is not None
+            warnings = ["WARNING: a fit knows the scale of its errors, so only a plain MINIMIZE uses ERRORDEF."]
+            return Changes({field_name: parameter.parse(value)}, warnings * is_unused)
     if find_name(word, ["PENALTY"]):
         return Changes({"penalty_kind": penalty_named(value)})
     if find_name(word, STOPPING_NAMES):

@@ -14,6 +14,8 @@ from interopt.engine.run_state import RunState, SearchCounters, UnfinishedIterat
 from interopt.engine.settings import Settings
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.trace import SearchTrace, Trace
+from interopt.engine.uncertainty.covariance import Uncertainty
+from interopt.engine.uncertainty.estimates import End, Estimates, HeldMinimum, Side
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.auto import AutoState
 from interopt.methods.base import State
@@ -41,7 +43,6 @@ from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.goodness.assessment import Goodness
-from interopt.problems.fit.uncertainty import Uncertainty
 
 
 class StoredClass(NamedTuple):
@@ -82,6 +83,7 @@ STORED_CLASSES = (
         Settings,
         "method_name gradient line_search search_digits restart_period restart_on_failure max_iterations",
         "max_evaluations exit_digits output_level seed target timeout fixed penalty_kind penalty_weight parameters",
+        "errordef",
         "budget",
     ),
     # How a run ended.
@@ -124,7 +126,18 @@ STORED_CLASSES = (
         Goodness,
         "aic bic parameters rows probability data_key loss_key is_linear pattern scatter outliers outlying_rows",
     ),
-    _stored("Uncertainty", Uncertainty, "errors correlations degrees_of_freedom deviation held undetermined"),
+    _stored(
+        "Uncertainty",
+        Uncertainty,
+        "errors correlations degrees_of_freedom deviation held undetermined",
+        "errordef is_estimated root level_directions units active",
+    ),
+    _stored(
+        "Estimates", Estimates, "x fixed errordef level uncertainty derived profiles profile_level region region_key"
+    ),
+    _stored("ProfileSide", Side, "points end value"),
+    _stored("ProfileEnd", End, "CROSSING BOUND EDGE OPEN NOT_FOUND LOWER"),
+    _stored("HeldMinimum", HeldMinimum, "value f x is_minimum"),
     # The methods' states.
     _stored("State", State, "point"),
     _stored("ConjugateState", ConjugateState, "point direction"),

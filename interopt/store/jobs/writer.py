@@ -202,17 +202,18 @@ class JobWriter:
         has_moved_on = any(run.history.saved < len(run.history) for run in runs)
         for number, saved in enumerate(self._runs, 1):
             run = saved.run
-            # The state and the settings are kept in `marks`, so their identities stay theirs.
+            # The state, the settings and the estimates are kept in `marks`, so their identities stay theirs.
             marks = (
                 id(run.state),
                 id(run.settings),
+                id(run.kept_estimates),
                 run.is_closed,
                 run.evaluator.calls,
                 len(run.evaluator.caller.uncharged),
             )
-            if marks != saved.marks[:-2] or len(run.log) != len(saved.log):
+            if marks != saved.marks[:-3] or len(run.log) != len(saved.log):
                 self._save_run(number, saved)
-                saved.marks = (*marks, run.state, run.settings)
+                saved.marks = (*marks, run.state, run.settings, run.kept_estimates)
         return has_moved_on
 
     def _save_run(self, number: int, saved: _SavedRun) -> None:
