@@ -77,6 +77,12 @@ class Chart:
             if cells[column][0] == braille.BLANK:
                 cells[column] = (character, style)
 
+    def tint_curves(self, columns: Iterable[int], ground: str) -> None:
+        for column, cells in itertools.product(columns, self._cells):
+            text, style = cells[column]
+            if text != braille.BLANK:
+                cells[column] = (text, f"{style} {ground}")
+
     def mark_axis(self, columns: Iterable[int], character: str, style: str) -> None:
         """Marks the axis, but for the letters that `shade` has put there."""
         for column in columns:

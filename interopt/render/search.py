@@ -59,11 +59,14 @@ class SearchPicture:
         chart, forecast = self._curve, search.forecast
         if forecast is None:
             return
-        # Later trials crowd together, so the earlier ones go on top.
-        for index, (step, value) in reversed(list(enumerate(forecast.trials))):
+        # Later trials crowd together. They yield to earlier ones, and side by side would read as one number.
+        taken: set[tuple[int, int]] = set()
+        for index, (step, value) in enumerate(forecast.trials):
             if chart.x.low <= step <= chart.x.high:
-                row = 0 if np.isnan(value) else chart.row_of(value)
-                chart.put(row, chart.column_of(step), _TRIALS[index : index + 1] or _LATER_TRIAL, _TRIAL_STYLE)
+                row, column = 0 if np.isnan(value) else chart.row_of(value), chart.column_of(step)
+                if (row, column) not in taken:
+                    chart.put(row, column, _TRIALS[index : index + 1] or _LATER_TRIAL, _TRIAL_STYLE)
+                    taken |= {(row, column + offset) for offset in (-1, 0, 1)}
         if forecast.stop is not None and chart.x.low <= forecast.stop <= chart.x.high:
             value = dict(forecast.trials).get(forecast.stop, self.value_at(forecast.stop))
             row = 0 if np.isnan(value) else chart.row_of(value)

@@ -22,6 +22,8 @@ KEY: TextLine = [
 _NARROWEST, LOWEST = 30, 7
 # Dim, so that the curve stands out against it.
 _SHADED = "#4d5660"
+# As light as that shading looks, so that the curve cuts no holes in it.
+_BEHIND_THE_CURVE = "on #22282e"
 
 
 def value_axis(one: Slice, marked: list[float]) -> Axis:
@@ -40,7 +42,9 @@ def slice_chart(one: Slice, width: int, height: int) -> Chart:
     chart = Chart(Axis.around(one.xs), value_axis(one, [value] * bool(is_in_view)), width, height)
     chart.draw(one.xs, one.values, ACCENT)
     nearest = np.round(np.linspace(0, len(one.xs) - 1, chart.columns)).astype(int)
-    chart.hatch(np.flatnonzero(one.infeasible[nearest]).tolist(), "░", _SHADED)
+    infeasible = np.flatnonzero(one.infeasible[nearest]).tolist()
+    chart.tint_curves(infeasible, _BEHIND_THE_CURVE)
+    chart.hatch(infeasible, "░", _SHADED)
     chart.hatch(np.flatnonzero(np.isnan(one.values[nearest])).tolist(), "╳", _SHADED)
     for bound in one.bounds:
         for row in range(chart.rows) if one.xs[0] <= bound <= one.xs[-1] else ():

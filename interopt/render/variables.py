@@ -101,7 +101,13 @@ class VariableLines:
         if beyond < self._constraint_lines:
             return [mark, *self._constraint(beyond - 1)]
         text, value = self.shown.watches[beyond - self._constraint_lines - 1]
-        return [mark, (fitted(text, self._right - 16), ""), (f"{figure(value, 14, 8) or 'undefined':>15}", "bold")]
+        # The values stand under those of the variables, if the formulas leave room for that.
+        width = max(self.columns["value"].stop - 17, *(cell_len(each) for each, _ in self.shown.watches))
+        return [
+            mark,
+            (fitted(text, min(width, self._right - 16)), ""),
+            (f"{figure(value, 14, 8) or 'undefined':>15}", "bold"),
+        ]
 
     @property
     def _right(self) -> int:

@@ -74,7 +74,7 @@ class Interopt(App[None]):
 
     def _offers(self) -> list[Offer]:
         offers = [
-            Offer("guided tour", "Two minutes: step, steer, undo and compare", lambda: self.workspace.begin_tour())
+            Offer("guided tour", "Two minutes: step, rewind, pause and compare", lambda: self.workspace.begin_tour())
         ]
         for each in map(folder.listed, folder.saved_paths()[:_JOBS_OFFERED] if self.session.autosaver else ()):
             if each.is_usable:

@@ -57,6 +57,8 @@ class Panes:
         self.shows_text_page = False
         # Until the next command, a plot that came with a page of text shares the room with it.
         self.shares_with_text = False
+        # Whether the latest command has drawn a picture, or drawn one again.
+        self.has_drawn = False
 
     def __iter__(self) -> Iterator[View]:
         fixed = (self.welcome, self.progress, self.search, self.plot, self.table, self.runs, self.data)
@@ -141,6 +143,7 @@ class Panes:
 
     def take(self, event: Display | Prompt) -> bool:
         """Pass an event to the view that shows it. True if it belongs in the transcript instead."""
+        self.has_drawn = isinstance(event, Redrawn) or (self.has_drawn and not isinstance(event, Echo))
         if isinstance(event, Prompt):
             self.home_view.on_request_done()
             if self.view is self.search and event.asks is Asks.COMMAND:
@@ -167,6 +170,9 @@ class Panes:
             self._open(self.search)
         elif isinstance(event, Plot):
             self.plot.show(event)
+            if self.shows_text_page and self.home_tab is Tab.MAP:
+                # It came with a ranking of new runs, which the map is to show when it is next opened.
+                self.home_view = self.progress
             self._open(self.plot, keeps_page=self.shows_text_page)
         elif isinstance(event, HistoryTable):
             self.table.show(event)
@@ -178,6 +184,7 @@ class Panes:
 
     def _open(self, view: View, *, keeps_page: bool = False) -> None:
         self.view, self.shows_text_page, self.shares_with_text = view, False, keeps_page
+        self.has_drawn = True
 
     def _take_status(self, status: Status) -> None:
         is_new_run = self.status is not None and status.history is not self.status.history

@@ -132,13 +132,23 @@ class Workspace(Screen[None]):
             self.variables.has_keys = False
         if for_transcript:
             self.transcript.add(for_transcript, from_top=panes.shows_text_page)
+        is_answered = any(isinstance(event, Prompt) for event in events)
+        if is_answered and self._is_reply_squeezed:
+            panes.shows_text_page = True
         if self.question and self._typed_ahead:
             self.enter(self._typed_ahead.popleft())
         self.rearrange()
-        if any(isinstance(event, Prompt) for event in events):
-            self.inspector.catch_up()
+        if is_answered:
+            if panes.has_drawn:
+                self.inspector.catch_up()
             if panes.view is panes.runs:
                 self.inspector.list_runs()
+
+    @property
+    def _is_reply_squeezed(self) -> bool:
+        """Whether a reply in words alone, as of WHY, does not fit under the picture of a narrow screen."""
+        panes = self.panes
+        return not (self._is_wide or panes.has_drawn) and panes.layout == "large" and self.transcript.cuts_reply
 
     def _on_refusal(self, message: Message) -> None:
         if self.panes.view is self.panes.welcome and not self.line.value:
@@ -319,6 +329,9 @@ class Workspace(Screen[None]):
             return self._notice
         if panes.view is not panes.welcome and (hint := typing_hint(self.line.value, question)):
             return hint
+        if self.is_view_hidden and question.asks is Asks.COMMAND and panes.view is not panes.progress:
+            more = "There is more: PgDn and PgUp scroll. " * self.transcript.has_more_below
+            return f"{more}Esc brings the picture back."
         if self.inspector.is_ready and (hint := self.inspector.hint()):
             return hint
         if self.variables.has_keys:

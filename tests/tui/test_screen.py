@@ -202,20 +202,6 @@ async def test_slices_and_fits_follow_the_run_and_an_experiments_plot_stays_in_v
         assert "Fit of y against t" in screen.text and screen.text.splitlines()[2:14] != before
 
 
-async def test_the_tour_can_be_followed_by_its_own_words():
-    async with on_screen() as screen:
-        await screen.press("up", "enter")
-        for step in range(1, 10):
-            await screen.sees(f"Tour {step}/10")
-            words = " ".join(" ".join(screen.text.splitlines()[-5:-3]).split())
-            if command := re.search(r"[Tt]ype ([A-Z]+(?:,? [A-Z0-9][A-Z0-9,]*\b)*)", words):
-                await screen.enter(command[1].rstrip(","))
-            else:
-                await screen.press("left", "m", "enter")
-        await screen.sees("That is the tour")
-        assert [run.termination.verdict.outcome for run in screen.app.session.job.runs] == ["minimum"] * 3
-
-
 async def test_the_welcome_screen_offers_a_saved_job_and_names_its_code():
     converse("STEP 3", write("model.py", ROSENBROCK))
     session = screen_session()

@@ -17,6 +17,7 @@ _CHANGES = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 
 class DataView(ChartView):
     KEYS = (("← →", "column across"), ("↑ ↓", "column up"), ("Esc", "back"), ("F1", "help"))
+    HINT = "Type FIT, a column, = and a model, as in FIT y = a*exp(-x/tau) + b."
 
     def __init__(self) -> None:
         super().__init__()

@@ -15,9 +15,9 @@ def title_line(status: Status | None, shown: Inspection, width: int) -> TextLine
     right = "" if status is None or not status.names else f"run {status.run} · " * bool(status.run) + status.conditions
     if shown.look.run:
         right = f"looking at run {shown.run} · {shown.conditions}"
-    room = max(width - len(right) - 13, 1)
+    room = max(width - len(right) - 14, 1)
     problem = shorten(printable(status.problem), room) if status else ""
-    return [(" interopt ", f"bold {ACCENT}"), (f" {problem:<{room}} ", "bold"), (right, CURSOR * bool(shown.look.run))]
+    return [(" interopt ", f"bold {ACCENT}"), (f" {problem:<{room}}  ", "bold"), (right, CURSOR * bool(shown.look.run))]
 
 
 def footer_line(keys: Keys, width: int) -> TextLine:

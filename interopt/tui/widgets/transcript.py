@@ -27,6 +27,11 @@ class Transcript(ScrollView, can_focus=False):
     def has_more_below(self) -> bool:
         return self.scroll_target_y < self.max_scroll_y
 
+    @property
+    def cuts_reply(self) -> bool:
+        """Whether the latest command's reply is taller than the pane."""
+        return len(self.lines) - self._latest_command - 1 > self.size.height
+
     def add(self, displays: list[Display], *, from_top: bool = False) -> None:
         """Append displays. `from_top` scrolls to the latest command rather than to the end, as for a help page."""
         self._displays.extend(displays)
