@@ -48,6 +48,8 @@ class Stepper:
             return self.concluded(state, stop)
         if not len(self.tools.bounds.lower):
             return self.concluded(state, Stop(None, "Every variable is fixed."))
+        if self._evaluator.has_circled():
+            return self.concluded(state, Stop(None, "The simulator's fields round every new point to an old one."))
         state = self._prepared(state, restart)
         if state.termination is None:
             stop = (

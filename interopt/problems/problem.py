@@ -60,6 +60,9 @@ class Simulation(Protocol):
     def as_run(self, x: Vector, bounds: Bounds) -> Vector:
         """The nearest point that the fields can hold, within the bounds if x is."""
 
+    def spacing(self, x: Vector) -> Vector:
+        """For each variable, the gap to the next value that its fields can hold; 0 if they do not round it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:

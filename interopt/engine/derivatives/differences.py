@@ -96,6 +96,9 @@ class Derivatives:
         """A row for f and one for each constraint; a column for each variable."""
         x, bounds, central = point.x, self.evaluator.problem.bounds, self._differencing.central
         steps = self._axis_steps(point)
+        if simulation := self.evaluator.problem.simulation:
+            # A shorter step would be lost in the input file.
+            steps = np.maximum(steps, simulation.spacing(x))
         if self.evaluator.keeps_bounds and bounds.exist:
             above, below = bounds.upper - x, x - bounds.lower
             steps = np.where((above >= steps) | (above >= below), np.minimum(steps, above), -np.minimum(steps, below))
@@ -132,6 +135,8 @@ class Derivatives:
         targets = x + steps
         if self.evaluator.keeps_bounds:
             targets = self.evaluator.problem.bounds.clip(targets)
+        if simulation := self.evaluator.problem.simulation:
+            x, targets = (simulation.as_run(each, self.evaluator.problem.bounds) for each in (x, targets))
         columns = []
         for first in range(0, len(which), _BATCH):
             xs = []
@@ -174,6 +179,7 @@ class Derivatives:
             inverse_hessian_factor is None
             or self._differencing.step is not None
             or len(x) > _MOST_FOR_CONJUGATE_DIRECTIONS
+            or ((simulation := self.evaluator.problem.simulation) and simulation.spacing(x).any())
         ):
             return None
         scales = self._scales(x)

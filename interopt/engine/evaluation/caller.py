@@ -256,7 +256,9 @@ class Caller:
             return answer
         if _is_transient(answer, interrupts.is_final):
             return answer
-        if isinstance(answer, Failure) and is_process(code):
+        # A simulator that has just worked is taken to have failed at this point alone.
+        has_just_worked = isinstance(code, Simulator) and self.working_point is not None and not self._failures_in_a_row
+        if isinstance(answer, Failure) and is_process(code) and not has_just_worked:
             key = self._cache.add_unconfirmed(evaluation)
         else:
             self._cache.confirm(code.fingerprint)

@@ -92,6 +92,10 @@ class Evaluator:
         finally:
             self.budget, self.record, self.charged, self.best = before
 
+    def has_circled(self) -> bool:
+        """Whether, since this last said so, a long row of points has taken no call. Only a simulator's can."""
+        return False
+
     def point(self, x: Vector) -> Point:
         return self.complete(x, self.constraints(x) if self.problem.constraints else NO_CONSTRAINTS)
 

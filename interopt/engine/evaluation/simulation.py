@@ -16,6 +16,9 @@ from interopt.numerics.arrays import Vector, all_finite
 from interopt.problems.constraint import UserFunction
 from interopt.problems.problem import Problem, Simulation
 
+# A method that asks for so many known points in a row, for each variable, will find no new one. No budget would end it.
+_MOST_REPEATS = 100
+
 
 def evaluator_for(problem: Problem, resources: Resources) -> Evaluator:
     return SimulationEvaluator(problem, resources) if problem.simulation else Evaluator(problem, resources)
@@ -57,6 +60,12 @@ class SimulationEvaluator(Evaluator):
         self.paid: dict[bytes, int] = {}
         # Failures that are not the point's own are in no cache, but this run must not meet them twice.
         self._failures: dict[bytes, Failure] = {}
+        self._repeats = 0
+
+    def has_circled(self) -> bool:
+        if has_circled := self._repeats > _MOST_REPEATS * self.problem.size:
+            self._repeats = 0
+        return has_circled
 
     def _take_back(self, counts: Counts) -> None:
         super()._take_back(counts)
@@ -70,6 +79,7 @@ class SimulationEvaluator(Evaluator):
         return super().constraints(self._as_run(x))
 
     def complete(self, x: Vector, constraints: Vector) -> Point:
+        self._repeats += 1
         return super().complete(self._as_run(x), constraints)
 
     def value(self, x: Vector) -> float:
@@ -120,7 +130,7 @@ class SimulationEvaluator(Evaluator):
             super()._pay_for_value(x)
             answer = self.caller.call(OUTPUTS, None, x, self._values)
             self.paid.pop(key, None)
-            self.paid[key] = self._values
+            self.paid[key], self._repeats = self._values, 0
             if isinstance(answer, Failure) and not self._has_free_constraints:
                 # f is not asked for where the constraints have no value.
                 self.undefined.append((self._values, x))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.errors import UserError
-from interopt.numerics.arrays import Indices, Mask, Vector
+from interopt.numerics.arrays import EPSILON, Indices, Mask, Vector, all_finite
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Simulator
 from interopt.problems.formula.expansion import Expansion
@@ -83,12 +83,27 @@ class _Simulation:
         return np.array([rounded(value, formats) if math.isfinite(value) else value for value, formats in values])
 
     def as_run(self, x: Vector, bounds: Bounds) -> Vector:
-        if not self._rounded or not np.isfinite(x).all():
+        if not self._rounded or not all_finite(x):
             return x
         moved = x.copy()
         for index, formats in self._rounded:
             moved[index] = _rounded_within(float(x[index]), formats, bounds.lower[index], bounds.upper[index])
         return x if np.array_equal(moved, x) else moved
+
+    def spacing(self, x: Vector) -> Vector:
+        gaps = np.zeros(len(x))
+        for index, formats in self._rounded if all_finite(x) else ():
+            size = rounded(abs(float(x[index])), formats)
+            gaps[index] = _next_value(size, EPSILON * (size or 1.0), formats) - size
+        return gaps
+
+
+def _next_value(value: float, step: float, formats: Sequence[str]) -> float:
+    """The first value, in the direction of the step, that the fields hold in place of the one they hold now."""
+    now = other = rounded(value, formats)
+    while other == now and math.isfinite(value + step):
+        other, step = rounded(value + step, formats), 2 * step
+    return other
 
 
 def _rounded_within(value: float, formats: Sequence[str], low: float, high: float) -> float:
@@ -96,7 +111,7 @@ def _rounded_within(value: float, formats: Sequence[str], low: float, high: floa
     nearest = rounded(value, formats)
     if low <= nearest <= high:
         return nearest
-    other, step = nearest, value - nearest
-    while other == nearest and low <= value <= high and math.isfinite(value + step):
-        other, step = rounded(value + step, formats), 2 * step
+    if not low <= value <= high:
+        return value
+    other = _next_value(value, value - nearest, formats)
     return other if low <= other <= high else value

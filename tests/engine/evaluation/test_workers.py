@@ -55,6 +55,18 @@ def test_a_cluster_loads_the_file_anew_for_each_job_and_ends_the_program_of_a_ki
     wait_until(lambda: not is_alive(*numbers("pids")))
 
 
+def test_a_simulator_on_a_cluster_needs_no_template_there_and_leaves_one_folder(cluster):
+    # The first call takes the template away, so the others can only have got it with the call.
+    program(f'rm -f "{Path.cwd()}/in.tpl"\npwd >> "{Path.cwd()}/folders"\nawk \'{{ print "v", ($1 - 2)^2 }}\' in.txt')
+    write("in.tpl", "{a:8.4f}\n")
+    script = write("s.opt", "SIMULATOR ./sim\nTEMPLATE in.tpl AS in.txt\nREAD v\nMINIMIZE v\nBUDGET 8\nSOLVE")
+    [run] = json.loads(run_command("replay", script, "--json", "--dask", cluster).stdout)["runs"]
+    made = Path("folders").read_text().splitlines()
+    [kept] = [Path(each) for each in made if Path(each).exists()]
+    assert len(set(made)) == run["evaluations"]
+    assert float((kept / "in.txt").read_text()) == run["x"][0] == pytest.approx(2, abs=0.01)
+
+
 def test_a_cluster_tries_a_fatal_point_three_times(cluster):
     write(
         "model.py", "import os\nx0 = [1]\ndef f(x):\n    print(1, file=open('tries', 'a'), flush=True)\n    os._exit(1)"
