@@ -9,6 +9,7 @@ from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
+from interopt.store.results import estimate_fields
 from interopt.store.wording import IN_DIALOGUE, Wording, run_message
 
 
@@ -107,9 +108,10 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
         history=HistoryRows(run.history),
     )
     if found := run.uncertainty:
-        result.update(errors=found.errors, dof=found.degrees_of_freedom)
+        result.update(errors=found.errors, **{"dof": found.degrees_of_freedom} if run.is_fit else {})
     if outputs := run.outputs:
         result["outputs"] = dict(outputs.values)
+    result.update(estimate_fields(run))
     if run.problem.is_constrained:
         result.update(maxcv=run.evaluator.violation(point), multipliers=run.multipliers)
     elif (factor := run.termination.verdict.inverse_hessian_factor) is not None and result.success:

@@ -59,10 +59,21 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
     if run.problem.is_constrained:
         fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": state.counts.constraints}
     if found := run.uncertainty:
-        correlations = [_numbers(row) for row in found.correlations]
-        fields |= {"errors": _numbers(found.errors), "dof": found.degrees_of_freedom}
-        fields |= {"correlations": correlations, "residual_deviation": _number(found.deviation)}
+        fields |= {"errors": _numbers(found.errors), "correlations": [_numbers(row) for row in found.correlations]}
+        if run.is_fit:
+            fields |= {"dof": found.degrees_of_freedom, "residual_deviation": _number(found.deviation)}
+    fields |= estimate_fields(run)
     return fields
+
+
+def estimate_fields(run: Run) -> dict[str, Any]:
+    """`intervals` and `derived`, if PROFILE and ERRORS have found them at the run's current point."""
+    estimates = run.estimates
+    intervals = {name: list(map(_number, ends)) for name, ends in estimates.intervals.items()}
+    derived = {
+        text: {"value": _number(value), "error": _number(error)} for text, (value, error) in estimates.derived.items()
+    }
+    return {name: each for name, each in (("intervals", intervals), ("derived", derived)) if each}
 
 
 def failed_start_fields(

@@ -183,26 +183,6 @@ def use(session: Context, text: str) -> None:
         session.say(f"Formulas now call its {listing(hiding)}, and not the built-in.", Tone.HINT)
 
 
-@command(
-    "ERRORS",
-    Group.FITTING,
-    "",
-    "show a fit's standard errors and correlations",
-    instead="Each error is one standard deviation.",
-)
-def errors(session: Context, text: str) -> None:
-    """The errors come from the Jacobian at the current point. With SIGMA they take it as the true standard deviation
-    of each row; without, they estimate that from the residuals. A parameter that is fixed, at a bound, or not
-    determined by the data gets no error.
-    """
-    from interopt.session.reports import fits as fit_reports
-
-    current_fit(session, "ERRORS")
-    for display in fit_reports.errors(session.run()):
-        session.show(display)
-    session.journal.add("ERRORS")
-
-
 def fit_picture(run: Run) -> FitPlot:
     fit, x = run.problem.fit, run.state.point.x
     assert fit is not None

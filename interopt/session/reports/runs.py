@@ -11,6 +11,7 @@ from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector, norm
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
 from interopt.session.reports.models import outliers
+from interopt.session.reports.uncertainty import errors
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number, watched_value
 from interopt.store.wording import advice_text
@@ -60,12 +61,10 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
 
 def _fitted(run: Run) -> Iterator[Display]:
     """A finished fit, of which the errors say more than the gradient."""
-    from interopt.session.reports import fits as fit_reports
-
     yield _counts(run)
     yield Cells("", [f"FUNC VALUE = {number(run.row.f)}"])
     yield from active_constraints(run)
-    yield from fit_reports.errors(run)
+    yield from errors(run)
     yield from outliers(run)
 
 
@@ -127,9 +126,7 @@ def answer(run: Run) -> Iterator[Display]:
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
     if run.problem.fit:
-        from interopt.session.reports import fits as fit_reports
-
-        yield from fit_reports.errors(run)
+        yield from errors(run, derived=run.estimates.derived)
         yield from outliers(run)
     calls = f"{counted(state.counts.values, 'evaluation')} of f and {state.counts.gradients:,} of the gradient"
     yield Message(f"{run.settings.method_name}: {counted(state.iteration, 'iteration')}, {calls}.", Tone.HINT)
