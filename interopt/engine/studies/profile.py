@@ -32,8 +32,10 @@ _MOST_POINTS = 70
 _LOWER, _NOISE_MARGIN = 0.01, 10
 # The curvature at the minimum serves where the profile has risen by its parabola's amount, within this factor.
 _NEARLY_QUADRATIC = 1.6
-# A plot shows a profile halfway to its end, and so far beyond.
-_BEYOND = 1.35
+# One point settles an end if its height is within this share of the parabola's. What is left is of the second order.
+_PARABOLIC = 5e-3
+# The plot of any other profile needs points near these multiples of the end's distance.
+_DRAWN, _DRAWN_GAP = (0.35, 0.7, 1.35), 0.15
 # Distances below this share of the variable are lost in its rounding.
 _RESOLUTION = 1e-13
 
@@ -137,7 +139,7 @@ class _Search:
     def __init__(self, profile: Profile, sign: int, rise: float, is_drawn: bool) -> None:
         centre, index = profile.centre, profile.index
         self._centre, self._origin, self._sign, self._rise = centre, profile.best.value, sign, rise
-        self._is_drawn = is_drawn
+        self._is_drawn, self._is_regular = is_drawn, centre.is_regular and profile.error > 0
         self._bound = float((centre.problem.bounds.upper if sign > 0 else centre.problem.bounds.lower)[index])
         self._expected = profile.error * math.sqrt(rise / centre.errordef) or 0.1 * (abs(self._origin) or 1.0)
 
@@ -157,11 +159,15 @@ class _Search:
         inside = [_Reached(0.0, 0.0, self._origin), *reached[:below]]
         low, high = inside[-1], reached[below] if below < len(reached) else None
         estimate, nearest = _secant([*inside[-2:], *reached[below : below + 2]])
+        if len(reached) == 1 and (direct := self._by_parabola(reached[0])):
+            return End.CROSSING, self._value(direct)
         is_bracketed = low.distance <= estimate <= (high.distance if high else abs(self._bound - self._origin))
         if is_bracketed and nearest and abs(estimate - nearest.distance) <= _CLOSE * estimate:
-            beyond = self._value(_BEYOND * estimate)
-            is_shown = reached[-1].distance > (1 + _BEYOND) / 2 * estimate or beyond in latest
-            return (None, beyond) if self._is_drawn and not is_shown else (End.CROSSING, self._value(estimate))
+            for share in _DRAWN if self._is_drawn else ():
+                is_shown = any(abs(each.distance / estimate - share) < _DRAWN_GAP for each in reached)
+                if not is_shown and self._value(share * estimate) not in latest:
+                    return None, self._value(share * estimate)
+            return End.CROSSING, self._value(estimate)
         if len(points) >= _MOST_POINTS:
             return End.NOT_FOUND, math.nan
         if high is None:
@@ -174,6 +180,15 @@ class _Search:
             # That point may have been reached from too far away.
             return None, high.value
         return (End.EDGE if high.height == math.inf else End.CROSSING), low.value
+
+    def _by_parabola(self, point: _Reached) -> float:
+        """The end's distance, if one point shows the profile to be all but the expected parabola; otherwise 0."""
+        excess = point.height - 1
+        if not (self._is_regular and abs(excess) < _PARABOLIC and math.isclose(point.distance, self._expected)):
+            return 0.0
+        # The height is taken as u + excess·u², where u is the distance over the expected one.
+        distance = self._expected * 2 / (1 + math.sqrt(1 + 4 * excess))
+        return distance if distance < abs(self._bound - self._origin) else 0.0
 
     def _outward(self, inside: list[_Reached], estimate: float) -> tuple[End | None, float]:
         low, size = inside[-1], max(abs(self._origin), self._expected)
@@ -189,7 +204,7 @@ class _Search:
                 estimate if estimate > low.distance else math.inf, max(growth * low.distance, self._expected)
             )
         else:
-            distance = self._expected / (2 if self._is_drawn else 1)
+            distance = self._expected
         value = self._value(distance)
         # A width or a time constant has a pole at 0, and beyond it another valley, which a long step would fall into.
         is_parabolic = low.distance and math.isclose(low.height, low.distance / self._expected, rel_tol=0.02)

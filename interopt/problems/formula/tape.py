@@ -7,12 +7,20 @@ from functools import cached_property
 import numpy as np
 
 from interopt.numerics.arrays import Indices, Matrix, Vector, axis
-from interopt.problems.formula.graph import CHAIN, ONE, Node, Value, is_exact, reverse_derivatives, topological_order
+from interopt.problems.formula.blockwise import BLOCK_ROWS, UNARY, Blockwise, Step
+from interopt.problems.formula.graph import (
+    CHAIN,
+    ONE,
+    OUTERMOST,
+    Node,
+    Value,
+    is_exact,
+    reverse_derivatives,
+    topological_order,
+)
 
-_UNARY = -1
 # The intermediate results of a batch of points, which then take 32 MB.
 _MOST_CELLS = 4_000_000
-_Step = tuple[Callable[..., Value], int, int]
 
 
 def _product_or_zero(left: Value, right: Value) -> Value:
@@ -42,30 +50,36 @@ class Tape:
             if node.operation is None:
                 slots[node] = len(self._constants) + 2
                 self._constants.append(node.value if node.numbers is None else places[node.numbers])
-        self._steps: list[_Step] = []
-        self._guarded_steps: list[_Step] = []
+        self._steps: list[Step] = []
+        self._guarded_steps: list[Step] = []
         for node in nodes:
             if node.is_constant:
                 continue
             if node.operation is None:
-                step: _Step = (operator.getitem, int(node.of_direction), slots[node])
+                step: Step = (operator.getitem, int(node.of_direction), slots[node])
             elif len(node.arguments) > 2:
                 step = (
                     _unpacking(node.operation.compute),
                     self._gather([slots[each] for each in node.arguments]),
-                    _UNARY,
+                    UNARY,
                 )
             else:
                 first, *second = (slots[argument] for argument in node.arguments)
-                step = (node.operation.compute, first, second[0] if second else _UNARY)
+                step = (node.operation.compute, first, second[0] if second else UNARY)
             slots[node] = 2 + len(self._constants) + len(self._steps)
             self._steps.append(step)
             self._guarded_steps.append((_product_or_zero, *step[1:]) if node.operation is CHAIN else step)
         self._results = [slots[node] for node in results]
+        # Outside any sum, only the columns of a fit are arrays. The user's code must get them whole.
+        rows = max((each.size for each in self._constants if isinstance(each, np.ndarray)), default=0)
+        is_long = rows > 2 * BLOCK_ROWS and all(
+            node.scope is OUTERMOST and (node.operation is None or node.operation.is_exact) for node in nodes
+        )
+        self._blockwise = Blockwise(self._constants, self._steps, self._results, rows) if is_long else None
 
     def _gather(self, slots: list[int]) -> int:
         """Add steps that put these slots into one tuple, since a step reads two at most, and return its slot."""
-        gathered = _UNARY
+        gathered = UNARY
         for slot in reversed(slots):
             step = (_prepend, slot, gathered)
             gathered = 2 + len(self._constants) + len(self._steps)
@@ -75,6 +89,8 @@ class Tape:
 
     @np.errstate(all="ignore")
     def run(self, x: Vector, direction: Vector | None = None, *, guard_zeros: bool = False) -> list[Value]:
+        if self._blockwise and not guard_zeros:
+            return self._blockwise.run(list(x))
         slots = [x, direction, *self._constants]
         store = slots.append
         for compute, first, second in self._guarded_steps if guard_zeros else self._steps:

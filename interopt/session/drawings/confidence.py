@@ -11,7 +11,7 @@ from interopt.engine.studies.held import HeldSolver
 from interopt.engine.studies.profile import Centre
 from interopt.engine.studies.region import region_border
 from interopt.engine.uncertainty.covariance import ONE_SIGMA, Uncertainty
-from interopt.engine.uncertainty.estimates import Side
+from interopt.engine.uncertainty.estimates import End, Side
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.fit.statement import LossKind
@@ -54,6 +54,10 @@ def _curve(run: Run, found: Uncertainty, index: int, quantile: float) -> Profile
     roots = np.sign(values - best) * np.sqrt(np.maximum(fs - least, 0.0) / found.errordef)
     usual = np.fmax.reduce([abs(side.value - best) for side in sides] + [quantile * error]) or math.nan
     low, high = (_reach(side, best, usual if usual < math.inf else abs(best) or 1.0) for side in sides)
+    for side, place, reach in zip(sides, (0, -1), (-low, high), strict=True):
+        if side.end is End.CROSSING and len(side.points) < 2:
+            # A side that needed no more points is a parabola.
+            values[place], roots[place] = best + reach, reach / abs(side.value - best) * quantile
     xs = np.linspace(max(best - low, values[0]), min(best + high, values[-1]), _CURVE_POINTS)
     ends, texts = (sides[0].value, sides[1].value), (side_text(sides[0], best), side_text(sides[1], best))
     return ProfileCurve(name, xs, np.interp(xs, values, roots) ** 2, ((xs - best) / error) ** 2, best, ends, texts)
