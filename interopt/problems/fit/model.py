@@ -13,7 +13,7 @@ from interopt.problems import limits
 from interopt.problems.data.table import Table
 from interopt.problems.fit.columns import ColumnExpansion, Family, Groups
 from interopt.problems.fit.loss import Deviance, LogLikelihood, Loss, SoftL1, Squares
-from interopt.problems.fit.residuals import RowFunction, dot, parameter_names
+from interopt.problems.fit.residuals import RowFunction, RowGraph, dot, parameter_names
 from interopt.problems.fit.selection import rows_where
 from interopt.problems.fit.statement import FitStatement, LossKind
 from interopt.problems.formula.graph import ONE, OUTERMOST, Node, Value, topological_order
@@ -252,6 +252,11 @@ class Fit:
         return np.asarray(
             (1 + ((self.measured - medians) / (_OUTLYING * spread)) ** 2) * (1.0 if self.sigma is None else self.sigma)
         )
+
+    @property
+    def graph(self) -> RowGraph:
+        """The graph of what `at_many` computes, if `is_exact`."""
+        return self._residuals.graph
 
     @property
     def is_exact(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,15 @@ def parameter_names(expansion: ColumnExpansion) -> tuple[str, ...]:
         name for each in expansion.variables()[0] for name in (families[each].names if each in families else [each])
     }
     return tuple(sorted(filter(None, names), key=natural_key))
+
+
+class RowGraph(NamedTuple):
+    """A function's node, its derivative by each variable, each variable's place, and the parameters it stands for."""
+
+    root: Node
+    derivatives: list[Node]
+    places: Indices
+    parameters: list[int | Indices]
 
 
 class RowFunction:
@@ -53,6 +62,10 @@ class RowFunction:
         self.bounds = Bounds.none(len(names))
         self._last_values: tuple[bytes, Vector] = (b"", np.zeros(0))
         self._last_columns: tuple[bytes, list[Value]] = (b"", [])
+
+    @property
+    def graph(self) -> RowGraph:
+        return RowGraph(self._node, self._derivatives, self._places, self._indices)
 
     def _variables(self, x: Vector) -> Any:
         return [x[index] for index in self._indices]
