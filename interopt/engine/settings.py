@@ -36,6 +36,8 @@ class Settings:
     max_evaluations: int = 0
     # Unlike `max_evaluations`, which is checked between iterations, this number of calls is never passed.
     budget: int = 0
+    # Whether a fit must keep to its start, as in MULTISTART, and not try the one that the data suggest as well.
+    keeps_to_start: bool = False
     exit_digits: int = DEFAULT_EXIT_DIGITS
     output_level: int = 0
     seed: int = 0

@@ -43,7 +43,7 @@ class Search:
             whole = whole.on_rows(spread_over(whole.rows, _MOST_ROWS_IF_SMOOTH, random))
         self._whole, rows = whole, whole.rows
         across = [column[rows] for column in fit.inputs.values()]
-        across = [values for values in across if values.min() < values.max()][:1] or [rows * 1.0]
+        across = [values for values in across if values.min() < values.max()][:1] or [rows.astype(np.float64)]
         self._ranks = np.argsort(across[0], kind="stable")
         periodograms = {
             tone: signals.Periodogram(
