@@ -125,7 +125,7 @@ class Method(Generic[S]):
         return ""
 
     def verdict(self, state: S, judge: Callable[[], Verdict], tools: Tools) -> Verdict:
-        """The verdict where the method has ended. `judge` probes f for one. A method may claim less, but never more."""
+        """The verdict where the method has ended. `judge` probes f for one, which a method with models may spare."""
         return judge()
 
     def resume(self, state: S, verdict: Verdict, tools: Tools) -> S | None:

@@ -97,6 +97,10 @@ class Traits(Protocol):
         """Whether a person measures f, and so cannot take tiny steps."""
 
     @property
+    def is_maximized(self) -> bool:
+        """Whether the user's objective is -f. Only words depend on it."""
+
+    @property
     def is_black_box(self) -> bool:
         """Whether f gives nothing but values, and the user has not chosen a step for its differences."""
 

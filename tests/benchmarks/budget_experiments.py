@@ -34,7 +34,7 @@ SURFACES = {
 
 def ours(method, measure, start):
     problem = replace(objective_of(Measurement(("heat", "hours", "share"))).problem, given_bounds=Bounds(LOW, HIGH))
-    settings = Settings(method_name=method, max_evaluations=MEASUREMENTS)
+    settings = Settings(method_name=method, budget=MEASUREMENTS)
     run = Run(problem, start, settings, Resources(measure=lambda code, x: measure(x)))
     run_to_the_end(run)
     return run.state.point.x

@@ -35,8 +35,10 @@ def fitted_best(outlook: Outlook, tools: Toolbox) -> str:
     return f"The fitted best setting is {place}, with f = {value}.{noise}"
 
 
-def prospects(outlook: Outlook, tools: Toolbox) -> str:
+def prospects(outlook: Outlook, value_here: float, tools: Toolbox) -> str:
     """What the models expect near the point, and whether more calls are likely to pay."""
+    if outlook.ranges is None and outlook.deviation > max(abs(tools.objective.origin.objective), abs(value_here)):
+        return f"The models are still too unsure to predict f. {_whether(may_pay=True)}."
     value = _with_error(tools.objective.evaluator.problem.sign * outlook.f, outlook.deviation)
     noise = f", and one call is uncertain by {outlook.noise:.2g}" if outlook.noise > 1e-12 * abs(outlook.f) else ""
     expected = f"The models expect f = {value} at their best point nearby{noise}. " * (outlook.ranges is None)

@@ -25,7 +25,7 @@ class _Service:
 
 
 class _Traits(Traits):
-    first_value, has_hessian, is_fit, is_measured, is_black_box = 0.0, False, False, False, False
+    first_value, has_hessian, is_fit, is_measured, is_black_box, is_maximized = 0.0, False, False, False, False, False
 
     def __init__(self, objective: MethodObjective) -> None:
         self._objective, problem = objective, objective.evaluator.problem
@@ -33,6 +33,7 @@ class _Traits(Traits):
         self.has_hessian = problem.hessian is not None and not problem.from_formula
         self.is_fit = problem.fit is not None and not objective.penalty.is_penalized
         self.is_measured = isinstance(problem.code, Measurement)
+        self.is_maximized = problem.maximize
         self.is_black_box = problem.gradient is None and problem.fit is None and not objective.has_chosen_step
 
     @property

@@ -61,7 +61,7 @@ def descent(models: Models, bounds: Bounds, equality: Mask, reach: float) -> Des
     """The best point with |z| <= reach, by sequential quadratic programming on the models."""
     fit, limits = models.fit, _limits(models, bounds)
     z = np.zeros(len(models.centre))
-    trials, multipliers, is_eased = [z], np.zeros(len(equality)), False
+    trials, multipliers, is_eased = [z], _first_multipliers(models, equality), False
     for _ in range(_MOST_EXPANSIONS):
         gradients, hessian = fit.gradients(z), fit.hessian(z, np.append(1.0, -multipliers))
         slope = gradients[0] - hessian @ z
@@ -143,6 +143,16 @@ def _relaxed(
     low[:count] = np.where(equality, reached, np.minimum(low[:count], reached))
     high[:count] = np.where(equality, reached, np.inf)
     return LinearConstraints(rows, low, high), start
+
+
+def _first_multipliers(models: Models, equality: Mask) -> Vector:
+    """Estimates for the equalities and the violated inequalities. Without them, the first expansion lacks the
+    curvature of the constraints, and for a linear f it runs along them to the edge of the region.
+    """
+    if not (binding := equality | (models.base[1:] < 0)).any():
+        return np.zeros(len(equality))
+    gradients = models.fit.gradients(np.zeros(len(models.centre)))
+    return _multipliers(gradients[1:], binding, gradients[0], equality)
 
 
 def _multipliers(rows: Matrix, active: Mask, gradient: Vector, equality: Mask) -> Vector:

@@ -19,7 +19,6 @@ from interopt.methods.trust.models import Models
 from interopt.methods.trust.parameters import BATCH, PRIOR, RADIUS
 from interopt.methods.trust.state import DESIGN, START, TrustState, outputs_of
 from interopt.methods.verdict import Verdict
-from interopt.numerics.arrays import EPSILON
 
 # The first radius, as a share of the distance over which f is guessed to be quadratic.
 _FIRST_REACH = 0.3
@@ -91,7 +90,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return replace(self.moved_to(state, verdict.lower), retries=fresh.retries)
 
     def verdict(self, state: TrustState, judge: Callable[[], Verdict], tools: Tools) -> Verdict:
-        return judgement.of_experiment() if state.is_measured else judgement.within_noise(judge(), state, tools)
+        return judgement.verdict(_with_its_point(state), judge, tools)
 
     def moved_to(self, state: TrustState, point: Point) -> TrustState:
         """It keeps its calls, and goes on in a region that reaches back to where it had stopped."""
@@ -105,9 +104,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return bool(state.noise[:, 0].any())
 
     def is_rough(self, state: TrustState) -> bool:
-        """Whether any output has shown rounding or noise."""
-        models = Models(_with_its_point(state))
-        return bool((models.errors > EPSILON * np.abs(models.base)).any())
+        return Models(_with_its_point(state)).is_rough
 
     def diagnostics(self, state: TrustState) -> dict[str, float]:
         return {"RADIUS": state.radius, "POINTS": len(state.xs), "NOISE": explanation.noise_of_f(state)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from interopt.methods.trust import noise
 from interopt.methods.trust.state import TrustState
-from interopt.numerics.arrays import Indices, Matrix, Vector
+from interopt.numerics.arrays import EPSILON, Indices, Matrix, Vector
 from interopt.numerics.kriging import HillyKriging, Kriging
 
 # The cost of a fit grows with the cube of the number of points.
@@ -52,6 +52,11 @@ class Models:
         self._knee = math.inf
         if len(self.used) > len(self.centre) + 2 and not state.noise[0, 0]:
             self._compress(changes)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether any output has shown rounding or noise."""
+        return bool((self.errors > EPSILON * np.abs(self.base)).any())
 
     def _amplitudes(self, changes: Matrix, errors: Matrix) -> Vector:
         """Those of the state at the present length, guessed where it has none, and within reason of the data."""

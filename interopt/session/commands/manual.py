@@ -20,7 +20,7 @@ STOP_CODES = (
     ("GR<E", "the gradient norm is below 0.01·10^-E$PAR"),
     ("FC<E", "the relative change of f is below 10^-E$PAR"),
     ("IT=L", "MXITER iterations are done"),
-    ("FE=L", "MXFE evaluations are done"),
+    ("FE=L", "MXFE evaluations are done, or the BUDGET is spent"),
     ("F$NR", "an iteration made no progress, and FAIL is STOP or the method has no memory to restart"),
     ("F$I1", "the first iteration after a restart made no progress"),
     ("STOP", "you started a new run"),
