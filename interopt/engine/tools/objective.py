@@ -32,7 +32,7 @@ class MethodObjective:
     """`start` is where the run began, and `origin` the priming guess, which a continued run inherits."""
 
     def __init__(self, evaluator: Evaluator, settings: Settings, start: Point, origin: Point) -> None:
-        self.evaluator, self.origin = evaluator, origin
+        self.evaluator, self.origin, self.keeps_to_start = evaluator, origin, settings.keeps_to_start
         self.free_variables = FreeVariables(evaluator.problem.bounds)
         self.scales = VariableScales(self.free_variables.free_part(origin.x))
         self.penalty = PenalizedObjective(evaluator)

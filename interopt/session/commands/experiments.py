@@ -30,6 +30,8 @@ from interopt.store.text import number
 
 # For each run of an experiment, unless MXITER is set.
 _MOST_ITERATIONS = 5000
+# LM needs far fewer, unless a parameter is on its way to infinity.
+_MOST_ITERATIONS_OF_A_FIT = 150
 _MOST_STARTS = 10_000
 # The rows of the table of minima: in all, and for one value of f, since a valley has a minimum for every start.
 _MOST_MINIMA_SHOWN, _MOST_OF_EQUAL_F = 100, 8
@@ -105,8 +107,9 @@ def _ranking(series: Series, ranked: list[Run]) -> Grid:
 def run_multistart(session: Context, text: str) -> None:
     """Runs AUTO to the end from k starts, and lists the distinct minima and how often each was found, with those of
     equal f together. The starts fill the bounds evenly, or reach five times a variable's size to either side of the
-    start; SET SEED shifts them. A start at which f is undefined is passed over. Workers make several runs at once.
-    After a pause, the same command goes on.
+    start; SET SEED shifts them. A fit's starts are its own and others drawn from the data, first those that lead to
+    different minima, and each has 150 iterations unless INITIAL sets MXITER. A start at which f is undefined is passed
+    over. Workers make several runs at once. After a pause, the same command goes on.
     """
     from interopt.engine.studies import multistart
     from interopt.engine.studies.prefetch import prefetching
@@ -119,9 +122,16 @@ def run_multistart(session: Context, text: str) -> None:
         session.run()
     series = Series(session, f"MULTISTART {count}", allowance, shares_budget=True)
     before, problem = series.plan.settings, job.draft.problem
-    changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
-    box = multistart.region(series.plan.start, problem.with_fixed(before.fixed).bounds)
-    starts, refusal = multistart.space_filling_starts(box, count, before.seed), None
+    limit = before.max_iterations or (_MOST_ITERATIONS_OF_A_FIT if problem.fit else _MOST_ITERATIONS)
+    changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": limit, "keeps_to_start": bool(problem.fit)}
+    bounds, refusal = problem.with_fixed(before.fixed).bounds, None
+    box = multistart.region(series.plan.start, bounds)
+    if problem.fit:
+        from interopt.problems.fit.start import varied_starts
+
+        starts = varied_starts(problem.fit, bounds, series.plan.start, count, before.seed)
+    else:
+        starts = multistart.space_filling_starts(box, count, before.seed)
     with series.running():
         first = 0
         if series.is_taken_up:

@@ -85,6 +85,7 @@ STORED_CLASSES = (
         "max_evaluations exit_digits output_level seed target timeout fixed penalty_kind penalty_weight parameters",
         "errordef",
         "budget",
+        "keeps_to_start",
     ),
     # How a run ended.
     _stored("Ending", Termination, "stop finding:verdict"),
