@@ -79,6 +79,14 @@ def test_workers_change_nothing():
     assert sorted(calls()) == sorted(made)
 
 
+def test_runs_side_by_side_share_their_calls():
+    script = f"{PROBLEM}; CONDITION AUTO; INITIAL MXITER=12; MULTISTART 3"
+    serial, made = runs(script), calls()
+    Path("log").unlink()
+    assert replay(script, "--json", "--workers", "3").runs == serial
+    assert sorted(calls()) == sorted(made)
+
+
 def test_another_objective_or_limit_reuses_the_outputs_and_so_does_undo():
     first, second = runs(
         f"{PROBLEM}; CONDITION HOOKE; STEP 3; UNDO 2; STEP 2; MINIMIZE 2*cost; SUBJECT TO load >= -9; STEP 1"

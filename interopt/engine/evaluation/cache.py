@@ -3,7 +3,8 @@
 import hashlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from interopt.engine.evaluation.answers import Answer
@@ -45,6 +46,22 @@ class EvaluationCache:
         self._batch: list[Evaluation] = []
         self._batch_began = 0.0
         self._unconfirmed: list[Evaluation] = []
+        self._in_progress: set[bytes] = set()
+        self._change = threading.Condition()
+
+    @contextmanager
+    def making(self, key: bytes) -> Iterator[bool]:
+        """Wait until no other thread is making that call, and yield whether one was."""
+        with self._change:
+            has_waited = key in self._in_progress
+            self._change.wait_for(lambda: key not in self._in_progress)
+            self._in_progress.add(key)
+        try:
+            yield has_waited
+        finally:
+            with self._change:
+                self._in_progress.remove(key)
+                self._change.notify_all()
 
     def inherit(self, key: bytes, answer: Answer) -> None:
         self.answers[key] = answer

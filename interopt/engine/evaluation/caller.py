@@ -201,7 +201,14 @@ class Caller:
     def _evaluate_in_thread(self, name: str, function: UserFunction | None, x: Vector) -> Answer:
         with self._counting:
             self.calls += name in _COUNTED
-        return self._evaluate(name, function, x, None, 0)
+        if not isinstance(self._code, Simulator):
+            return self._evaluate(name, function, x, None, 0)
+        # Runs that are made side by side may come to the same point.
+        with self._cache.making(key := self._key(name, x)) as has_waited:
+            answer = self._cache.answers.get(key)
+            if isinstance(answer, Outputs) or (has_waited and answer is not None):
+                return answer
+            return self._evaluate(name, function, x, None, 0)
 
     def _from_workers(self, name: str, function: UserFunction | None, x: Vector, charged: int) -> Answer:
         key = self._key(name, x)

@@ -36,7 +36,8 @@ def prefetching(
         keys: set[bytes] = set()
         try:
             with suppress(Paused, UserError):
-                own = replace(resources, interrupts=stop, warn=lambda x, cause: None, keeps_undo=False, prefetched=keys)
+                # It keeps what a real run keeps, since AUTO builds on that.
+                own = replace(resources, interrupts=stop, warn=lambda x, cause: None, prefetched=keys)
                 Run(problem, start, settings, own).advance()
         finally:
             resources.cache.reusable |= keys
