@@ -12,7 +12,6 @@ from interopt.numerics.arrays import Vector, all_finite
 from interopt.problems import limits
 from interopt.problems.code import PythonCode, digest_of
 from interopt.problems.modules.dependencies import imported_files, plain_neighbours
-from interopt.problems.modules.loader import run_file
 from interopt.problems.problem import Problem, Statement, numbered_names
 from interopt.problems.scipy_forms import count_of_bounds, read_bounds, read_constraints
 from interopt.problems.textfile import decode, read_bytes
@@ -49,6 +48,8 @@ def read_python_file(path: Path, function_name: str = "f") -> PythonCode:
 
 
 def load_python(code: PythonCode) -> OpaqueObjective:
+    from interopt.problems.modules.loader import run_file
+
     path, function_name, contents = code.path, code.function, vars(on_user_thread(run_file, code.path, code.text))
 
     def function(name: str) -> Callable[..., object] | None:

@@ -1,6 +1,7 @@
 """Values for a picture from a model of the calls that a run has made, at no cost in calls."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,21 +9,24 @@ from interopt.engine.run import Run
 from interopt.engine.studies.sampling import Sample, as_sample
 from interopt.engine.tools.objective import MethodObjective
 from interopt.engine.tools.toolbox import Toolbox
-from interopt.methods.trust.method import Trust
-from interopt.methods.trust.outlook import predict
-from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Vector
+
+if TYPE_CHECKING:
+    from interopt.methods.trust.state import TrustState
 
 
 class Surrogate:
     """TRUST's models, fitted to the run's known calls, whichever method made them."""
 
-    def __init__(self, run: Run, state: TrustState) -> None:
+    def __init__(self, run: Run, state: "TrustState") -> None:
         self._run, self._state = run, state
 
     @classmethod
     def of(cls, run: Run, variables: list[int]) -> "Surrogate | None":
         """None if the calls are too few to show any curvature, or if one of the variables is fixed."""
+        from interopt.methods.trust.method import Trust
+        from interopt.methods.trust.state import TrustState
+
         bounds, memory = run.problem.bounds, run.current_method_state
         if run.state.known is None or (bounds.lower == bounds.upper)[variables].any():
             return None
@@ -44,6 +48,8 @@ class Surrogate:
 
     def sample(self, moves: dict[int, Vector], *, when_infeasible: bool = False) -> Sample:
         """As `sampling.sample`."""
+        from interopt.methods.trust.outlook import predict
+
         run, problem = self._run, self._run.problem
         xs = np.tile(run.state.point.x, (len(next(iter(moves.values()))), 1))
         for index, places in moves.items():

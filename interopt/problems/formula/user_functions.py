@@ -11,7 +11,6 @@ from interopt.errors import FunctionError, UserError, counted, shorten
 from interopt.problems.code import PythonCode
 from interopt.problems.formula.functions import FUNCTIONS, Function
 from interopt.problems.formula.graph import OUTERMOST, Node, Operation, Value, apply
-from interopt.problems.modules.loader import run_file
 from interopt.problems.usercode import describe_exception, means_undefined, on_user_thread
 
 _COLUMNS_HINT = " In a fit it gets whole columns, so use NumPy's functions, such as np.exp and np.where."
@@ -27,6 +26,8 @@ class UsedFile:
 
 def use_file(code: PythonCode) -> UsedFile:
     """Run the file. A function that it defines takes the place of ours of that name; one that it imports does not."""
+    from interopt.problems.modules.loader import run_file
+
     contents = vars(on_user_thread(run_file, code.path, code.text))
     found = {
         name: value

@@ -15,7 +15,6 @@ from interopt.problems.code import Pieces, PythonCode, Reading, Simulator, Templ
 from interopt.problems.command_line import code_files, split_words
 from interopt.problems.formula.expansion import natural_key
 from interopt.problems.formula.parser import is_reserved
-from interopt.problems.modules.loader import run_file
 from interopt.problems.python_file import read_python_file
 from interopt.problems.simulators.black_box import split_folder
 from interopt.problems.simulators.templates import fields_in, pieces_of, read_template
@@ -116,6 +115,8 @@ def loaded(simulator: Simulator) -> Simulator:
 
 @lru_cache(maxsize=8)
 def function_of(code: PythonCode) -> Callable[..., object]:
+    from interopt.problems.modules.loader import run_file
+
     contents = vars(on_user_thread(run_file, code.path, code.text))
     function: Callable[..., object] | None = contents.get(code.function)
     if not callable(function):

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from interopt.errors import UserError, listing
 from interopt.problems.code import Simulator
-from interopt.problems.simulators.outputs import parse_reading
 from interopt.problems.simulators.simulator import default_start, with_command, with_reading, with_template
 from interopt.problems.simulators.templates import fields_in, read_template
 from interopt.problems.source import resolve, unquote
@@ -97,5 +96,7 @@ def read(session: Context, text: str) -> None:
     text. Names that share an AFTER take the numbers after it in turn. Without FROM, they are read in what the program
     prints. Fortran's 1.0D-3 counts. Where an output is missing, the point is undefined and the file's end is shown.
     """
+    from interopt.problems.simulators.outputs import parse_reading
+
     _adopt(session, with_reading(_stated(session), parse_reading(text)))
     session.journal.add(f"READ {text}")

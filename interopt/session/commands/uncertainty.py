@@ -5,14 +5,12 @@ import re
 import threading
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.run import Run
-from interopt.engine.studies.held import HeldSolver
-from interopt.engine.studies.profile import Centre, Profile
 from interopt.engine.studies.watches import Watch
 from interopt.engine.uncertainty.covariance import ONE_SIGMA, Uncertainty
 from interopt.engine.uncertainty.differences import calls_to_measure
@@ -28,9 +26,11 @@ from interopt.session.commands.views import is_allowed
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command, warn_of_unused
 from interopt.session.displays import Tone
-from interopt.session.drawings.confidence import profiles_picture
 from interopt.session.pictures import Profiles
 from interopt.session.reports import uncertainty as reports
+
+if TYPE_CHECKING:
+    from interopt.engine.studies.held import HeldSolver
 
 _LEVEL = re.compile(r"(?:^|(?<=[\s,]))([^\s,%]+)\s*%")
 # A level has a quantile between these per cents. Beyond the second, a double cannot tell it from 100.
@@ -191,6 +191,8 @@ def profile(session: Context, text: str) -> None:
 
 def show_profiles(session: Context, text: str, line: str) -> None:
     """Do as PROFILE does with this text, for the command `line`."""
+    from interopt.session.drawings.confidence import profiles_picture
+
     level, rest = _level_and_rest(text)
     run, level = _run_with_errors(session, "PROFILE"), level or ONE_SIGMA
     indices, names = _variables(session, run, rest), run.problem.names
@@ -232,15 +234,18 @@ def _followed(picture: Profiles, estimates: Estimates, run: Run) -> Profiles:
     return picture._replace(is_stale=not estimates.holds_for(run.state.point.x, run.settings))
 
 
-def _follow_profiles(session: Context, run: Run, found: Uncertainty, indices: list[int]) -> HeldSolver:
+def _follow_profiles(session: Context, run: Run, found: Uncertainty, indices: list[int]) -> "HeldSolver":
     """Follow each unfinished side. Every point is recorded at once, so that a pause loses none."""
+    from interopt.engine.studies.held import HeldSolver
+    from interopt.engine.studies.profile import Centre, Profile
+
     centre, names, lock = Centre.of(run, found), run.problem.names, threading.Lock()
     rise = found.interval_rise(run.estimates.profile_level)
 
     def sides_of(index: int) -> tuple[Side, Side]:
         return run.estimates.profiles.get(names[index], (Side(), Side()))
 
-    def follow(index: int, sign: int, solver: HeldSolver) -> None:
+    def follow(index: int, sign: int, solver: "HeldSolver") -> None:
         steps = Profile(centre, index).follow(solver, sign, rise, sides_of(index)[sign > 0], is_drawn=True)
         while not run.estimates.lower_point and (side := next(steps, None)):
             with lock:

@@ -14,7 +14,6 @@ from interopt.session.context import Context
 from interopt.session.dialogue.port import Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.drawings.confidence import Region
 from interopt.session.drawings.sampled import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.pictures import Map, Redrawn, Slices
 from interopt.session.reports.budget import duration
@@ -188,6 +187,8 @@ def contour(session: Context, text: str) -> None:
 
 def _add_region(session: Context, run: Run, drawing: MapDrawing, may_frame: list[bool]) -> None:
     """Put the confidence region on a map. After ERRORS or PROFILE, it sets the ranges that the user has left open."""
+    from interopt.session.drawings.confidence import Region
+
     region = Region.of(run, drawing.variables)
     if region is None:
         return
