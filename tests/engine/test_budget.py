@@ -1,5 +1,6 @@
 """No budget is ever passed, by a count made inside the function."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -171,6 +172,7 @@ def test_what_it_cannot_pay_for_is_refused():
 
 
 PROGRAM = """
+import re
 import sys
 with open("calls.log", "a") as log:
     log.write("call\\n")
@@ -195,3 +197,12 @@ def test_every_method_is_covered():
     assert set(METHODS) - set(BUILT_IN) == {"YA", "YB", "LM"}
     write("d.csv", "t,y\n1,2.1\n2,3.9\n3,8.2\n4,15.8")
     assert last_run("DATA d.csv; FIT y = a*exp(b*t); BUDGET 3; CONDITION LM; GO 0,0")["evaluations"] == 3
+
+
+def test_no_gain_is_quoted_that_exceeds_the_whole():
+    for budget in range(4, 30, 2):
+        message = last_run(
+            f"MINIMIZE x + y; SUBJECT TO x*y >= 1; SUBJECT TO x >= 0; START 1.02, 1.02; BUDGET {budget}; GO 0,0"
+        )["message"]
+        quoted = re.search(r"gained (\S+), of (\S+) in all", message)
+        assert not quoted or float(quoted[1]) <= float(quoted[2])

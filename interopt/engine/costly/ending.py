@@ -68,5 +68,5 @@ def _prospects(state: RunState, tools: Toolbox, history: History, cause: BudgetS
         return "No call so far has met the constraints."
     ended = "The method had ended, and the verdict was cut short. " * cause.is_in_verdict
     if found := outlook.outlook_of(state, tools):
-        return ended + outlook.prospects(found, state.point.objective, tools)
+        return ended + outlook.prospects(found, state.point.objective, tools, has_ended=cause.is_in_verdict)
     return ended + outlook.trend(history, state, evaluator.problem.sign)

@@ -35,14 +35,19 @@ def fitted_best(outlook: Outlook, tools: Toolbox) -> str:
     return f"The fitted best setting is {place}, with f = {value}.{noise}"
 
 
-def prospects(outlook: Outlook, value_here: float, tools: Toolbox) -> str:
-    """What the models expect near the point, and whether more calls are likely to pay."""
+def prospects(outlook: Outlook, value_here: float, tools: Toolbox, *, has_ended: bool) -> str:
+    """What the models expect near the point, and whether more calls are likely to pay.
+
+    Once the method has ended, their mere doubts are no reason to go on: they must expect a gain.
+    """
+    worthwhile = max(outlook.noise, _STILL_GAINING * abs(tools.objective.origin.objective - value_here))
+    may_pay = outlook.more_calls_may_pay and (not has_ended or value_here - outlook.f > worthwhile + outlook.deviation)
     if outlook.ranges is None and outlook.deviation > max(abs(tools.objective.origin.objective), abs(value_here)):
         return f"The models are still too unsure to predict f. {_whether(may_pay=True)}."
     value = _with_error(tools.objective.evaluator.problem.sign * outlook.f, outlook.deviation)
     noise = f", and one call is uncertain by {outlook.noise:.2g}" if outlook.noise > 1e-12 * abs(outlook.f) else ""
     expected = f"The models expect f = {value} at their best point nearby{noise}. " * (outlook.ranges is None)
-    return f"{expected}{_whether(outlook.more_calls_may_pay)}."
+    return f"{expected}{_whether(may_pay)}."
 
 
 def trend(history: History, state: RunState, sign: float) -> str:
@@ -52,7 +57,10 @@ def trend(history: History, state: RunState, sign: float) -> str:
     earlier = next((row for row in rows if row.evaluations <= (1 - _LAST_SHARE) * calls), None)
     if earlier is None or not earlier.iteration or earlier.violation > 0:
         return "The run had hardly begun, so more calls are likely to pay."
-    gain, total = max(sign * earlier.f - now, 0.0), abs(sign * history[0].f - now)
+    gain, total = max(sign * earlier.f - now, 0.0), sign * history[0].f - now
+    if gain > total:
+        # As on a penalty, or from an infeasible start: f had to rise first, so its gains are no guide.
+        return "The method was still on its way, so more calls are likely to pay."
     latest = counted(calls - earlier.evaluations, "evaluation")
     return f"{_whether(gain > _STILL_GAINING * total)}: the last {latest} gained {gain:.2g}, of {total:.2g} in all."
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.tools import Constraints, Tools, Traits
 from interopt.methods.trust.confirmation import confirmed, is_within_constraints
@@ -30,6 +32,9 @@ def verdict(state: TrustState, judge: Callable[[], Verdict], tools: Tools) -> Ve
     if tools.use(Traits).is_costly and models.is_rough and has_models(state) and is_feasible:
         if _hides_too_much(noise, state, tools):
             return _drowned(noise, state, tools)
+        if not np.ptp(models.outputs[:, 0]):
+            # The nearest calls all round to the same f, and only those further off show its slope.
+            models = Models(state, len(state.xs))
         if (minimum := confirmed(models, _HIDDEN, tools)) and not _hides_too_much(minimum.noise / 2, state, tools):
             return minimum
     probed = judge()
