@@ -76,6 +76,7 @@ def test_any_formula_may_call_them():
         ("FIT y = words(t, a); START 1; SOLVE", "must return real numbers"),
         ("FIT y = rough(t, a)", "takes 4 to 5 arguments, not 2"),
         ("FIT y = chian(t, a)", "Did you mean chain"),
+        ("MINIMIZE x^2; PRINT broken(x)", "broken raised KeyError: 'z' (model.py, line"),
         ("MINIMIZE x^2 + broken(1)", "broken raised KeyError"),
         ("USE d.csv", "takes a Python file"),
         ("USE missing.py", "missing.py"),

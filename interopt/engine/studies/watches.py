@@ -34,6 +34,10 @@ class Watch:
     def is_constant(self) -> bool:
         return not (self._expression.uses_variables or self._expression.quantities)
 
+    @property
+    def failure(self) -> str:
+        return self._expression.failure
+
     def at(self, x: Vector, row: Row) -> float:
         """The value at x, with F and the counts taken from `row`. An output is NaN where no call has given it."""
         values = {name: getattr(row, field) for name, field in _QUANTITIES.items()}

@@ -38,7 +38,10 @@ def print_values(session: Context, text: str) -> None:
         raise UserError("PRINT needs a formula, as in PRINT x1 - x2^2.")
     formulas = parse_list(text, session.job.draft.functions)
     watches, run = _compiled(session.job, formulas), session.run()
-    session.show(reports.watched("", run, watches))
+    values = reports.watched("", run, watches)
+    for failure in filter(None, (each.failure for each in watches)):
+        raise UserError(failure)
+    session.show(values)
     session.journal.add(f"PRINT {text}")
 
 
