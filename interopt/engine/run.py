@@ -39,6 +39,7 @@ from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
+from interopt.problems.fit.goodness.assessment import Goodness, goodness_of
 from interopt.problems.problem import Problem
 
 Watcher = Callable[[list[Note]], None]
@@ -127,6 +128,8 @@ class Run:
         self.first_gradient: Vector | None = None
         # What a job file knew of a fit whose data it no longer has.
         self.kept_uncertainty: Uncertainty | None = None
+        self.kept_goodness: Goodness | None = None
+        self._judged: tuple[Problem, object, Goodness] | None = None
         # The same of a simulator.
         self.kept_outputs: Outputs | None = None
         # What ERRORS and PROFILE have found, which may have been at another point.
@@ -209,6 +212,20 @@ class Run:
         if not self._fitted or self._fitted[0] is not problem or self._fitted[1] is not x:
             self._fitted = problem, x, fit_uncertainty(problem, x)
         return self._fitted[2]
+
+    @property
+    def goodness(self) -> Goodness | None:
+        """Of a fit. Its residuals are judged once the run has come to an end of its own."""
+        problem, point, ending = self.problem, self.state.point, self.state.termination
+        if problem.fit is None:
+            return self.kept_goodness
+        is_final = ending is not None and ending.verdict.outcome not in (Outcome.STOPPED, Outcome.ERROR)
+        key = point.x.tobytes(), is_final
+        if not self._judged or self._judged[0] is not problem or self._judged[1] != key:
+            is_free, equalities = problem.bounds.lower < problem.bounds.upper, int(self.evaluator.rows.equality.sum())
+            found = goodness_of(problem.fit, point.x, point.objective, is_free, equalities, is_final=is_final)
+            self._judged = problem, key, found
+        return self._judged[2]
 
     @property
     def outputs(self) -> Outputs | None:

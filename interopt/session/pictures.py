@@ -4,7 +4,11 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from interopt.numerics.arrays import Mask, Matrix, Vector
+import numpy as np
+
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
+from interopt.problems.fit.columns import Groups
+from interopt.problems.fit.statement import FitStatement
 
 
 def _subject(is_model: bool) -> str:
@@ -125,22 +129,73 @@ class Slices(NamedTuple):
         return _subject(any(each.is_model for each in self.slices))
 
 
+# The confidence of the band round a model's curve.
+BAND_LEVEL = 0.95
+
+
+class FitRows(NamedTuple):
+    """Rows of data, numbered as ROW counts them."""
+
+    numbers: Indices
+    xs: Vector
+    ys: Vector
+
+
+class ModelCurve(NamedTuple):
+    """A group's model. Its confidence band reaches `band` to either side."""
+
+    group: int
+    xs: Vector
+    ys: Vector
+    band: Vector | None = None
+
+
+class ImplicitCurve(NamedTuple):
+    """A group's implicit model, which holds where `values`, with a row for each y, change sign."""
+
+    group: int
+    xs: Vector
+    ys: Vector
+    values: Matrix
+
+
 class FitPlot(NamedTuple):
-    """The model is a curve if it has one input, and otherwise a value for each row."""
+    """A fit. Without curves, the model is shown by its `fitted` values, which an implicit model lacks."""
 
     x_name: str
     y_name: str
-    xs: Vector
-    measured: Vector
-    model: tuple[Vector, Vector]
-    is_curve: bool
+    rows: FitRows
+    fitted: Vector | None
+    # Data less model.
     residuals: Vector
-    is_weighted: bool
+    curves: Sequence[ModelCurve] = ()
+    implicit_curves: Sequence[ImplicitCurve] = ()
+    # Half the length of each row's error bar.
     sigma: Vector | None = None
-    # The columns as the file heads them, with their units.
-    x_heading: str = ""
-    y_heading: str = ""
+    # "sigma" or "deviance", unless the residuals are plain differences.
+    residual_kind: str = ""
+    groups: Groups | None = None
+    # Places in `rows`.
+    outliers: Indices = np.zeros(0, np.intp)
+    left_out: FitRows | None = None
+    # The two columns as the file heads them, with their units.
+    headings: tuple[str, str] = ("", "")
     x_is_date: bool = False
+    statement: FitStatement | None = None
+    is_finished: bool = False
+    # What speaks most against the fit.
+    warning: str = ""
+
+    @property
+    def has_only_residuals(self) -> bool:
+        return self.fitted is None and not self.implicit_curves
+
+    def members(self, most: int) -> list[Indices | slice]:
+        """The rows of each of `most` looks, which the groups take in turn."""
+        if self.groups is None:
+            return [slice(None)]
+        looks = self.groups.codes % most
+        return [np.flatnonzero(looks == look) for look in range(min(len(self.groups.labels), most))]
 
 
 class ProfileCurve(NamedTuple):

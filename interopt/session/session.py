@@ -20,7 +20,7 @@ from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session.autosave import Autosaver
 from interopt.session.commands.debugging import check_breakpoints
-from interopt.session.commands.fitting import plot_fit
+from interopt.session.commands.looking import plot_fit
 from interopt.session.commands.problem import load_problem
 from interopt.session.commands.starting import announce, ask_opening_questions
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
@@ -252,7 +252,8 @@ class Session:
         self.show_status()
         self.live_plot.follow(self.job)
         run = self.job.current
-        if self.viewer.is_on and run and run.problem.fit and run.state is not self._fit_state:
+        fit = run and run.problem.fit
+        if self.viewer.is_on and run and fit and fit.has_residuals and run.state is not self._fit_state:
             self._fit_state = run.state
             if run.state.termination and not self.port.shows_picture and self.job.experiment is None:
                 plot_fit(self)

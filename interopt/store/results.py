@@ -60,6 +60,8 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
         fields |= {"r": run.weight, "penalized": _number(sign * state.point.f)}
     if run.problem.is_constrained:
         fields |= {"multipliers": _numbers(run.multipliers), "constraint_evaluations": state.counts.constraints}
+    if merits := run.goodness:
+        fields |= {"aic": _number(merits.aic), "bic": _number(merits.bic)}
     if found := run.uncertainty:
         fields |= {"errors": _numbers(found.errors), "correlations": [_numbers(row) for row in found.correlations]}
         if run.is_fit:

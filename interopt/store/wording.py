@@ -55,7 +55,26 @@ def verdict_text(verdict: Verdict, wording: Wording = IN_DIALOGUE) -> str:
 
 def run_message(run: Run, wording: Wording = IN_DIALOGUE) -> str:
     """The verdict, what the method chose to do, and what the verdict leaves out."""
-    return _joined(verdict_text(run.termination.verdict, wording), run.account, *run.caveats)
+    return _joined(verdict_text(run.termination.verdict, wording), run.account, *run.caveats, *fit_warnings(run))
+
+
+def fit_warnings(run: Run) -> list[str]:
+    """What the residuals of a finished fit say against it, with what to do."""
+    found = run.goodness if run.state.termination else None
+    if found is None or not found.is_doubted:
+        return []
+    warnings = []
+    if found.pattern:
+        cause = "The model may lack a term."
+        if not found.is_linear:
+            cause = "The model may be wrong, or this minimum may not be the best: MULTISTART tries other starts."
+        warnings.append(_joined(found.pattern, found.scatter, cause))
+    elif found.scatter and not found.outliers:
+        warnings.append(f"{found.scatter} The model may be wrong, or the errors too small.")
+    if found.outliers:
+        remedy = f"WHERE ROW != {found.outlying_rows[0]} leaves {'one' if found.outlying_rows[1:] else 'it'} out"
+        warnings.append(_joined(found.outliers, found.scatter * (not found.pattern), f"{remedy}; see also ROBUST."))
+    return [f"WARNING: {each}" for each in warnings]
 
 
 def _joined(*sentences: str) -> str:

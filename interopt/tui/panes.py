@@ -209,7 +209,8 @@ class Panes:
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
         from interopt.tui.views.contour import MapView
-        from interopt.tui.views.pictures import FitView, ProfilesView, SlicesView, SliceView
+        from interopt.tui.views.fit import FitView
+        from interopt.tui.views.pictures import ProfilesView, SlicesView, SliceView
 
         self.home_tab = Tab.MAP if isinstance(picture, Map) else Tab.FIT if isinstance(picture, FitPlot) else Tab.SLICES
         if isinstance(picture, Map):

@@ -16,8 +16,10 @@ from interopt.session.displays import Curve, Plot
 from interopt.session.exporting import DataPlot, Drawable, ScaledPlot
 from interopt.session.pictures import (
     FitPlot,
+    FitRows,
     Forecast,
     Map,
+    ModelCurve,
     Overlay,
     OverlayKind,
     ProfileCurve,
@@ -49,11 +51,17 @@ def map_of(xs, values, names=("x", "y"), **more):
     return Map(names, xs, xs, values, np.zeros(values.shape, bool), [], path, 0.0, False, False)._replace(**more)
 
 
+def fit_of(xs, ys, name):
+    rows, sizes = FitRows(np.arange(9), xs, ys), np.abs(ys / 4 - ys[0] / 4)
+    curves = [ModelCurve(0, xs, ys[::-1], sizes)]
+    return FitPlot(name, name, rows, ys, ys, curves, sigma=sizes, outliers=np.array([2]), left_out=rows)
+
+
 def every_picture(xs, ys, name="x"):
     return [
         Plot("iterations", [Curve(1, name, np.arange(9.0), ys)]),
         DataPlot(name, name, name, xs, ys),
-        FitPlot(name, name, xs, ys, (xs, ys[::-1]), True, ys, True, np.abs(ys / 4 - ys[0] / 4)),
+        fit_of(xs, ys, name),
         Slices([Slice(name, xs, ys, (xs[2], ys[2]), (xs[1], INF), False, SHARES > 0.7)]),
         Search(1, 1, xs, ys, xs[0], xs[3], False, [(xs[1], ys[1])], Forecast(name, [(xs[2], ys[2])], xs[2])),
         map_of(xs, np.tile(ys, (9, 1)), (name, name), overlays=[Overlay(OverlayKind.ARROW, name, [np.c_[xs, xs][:2]])]),

@@ -11,7 +11,7 @@ from interopt.render.text import lines_of
 from interopt.session.dialogue.port import SilentPort
 from interopt.session.displays import Message
 from interopt.session.drawings.overlays import convex_hull
-from interopt.session.pictures import FitPlot, Map, OverlayKind, Redrawn, Search, Slices
+from interopt.session.pictures import FitPlot, FitRows, Map, ModelCurve, OverlayKind, Redrawn, Search, Slices
 from interopt.session.session import Session
 from tests.support import (
     BUILT_IN,
@@ -302,8 +302,9 @@ def test_a_close_up_follows_the_run_at_its_own_scale():
 
 def test_a_close_fit_does_not_hide_its_data():
     xs = np.linspace(0, 5, 60)
-    plot = FitPlot("t", "y", xs, np.exp(-xs), (xs, np.exp(-xs)), True, np.zeros(60), False)
-    upper = "".join(text for line in fit_lines(plot, 78, 13)[:6] for text, _ in line)
+    ys = np.exp(-xs)
+    plot = FitPlot("t", "y", FitRows(np.arange(60), xs, ys), ys, np.zeros(60), [ModelCurve(0, xs, ys)])
+    upper = "".join(text for line in fit_lines(plot, 78, 13)[:7] for text, _ in line)
     assert upper.count("•") > 25 and sum("⠀" < each <= "⣿" for each in upper) > 25
 
 

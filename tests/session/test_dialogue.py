@@ -2,6 +2,7 @@ import csv
 import json
 import random
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,11 @@ from interopt.session.dialogue.syntax import COMMANDS
 
 @pytest.mark.parametrize("script", sorted((ROOT / "sessions").glob("*.opt")), ids=lambda path: path.name)
 def test_the_example_sessions_meet_their_expectations(script):
-    finished = interopt("replay", str(script))
+    # Some write a figure beside themselves.
+    shutil.copytree(script.parent, "sessions", ignore=shutil.ignore_patterns("*.png"))
+    finished = interopt("replay", f"sessions/{script.name}")
+    for name in re.findall(r"^EXPORT (.+)", script.read_text(encoding="utf-8"), re.MULTILINE):
+        assert Path("sessions", name).read_bytes().startswith(b"\x89PNG")
     assert (finished.status, finished.err) == (0, "")
     assert "As expected" in finished.out
 

@@ -6,13 +6,15 @@ from pathlib import Path
 
 from interopt.errors import UserError, shorten
 from interopt.problems.source import resolve, unquote
-from interopt.session.commands.fitting import current_fit, fit_picture
+from interopt.session.commands.fitting import current_fit
 from interopt.session.commands.looking import plot_of
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Plot, Tone
+from interopt.session.drawings.fit import fit_picture
 from interopt.session.exporting import DataPlot, Drawable, Figures, Page, ScaledPlot
+from interopt.session.pictures import Profiles
 from interopt.session.reports import runs as reports
 from interopt.session.reports.page import page_of
 from interopt.store.files import replacing
@@ -79,7 +81,7 @@ def export(session: Context, text: str) -> None:
     _refuse_data_file(session, path)
     kind = path.suffix.lower()
     if kind in _IMAGES:
-        picture = fit_picture(session.run()) if fit else next(_pictures(session), None) or _current_plot(session)
+        picture = _fit_figure(session) if fit else next(_pictures(session), None) or _current_plot(session)
         _write_bytes(path, _figures(session).image(picture, kind[1:]))
     elif kind == ".html":
         _write_bytes(path, _figures(session).page(_page(session, path.parent)))
@@ -106,6 +108,25 @@ def _figures(session: Context) -> Figures:
     if session.port.figures is None:
         raise UserError("This session cannot draw figures.")
     return session.port.figures
+
+
+def _fit_figure(session: Context) -> Drawable:
+    """A likelihood's is that of its profiles, which are found now unless they have been shown for this point."""
+    if current_fit(session, "EXPORT FIT").has_residuals:
+        return fit_picture(session.run())
+
+    def profiles() -> Profiles | None:
+        shown = session.live_plot.shown.latest(session.job.draft, session.run())
+        return next((each for each in shown if isinstance(each, Profiles) and not each.is_stale), None)
+
+    if not profiles():
+        # Imported here, since the order of imports is that of the commands in HELP.
+        from interopt.session.commands.uncertainty import show_profiles
+
+        show_profiles(session, "", "PLOT FIT")
+    if found := profiles():
+        return found
+    raise UserError("A likelihood is drawn by its profiles, and there are none at this point.")
 
 
 def _current_plot(session: Context) -> Plot:
@@ -138,7 +159,8 @@ def _page(session: Context, folder: Path) -> Page:
     if len(alike) > reports.FEW:
         # A legend names only the first runs of a crowd.
         alike.sort(key=lambda each: each[1] is not run)
-    figures: list[Drawable] = [fit_picture(run), plot_of(alike)] if run.problem.fit else [plot_of(alike)]
+    has_residuals = run.problem.fit and run.problem.fit.has_residuals
+    figures: list[Drawable] = [fit_picture(run), plot_of(alike)] if has_residuals else [plot_of(alike)]
     for picture in _pictures(session):
         if not isinstance(picture, (ScaledPlot, *map(type, figures))):
             figures.append(picture)

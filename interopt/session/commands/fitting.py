@@ -8,7 +8,7 @@ import numpy as np
 
 from interopt.engine.run import Run
 from interopt.errors import UserError, listing, shorten
-from interopt.problems.data.table import Column, Table
+from interopt.problems.data.table import Table
 from interopt.problems.draft import Draft
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.row_edits import differ_by_a_row
@@ -20,10 +20,8 @@ from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Alert, Tone
-from interopt.session.pictures import FitPlot
+from interopt.session.drawings.fit import fit_picture
 from interopt.session.reports.models import understood
-
-_CURVE_POINTS = 600
 
 
 def current_fit(session: Context, asker: str) -> Fit:
@@ -154,6 +152,8 @@ def _go_on_with(session: Context, draft: Draft, run: Run) -> None:
         job.settings = settings
         raise
     job.configure(fixed=fixed)
+    if session.port.shows_picture and current_fit(session, "FIT").has_residuals:
+        session.live_plot.open(job, fit_picture(job.run()), fit_picture)
 
 
 @command(
@@ -181,24 +181,3 @@ def use(session: Context, text: str) -> None:
     session.say(f"Functions of {path.name}: {listing(file.own or file.functions, 12)}.")
     if hiding := [each for each in file.own if each in FUNCTIONS]:
         session.say(f"Formulas now call its {listing(hiding)}, and not the built-in.", Tone.HINT)
-
-
-def fit_picture(run: Run) -> FitPlot:
-    fit, x = run.problem.fit, run.state.point.x
-    assert fit is not None
-    name, xs = next(iter(fit.inputs.items()), ("line", fit.table.lines[fit.rows].astype(float)))
-    if is_curve := len(fit.inputs) == 1:
-        grid = np.linspace(xs.min(), xs.max(), _CURVE_POINTS)
-        model = grid, fit.curve(x, grid)
-    else:
-        model = xs, fit.model(x)
-    data = name, fit.statement.left_text, xs, fit.measured
-    across, up = (fit.table.by_name.get(each, Column(each, "", None)) for each in data[:2])
-    headings = across.heading, up.heading, across.is_date
-    return FitPlot(*data, model, is_curve, -fit.residuals(x), fit.sigma is not None, fit.sigma, *headings)
-
-
-def plot_fit(session: Context) -> None:
-    current_fit(session, "PLOT FIT")
-    session.live_plot.open(session.job, fit_picture(session.run()), fit_picture)
-    session.journal.add("PLOT FIT")

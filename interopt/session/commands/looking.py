@@ -5,12 +5,14 @@ import re
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
 from interopt.problems.numbers import parse_integer
-from interopt.session.commands.fitting import plot_fit
+from interopt.session.commands.fitting import current_fit
 from interopt.session.commands.shorter_runs import refuse_unless_shorter
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Curve, HistoryTable, Plot
+from interopt.session.drawings.fit import fit_picture
 from interopt.session.reports import runs as reports
+from interopt.session.reports.goodness import comparisons
 from interopt.store.text import TableLayout, short_conditions
 
 RECENT_ROWS = 30
@@ -87,6 +89,17 @@ def plot_of(runs: list[tuple[int, Run]], *, by_iteration: bool = False, recent: 
     return Plot("iterations" if by_iteration else "evaluations", curves, recent)
 
 
+def plot_fit(session: Context) -> None:
+    if current_fit(session, "PLOT FIT").has_residuals:
+        session.live_plot.open(session.job, fit_picture(session.run()), fit_picture)
+        session.journal.add("PLOT FIT")
+    else:
+        # Imported here, since the order of imports is that of the commands in HELP.
+        from interopt.session.commands.uncertainty import show_profiles
+
+        show_profiles(session, "", "PLOT FIT")
+
+
 @command(
     "PLOT",
     Group.LOOKING,
@@ -100,6 +113,7 @@ def plot(session: Context, text: str) -> None:
     only. The scale is logarithmic if f falls by decades; if f is not always positive, the log scale shows the
     distance from the best value. On a screen, the arrows or the mouse move a cursor that reads each curve, T
     switches the scale, and Esc returns. PLOT FIT shows a fit's data, model and residuals, and follows the run.
+    There the cursor reads a row, Del leaves it out, and + takes it back. For a likelihood it shows the profiles.
     """
     option, words = _split(text)
     if [option, *words] in ([None, "FIT"], ["FIT"]):
@@ -114,7 +128,9 @@ def plot(session: Context, text: str) -> None:
 @command("RUNS", Group.LOOKING, "", "show the job summary")
 def runs(session: Context, text: str) -> None:
     """Lists every run with its outcome, stop code (HELP CODES), counts and last settings. Restarts are in
-    parentheses after the iterations.
+    parentheses after the iterations. Fits of the same rows are then set side by side, by AIC and BIC.
     """
     session.show(reports.summary(session.job.all_runs()))
+    for display in comparisons(session.job.runs):
+        session.show(display)
     session.journal.add("RUNS")

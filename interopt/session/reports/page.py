@@ -7,6 +7,7 @@ from interopt.errors import shorten
 from interopt.session.displays import Cells
 from interopt.session.exporting import Drawable, Listing, Page
 from interopt.session.reports import runs as reports
+from interopt.session.reports.goodness import comparisons
 from interopt.store.text import assignments
 
 
@@ -22,7 +23,7 @@ def page_of(title: str, runs: list[Run], run: Run, figures: Sequence[Drawable], 
             ("Answer" + f" of run {runs.index(run) + 1}" * (len(runs) > 1), answer),
             ("Verdict", verdict),
             ("Figures", figures),
-            ("Runs", [reports.summary(runs)._replace(heading="")]),
+            ("Runs", [reports.summary(runs)._replace(heading=""), *comparisons(runs)]),
             ("Script", [Listing(script.rstrip())]),
         ],
     )

@@ -14,7 +14,7 @@ from interopt.session.reports.models import outliers
 from interopt.session.reports.uncertainty import errors
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number, watched_value
-from interopt.store.wording import advice_text
+from interopt.store.wording import advice_text, fit_warnings
 
 # How many components are shown unasked, and how many when ITERATION asks.
 FEW, MANY = 12, 1000
@@ -111,11 +111,14 @@ def verdict_lines(run: Run) -> Iterator[Display]:
     if stop.code:
         yield Message(f"{stop.code}: {stop.words}", Tone.HINT)
     tone = {Outcome.MINIMUM: Tone.GOOD, Outcome.ERROR: Tone.ERROR}.get(verdict.outcome, Tone.WARNING)
-    yield Message(f"OUTCOME = {verdict.outcome}. {verdict.reason}", tone)
+    warnings = fit_warnings(run)
+    yield Message(f"OUTCOME = {verdict.outcome}. {verdict.reason}", Tone.WARNING if warnings else tone)
     for remark in filter(None, (run.account, *run.caveats)):
         yield Message(remark, Tone.HINT)
     if verdict.advice:
         yield Message(advice_text(verdict.advice))
+    for warning in warnings:
+        yield Message(warning, Tone.WARNING)
 
 
 def answer(run: Run) -> Iterator[Display]:

@@ -14,6 +14,7 @@ from interopt.numerics.arrays import Matrix
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import LossKind
 from interopt.session.displays import Alert, Display, Grid, Message, Tone
+from interopt.session.reports.goodness import figures_of_merit
 from interopt.store.text import number
 
 _MOST_CORRELATED = 10
@@ -54,6 +55,7 @@ def errors(
         rows.append(row(shorten(text, 24), value, error if is_defined else math.nan, "not determined" * is_defined))
     yield Grid("THE FIT" if fit else "THE ERRORS", rows, (0,))
     yield from _basis(fit, found) if fit else [_errordef(run, found)]
+    yield from figures_of_merit(run)
     if level and math.isfinite(quantile):
         law = "Student's t" if found.is_estimated else "the normal law"
         text = f"Each interval reaches {number(quantile, 4)} errors to either side, by {law}."

@@ -68,6 +68,7 @@ def record_of(run: Run) -> dict[str, Any]:
         "keeps_bounds": run.evaluator.keeps_bounds,
         "some_x": run.history.some_x,
         "uncertainty": run.uncertainty if run.is_closed or run.state.termination else None,
+        "goodness": run.goodness if run.is_closed or run.state.termination else None,
         "estimates": run.kept_estimates,
     }
 
@@ -88,6 +89,7 @@ def restored_run(record: dict[str, Any], problem: Problem, resources: Resources)
     run.kept_outputs = Outputs(*record["outputs"]) if record.get("outputs") else None
     if isinstance(evaluator, SimulationEvaluator):
         evaluator.paid = {bytes.fromhex(key): count for key, count in record["paid"]}
+    run.kept_goodness = record.get("goodness")
     run.kept_estimates = record.get("estimates")
     run.roll_back()
     return run

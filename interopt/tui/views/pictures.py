@@ -1,4 +1,4 @@
-"""The views of SLICE, PROFILE and PLOT FIT."""
+"""The views of SLICE and PROFILE."""
 
 import math
 
@@ -9,10 +9,9 @@ from textual.strip import Strip
 
 from interopt.render import profiles, slices
 from interopt.render.chart import Chart
-from interopt.render.fit import fit_lines, fit_title
 from interopt.render.spans import CURSOR, TextLine
 from interopt.session.exporting import Drawable
-from interopt.session.pictures import FitPlot, Profiles, Slice, Slices
+from interopt.session.pictures import Profiles, Slice, Slices
 from interopt.store.text import number, printable
 from interopt.tui.views.view import ChartView, View
 from interopt.tui.widgets.strips import strip_of
@@ -38,22 +37,6 @@ class _LinesView(View):
 
     def render_line(self, y: int) -> Strip:
         return self._strips[y] if y < len(self._strips) else strip_of([], self)
-
-
-class FitView(_LinesView):
-    KEYS = _RUNNING_KEYS
-    HINT = "It follows the run. A pattern in the residuals speaks against the model."
-    _plot: FitPlot | None = None
-
-    def figure(self) -> Drawable | None:
-        return self._plot
-
-    def show(self, plot: FitPlot) -> None:
-        self._plot, self.border_title = plot, Text(f"Fit of {fit_title(plot)}")
-        self.redraw()
-
-    def lines(self) -> list[TextLine]:
-        return fit_lines(self._plot, *self.size) if self._plot else []
 
 
 class _SmallPlotsView(_LinesView):

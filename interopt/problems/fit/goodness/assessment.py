@@ -10,7 +10,12 @@ import numpy as np
 from interopt.errors import listing, shorten
 from interopt.numerics.arrays import EPSILON, Indices, Mask, Matrix, Vector, all_finite, norm
 from interopt.problems.fit.goodness import criteria
-from interopt.problems.fit.goodness.outliers import are_unlikely_counts, stand_out_locally, studentized_outliers
+from interopt.problems.fit.goodness.outliers import (
+    are_unlikely_counts,
+    stand_out_from_growing_noise,
+    stand_out_locally,
+    studentized_outliers,
+)
 from interopt.problems.fit.goodness.patterns import Series, pattern_chances
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import LossKind
@@ -23,6 +28,9 @@ _EXACT = 1e-6
 _MOST_CELLS = 200_000
 # A pattern is sought along so many columns at most, and along the others only in so many rows.
 _MOST_COLUMNS, _MOST_ROWS_SORTED = 4, 100_000
+# Amid a pattern, an outlier is so many times as large as the residuals beside it.
+_SPIKE = 4.0
+_ROWS = "the rows"
 
 
 @dataclass(frozen=True)
@@ -66,8 +74,11 @@ def goodness_of(fit: Fit, x: Vector, f: float, is_free: Mask, equalities: int, *
     if residuals.are_rounding(residuals.values):
         return found
     outlying, others = residuals.outliers()
-    rows = tuple((fit.rows[outlying] + 1).tolist())
     pattern = "" if residuals.are_rounding(others) else residuals.pattern(others)
+    if len(outlying) and (pattern := pattern or residuals.missed_feature(outlying)):
+        # Where the model is wrong, its worst rows are not to blame.
+        outlying = outlying[residuals.are_spikes(outlying)]
+    rows = tuple((fit.rows[outlying] + 1).tolist())
     if not (pattern or rows or is_linear) and residuals.explain_nothing():
         pattern = "The model fits hardly better than a constant."
     return replace(found, pattern=pattern, outliers=_outliers(rows), outlying_rows=rows)
@@ -146,7 +157,7 @@ class _Residuals:
         columns = dict([fit.against])
         if not np.ptp(fit.measured) and not fit.statement.against:
             # In an implicit model the columns hold the noise, so that to sort by one would make a pattern.
-            columns = {"the rows": fit.rows.astype(float)}
+            columns = {_ROWS: fit.rows.astype(float)}
         elif len(fit.rows) <= _MOST_ROWS_SORTED and np.ptp(fit.measured):
             columns |= fit.inputs
         found = []
@@ -174,17 +185,38 @@ class _Residuals:
         fit, count = self._fit, len(self.values)
         if fit.kind is LossKind.ROBUST:
             return np.zeros(0, np.intp), self.values
-        rows, others = studentized_outliers(self.values, self._basis(), count - self._parameters, FALSE_ALARMS)
+        basis, freedom = self._basis(), count - self._parameters
+        rows, others = studentized_outliers(self.values, basis, freedom, FALSE_ALARMS)
         if len(rows) and fit.kind is LossKind.POISSON:
             rows = rows[are_unlikely_counts(fit.measured[rows], self._fitted[rows], FALSE_ALARMS / count)]
         elif len(rows) and fit.sigma is None:
             # Noise often grows with the signal, so the rows with a like value of the model are neighbours too.
             orders = [self._columns[0][2], *[np.argsort(self._fitted)] * bool(np.ptp(fit.measured))]
-            rows = rows[stand_out_locally(rows, others, orders)]
+            stands_out = stand_out_from_growing_noise(rows, self.values, basis, self._fitted, freedom, FALSE_ALARMS)
+            rows = rows[stands_out & stand_out_locally(rows, others, orders)]
         if not len(rows):
             return rows, self.values
         others[rows] = np.nan
         return rows, others
+
+    def _beside(self, rows: Indices) -> tuple[Indices, Indices]:
+        """The rows before and after each. At an end, its one neighbour is both."""
+        order = self._columns[0][2]
+        places, padded = np.argsort(order)[rows], np.pad(order, 1, "reflect")
+        return padded[places], padded[places + 2]
+
+    def are_spikes(self, rows: Indices) -> Mask:
+        before, after = self._beside(rows)
+        return np.asarray(np.abs(self.values[rows]) > _SPIKE * np.abs(self.values[[before, after]]).max(axis=0))
+
+    def missed_feature(self, rows: Indices) -> str:
+        """Three outliers side by side that err alike are no accident."""
+        (name, positions, _), (before, after), signs = self._columns[0], self._beside(rows), np.sign(self.values)
+        is_amid = np.isin(before, rows) & np.isin(after, rows) & (positions[before] < positions[after])
+        for row in rows[is_amid & (signs[before] == signs[rows]) & (signs[after] == signs[rows])][:1]:
+            place = f"{name} = {positions[row]:.6g}" if name != _ROWS else f"row {self._fit.rows[row] + 1}"
+            return f"The model misses a feature near {place}."
+        return ""
 
     def pattern(self, values: Vector) -> str:
         groups = self._fit.groups

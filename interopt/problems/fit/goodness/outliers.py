@@ -13,6 +13,10 @@ _MOST_SUSPECTS = 200
 _LEAST_FREEDOM = 1e-6
 # The scatter near a row is that of so many others. It is rough, so an outlier must exceed it by a wide factor.
 _NEIGHBOURS, _LOCAL_FACTOR = 12, 4.5
+# Noise that grows with the signal is taken not to fall below that at this share of the largest signal.
+_LEAST_SIGNAL = 0.01
+# A law for the noise is plausible unless its -2 log L is worse by this much than that of even noise.
+_PLAUSIBLE = 2.0
 
 
 def studentized_outliers(residuals: Vector, basis: Matrix, freedom: int, chance: float) -> tuple[Indices, Vector]:
@@ -73,6 +77,29 @@ def stand_out_locally(rows: Indices, residuals: Vector, orders: Sequence[Indices
             # The largest may be another outlier.
             sizes = np.sort(residuals[near] ** 2)[: -1 if np.isin(near, rows).any() else None]
             stands_out[index] &= not len(sizes) or residuals[row] ** 2 > _LOCAL_FACTOR**2 * sizes.mean()
+    return stands_out
+
+
+def stand_out_from_growing_noise(
+    rows: Indices, residuals: Vector, basis: Matrix, fitted: Vector, freedom: int, chance: float
+) -> Mask:
+    """Whether each row is also an outlier if the noise grows with the signal, wherever the other rows allow that."""
+    is_other, stands_out = np.ones(len(residuals), bool), np.ones(len(rows), bool)
+    is_other[rows] = False
+
+    def refitted(sigma: Vector, chosen: Mask | slice) -> tuple[Vector, Matrix]:
+        own, values = np.linalg.qr((basis / sigma[:, None])[chosen])[0], (residuals / sigma)[chosen]
+        return values - own @ (values @ own), own
+
+    def misfit(sigma: Vector) -> float:
+        left = refitted(sigma, is_other)[0]
+        return float(len(left) * np.log(left @ left) + 2 * np.log(sigma[is_other]).sum())
+
+    signal = np.maximum(np.abs(fitted) / np.abs(fitted).max(), _LEAST_SIGNAL)
+    even = misfit(np.ones(len(signal)))
+    for sigma in (np.sqrt(signal), signal) if np.isfinite(signal).all() else ():
+        if misfit(sigma) < even + _PLAUSIBLE:
+            stands_out &= np.isin(rows, studentized_outliers(*refitted(sigma, slice(None)), freedom, chance)[0])
     return stands_out
 
 
