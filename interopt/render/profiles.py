@@ -1,5 +1,6 @@
 """Plots of profiles."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from interopt.store.text import printable
 
 # The vertical axis reaches this many times the threshold.
 HEADROOM = 1.8
+_NARROWEST = 25
 _THRESHOLD, _END, _PARABOLA = "╌", "●", "·"
 
 
@@ -24,20 +26,26 @@ def title(shown: Profiles) -> str:
 def profile_chart(shown: Profiles, curve: ProfileCurve, width: int, height: int) -> Chart:
     top = HEADROOM * shown.threshold
     chart = Chart(Axis.around(curve.xs), Axis(0.0, top), width, height, margin=4)
-    # Between its columns, so that the dots stay apart and read as a lighter line than the profile, without colour too.
+    # In every other column, so that the parabola reads as a lighter line than the profile, without colour too.
     places = np.array([chart.position_at(column) for column in range(0, chart.columns, 2)])
     level = chart.row_of(shown.threshold)
     chart.put(level, 0, _THRESHOLD * chart.columns, MUTED)
     for place, rise in zip(places, np.interp(places, curve.xs, curve.parabola), strict=True):
         if rise <= top:
             chart.put(chart.row_of(rise), chart.column_of(place), _PARABOLA, MUTED)
-    chart.draw(curve.xs, np.where(curve.rises <= top, curve.rises, np.nan), ACCENT)
+    # The first point above the top is drawn at the top, so that a steep curve does not end in mid-air.
+    is_shown = np.convolve(curve.rises <= top, np.ones(3), "same") > 0
+    chart.draw(curve.xs, np.where(is_shown, np.minimum(curve.rises, top), np.nan), ACCENT)
     for end in (each for each in curve.ends if np.isfinite(each)):
         rise = min(float(np.interp(end, curve.xs, curve.rises)), top)
         is_crossing = np.isclose(rise, shown.threshold, rtol=0.05)
         chart.put(level if is_crossing else chart.row_of(rise), chart.column_of(end), _END, "bold")
     chart.put(chart.row_of(0.0), chart.column_of(curve.best), "◆", CURSOR)
     return chart
+
+
+def plots_across(count: int, width: int) -> int:
+    return max(1, min(width // _NARROWEST, count if count <= 3 else math.ceil(math.sqrt(count))))
 
 
 def side_by_side(

@@ -137,10 +137,10 @@ def _slices(display: Slices, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _profiles(display: Profiles, width: int) -> Iterator[TextLine]:
-    from interopt.render import profiles, slices
+    from interopt.render import profiles
 
     count, width = len(display.curves), min(width, 100)
-    across, height = slices.plots_across(count, width), 10 if count > 1 else PICTURE_HEIGHT
+    across, height = profiles.plots_across(count, width), 10 if count > 1 else PICTURE_HEIGHT
     yield [("PROFILES", _HEADING), (f"   {profiles.title(display)}", MUTED)]
     for first in range(0, count, across):
         yield from profiles.side_by_side(display, display.curves[first : first + across], across, width, height)

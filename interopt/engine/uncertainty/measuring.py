@@ -80,7 +80,10 @@ def _of_fit(fit: Fit, x: Vector, curvature: Curvature, active: tuple[str, ...]) 
     # A robust f is no log-likelihood even with SIGMA, so its scale always comes from the residuals.
     is_robust = fit.kind is LossKind.ROBUST
     is_estimated = is_robust or not fit.has_known_scale
-    errordef = fit.robust_covariance_factor(x) if is_robust and freedom > 0 else variance if is_estimated else 1.0
+    errordef = variance if is_estimated else 1.0
+    if is_robust and freedom > 0:
+        # That factor takes every parameter for free.
+        errordef = fit.robust_covariance_factor(x) * (len(fit.rows) - len(x)) / freedom
     deviation = float(np.sqrt(variance))
     found = uncertainty_of(curvature, errordef if 0 <= errordef < math.inf else math.nan, active)
     return replace(found, degrees_of_freedom=freedom, deviation=deviation, is_estimated=is_estimated)

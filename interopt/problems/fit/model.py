@@ -64,6 +64,7 @@ class Fit:
         self.scale: float = whole.scale if whole else self._given_scale()
         self._bounds: Bounds = whole._bounds if whole else Bounds.none(len(self.names))
         self._last_factor: tuple[bytes, Matrix] = (b"", np.zeros((0, 0)))
+        self._last_hessian = self._last_factor
 
     def _usable_rows(self) -> Indices:
         where, count = self.statement.where, len(self.table.lines)
@@ -364,8 +365,14 @@ class Fit:
         slopes = self._loss.slopes(self._argument.values(x))
         return np.array([2 * dot(column, slopes) for column in self._argument.columns(x)])
 
-    @np.errstate(all="ignore")
     def hessian(self, x: Vector) -> Matrix:
+        """The last step, the verdict and the errors all want it at the same point."""
+        if self._last_hessian[0] != x.tobytes():
+            self._last_hessian = (x.tobytes(), self._hessian(x))
+        return self._last_hessian[1].copy()
+
+    @np.errstate(all="ignore")
+    def _hessian(self, x: Vector) -> Matrix:
         loss, values = self._loss, self._argument.values(x)
         matrix = self._argument.weighted_hessian(x, loss.slopes(values))
         if isinstance(loss, Deviance):

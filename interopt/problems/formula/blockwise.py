@@ -21,7 +21,9 @@ class Blockwise:
     """Steps that act on each of the `rows` alone. The slots are those of `Tape`."""
 
     def __init__(self, constants: Sequence[Value], steps: Sequence[Step], results: Sequence[int], rows: int) -> None:
-        self._constants, self._rows, self._size = constants, rows, 2 + len(constants) + len(steps)
+        self._rows, self._blocks = rows, [slice(start, start + BLOCK_ROWS) for start in range(0, rows, BLOCK_ROWS)]
+        # For each block, the slots after the first as they are before any step.
+        self._slots = [[None, *self._cut(constants, block), *[None] * len(steps)] for block in self._blocks]
         first_slots: dict[object, int] = {}
         same = {UNARY: UNARY, 0: 0, 1: 1}
         for slot, value in enumerate(constants, 2):
@@ -43,27 +45,24 @@ class Blockwise:
 
     def run(self, variables: Sequence[Value]) -> list[Value]:
         wholes: list[Value] = []
-        for start in range(0, self._rows, BLOCK_ROWS):
-            rows = slice(start, start + BLOCK_ROWS)
-            parts = self._on(rows, variables)
+        for block, slots in zip(self._blocks, self._slots, strict=True):
+            parts = self._results_from([self._cut(variables, block), *slots])
             wholes = wholes or [
                 np.empty((*part.shape[:-1], self._rows), part.dtype) if np.shape(part)[-1:] == (BLOCK_ROWS,) else part
                 for part in parts
             ]
             for whole, part in zip(wholes, parts, strict=True):
                 if self._is_column(whole):
-                    whole[..., rows] = part
+                    whole[..., block] = part
         return wholes
 
     def _is_column(self, value: Value) -> bool:
         return isinstance(value, np.ndarray) and value.shape[-1:] == (self._rows,)
 
-    def _on(self, rows: slice, variables: Sequence[Value]) -> list[Value]:
-        def cut(values: Sequence[Value]) -> list[Value]:
-            return [each[..., rows] if self._is_column(each) else each for each in values]
+    def _cut(self, values: Sequence[Value], block: slice) -> list[Value]:
+        return [each[..., block] if self._is_column(each) else each for each in values]
 
-        slots = [cut(variables), None, *cut(self._constants)]
-        slots += [None] * (self._size - len(slots))
+    def _results_from(self, slots: list[Value]) -> list[Value]:
         for slot, compute, first, second, spent in self._steps:
             slots[slot] = compute(slots[first]) if second < 0 else compute(slots[first], slots[second])
             for each in spent:

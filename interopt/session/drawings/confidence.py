@@ -21,7 +21,7 @@ from interopt.session.reports.uncertainty import percent, side_text
 
 _CURVE_POINTS = 201
 # A profile is drawn so far beyond its end, and towards an open end so many times as far as its other end.
-_BEYOND, _OPEN_REACH = 1.35, 5.0
+_BEYOND, _OPEN_REACH = 1.35, 3.0
 # A region that spans less than this share of a map would hide behind the current point.
 _LEAST_SHARE = 0.02
 # Two variables that are correlated more closely than this are tied by a constraint, and their region is a line.
@@ -59,6 +59,9 @@ def _curve(run: Run, found: Uncertainty, index: int, quantile: float) -> Profile
             # A side that needed no more points is a parabola.
             values[place], roots[place] = best + reach, reach / abs(side.value - best) * quantile
     xs = np.linspace(max(best - low, values[0]), min(best + high, values[-1]), _CURVE_POINTS)
+    # A steep stretch needs its own points, and an end must lie on the curve.
+    known = np.append(values, [side.value for side in sides])
+    xs = np.union1d(xs, known[(xs[0] < known) & (known < xs[-1])])
     ends, texts = (sides[0].value, sides[1].value), (side_text(sides[0], best), side_text(sides[1], best))
     return ProfileCurve(name, xs, np.interp(xs, values, roots) ** 2, ((xs - best) / error) ** 2, best, ends, texts)
 
