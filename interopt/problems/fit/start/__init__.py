@@ -21,7 +21,8 @@ _MOST_VARIABLES = 100
 # Counts are raised by so many of their standard deviations, in turn, until the model of them is positive.
 _LIFTS = (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 # For each of several starts, so many points are drawn, and so many of the best are followed to see where they lead.
-_DRAWN_EACH, _FOLLOWED_EACH, _MOST_FOLLOWED = 30, 3, 300
+_DRAWN_EACH, _FOLLOWED_EACH = 30, 3
+_LEAST_FOLLOWED, _MOST_FOLLOWED = 80, 300
 # Points lead to the same minimum if their losses there differ by less than this share.
 _SAME_MINIMUM = 1e-3
 
@@ -98,7 +99,7 @@ def _varied(sample: Sample, first: Vector, xs: Matrix, losses: Vector, count: in
     """Draws that lead to different minima, the best first and each taken most of the way; then the other draws."""
     xs = xs[np.argsort(losses, kind="stable")]
     # The very best draws mostly share a basin, so those that are followed come from all of the better half.
-    followed = np.unique(np.linspace(0, len(xs) // 2, min(_FOLLOWED_EACH * count, _MOST_FOLLOWED)).astype(np.intp))
+    followed = np.unique(np.linspace(0, len(xs) // 2, min(_LEAST_FOLLOWED + _FOLLOWED_EACH * count, _MOST_FOLLOWED)).astype(np.intp))
     ends, end_losses = sample.refined(np.vstack([first, xs[followed]]), 30)
     further = sample.refined(ends, 10)[1]
     known, leaders, repeats = [end_losses[0]], [], []

@@ -41,7 +41,7 @@ def bumps(series: Vector) -> list[Bump]:
         found.append(Bump(tallest, 2, float(abs(series[tallest] - series.mean()) / _noise(series[:_MOST_POINTS]))))
         series = series[: len(series) // size * size].reshape(-1, size).mean(axis=1)
     count, noise = len(series), _noise(series)
-    sums = np.concatenate([[0.0], np.cumsum(np.pad(series - series.mean(), count, "symmetric"))])
+    sums = np.concatenate([[0.0], np.cumsum(np.pad(_detrended(series, np.arange(count) / count), count, "symmetric"))])
     for width in (2**level for level in range(int(math.log2(count)))):
         firsts = np.arange(count - width // 2, 2 * count - width // 2, max(width // 4, 1))
         # Three times the middle less the whole is twice the middle less its flanks, in which a slope cancels.
@@ -64,6 +64,11 @@ def _is_part_of(bump: Bump, other: Bump) -> bool:
     if bump.width > 2 * other.width:
         return distance <= 1.5 * bump.width and bump.score < 2 * other.score * math.sqrt(other.width / bump.width)
     return 2 * bump.width >= other.width and distance <= 0.75 * max(bump.width, other.width)
+
+
+def _detrended(series: Vector, times: Vector) -> Vector:
+    centred = times - times.mean()
+    return np.asarray(series - series.mean() - centred * (centred @ series) / (centred @ centred or 1.0))
 
 
 def _noise(series: Vector) -> float:
@@ -106,8 +111,7 @@ class Periodogram:
 
     def peaks(self, series: Vector) -> list[Peak]:
         """The highest peaks, the highest first. A straight line is taken out before."""
-        centred = self._shares - self._shares.mean()
-        series = series - series.mean() - centred * (centred @ series) / (centred @ centred or 1.0)
+        series = _detrended(series, self._shares)
         length = 2 ** math.ceil(math.log2(self._cells + 1) + (2 if self._cells < _MOST_CELLS // 4 else 0.5))
         unit = 2 * math.pi * self._cells / length
         sizes = np.abs(np.fft.rfft(np.bincount(self._places, series), length))[: int(self.limit / unit) + 1]
