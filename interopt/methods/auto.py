@@ -252,6 +252,8 @@ def _is_better(one: Point, other: Point, tools: Tools) -> bool:
 
 def _other_start_for_a_fit(state: AutoState, verdict: Verdict, tools: Tools) -> Point | None:
     """The start that the data suggest, if it is worth a try. A minimum that was reached cleanly is left alone."""
+    if tools.use(Traits).keeps_to_start:
+        return None
     factor = tools.use(Residuals).linearized(state.point)[0]
     lengths = np.linalg.norm(factor, axis=0)
     is_determined = all_finite(factor) and lengths.all() and np.linalg.cond(factor / lengths) < _ILL_CONDITIONED

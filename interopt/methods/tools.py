@@ -93,6 +93,10 @@ class Traits(Protocol):
         """Whether f is a sum of squared residuals, with no penalty added."""
 
     @property
+    def keeps_to_start(self) -> bool:
+        """Whether a fit may not start again elsewhere, as in MULTISTART."""
+
+    @property
     def is_measured(self) -> bool:
         """Whether a person measures f, and so cannot take tiny steps."""
 

@@ -47,7 +47,7 @@ def test_a_line_of_a_few_rows_is_found_among_all(solve, count):
 def test_peaks_come_out_in_order_with_positive_widths(solve):
     x = np.linspace(400, 700, 400)
     y = 3 * peak(x, 450, 4) + 8 * peak(x, 560, 12) + 2 * peak(x, 590, 7) + noise(0.02, 400)
-    found = solve({"x": x, "y": y}, "FIT y = sum(k=1:3, a[k]*exp(-(x - m[k])^2/(2*s[k]^2)))")
+    found = solve({"x": x, "y": y}, "FIT y = " + "+".join(f"a{k}*exp(-(x - m{k})^2/(2*s{k}^2))" for k in "123"))
     assert found == near(a1=3, a2=8, a3=2, m1=450, m2=560, m3=590, s1=4, s2=12, s3=7)
 
 
@@ -138,6 +138,12 @@ def test_multistart_finds_each_peak_that_the_model_could_take(replay):
     y = 5 * peak(x, 520, 2) + 4 * peak(x, 550, 2) + 3 * peak(x, 580, 2) + noise(0.02, 130)
     runs = replay({"x": x, "y": y}, "FIT y = a*exp(-(x - m)^2/(2*s^2))", "MULTISTART 8")
     assert len(runs) == 8 and {520, 550, 580} <= {round(run.x[1]) for run in runs if run.success}
+
+
+def test_the_runs_of_multistart_do_not_fall_back_on_one_start(replay):
+    x = np.linspace(0, 5, 30)
+    runs = replay({"x": x, "y": 3 * np.exp(-x) + noise(0.01, 30)}, "FIT y = a*b*exp(-k*x)", "MULTISTART 3")
+    assert len(runs) == 3 and not any("started again from" in run.message for run in runs)
 
 
 @pytest.mark.parametrize("seed", range(5))

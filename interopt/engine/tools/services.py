@@ -37,6 +37,10 @@ class _Traits(Traits):
         self.is_black_box = problem.gradient is None and problem.fit is None and not objective.has_chosen_step
 
     @property
+    def keeps_to_start(self) -> bool:
+        return self._objective.keeps_to_start
+
+    @property
     def is_costly(self) -> bool:
         return self.calls_left < math.inf or not isinstance(self._objective.evaluator.problem.code, PythonCode | None)
 

@@ -99,7 +99,8 @@ def _varied(sample: Sample, first: Vector, xs: Matrix, losses: Vector, count: in
     """Draws that lead to different minima, the best first and each taken most of the way; then the other draws."""
     xs = xs[np.argsort(losses, kind="stable")]
     # The very best draws mostly share a basin, so those that are followed come from all of the better half.
-    followed = np.unique(np.linspace(0, len(xs) // 2, min(_LEAST_FOLLOWED + _FOLLOWED_EACH * count, _MOST_FOLLOWED)).astype(np.intp))
+    number = min(_LEAST_FOLLOWED + _FOLLOWED_EACH * count, _MOST_FOLLOWED)
+    followed = np.unique(np.linspace(0, len(xs) // 2, number).astype(np.intp))
     ends, end_losses = sample.refined(np.vstack([first, xs[followed]]), 30)
     further = sample.refined(ends, 10)[1]
     known, leaders, repeats = [end_losses[0]], [], []
