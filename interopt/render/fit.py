@@ -78,6 +78,8 @@ class FitPicture:
         # The upper chart goes without the labels of its axis, and without the axis too where lines are scarce.
         dropped = 1 if height >= _ROOMY else 2
         lower_height = height - key_height if plot.has_only_residuals else max(height // 3, 5)
+        # Zero needs a row of its own in the middle, or the residuals would seem to lean to one side.
+        lower_height -= 1 - lower_height % 2
         sizes = (
             (Axis.around(ys), max(height - lower_height - key_height + dropped, 4)),
             (

@@ -168,6 +168,8 @@ class Inspection(NamedTuple):
     is_best: bool = False
     is_running: bool = False
     outcome: str = ""
+    # Whether a finished fit's residuals speak against it.
+    is_doubted: bool = False
     # Under a budget, at the run's latest point: the calls spent and left, and the time to go.
     budget: str = ""
 

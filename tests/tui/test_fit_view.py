@@ -15,7 +15,7 @@ async def test_keys_read_a_row_leave_it_out_and_take_it_back():
     data()
     async with on_screen(must_replay=True) as screen:
         await screen.enter("DATA d.csv", "FIT y = a*x + b", "SOLVE", "PLOT FIT")
-        assert "WARNING: Row 7 lies far" in screen.text
+        assert "WARNING: Row 7 lies far" in screen.text and "minimum, doubtful fit" in screen.text
         await screen.press("delete")
         assert len(screen.run.problem.fit.rows) == 20
         await screen.press("right")
@@ -25,6 +25,7 @@ async def test_keys_read_a_row_leave_it_out_and_take_it_back():
         await screen.press("left", "left", "delete")
         await screen.until(lambda: len(screen.run.problem.fit.rows) == 19 and screen.run.state.termination)
         await screen.sees("left out; + takes it back")
+        assert "doubtful" not in screen.text
         assert screen.run.state.point.x == pytest.approx(np.polyfit(X[X != 7], Y[X != 7], 1))
         assert screen.run.start.x == pytest.approx(np.polyfit(X, Y, 1))
         await screen.press("delete", "plus")

@@ -28,14 +28,13 @@ def figures_of_merit(run: Run) -> Iterator[Display]:
     fit, found = run.problem.fit, run.goodness
     if fit is None or found is None:
         return
-    cells = []
     if not math.isnan(found.probability):
         name = "DEVIANCE" if fit.kind is LossKind.POISSON else "CHI²"
-        cells = [f"{name} = {number(run.row.f, 6)}", f"PROBABILITY = {_chance(found.probability)}".replace("= <", "<")]
+        yield Message(
+            f"{name} = {number(run.row.f, 6)}   PROBABILITY = {_chance(found.probability)}".replace("= <", "<")
+        )
     if math.isfinite(found.aic):
-        cells += [f"AIC = {_criterion(found.aic)}", f"BIC = {_criterion(found.bic)}"]
-    if cells:
-        yield Message("   ".join(cells))
+        yield Message(f"AIC = {_criterion(found.aic)}   BIC = {_criterion(found.bic)}")
     if fit.kind is LossKind.POISSON and math.isnan(found.probability) and found.rows > found.parameters:
         yield Message("Most rows expect fewer than 5 counts, so the deviance has no known probability.", Tone.HINT)
 

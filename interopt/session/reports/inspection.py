@@ -49,6 +49,7 @@ def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tup
         is_running=is_running,
         is_fit=run.problem.fit is not None,
         outcome=termination.verdict.outcome if termination and is_at_the_end and not is_running else "",
+        is_doubted=bool(termination and is_at_the_end and not is_running and run.goodness and run.goodness.is_doubted),
         budget=spent_and_left(run) if is_at_the_end else "",
     )
     if view is None:

@@ -30,12 +30,12 @@ def figures(shown: Inspection, width: int) -> TextLine:
     row = shown.row
     if row is None:
         return [("not started", MUTED)]
-    tone = Tone.GOOD if shown.outcome == Outcome.MINIMUM else Tone.WARNING
+    tone = Tone.GOOD if shown.outcome == Outcome.MINIMUM and not shown.is_doubted else Tone.WARNING
     is_now, is_nudged = shown.look.iteration is None, bool(shown.look.moves)
     place = f"iteration {row.iteration}" + f" of {shown.last_iteration}" * (not is_now)
     is_free = not (shown.constraints or shown.held or (shown.bounds and shown.bounds.exist))
     spans = {
-        "outcome": (shown.outcome, STYLES[tone]),
+        "outcome": (shown.outcome + ", doubtful fit" * shown.is_doubted, STYLES[tone]),
         "place": (f"nudged from {place}" if is_nudged else place, "bold" if is_now and not is_nudged else CURSOR),
         "cost": ("" if is_nudged else shown.budget or counted(row.evaluations, "evaluation"), ""),
         "f": (f"f {number(row.f, 8 if width > 70 else 6)}" if math.isfinite(row.f) else "no value of f", "bold"),

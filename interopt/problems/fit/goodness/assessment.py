@@ -162,7 +162,7 @@ class _Residuals:
             columns |= fit.inputs
         found = []
         for name, values in list(columns.items())[:_MOST_COLUMNS]:
-            order = np.argsort(values, kind="stable")
+            order = np.argsort(values)
             order = order[np.argsort(fit.groups.codes[order], kind="stable")] if fit.groups else order
             found.append((name, values, order))
         return found
