@@ -287,3 +287,11 @@ def test_exported_text_stays_text(mixed):
     replay("DATA d.csv; FIT LIKELIHOOD log(gauss(x, m, 1)); SOLVE; EXPORT FIT b.csv")
     assert [row["side"] for row in rows_of("a.csv")[:4]] == ["left", "far right", "left", "'=cmd"]
     assert float(rows_of("b.csv")[0]["log-likelihood"]) == pytest.approx(-(3.5**2 + math.log(2 * math.pi)) / 2)
+
+
+def test_a_voigt_fit_does_not_crawl_where_its_best_sigma_is_zero():
+    t = np.linspace(-10, 10, 200)
+    table(t=t, y=9 * stats.cauchy.pdf(t, 1, 0.7) + 1 + np.random.default_rng(3).normal(0, 0.05, 200))
+    run = solved("y = a*voigt(t, m, s, w) + b", "SET MXITER=100; ")
+    assert run["f"] == pytest.approx(solved("y = a*lorentz(t, m, w) + b")["f"], rel=1e-9)
+    assert run["iterations"] < 50

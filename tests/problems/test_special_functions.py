@@ -38,8 +38,8 @@ CASES = {
     "log(3*gauss(a, b, c)/2)": (lambda a, b, c: stats.norm.logpdf(a, b, c) + math.log(1.5), [[90, 0.3, 0.5]]),
     "lorentz(a, b, c)": (lambda a, b, c: stats.cauchy.pdf(a, b, c), [[1, 0.3, 2], [-1, 0.3, 0.5]]),
     "voigt(a, b, c, d)": (
-        lambda a, b, c, d: special.voigt_profile(a - b, abs(c), abs(d)),
-        [[1, 0.3, 2, 0.5], [9.8, 0.1, 1, 0.2], [10.1, 0.1, 1, 0.2], [500, 3, -1, -2], [1, 0.5, 0.1, 3]],
+        lambda a, b, c, d: special.voigt_profile(a - b, abs(c), d),
+        [[1, 0.3, 2, 0.5], [9.8, 0.1, 1, 0.2], [10.1, 0.1, 1, 0.2], [500, 3, -1, 2], [1, 0.5, 0.1, 3]],
     ),
 }
 
@@ -88,7 +88,7 @@ def test_line_shapes_have_unit_area(text):
 
 
 def test_a_negative_width_is_undefined():
-    for text in ("gauss(1, 0, s)", "log(gauss(1, 0, s))", "lorentz(1, 0, s)"):
+    for text in ("gauss(1, 0, s)", "log(gauss(1, 0, s))", "lorentz(1, 0, s)", "voigt(1, 0, 1, s)"):
         assert math.isnan(derivatives(text, -1)[0])
 
 
@@ -107,3 +107,9 @@ def test_a_new_name_is_a_function_only_before_a_parenthesis():
     run = last_run("LET sign = 2; MINIMIZE (gamma - gamma(4))^2 + (floor - sign)^2; SOLVE")
     assert run["x"] == pytest.approx([2, 6])
     assert "order n of besselj" in replay("MINIMIZE besselj(n, x)").err
+
+
+def test_voigt_has_no_kink_where_gamma_is_zero():
+    value, slope, _ = derivatives("voigt(1, 0, 1, g)", -0.1)
+    assert value == pytest.approx(special.wofz((1 - 0.1j) / 2**0.5).real / (2 * math.pi) ** 0.5)
+    assert derivatives("voigt(1, 0, 1, g)", -0.1 + 1e-7)[0] - value == pytest.approx(1e-7 * slope[0], rel=1e-5)

@@ -11,12 +11,14 @@ from interopt.methods.beliefs import Ellipsoid, Shape, Trials
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
-from interopt.methods.tools import Residuals, Tools, Traits
+from interopt.methods.tools import Hessians, Residuals, Tools, Traits
 from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
 from interopt.numerics.quadratic_program import model_step
 
 FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of the scaled parameters", 0)
 _MOST_TRIES = 60
+# A damped step that gains less than this share of f is crawling near a minimum, for want of the residuals' curvature.
+_CRAWLING_GAIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,25 @@ class _Model:
         return -float(change @ (2 * self._residuals + change))
 
 
+def _after_newton_step(point: Point, tools: Tools) -> Point:
+    """The point after a step with the whole Hessian, if that is lower.
+
+    Linearized residuals cannot see the minimum of a parameter that enters by its square and is best at 0.
+    """
+    if not tools.use(Traits).has_exact_gradient:
+        return point
+    point = tools.with_gradient(point)
+    is_inside = (point.x > tools.bounds.lower) & (point.x < tools.bounds.upper)
+    hessian, move = tools.use(Hessians).at(point)[np.ix_(is_inside, is_inside)], np.zeros(len(point.x))
+    try:
+        root = np.linalg.cholesky(hessian)
+        move[is_inside] = np.linalg.solve(root.T, np.linalg.solve(root, -point.g[is_inside]))
+    except np.linalg.LinAlgError:
+        return point
+    trial = tools.at(tools.bounds.clip(point.x + move)) if all_finite(move) else point
+    return trial if trial.f < point.f else point
+
+
 class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     """For FIT. It steps to the minimum of the linearized residuals within a trust region, which shrinks when f
     disappoints and grows when it does not. Parameters are scaled by the lengths of their columns in the Jacobian.
@@ -80,7 +101,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     name = "LM"
     summary = "Levenberg-Marquardt, for fits"
     parameters = (TOLERANCE, FIRST_RADIUS)
-    needs = (Traits, Residuals)
+    needs = (Traits, Residuals, Hessians)
     uses_line_search = False
     keeps_matrix = True
     needs_fit = True
@@ -118,6 +139,8 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
             elif ratio > 0.75 or not damping:
                 radius = 2 * length if damping else max(radius / 2, 2 * length)
             if ratio > 1e-4:
+                if damping and old.f - new.f < _CRAWLING_GAIN * abs(old.f):
+                    new = _after_newton_step(new, tools)
                 tolerance = tools.value_of(TOLERANCE)
                 is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
                 unconfirmed_step = length if is_unconfirmed else math.inf

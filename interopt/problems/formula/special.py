@@ -77,7 +77,7 @@ _BESSEL = Operation(_scipy("jv"), (None, lambda y, n, u: (besselj(n - ONE, u) - 
 
 # A negative width has no line shape, or a likelihood would have a false minimum in the mirror.
 _WIDTH = Operation(lambda u: np.where(u < 0, np.nan, u)[()], (lambda y, u: ONE,))
-# Either width of a Voigt profile may well be 0, so each counts by its size. Unlike abs, this has a slope at 0.
+# A Voigt profile's sigma may well be 0, and the profile is even in it. Unlike abs, this has a slope at 0.
 _SIDE = Operation(lambda u: np.where(u < 0, -1.0, 1.0)[()], (None,))
 _SIZE = Operation(abs, (lambda y, u: apply(_SIDE, u),))
 
@@ -99,7 +99,7 @@ def lorentz(x: Node, centre: Node, half_width: Node) -> Node:
 
 
 def voigt(x: Node, centre: Node, sigma: Node, half_width: Node) -> Node:
-    return apply(_voigt(0, 0), x - centre, apply(_SIZE, sigma), apply(_SIZE, half_width))
+    return apply(_voigt(0, 0), x - centre, apply(_SIZE, sigma), half_width)
 
 
 @cache
@@ -111,9 +111,11 @@ def _voigt(order: int, turns: int) -> Operation:
     """
 
     def compute(offset: Value, sigma: Value, gamma: Value) -> Value:
-        if not order:
+        if not order and np.all(gamma >= 0):
             return _scipy("voigt_profile")(offset, sigma, gamma)
-        return (1j**turns * _complex_profile(order, *np.broadcast_arrays(offset + 1j * gamma, sigma))).real[()]
+        values = 1j**turns * _complex_profile(order, *np.broadcast_arrays(offset + 1j * gamma, sigma))
+        # It goes on smoothly a little below gamma = 0, where noise may put the best fit of a Gaussian line.
+        return np.where(gamma < -sigma / 2, np.nan, values.real)[()]
 
     return Operation(
         compute,
@@ -134,7 +136,7 @@ def _complex_profile(order: int, place: Value, sigma: Value) -> Value:
     derivative = 1j * _TWO_OVER_ROOT_PI - 2 * z * lower
     for k in range(1, order):
         lower, derivative = derivative, -2 * (z * derivative + k * lower)
-    values[is_near] = derivative / unit[is_near] ** (order + 1) / math.sqrt(math.pi)
+    values[is_near] = (derivative if order else lower) / unit[is_near] ** (order + 1) / math.sqrt(math.pi)
     far = place[~is_near]
     series = [math.factorial(2 * k + order) / (math.factorial(k) * 2.0**k) for k in range(20, -1, -1)]
     values[~is_near] = -1j / math.pi * np.polyval(series, (sigma[~is_near] / far) ** 2) * (-1 / far) ** (order + 1)

@@ -9,7 +9,7 @@ from interopt.methods import METHODS
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
 from interopt.problems import catalogue
-from interopt.problems.formula.functions import FUNCTIONS
+from interopt.problems.formula.functions import RESERVED_FUNCTIONS
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CONDITION_NAMES, STOPPING_NAMES, find_name
 from interopt.session.dialogue.syntax import COMMANDS, Command, Group, command, warn_of_unused
@@ -38,10 +38,14 @@ OUTCOMES = (
 _FORMULAS = (
     ("+ - * / ^ **", "-x^2 is -(x^2). A product needs its *."),
     ("1  .5  1e-3", "Numbers, also 1.D-3 and pi."),
-    ("sqrt(x)", " ".join(name for name in FUNCTIONS if name != "if")),
+    ("sqrt(x)", " ".join(name for name in RESERVED_FUNCTIONS if name != "if")),
+    ("gamma(x)", "erfc erfcx gamma lgamma expm1 log1p log2 asinh acosh atanh hypot sign floor round besselj(n, x)"),
+    ("gauss(x, mu, s)", "Also lorentz(x, mu, g) and voigt(x, mu, s, g). Each has area 1, and g is a half width."),
     ("if(a < b, u, v)", "u where the comparison holds, else v."),
     ("sum(t, k, 1, 9)", "t added up for k from 1 to 9. x[k+1] picks a variable: x[3] is x3."),
-    ("other names", "Variables, in natural order: x2 before x10."),
+    ("model(t, a, k)", "A function of your own, after USE model.py."),
+    ("a[trace]", "In FIT, a parameter for each value of that column: a_1, a_left."),
+    ("other names", "Variables, in natural order: x2 before x10. Without a ( after it, gamma is one too."),
 )
 _PYTHON = (
     ("f(x)", "The objective; x is a fresh float array. Loading the file runs it."),
