@@ -76,6 +76,8 @@ class Workspace(Screen[None]):
         # What was typed at the welcome screen, to be offered again if it is refused.
         self._typed_problem = ""
         self._last_tab = Tab.PROGRESS
+        # While the session draws a tab's view, how often Shift+Tab has been pressed since; otherwise None.
+        self._tabs_ahead: int | None = None
         self._label_length = 0
         self._tour: tour.Tour | None = None
         self._bars = {name: Lines(name) for name in ("title", "tour", "hint", "question", "footer")}
@@ -143,6 +145,9 @@ class Workspace(Screen[None]):
                 self.inspector.catch_up()
             if panes.view is panes.runs:
                 self.inspector.list_runs()
+            ahead, self._tabs_ahead = self._tabs_ahead, None
+            for _ in range(ahead or 0):
+                self.next_tab()
 
     @property
     def _is_reply_squeezed(self) -> bool:
@@ -211,12 +216,16 @@ class Workspace(Screen[None]):
             return
         self._last_tab, self.variables.has_keys = tab, False
         if line := self.panes.pick(tab):
+            self._tabs_ahead = 0
             self.enter(line)
         elif tab is Tab.RUNS:
             self.inspector.list_runs()
         self.rearrange()
 
     def next_tab(self) -> None:
+        if self._tabs_ahead is not None:
+            self._tabs_ahead += 1
+            return
         # A picture that was declined, as a costly one may be, must not bar the way to those after it.
         is_declined = self.question is not None and self.question.asks is Asks.ANSWER
         place = VIEW_TABS.index(self._last_tab if is_declined else self.panes.tab or self._last_tab) + 1

@@ -1,5 +1,7 @@
 """One view at a time, on a screen of 80 by 24."""
 
+from pathlib import Path
+
 from screen import on_screen
 
 
@@ -19,3 +21,14 @@ async def test_a_map_that_was_open_before_a_comparison_shows_its_runs():
         await screen.enter("CONTOUR", "COMPARE BFGS, NEWTON")
         await screen.click_on("Map")
         assert [run.label for run in screen.workspace.panes.view.figure().runs] == ["BFGS", "NEWTON"]
+
+
+async def test_shift_tab_pressed_faster_than_the_views_come_skips_and_repeats_none():
+    async with on_screen("rosenbrock") as screen:
+        await screen.enter("STEP")
+        for _ in range(4):
+            screen.workspace.next_tab()
+        await screen.settle()
+        assert screen.workspace.panes.tab == "Runs"
+        await screen.enter("SAVE s.opt")
+    assert [line.split()[0] for line in Path("s.opt").read_text().splitlines()[-3:]] == ["CONTOUR", "SLICE", "TABLE"]

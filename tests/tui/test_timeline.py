@@ -118,6 +118,7 @@ async def test_runs_are_picked_ticked_and_gone_on_from():
         await screen.enter("LOAD wood", "STEP")
         await screen.click_on("Runs")
         await screen.press("home", "enter")
+        assert "an earlier problem" in screen.text.splitlines()[0]
         assert "That run has other variables" in screen.text and len(runs) == 5
 
 

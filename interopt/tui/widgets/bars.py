@@ -17,6 +17,8 @@ def title_line(status: Status | None, shown: Inspection, width: int) -> TextLine
         right = f"looking at run {shown.run} · {shown.conditions}"
     room = max(width - len(right) - 14, 1)
     problem = shorten(printable(status.problem), room) if status else ""
+    if status and shown.look.run and shown.names != status.names:
+        problem = shorten("an earlier problem", room)
     return [(" interopt ", f"bold {ACCENT}"), (f" {problem:<{room}}  ", "bold"), (right, CURSOR * bool(shown.look.run))]
 
 
