@@ -166,7 +166,7 @@ class FitPicture:
     def _draw_lower(self, chart: Chart) -> None:
         plot = self.plot
         # In a few lines, only dots have the resolution to show a pattern.
-        is_tall = chart.rows > 5
+        is_tall = chart.rows >= 5
         chart.put(chart.row_of(0.0), 0, "┄" * chart.columns * is_tall, MUTED)
         if is_tall and not self._is_cloud:
             self._draw_rows(chart, plot.residuals, is_cloud=False)
