@@ -45,8 +45,7 @@ def likely_start(fit: Fit, bounds: Bounds, given: Mapping[str, float] | None = N
     own = parameters_of(structure, 0)
     search = Search(sample_of(structure, np.arange(len(fit.rows)), free, bounds), x[own], random)
     found, best = x.copy(), search.best()
-    sample = search.many if len(search.many.rows) < 5 * len(search.few.rows) else search.few
-    best = conventional(sample, best)
+    best = conventional(search.few, best)
     found[own] = rounded(search.many, search.many.solved(best[None])[0][0])
     return _defined(structure, found, x, free, bounds)
 

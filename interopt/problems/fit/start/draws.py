@@ -24,6 +24,8 @@ _BLIND, _OPPOSITE = 0.08, 0.2
 _GUIDED = 0.75
 # What a model's frequency may be, as a multiple of a peak's: sin² doubles it, and a harmonic may be the strongest.
 _MULTIPLES = (1, 1, 1, 1, 1, 1, 1 / 2, 1 / 2, 1 / 3, 2)
+# The share of frequencies that are made of two peaks, in a model with several tones.
+_MIXED = 0.3
 
 
 class Clues(NamedTuple):
@@ -226,8 +228,14 @@ class _Drawing:
             advances = self._sizes(1, max(min(periodogram.limit, 300), 2))
             if peaks := self._clues.peaks.get(tone):
                 weights = np.array([peak.score + 1e-9 for peak in peaks])
-                chosen = random.choice([peak.advance for peak in peaks], self._count, p=weights / weights.sum())
-                chosen = chosen * random.choice(_MULTIPLES, self._count) + random.normal(size=self._count) / 2
+                one, other = random.choice(
+                    [peak.advance for peak in peaks], (2, self._count), p=weights / weights.sum()
+                )
+                # A product of two tones has its peaks at their sum and their difference.
+                mixed = np.abs(one + random.choice([-1, 1], self._count) * other) / 2
+                is_mixed = self._chance(_MIXED * (len(self._clues.periodograms) > 1))
+                chosen = np.where(is_mixed, mixed, one * random.choice(_MULTIPLES, self._count))
+                chosen += random.normal(size=self._count) / 2
                 advances = np.where(self._chance(_GUIDED), chosen, advances)
             ends = self._clues.rows[periodogram.ends]
 

@@ -14,7 +14,7 @@ from interopt.problems.fit.statement import LossKind
 _FEW_ROWS, _MANY_ROWS = 160, 1500
 _ROWS_OF_A_BUMP = 16
 # A model without a location or a tone has no narrow feature, so this many rows tell all.
-_MOST_ROWS_IF_SMOOTH = 20_000
+_MOST_ROWS_IF_SMOOTH = 5000
 # The draws for so many variables, or more.
 _DRAWS = {0: 1, 1: 120, 2: 400, 3: 800, 4: 1200}
 # The formula may leave a choice of which variable sets a scale, so draws are made in so many batches.
