@@ -124,7 +124,7 @@ def test_from_an_infeasible_start_each_call_is_f_and_the_constraints_at_one_poin
     calls, result = calls_of(
         lambda x: printed(x[0] * x[3] * x[:3].sum() + x[2]),
         [1, 5, 5, 1],
-        15,
+        25,
         bounds=[(1, 5)] * 4,
         constraints=constraints,
     )
