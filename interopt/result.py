@@ -109,6 +109,8 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
     )
     if found := run.uncertainty:
         result.update(errors=found.errors, **{"dof": found.degrees_of_freedom} if run.is_fit else {})
+    if merits := run.goodness:
+        result.update(aic=merits.aic, bic=merits.bic)
     if outputs := run.outputs:
         result["outputs"] = dict(outputs.values)
     result.update(estimate_fields(run))

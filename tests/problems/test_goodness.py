@@ -7,6 +7,8 @@ from misfits import assessed, right_fits, wrong_fits
 from scipy import stats
 from support import exported, interopt, last_run, replay, write
 
+from interopt import replay as replay_in_python
+
 X = np.arange(1.0, 31)
 NOISE = np.random.default_rng(5).normal(size=30)
 LINE = "DATA d.csv; FIT y = a*x + b"
@@ -31,6 +33,8 @@ def test_the_criteria_of_least_squares_are_lmfits(clause, sigma):
     )
     assert (run["aic"], run["bic"]) == pytest.approx((misfit + 4, misfit + 2 * math.log(30)))
     assert "WARNING" not in run["message"]
+    [result] = replay_in_python("script.opt")
+    assert (result.aic, result.bic) == (run["aic"], run["bic"])
 
 
 def test_a_fixed_or_tied_parameter_is_not_counted():

@@ -61,9 +61,8 @@ class _SmallPlotsView(_LinesView):
         """One row of plots."""
         raise NotImplementedError
 
-    def plots(self, count: int, key: list[TextLine]) -> list[TextLine]:
-        width, height = self.size.width, self.size.height - len(key)
-        across = slices.plots_across(count, width)
+    def plots(self, count: int, across: int, key: list[TextLine]) -> list[TextLine]:
+        height = self.size.height - len(key)
         rows = math.ceil(count / across)
         in_view = max(1, min(rows, height // slices.LOWEST))
         self._top = max(min(self._top, rows - in_view), 0)
@@ -89,7 +88,8 @@ class SlicesView(_SmallPlotsView):
         return slices.side_by_side(self._slices.slices[chosen], across, self.size.width, height)
 
     def lines(self) -> list[TextLine]:
-        return self.plots(len(self._slices.slices), [slices.KEY])
+        count = len(self._slices.slices)
+        return self.plots(count, slices.plots_across(count, self.size.width), [slices.KEY])
 
 
 class ProfilesView(_SmallPlotsView):
@@ -108,7 +108,8 @@ class ProfilesView(_SmallPlotsView):
         return profiles.side_by_side(self._profiles, self._profiles.curves[chosen], across, self.size.width, height)
 
     def lines(self) -> list[TextLine]:
-        return self.plots(len(self._profiles.curves), profiles.key(self._profiles, self.size.width))
+        count, width = len(self._profiles.curves), self.size.width
+        return self.plots(count, profiles.plots_across(count, width), profiles.key(self._profiles, width))
 
 
 class SliceView(ChartView):
