@@ -146,7 +146,7 @@ def profile_table(run: Run, indices: list[int]) -> Grid:
         name, value = run.problem.names[index], float(estimates.x[index])
         sides = estimates.profiles[name]
         reaches = [
-            (sign + number(abs(side.value - value), 4)) * math.isfinite(side.value)
+            (sign * (side.value != value) + number(abs(side.value - value), 4)) * math.isfinite(side.value)
             for sign, side in zip("-+", sides, strict=True)
         ]
         rows.append([name, number(value, 8), *reaches, *(side_text(side, value) for side in sides)])
