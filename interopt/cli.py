@@ -19,9 +19,9 @@ from interopt.frontends import converse, new_session, resume
 from interopt.methods.verdict import Outcome
 from interopt.problems.code import Measurement
 from interopt.problems.command_line import quoted
-from interopt.render.console import ConsolePort, Printer, handling_signals
-from interopt.render.streams import prepare_streams
-from interopt.session.commands.manual import help_on
+from interopt.render.terminal.console import ConsolePort, Printer, handling_signals
+from interopt.render.terminal.streams import prepare_streams
+from interopt.session.commands.inspecting.manual import help_on
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue.dialogue import ScriptRefused
 from interopt.session.dialogue.port import EndJob
@@ -149,8 +149,8 @@ def _equipped(session: Session, options: argparse.Namespace) -> Iterator[None]:
         if options.job or options.verb is None:
             session.keep_job(options.job)
         if options.workers or options.dask is not None:
-            from interopt.engine.evaluation.cluster import Cluster
-            from interopt.engine.evaluation.workers import LocalWorkers
+            from interopt.engine.evaluation.external.cluster import Cluster
+            from interopt.engine.evaluation.external.workers import LocalWorkers
 
             session.job.resources.workers = LocalWorkers(options.workers) if options.workers else Cluster(options.dask)
         yield

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from interopt.imports import quick_imports
-from interopt.render.console import ConsolePort, Printer, handling_signals
+from interopt.render.terminal.console import ConsolePort, Printer, handling_signals
 from interopt.session.session import Session
 
 

@@ -9,7 +9,7 @@ from interopt.methods import METHODS
 from interopt.methods.base import Handles
 from interopt.methods.linesearch import LINE_SEARCHES
 from interopt.methods.parameters import as_text
-from interopt.session.commands.manual import STOP_CODES
+from interopt.session.commands.inspecting.manual import STOP_CODES
 from interopt.session.dialogue.conditions import GENERAL_PARAMETERS
 from interopt.session.dialogue.syntax import COMMANDS, Group
 from interopt.session.search_display import KEYS

@@ -6,9 +6,9 @@ from functools import partial
 
 from interopt.engine import stops
 from interopt.engine.compatibility import check_compatible
+from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
 from interopt.engine.history import History
 from interopt.engine.monitors import LongRunMonitor
-from interopt.engine.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import FIRST_REACH, MOST_RECENT, RunState
 from interopt.engine.stops import Stop, Termination
 from interopt.engine.termination import Terminator

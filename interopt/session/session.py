@@ -19,8 +19,8 @@ from interopt.problems.draft import Draft
 from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session.autosave import Autosaver
-from interopt.session.commands.debugging import check_breakpoints
-from interopt.session.commands.looking import plot_fit
+from interopt.session.commands.inspecting.debugging import check_breakpoints
+from interopt.session.commands.inspecting.looking import plot_fit
 from interopt.session.commands.problem import load_problem
 from interopt.session.commands.starting import announce, ask_opening_questions
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue

@@ -15,7 +15,7 @@ from textual.binding import Binding, BindingType
 from textual.message import Message as Event
 
 from interopt.engine.evaluation.interrupts import Paused
-from interopt.render.signals import on_signals
+from interopt.render.terminal.signals import on_signals
 from interopt.session.displays import Message, Tone
 from interopt.session.session import Session
 from interopt.store.jobs import folder

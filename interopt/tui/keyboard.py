@@ -5,7 +5,7 @@ from typing import Protocol
 from textual import events
 
 from interopt.problems.numbers import is_number, to_float
-from interopt.session.commands.manual import help_on
+from interopt.session.commands.inspecting.manual import help_on
 from interopt.session.dialogue.port import Asks, Prompt
 from interopt.session.displays import NOW, Display, Echo
 from interopt.tui.guidance import SHORTCUTS

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType, SimpleNamespace
 
-from interopt.render.signals import ENDING_SIGNALS, Handler, on_signals
+from interopt.render.terminal.signals import ENDING_SIGNALS, Handler, on_signals
 
 _HANG_UP_POLL_MILLISECONDS = 1000
 

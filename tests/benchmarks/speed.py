@@ -22,8 +22,8 @@ import numpy as np
 import scipy.optimize
 
 import interopt
+from interopt.engine.evaluation.external.workers import LocalWorkers
 from interopt.engine.evaluation.resources import Resources
-from interopt.engine.evaluation.workers import LocalWorkers
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.problems.python_file import load_python, read_python_file

@@ -13,7 +13,7 @@ import pytest
 from processes import COMMAND, Terminal, is_alive, posix_only, program, run_command, wait_until
 from support import converse, interopt, last_run, replay, runs, without_extras, write
 
-from interopt.engine.evaluation.programs import last_number
+from interopt.engine.evaluation.external.programs import last_number
 from interopt.session.dialogue.port import SilentPort
 from interopt.session.session import Session
 

@@ -6,7 +6,7 @@ DEFERRED = {
     "matplotlib",
     "plotext",
     "scipy",
-    "interopt.engine.studies.profile",
+    "interopt.engine.studies.uncertainty.profile",
     "interopt.methods.trust.method",
     "interopt.problems.modules.loader",
 }

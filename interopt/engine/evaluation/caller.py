@@ -237,7 +237,7 @@ class Caller:
             with np.errstate(all="ignore"):
                 return answer_of(name, function, x)
         else:
-            from interopt.engine.evaluation.workers import evaluate_here
+            from interopt.engine.evaluation.external.workers import evaluate_here
 
             answer = evaluate_here(*arguments)
         self._cache.folders.add(answer)

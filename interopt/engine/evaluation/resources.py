@@ -12,7 +12,7 @@ from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
 
 if TYPE_CHECKING:
-    from interopt.engine.evaluation.workers import Workers
+    from interopt.engine.evaluation.external.workers import Workers
 
 
 def _nobody_to_ask(code: Measurement, x: Vector) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from interopt.engine.divergence import is_far
 from interopt.engine.evaluation.budget import BudgetSpent
-from interopt.engine.restoration import MARGINS, nearest_feasible
+from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
 from interopt.engine.run import Run
 from interopt.engine.stops import FEASIBILITY_TOLERANCE
 from interopt.methods.verdict import Outcome

@@ -8,7 +8,7 @@ import numpy as np
 
 from interopt.engine.derivatives.hessians import hessian
 from interopt.engine.evaluation.budget import as_points
-from interopt.engine.restoration import MARGINS, nearest_feasible
+from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import MOST_RECENT
 from interopt.engine.tools.objective import MethodObjective
 from interopt.methods.free_variables import FreeVariables

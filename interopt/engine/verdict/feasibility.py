@@ -3,7 +3,7 @@
 import numpy as np
 
 from interopt.engine.derivatives.differences import Derivatives, Differencing
-from interopt.engine.least_violation import FEASIBILITY_TOLERANCE, Finding, least_violation, tolerances
+from interopt.engine.feasibility.least_violation import FEASIBILITY_TOLERANCE, Finding, least_violation, tolerances
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import F_TOLERANCE, LOCAL, X_ROUNDING, X_TOLERANCE
 from interopt.methods.advice import Advice, Remedy

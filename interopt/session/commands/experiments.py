@@ -19,7 +19,7 @@ from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
 from interopt.methods.verdict import Outcome
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import exact, parse_integer, parse_number
-from interopt.session.commands.looking import plot_of
+from interopt.session.commands.inspecting.looking import plot_of
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO, find_name, method_named
 from interopt.session.dialogue.syntax import Group, command

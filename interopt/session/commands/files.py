@@ -7,7 +7,7 @@ from pathlib import Path
 from interopt.errors import UserError, shorten
 from interopt.problems.source import resolve, unquote
 from interopt.session.commands.fitting import current_fit
-from interopt.session.commands.looking import plot_of
+from interopt.session.commands.inspecting.looking import plot_of
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
@@ -121,7 +121,7 @@ def _fit_figure(session: Context) -> Drawable:
 
     if not profiles():
         # Imported here, since the order of imports is that of the commands in HELP.
-        from interopt.session.commands.uncertainty import show_profiles
+        from interopt.session.commands.inspecting.uncertainty import show_profiles
 
         show_profiles(session, "", "PLOT FIT")
     if found := profiles():

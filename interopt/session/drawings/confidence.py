@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.engine.studies.held import HeldSolver
-from interopt.engine.studies.profile import Centre
-from interopt.engine.studies.region import region_border
+from interopt.engine.studies.uncertainty.held import HeldSolver
+from interopt.engine.studies.uncertainty.profile import Centre
+from interopt.engine.studies.uncertainty.region import region_border
 from interopt.engine.uncertainty.covariance import ONE_SIGMA, Uncertainty
 from interopt.engine.uncertainty.estimates import End, Side
 from interopt.methods.verdict import Outcome

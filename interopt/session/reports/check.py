@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from interopt.engine.derivatives.checking import MOST_CHECKED
-from interopt.engine.least_violation import FEASIBILITY_TOLERANCE
+from interopt.engine.feasibility.least_violation import FEASIBILITY_TOLERANCE
 from interopt.engine.run import Run
 from interopt.engine.studies.diagnosis import Diagnosis
 from interopt.engine.verdict.thresholds import MARGIN, SIGNIFICANT

@@ -6,7 +6,7 @@ from constraint_systems import BARELY_INFEASIBLE, INFEASIBLE, REGULAR, TOUCHING,
 from support import last_run
 
 from interopt import minimize
-from interopt.engine import least_violation
+from interopt.engine.feasibility import least_violation
 
 
 def trials(systems, rounds=1):

@@ -95,7 +95,7 @@ def plot_fit(session: Context) -> None:
         session.journal.add("PLOT FIT")
     else:
         # Imported here, since the order of imports is that of the commands in HELP.
-        from interopt.session.commands.uncertainty import show_profiles
+        from interopt.session.commands.inspecting.uncertainty import show_profiles
 
         show_profiles(session, "", "PLOT FIT")
 

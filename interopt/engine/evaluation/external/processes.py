@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from interopt.engine.evaluation import watchdog
+from interopt.engine.evaluation.external import watchdog
 
 # Out of reach of the terminal's Ctrl+C and of its closing.
 if sys.platform == "win32":

@@ -9,9 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from interopt.engine.evaluation.answers import Answer, Failure
+from interopt.engine.evaluation.external.workers import DIED, TRIES, Workers, evaluate_here
 from interopt.engine.evaluation.folders import remove_folder
 from interopt.engine.evaluation.interrupts import Paused
-from interopt.engine.evaluation.workers import DIED, TRIES, Workers, evaluate_here
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import PythonCode, Runnable, is_process

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.engine.studies.held import HeldSolver, QuadraticModel, predicted_starts
+from interopt.engine.studies.uncertainty.held import HeldSolver, QuadraticModel, predicted_starts
 from interopt.engine.uncertainty.covariance import Uncertainty
 from interopt.engine.uncertainty.estimates import End, HeldMinimum, Side
 from interopt.numerics.arrays import Matrix, Vector, norm

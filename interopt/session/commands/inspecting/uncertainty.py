@@ -22,7 +22,7 @@ from interopt.problems.formula.expression import Expression
 from interopt.problems.formula.parser import Formula, parse_list
 from interopt.problems.limits import MATRIX_VARIABLES
 from interopt.problems.numbers import INADMISSIBLE, parse_number
-from interopt.session.commands.views import is_allowed
+from interopt.session.commands.inspecting.views import is_allowed
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command, warn_of_unused
 from interopt.session.displays import Tone
@@ -30,7 +30,7 @@ from interopt.session.pictures import Profiles
 from interopt.session.reports import uncertainty as reports
 
 if TYPE_CHECKING:
-    from interopt.engine.studies.held import HeldSolver
+    from interopt.engine.studies.uncertainty.held import HeldSolver
 
 _LEVEL = re.compile(r"(?:^|(?<=[\s,]))([^\s,%]+)\s*%")
 # A level has a quantile between these per cents. Beyond the second, a double cannot tell it from 100.
@@ -236,8 +236,8 @@ def _followed(picture: Profiles, estimates: Estimates, run: Run) -> Profiles:
 
 def _follow_profiles(session: Context, run: Run, found: Uncertainty, indices: list[int]) -> "HeldSolver":
     """Follow each unfinished side. Every point is recorded at once, so that a pause loses none."""
-    from interopt.engine.studies.held import HeldSolver
-    from interopt.engine.studies.profile import Centre, Profile
+    from interopt.engine.studies.uncertainty.held import HeldSolver
+    from interopt.engine.studies.uncertainty.profile import Centre, Profile
 
     centre, names, lock = Centre.of(run, found), run.problem.names, threading.Lock()
     rise = found.interval_rise(run.estimates.profile_level)

@@ -15,8 +15,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from interopt.engine.evaluation import processes
 from interopt.engine.evaluation.answers import Failure
+from interopt.engine.evaluation.external import processes
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import FunctionError, shorten
 from interopt.numerics.arrays import Vector

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from interopt.engine.evaluation.answers import Answer, answer_of, functions_of
+from interopt.engine.evaluation.external.processes import ProcessTree
+from interopt.engine.evaluation.external.programs import run_program
+from interopt.engine.evaluation.external.simulators import run_simulator
 from interopt.engine.evaluation.interrupts import Paused
-from interopt.engine.evaluation.processes import ProcessTree
-from interopt.engine.evaluation.programs import run_program
-from interopt.engine.evaluation.simulators import run_simulator
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Program, PythonCode, Runnable, Simulator, is_process

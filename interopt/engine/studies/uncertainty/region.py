@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from interopt.engine.studies.held import HeldSolver
-from interopt.engine.studies.profile import Centre, Profile
+from interopt.engine.studies.uncertainty.held import HeldSolver
+from interopt.engine.studies.uncertainty.profile import Centre, Profile
 from interopt.engine.uncertainty.estimates import End, HeldMinimum, Side
 from interopt.numerics.arrays import Matrix, Vector
 

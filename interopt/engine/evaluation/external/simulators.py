@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from interopt.engine.evaluation.answers import Failure, Outputs, guarded
+from interopt.engine.evaluation.external.programs import is_full, last_lines, run_command, text_of, without_colours
 from interopt.engine.evaluation.folders import new_folder, remove_folder
-from interopt.engine.evaluation.programs import is_full, last_lines, run_command, text_of, without_colours
 from interopt.errors import FunctionError, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems import limits

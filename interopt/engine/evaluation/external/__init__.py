@@ -1,0 +1,1 @@
+"""Calls that run in other processes: programs, local workers and a cluster."""

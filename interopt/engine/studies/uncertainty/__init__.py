@@ -1,0 +1,1 @@
+"""Profiles and confidence regions, by solving again with one quantity held."""

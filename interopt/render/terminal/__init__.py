@@ -1,0 +1,1 @@
+"""The plain terminal: its port, its streams and its signals."""
