@@ -78,6 +78,7 @@ def test_an_evaluation_that_is_added_before_the_first_save_leaves_the_file_in_on
 
 def test_the_lines_keep_their_meaning(job):
     Path("elsewhere").mkdir()
+    write("data.csv", "a,b\n1,2\n")
     assert "holds your data" in converse("SAVE elsewhere/a.opt; EXPORT data.csv", "resume", job).out
     expected = MADE_BY.replace("data.csv", "../data.csv").replace("./sim", 'IN ".." ./sim')
     expected = expected.replace("NEW RUN 2; NEW RUN 3; ", "")

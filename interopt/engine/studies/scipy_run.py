@@ -25,12 +25,6 @@ class _LimitReached(Exception):
 
 
 def check_scipy_can_take(method: SciPyMethod, problem: Problem) -> None:
-    try:
-        import scipy  # noqa: F401
-    except ImportError:
-        raise UserError(
-            f'{method.name} needs the extra scipy. In the project\'s folder: pip install ".[scipy]"'
-        ) from None
     if problem.constraints and method.handles < Handles.EVERYTHING:
         raise UserError(f"{method.name} cannot take constraints. SCIPY:SLSQP can.")
     if problem.is_constrained and method.handles < Handles.BOUNDS:

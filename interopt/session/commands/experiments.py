@@ -59,7 +59,7 @@ def _choice_of(word: str) -> dict[str, Any]:
 def compare(session: Context, text: str) -> None:
     """Makes a run for each method from the current run's start, then overlays them and ranks them by outcome and f;
     those that reached the same minimum rank by their evaluations. Each has 5,000 iterations unless INITIAL sets MXITER,
-    and a method that needs a penalty lowers R as it goes. With the extra scipy, SCIPY:name runs one of SciPy's methods
+    and a method that needs a penalty lowers R as it goes. SCIPY:name runs one of SciPy's methods
     with its default settings, under our counts and our verdict. After a pause, the same command goes on.
     """
     from interopt.engine.studies.scipy_run import check_scipy_can_take
