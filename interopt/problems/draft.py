@@ -61,6 +61,8 @@ class Draft:
     used_files: tuple[UsedFile, ...] = ()
     # Only a formula can be the objective beside it.
     simulator: Simulator | None = None
+    # The scale that ROBUST estimated before the job was saved. An edit of the problem drops it.
+    saved_scale: float | None = field(default=None, init=False)
 
     @classmethod
     def of_python(cls, objective: OpaqueObjective) -> Draft:
@@ -139,11 +141,27 @@ class Draft:
         if self.table is None:
             raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
         fit = Fit(self.objective, self.definitions, self.table)
-        if fit.kind is LossKind.ROBUST and fit.statement.scale is None and fit.sigma is None:
+        if self.saved_scale:
+            fit.scale = self.saved_scale
+        elif self._estimates_scale:
             from interopt.problems.fit.scatter import estimate_scale
 
             estimate_scale(fit)
         return fit
+
+    @property
+    def _estimates_scale(self) -> bool:
+        given = self.objective
+        return isinstance(given, FitStatement) and given.kind is LossKind.ROBUST and not (given.scale or given.sigma)
+
+    @property
+    def estimated_scale(self) -> float | None:
+        """The scale of ROBUST, if it comes from the data. It is part of f, so a job keeps it."""
+        return (self.saved_scale or self._fit.scale) if self._estimates_scale else None
+
+    def with_saved_scale(self, scale: float | None) -> Draft:
+        """For a draft whose problem is not built yet."""
+        return self._with_same_problem(saved_scale=scale)
 
     def _opaque_problem(self, problem: Problem, relations: Iterable[Relation]) -> Problem:
         """The problem with the draft's sense and constraints. Its objective alone settles what the variables are."""

@@ -295,3 +295,11 @@ def test_a_voigt_fit_does_not_crawl_where_its_best_sigma_is_zero():
     run = solved("y = a*voigt(t, m, s, w) + b", "SET MXITER=100; ")
     assert run["f"] == pytest.approx(solved("y = a*lorentz(t, m, w) + b")["f"], rel=1e-9)
     assert run["iterations"] < 50
+
+
+def test_a_job_keeps_the_scale_that_robust_estimated(mixed, monkeypatch):
+    begun = "DATA d.csv; FIT y = a*x + b ROBUST; START 5, 5; CONDITION LM; STEP"
+    [whole] = exported(f"{begun}; SOLVE")
+    converse(begun, "--job", "a.job")
+    monkeypatch.setattr("interopt.problems.fit.scatter.estimate_scale", lambda fit: setattr(fit, "scale", 77.0))
+    assert exported("SOLVE", "resume", "a.job")[-1]["f"] == whole["f"]

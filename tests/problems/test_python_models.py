@@ -110,3 +110,8 @@ def test_it_is_saved_resumed_and_noticed_when_changed():
     write("model.py", MODEL.replace("values = a*", "values = 2*a*"))
     assert "has changed since" in " ".join(converse("RUNS", "resume", "a.job").out.split())
     assert exported("SOLVE", "resume", "a.job")[-1]["x"][0] == pytest.approx(2.5, rel=0.02)
+
+
+def test_problem_lists_the_used_file():
+    said = converse(f"{fitting('rough(t, k1, k2, a)')}; PROBLEM").out.split("PROBLEM")[-1]
+    assert f"USE{Path('model.py').resolve()}" in "".join(said.split())

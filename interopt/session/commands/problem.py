@@ -228,7 +228,7 @@ def _show_statement(session: Context, most: int) -> None:
     draft = session.job.draft
     if draft.title:
         session.say(draft.title, Tone.HEADING)
-    lines = list(draft.problem.statement)
+    lines = [*(f"USE {file.code.path}" for file in draft.used_files), *draft.problem.statement]
     if len(lines) > most:
         lines = [draft.problem.statement.objective_line, "PROBLEM shows the rest."]
     for line in lines:

@@ -61,6 +61,7 @@ def problem_record(draft: Draft) -> ProblemRecord:
         "start": dict(draft.start_by_name),
         "unplaced_start": draft.unplaced_start,
         "table": draft.table,
+        "robust_scale": draft.estimated_scale,
         "simulator": draft.simulator and _simulator_record(draft.simulator),
         "used": [{"path": str(file.code.path), "digest": file.code.digest.whole} for file in draft.used_files],
     }
@@ -140,4 +141,6 @@ def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -
     relations = tuple(parse_relation(text, functions) for text in record["relations"])
     simulator = loaded(code) if isinstance(code, Simulator) else None
     draft = replace(draft, simulator=simulator, definitions=definitions, objective=objective, relations=relations)
-    return replace(draft, start_by_name=record["start"], unplaced_start=record["unplaced_start"], table=record["table"])
+    start, unplaced_start = record["start"], record["unplaced_start"]
+    draft = replace(draft, start_by_name=start, unplaced_start=unplaced_start, table=record["table"])
+    return draft.with_saved_scale(record.get("robust_scale"))
