@@ -167,6 +167,9 @@ class Residuals(Protocol):
     def likely_start(self) -> Vector:
         """The start that the data suggest."""
 
+    def tidied(self, x: Vector) -> Vector:
+        """A point with the same curve, without the negative widths and whole turns that the run has picked up."""
+
 
 class PenaltyWeight(Protocol):
     """For a method that lowers the penalty's R as it goes."""

@@ -155,3 +155,18 @@ def test_the_clearest_bump_and_peak_are_the_planted_ones(seed):
     times, advance = random.uniform(0, 1, 400), random.uniform(30, 1500)
     found = Periodogram(times).peaks(np.sin(advance * times) + noise(0.5, 400, seed))[0]
     assert found.advance == pytest.approx(advance * np.ptp(times), abs=1)
+
+
+@pytest.mark.parametrize(("start", "width"), [("1, 4, 6", 1), ("1, 5, -2", -1)])
+def test_a_width_ends_with_the_sign_that_it_began_with(solve, start, width):
+    x = np.linspace(0, 10, 60)
+    data = {"x": x, "y": 3 * peak(x, 5, 1) + noise(0.03, 60)}
+    assert solve(data, "FIT y = a*exp(-(x - m)^2/(2*s^2))", f"START {start}") == near(a=3, m=5, s=width)
+
+
+@pytest.mark.parametrize(("start", "turns"), [(6.2, 0), (20, 3)])
+def test_a_phase_that_began_within_a_turn_ends_in_one(solve, start, turns):
+    x = np.linspace(0, 10, 60)
+    data = {"x": x, "y": 2 * np.sin(1.3 * x + 1) + noise(0.03, 60)}
+    found = solve(data, "FIT y = a*sin(w*x + p)", f"START a=1, p={start}, w=1.35")
+    assert found == near(a=2, p=1 + 2 * np.pi * turns, w=1.3)

@@ -130,6 +130,13 @@ class _Residuals(_Service, Residuals):
         assert problem.fit is not None
         return self._free.free_part(likely_start(problem.fit, problem.bounds))
 
+    def tidied(self, x: Vector) -> Vector:
+        from interopt.problems.fit.start import tidied
+
+        problem = self._evaluator.problem
+        assert problem.fit is not None
+        return self._free.free_part(tidied(problem.fit, problem.bounds, self._free.full_x(x), self._objective.origin.x))
+
 
 class _PenaltyWeight(_Service, PenaltyWeight):
     def gap(self, point: Point) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interopt.errors import counted
+from interopt.methods.advice import Note, NoteKind
 from interopt.methods.base import Progress
 from interopt.methods.beliefs import Ellipsoid, Shape, Trials
 from interopt.methods.parameters import Parameter
@@ -19,6 +20,8 @@ FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of t
 _MOST_TRIES = 60
 # A damped step that gains less than this share of f is crawling near a minimum, for want of the residuals' curvature.
 _CRAWLING_GAIN = 1e-6
+# At points with the same curve, rounding alone makes f differ, and by less than this share.
+_SAME_VALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,17 @@ def _after_newton_step(point: Point, tools: Tools) -> Point:
     return trial if trial.f < point.f else point
 
 
+def _tidied(point: Point, tools: Tools) -> Point:
+    """The point with the same curve whose widths and phases read as they did at the start."""
+    if len(point.constraints) or np.array_equal(x := tools.use(Residuals).tidied(point.x), point.x):
+        return point
+    other = tools.at(x)
+    if not other.f <= point.f + _SAME_VALUE * abs(point.f):
+        return point
+    tools.note(Note("LM changed signs or whole turns that leave the curve the same.", NoteKind.DECISION))
+    return other
+
+
 class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     """For FIT. It steps to the minimum of the linearized residuals within a trust region, which shrinks when f
     disappoints and grows when it does not. Parameters are scaled by the lengths of their columns in the Jacobian.
@@ -119,6 +133,10 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
         return {"DAMPING": state.damping}
 
     def step(self, state: MarquardtState, tools: Tools) -> MarquardtState:
+        state = self._stepped(state, tools)
+        return replace(state, point=_tidied(state.point, tools)) if state.is_settled else state
+
+    def _stepped(self, state: MarquardtState, tools: Tools) -> MarquardtState:
         old, radius = state.point, state.radius
         model = _Model(old, state.diagonal, tools)
         for _ in range(_MOST_TRIES if model.is_usable else 0):

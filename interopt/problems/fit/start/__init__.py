@@ -12,7 +12,7 @@ from interopt.problems.fit.start.groups import for_all_groups, grouped_start, pa
 from interopt.problems.fit.start.sample import Sample
 from interopt.problems.fit.start.search import Search
 from interopt.problems.fit.start.structure import Structure
-from interopt.problems.fit.start.symmetry import conventional, rounded
+from interopt.problems.fit.start.symmetry import conventional, rounded, without_strays
 from interopt.problems.fit.statement import LossKind
 
 _SEED = 1963
@@ -25,6 +25,8 @@ _DRAWN_EACH, _FOLLOWED_EACH = 30, 3
 _LEAST_FOLLOWED, _MOST_FOLLOWED = 80, 300
 # Points lead to the same minimum if their losses there differ by less than this share.
 _SAME_MINIMUM = 1e-3
+# So many rows of a group tell whether two points have the same curve.
+_ROWS_OF_A_CURVE = 500
 
 
 @np.errstate(all="ignore")
@@ -68,6 +70,21 @@ def _defined(structure: Structure, found: Vector, default: Vector, free: Mask, b
         if np.isfinite(values).any():
             return bounds.clip(candidates[int(np.where(np.isfinite(values), values, np.inf).argmin())])
     return found
+
+
+@np.errstate(all="ignore")
+def tidied(fit: Fit, bounds: Bounds, x: Vector, start: Vector) -> Vector:
+    """x without the changes of sign and the whole turns since the start, as far as they leave the curve the same."""
+    free = bounds.lower < bounds.upper
+    if not fit.is_exact or not (free & ~fit.linear).any() or (structure := Structure(fit)).size > _MOST_VARIABLES:
+        return x
+    if not structure.tones and not (~fit.linear & (x < 0) & (start > 0)).any():
+        return x
+    found = x.copy()
+    for rows in rows_by_group(structure) if fit.groups else [np.arange(len(fit.rows))]:
+        own, sample = parameters_of(structure, rows[0]), sample_of(structure, rows, free, bounds)
+        found[own] = without_strays(sample.on_rows(rows[:: 1 + len(rows) // _ROWS_OF_A_CURVE]), x[own], start[own])
+    return found if bounds.contain(found) else x
 
 
 @np.errstate(all="ignore")

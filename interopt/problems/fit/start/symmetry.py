@@ -18,6 +18,32 @@ _MOST_SIGNS = 5
 
 def conventional(sample: Sample, x: Vector) -> Vector:
     """An equivalent of x within the bounds, with few negative values, small phases, and like terms in rising order."""
+    x = _with_few_negatives(sample, x)
+    return _in_order(sample, _with_small_phases(sample, x, _turns(sample, x)))
+
+
+def without_strays(sample: Sample, x: Vector, start: Vector) -> Vector:
+    """An equivalent of x in which widths that began positive are so again, and phases that began in a turn are in one.
+
+    Terms keep their places, and what began negative may stay so, since the user may have meant it.
+    """
+    turns, found = _turns(sample, x), x
+    is_signed = sample.nonlinear.copy()
+    is_signed[list(turns)] = False
+    if (is_signed & (x < 0) & (start > 0)).any():
+        other = _with_few_negatives(sample, x)
+        if not (is_signed & (other > 0) & (x < 0) & (start < 0)).any():
+            # The linear variables were solved for on these rows alone, so only their signs are taken.
+            found = np.where(sample.linear, np.copysign(x, other), other)
+    strays = {
+        phase: turn
+        for phase, turn in turns.items()
+        if abs(start[phase]) <= abs(turn) and (abs(found[phase]) > abs(turn) or found[phase] != x[phase])
+    }
+    return _with_small_phases(sample, found, strays)
+
+
+def _with_few_negatives(sample: Sample, x: Vector) -> Vector:
     terms = [[each for each in term if sample.nonlinear[each]] for term in sample.structure.terms]
     # A sign may be shared between terms, as that of a frequency is between a sine and a cosine.
     for term in [*terms, np.flatnonzero(sample.nonlinear).tolist()]:
@@ -25,12 +51,16 @@ def conventional(sample: Sample, x: Vector) -> Vector:
             xs = _equivalents(sample, x, sample.solved(np.array(list(_reflections(sample, x, term))))[0])
             if len(xs) and (counts := _negatives(sample, xs)).min() < _negatives(sample, x[None])[0]:
                 x = xs[counts.argmin()]
-    for phase, turn in _turns(sample, x).items():
+    return x
+
+
+def _with_small_phases(sample: Sample, x: Vector, turns: dict[int, float]) -> Vector:
+    for phase, turn in turns.items():
         nearest = x[phase] - turn * np.round(x[phase] / turn)
         xs = np.tile(x, (3, 1))
         xs[:, phase] = nearest, nearest + abs(turn), nearest - abs(turn)
         x = next(iter(_equivalents(sample, x, xs)), x)
-    return _in_order(sample, x)
+    return x
 
 
 def _equivalents(sample: Sample, x: Vector, xs: Matrix) -> Matrix:
