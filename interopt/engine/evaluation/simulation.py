@@ -12,7 +12,7 @@ from interopt.engine.evaluation.evaluator import Counts, Evaluator
 from interopt.engine.evaluation.resources import Resources
 from interopt.errors import FunctionError, did_you_mean, listing
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, all_finite
+from interopt.numerics.arrays import EPSILON, Vector, all_finite
 from interopt.problems.constraint import UserFunction
 from interopt.problems.problem import Problem, Simulation
 
@@ -66,6 +66,33 @@ class SimulationEvaluator(Evaluator):
         if has_circled := self._repeats > _MOST_REPEATS * self.problem.size:
             self._repeats = 0
         return has_circled
+
+    def rounding(self, x: Vector, called: Sequence[Vector]) -> Vector | None:
+        """The standard deviations of f and each constraint at x, from the digits of the outputs there and at `called`.
+
+        A formula such as weight + 10*sag has more digits than either, so each output's error is carried through it.
+        """
+        from interopt.methods.trust.noise import resolution
+
+        names, cache = self._simulation.outputs, self.resources.cache
+        saved = [_saved_values(self._simulation, cache, each) for each in (x, *called)]
+        table = np.array([[values.get(name, math.nan) for name in names] for values in saved])
+        if not names or not all_finite(table):
+            return None
+        # An output that never changes, such as a count, is exact however few its digits.
+        gaps = resolution(table, table[:1])[0] * (np.ptp(table, axis=0) > 0)
+        if not (is_rounded := gaps > EPSILON * np.abs(table[0])).any():
+            return np.zeros(1 + len(self.rows.equality))
+        with np.errstate(all="ignore"):
+            here, *moved = (self._formulas(x, each) for each in (table[0], *(table[0] + np.diag(gaps)[is_rounded])))
+            changes = np.nan_to_num(np.array(moved) - here, posinf=0.0, neginf=0.0)
+        return np.asarray(np.hypot.reduce(changes, axis=0, initial=0.0) / math.sqrt(12))
+
+    def _formulas(self, x: Vector, outputs: Vector) -> Vector:
+        """f and the constraints' rows, had the simulator given these outputs at x."""
+        both = np.concatenate([x, outputs])
+        raw = np.array([np.ravel(each.function(both)) for each in self.problem.constraints], float).ravel()
+        return np.append(np.asarray(self.problem.objective(both), float), self.rows.values(raw))
 
     def _take_back(self, counts: Counts) -> None:
         super()._take_back(counts)

@@ -8,6 +8,7 @@ import numpy as np
 
 from interopt.engine.derivatives.hessians import hessian
 from interopt.engine.evaluation.budget import as_points
+from interopt.engine.evaluation.simulation import SimulationEvaluator
 from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
 from interopt.engine.run_state import MOST_RECENT
 from interopt.engine.tools.objective import MethodObjective
@@ -17,6 +18,9 @@ from interopt.methods.tools import Calls, Constraints, Hessians, PenaltyWeight, 
 from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.scales import variable_scales
 from interopt.problems.code import Measurement, PythonCode
+
+# So many of a simulator's latest calls have their digits counted.
+_WITNESSES = 8
 
 
 class _Service:
@@ -83,6 +87,11 @@ class _Calls(_Service, Calls):
         problem = self._evaluator.problem
         points = [*as_points(self._objective.known, problem.size), *self._evaluator.record.all_points()]
         return [self._free.for_method(each) for each in points if problem.bounds.contain(each.x)]
+
+    def rounding(self, x: Vector, called: Matrix) -> Vector | None:
+        if not isinstance(self._evaluator, SimulationEvaluator):
+            return None
+        return self._evaluator.rounding(self._free.full_x(x), [self._free.full_x(each) for each in called[-_WITNESSES:]])
 
     def measured_at(self) -> list[Vector]:
         return [self._free.free_part(x) for x, _ in self._measurements(None)]

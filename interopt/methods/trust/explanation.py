@@ -11,7 +11,7 @@ from interopt.numerics.arrays import EPSILON
 
 def noise_of_f(state: TrustState) -> float:
     """The standard deviation of f at the point, from rounding and noise; 0 if it has all its digits."""
-    error = float(noise.errors(state.outputs, state.noise, outputs_of(state.point)[None])[0, 0])
+    error = float(noise.errors(state, outputs_of(state.point)[None])[0, 0])
     return error if error > EPSILON * abs(state.point.f) else 0.0
 
 

@@ -43,7 +43,7 @@ class Models:
         zs = self.z(state.xs)
         self.used: Indices = np.argsort((zs * zs).sum(axis=1), kind="stable")[: count or points_wanted(state)]
         self.outputs = np.clip(state.outputs[self.used], -_LARGEST, _LARGEST)
-        errors = noise.errors(state.outputs, state.noise, self.outputs)
+        errors = noise.errors(state, self.outputs)
         self.base: Vector = self.outputs[0]
         self.errors: Vector = errors[0]
         changes = self.outputs - self.base

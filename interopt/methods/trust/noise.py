@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import EPSILON, Matrix, Vector
 
 # Values with more significant digits than this have not been printed and read back.
@@ -54,9 +55,12 @@ def resolution(outputs: Matrix, values: Matrix) -> Matrix:
     return np.where(is_single, _SINGLE_EPSILON * np.abs(values), spacing)
 
 
-def errors(outputs: Matrix, noise: Matrix, values: Matrix) -> Matrix:
+def errors(state: TrustState, values: Matrix) -> Matrix:
     """The standard deviation of each of `values`, from rounding and from noise."""
-    return np.asarray(np.hypot(resolution(outputs, values) / 12**0.5, np.hypot(noise[0], noise[1] * values)))
+    rounding = resolution(state.outputs, values) / 12**0.5
+    if state.rounding is not None:
+        rounding = np.maximum(rounding, state.rounding)
+    return np.asarray(np.hypot(rounding, np.hypot(state.noise[0], state.noise[1] * values)))
 
 
 def after_test(noise: Matrix, values: Vector, change: Vector, expected: Vector, error: Vector) -> Matrix:

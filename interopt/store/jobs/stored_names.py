@@ -174,7 +174,7 @@ STORED_CLASSES = (
         TrustState,
         _SELF_TERMINATING,
         "xs outputs failed axes radius length amplitudes noise weights checkpoint tested_radius setbacks idle_calls",
-        "is_measured purpose predicted achieved",
+        "is_measured purpose predicted achieved rounding",
     ),
     _stored(
         "AutoState",
