@@ -143,8 +143,8 @@ class Calls(Protocol):
     def known(self) -> list[Point]:
         """The run's latest calls, but none that was undone or made for a picture: a replay would not have those."""
 
-    def rounding(self, x: Vector, called: Matrix) -> Vector | None:
-        """For a simulator: the standard deviations of f and each constraint at x, from the digits that it printed."""
+    def rounding(self, x: Vector, called: Matrix) -> tuple[Vector, Vector] | None:
+        """For a simulator: the errors of f and each constraint at x, from its digits; and the spacing of its inputs."""
 
     def measured_at(self) -> list[Vector]:
         """Where a person has measured f, in the order given."""

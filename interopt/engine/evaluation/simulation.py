@@ -67,7 +67,7 @@ class SimulationEvaluator(Evaluator):
             self._repeats = 0
         return has_circled
 
-    def rounding(self, x: Vector, called: Sequence[Vector]) -> Vector | None:
+    def rounding(self, x: Vector, called: Sequence[Vector]) -> Vector:
         """The standard deviations of f and each constraint at x, from the digits of the outputs there and at `called`.
 
         A formula such as weight + 10*sag has more digits than either, so each output's error is carried through it.
@@ -77,10 +77,10 @@ class SimulationEvaluator(Evaluator):
         names, cache = self._simulation.outputs, self.resources.cache
         saved = [_saved_values(self._simulation, cache, each) for each in (x, *called)]
         table = np.array([[values.get(name, math.nan) for name in names] for values in saved])
-        if not names or not all_finite(table):
-            return None
-        # An output that never changes, such as a count, is exact however few its digits.
-        gaps = resolution(table, table[:1])[0] * (np.ptp(table, axis=0) > 0)
+        gaps = np.zeros(len(names))
+        if names and all_finite(table):
+            # An output that never changes, such as a count, is exact however few its digits.
+            gaps = resolution(table, table[:1])[0] * (np.ptp(table, axis=0) > 0)
         if not (is_rounded := gaps > EPSILON * np.abs(table[0])).any():
             return np.zeros(1 + len(self.rows.equality))
         with np.errstate(all="ignore"):

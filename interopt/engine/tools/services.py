@@ -88,10 +88,12 @@ class _Calls(_Service, Calls):
         points = [*as_points(self._objective.known, problem.size), *self._evaluator.record.all_points()]
         return [self._free.for_method(each) for each in points if problem.bounds.contain(each.x)]
 
-    def rounding(self, x: Vector, called: Matrix) -> Vector | None:
-        if not isinstance(self._evaluator, SimulationEvaluator):
+    def rounding(self, x: Vector, called: Matrix) -> tuple[Vector, Vector] | None:
+        evaluator, simulation, x = self._evaluator, self._evaluator.problem.simulation, self._free.full_x(x)
+        if simulation is None or not isinstance(evaluator, SimulationEvaluator):
             return None
-        return self._evaluator.rounding(self._free.full_x(x), [self._free.full_x(each) for each in called[-_WITNESSES:]])
+        printed = evaluator.rounding(x, [self._free.full_x(each) for each in called[-_WITNESSES:]])
+        return printed, self._free.free_part(simulation.spacing(x))
 
     def measured_at(self) -> list[Vector]:
         return [self._free.free_part(x) for x, _ in self._measurements(None)]

@@ -24,6 +24,8 @@ _RISE, _MISS = 50.0, 0.25
 # The prediction is tested so many times. One test corrects a curvature by the second factor at most, and if all are
 # within the third, the mixed terms are measured too.
 _ATTEMPTS, _MOST_CORRECTION, _NEARLY_RIGHT = 4, 1e3, 4.0
+# A call may fail by chance, so the move is then made a little shorter, and a little longer.
+_LENGTHS = (1.0, 0.98, 1.02)
 # As in the full verdict: the largest violation; and the gain that may be left without any noise, as a share of |f|
 # or of the run's gain.
 _FEASIBLE, _SHARE_OF_F, _SHARE_OF_GAIN = 1e-6, 1e-6, 1e-12
@@ -54,9 +56,12 @@ class _Tests:
 
     def _changes(self, zs: Matrix) -> Matrix:
         """Of each output, in units of the rise; NaN or infinity where a call fails."""
-        points = self._tools.at_each(list(self._tools.bounds.clip(self._models.x(zs)))) if len(zs) else []
-        self.count += len(zs)
-        outputs = np.array([outputs_of(each) for each in points]).reshape(len(zs), len(self._weights))
+        outputs = np.full((len(zs), len(self._weights)), math.inf)
+        for factor in _LENGTHS:
+            if (is_due := outputs[:, 0] == math.inf).any():
+                points = self._tools.at_each(list(self._tools.bounds.clip(self._models.x(factor * zs[is_due]))))
+                outputs[is_due] = [outputs_of(each) for each in points]
+                self.count += len(points)
         return (outputs - self._models.base) / self._rise
 
     def _along(self, directions: Matrix) -> Vector:

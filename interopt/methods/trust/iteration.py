@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.self_terminating import TOLERANCE, has_converged
-from interopt.methods.tools import Constraints, Tools
+from interopt.methods.tools import Calls, Constraints, Tools
 from interopt.methods.trust import design, noise
 from interopt.methods.trust.descent import descent, is_infeasible, merit_error, merits
 from interopt.methods.trust.learning import learnt
@@ -129,7 +129,17 @@ class Iteration:
             after = self._moved(after)
         is_setback = purpose == DESCENT and after.achieved > -math.inf and self._ratio(after) < _POOR
         setbacks = 0 if purpose == DESCENT and self._ratio(after) >= _POOR else state.setbacks + is_setback
-        return replace(after, radius=self._radius(after, norm(z) * models.length), setbacks=setbacks)
+        radius = self._radius(after, norm(z) * models.length)
+        return replace(after, radius=radius, setbacks=setbacks, rounding=self._rounding(after))
+
+    def _rounding(self, after: TrustState) -> Vector | None:
+        """Of a simulator's outputs, and of its input fields: no output can be set more finely than they allow."""
+        if (found := self._tools.use(Calls).rounding(after.point.x, after.xs)) is None:
+            return None
+        printed, spacing = found
+        steps = self._models.z(self._models.centre + np.diag(spacing))
+        changes = self._models.fit.gradients(np.zeros(len(spacing))) @ steps.T
+        return np.asarray(np.hypot(printed, np.hypot.reduce(changes, axis=1, initial=0.0) / 12**0.5))
 
     def _tested(self, after: TrustState, z: Vector, change: Vector) -> TrustState:
         models, zs = self._models, self._rim.zs

@@ -79,9 +79,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         if state.purpose in (START, DESIGN) and (xs := design.missing_axes(state, tools.bounds)):
             state = replace(state.with_calls(tools.at_each(xs)), purpose=DESIGN)
             return state if len(state.weights) else state.centred_on(int(state.outputs[:, 0].argmin()))
-        state = trimmed(Iteration(state, tools).next_state(tools.value_of(BATCH)))
-        rounding = tools.use(Calls).rounding(state.point.x, state.xs)
-        return state if rounding is None else replace(state, rounding=rounding)
+        return trimmed(Iteration(state, tools).next_state(tools.value_of(BATCH)))
 
     def progress(self, before: TrustState, after: TrustState) -> Progress:
         return Progress.SETTLED if after.is_settled else Progress.WORKING

@@ -35,7 +35,7 @@ class TrustState(SelfTerminatingState):
     checkpoint: Vector
     # Whether a person measures f.
     is_measured: bool = field(default=False, kw_only=True)
-    # Each output's standard deviation from the rounding of a simulator's numbers, which formulas of them do not show.
+    # Each output's standard deviation from the rounding of a simulator's inputs and outputs.
     rounding: Vector | None = field(default=None, kw_only=True)
     # The radius at the latest test for noise.
     tested_radius: float = field(default=math.inf, kw_only=True)
