@@ -79,7 +79,9 @@ class MapPicture:
         marks = MapMarks(chart, has_colour=has_colour)
         self._mark_borders(marks)
         marks.lines(contour_map)
-        self._mark_best(marks)
+        # A model's lowest point is mostly where it knows least.
+        if not contour_map.is_model:
+            self._mark_best(marks)
         marks.points(contour_map)
 
     @property

@@ -202,7 +202,7 @@ def legend(contour_map: Map, width: int, *, has_colour: bool) -> list[TextLine]:
     shown = [each for each in contour_map.overlays if (np.vstack(each.parts) != contour_map.path[-1]).any()]
     entries = [_overlay_entry(each, contour_map, has_colour) for each in shown] + _run_entries(contour_map)
     marks = [(START, "bold", "start")] * _share_a_start(contour_map) + [(HERE, "bold", "now")]
-    marks += [(BEST, "bold", "highest" if contour_map.maximize else "lowest")]
+    marks += [(BEST, "bold", "highest" if contour_map.maximize else "lowest")] * (not contour_map.is_model)
     marks += [(_DOTTED if has_colour else BORDER, f"bold {RED}", "border")] * bool(contour_map.borders)
     marks += [(EQUALITY, f"bold {RED}", "equality")] * bool(contour_map.equalities)
     marks += [(INFEASIBLE, "bold", "infeasible")] * bool(contour_map.infeasible.any())

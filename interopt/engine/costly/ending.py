@@ -14,6 +14,8 @@ from interopt.errors import counted
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
+from interopt.problems.code import Measurement
+from interopt.problems.problem import Problem
 
 
 def taken_up(state: RunState, tools: Toolbox) -> RunState:
@@ -42,10 +44,16 @@ def out_of_budget(latest: RunState, began: RunState, tools: Toolbox, history: Hi
     )
     budget = counted(tools.settings.budget, "call")
     stop = Stop(StopCode.EVALUATION_LIMIT, f"The budget of {budget} is spent.")
-    reason = (
-        f"The budget of {budget} ended the run before a minimum was shown. {_prospects(state, tools, history, cause)}"
-    )
+    reason = f"The budget of {budget} ended the run{_unshown(evaluator.problem)}. "
+    reason += _prospects(state, tools, history, cause)
     return state._replace(termination=Termination(stop, Verdict(Outcome.LIMIT, reason, Advice(Remedy.RAISE_BUDGET))))
+
+
+def _unshown(problem: Problem) -> str:
+    """Measurements never show a minimum, however many there are."""
+    if isinstance(problem.code, Measurement):
+        return ""
+    return f" before a {'maximum' if problem.maximize else 'minimum'} was shown"
 
 
 def _best_feasible(state: RunState, tools: Toolbox) -> Point:

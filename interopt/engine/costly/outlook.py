@@ -61,6 +61,8 @@ def trend(history: History, state: RunState, sign: float) -> str:
     if gain > total:
         # As on a penalty, or from an infeasible start: f had to rise first, so its gains are no guide.
         return "The method was still on its way, so more calls are likely to pay."
+    if not total:
+        return "No call so far has been better than the start."
     latest = counted(calls - earlier.evaluations, "evaluation")
     return f"{_whether(gain > _STILL_GAINING * total)}: the last {latest} gained {gain:.2g}, of {total:.2g} in all."
 

@@ -46,15 +46,28 @@ def dialled(xs: Matrix, state: TrustState, bounds: Bounds, marks: int = _MARKS) 
 
 
 def next_state(state: TrustState, tools: Tools, batch: int) -> TrustState:
-    wanted = 2 * len(state.point.x) + 3 - len(state.xs)
+    wanted = _design_left(state)
     if wanted > 0 and (xs := _untried(_design(state, tools), state)[: min(wanted, batch)]):
         return replace(state.with_calls(tools.at_each(xs)), purpose=DESIGN)
-    if state.purpose in (START, DESIGN):
-        levels = np.zeros_like(state.noise)
-        levels[0, 0] = _FIRST_NOISE * state.outputs[:, 0].std()
-        state = replace(state, noise=levels)
-        state = _refitted(state.centred_on(best_row(state.outputs, tools.use(Constraints).equality)), tools)
-    return _after_best_hopes(state, tools, batch)
+    return _after_best_hopes(_with_first_fit(state, tools), tools, batch)
+
+
+def fitted(state: TrustState, tools: Tools) -> TrustState:
+    """The state with its models as soon as the design is complete, which is an iteration before they are used."""
+    return _with_first_fit(state, tools) if state.is_measured and _design_left(state) <= 0 else state
+
+
+def _design_left(state: TrustState) -> int:
+    return 2 * len(state.point.x) + 3 - len(state.xs)
+
+
+def _with_first_fit(state: TrustState, tools: Tools) -> TrustState:
+    if state.purpose not in (START, DESIGN):
+        return state
+    levels = np.zeros_like(state.noise)
+    levels[0, 0] = _FIRST_NOISE * state.outputs[:, 0].std()
+    state = replace(state, noise=levels)
+    return _refitted(state.centred_on(best_row(state.outputs, tools.use(Constraints).equality)), tools)
 
 
 def _untried(xs: Matrix, state: TrustState) -> list[Vector]:

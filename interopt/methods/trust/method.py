@@ -98,6 +98,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
         return replace(state, point=point, radius=radius, is_settled=False, idle_calls=0)
 
     def outlook(self, state: TrustState, tools: Tools) -> Outlook | None:
+        state = experiment.fitted(state, tools)
         return outlook.outlook(_with_its_point(state), tools) if outlook.has_models(state) else None
 
     def has_fitted_point(self, state: TrustState) -> bool:

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from interopt.engine.settings import Settings
 from interopt.errors import UserError, listing
 from interopt.problems.code import Simulator
 from interopt.problems.simulators.simulator import default_start, with_command, with_reading, with_template
@@ -11,6 +12,7 @@ from interopt.problems.simulators.templates import fields_in, read_template
 from interopt.problems.source import resolve, unquote
 from interopt.session.commands.problem import tell_variables
 from interopt.session.context import Context
+from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
@@ -57,6 +59,15 @@ def simulator(session: Context, text: str) -> None:
     _adopt(session, stated)
     session.job.label = ""
     session.journal.add("SIMULATOR", stated.folder, f" {stated.text}", kind=LineKind.PROGRAM)
+    if _has_first_method(session):
+        session.job.configure(**CHOOSING_AUTO)
+        session.say("GO and STEP now use AUTO, which spares calls. CONDITION chooses another method.", Tone.HINT)
+
+
+def _has_first_method(session: Context) -> bool:
+    """Whether the method is still the one that a job begins with, whose fine differences would waste the calls."""
+    is_chosen = any(entry.text.startswith("CONDITION") or "MINTEC" in entry.text for entry in session.journal.entries)
+    return session.job.settings.method_name == Settings().method_name and not is_chosen
 
 
 @command(

@@ -24,7 +24,9 @@ CHOOSING_AUTO: dict[str, Any] = {"method_name": "AUTO", "line_search": None, "gr
 GENERAL_PARAMETERS = {
     "seed": Parameter("SEED", 0, "the seed of every random choice", lowest=0, highest=2**53),
     "target": Parameter("TARGET", NONE, "end a run as soon as f is this good"),
-    "timeout": Parameter("TIMEOUT", NONE, "the seconds that MINIMIZE COMMAND's program may take", lowest=0),
+    "timeout": Parameter(
+        "TIMEOUT", NONE, "the seconds that a call of a COMMAND or SIMULATOR program may take", lowest=0
+    ),
     "errordef": Parameter("ERRORDEF", NONE, "the rise of f that is one standard error, for ERRORS", lowest=0),
     "penalty_weight": Parameter("R", 1.0, "the weight of the penalty, on a constrained problem", lowest=0),
 }
