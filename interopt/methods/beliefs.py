@@ -19,6 +19,8 @@ class Points(NamedTuple):
 
     label: str
     xs: Matrix
+    # Whether f had no value at them.
+    are_failures: bool = False
 
 
 class Polytope(NamedTuple):

@@ -45,8 +45,9 @@ _PENS = {
     OverlayKind.SEARCH: _Pen("#ffff5f", ":"),
     OverlayKind.POINTS: _Pen("#7df9ff", VERTEX),
     OverlayKind.TRIALS: _Pen("#ffff5f", "×"),
+    OverlayKind.FAILURES: _Pen("#ff8787", "!"),
 }
-_MARKED = (OverlayKind.POINTS, OverlayKind.TRIALS)
+_MARKED = (OverlayKind.POINTS, OverlayKind.TRIALS, OverlayKind.FAILURES)
 
 
 class MapMarks:

@@ -56,6 +56,7 @@ class OverlayKind(Enum):
     # Separate points.
     POINTS = auto()
     TRIALS = auto()
+    FAILURES = auto()
 
 
 class Overlay(NamedTuple):

@@ -58,3 +58,13 @@ def test_an_experiment_that_ends_with_its_design_gives_the_fitted_best():
     text = converse("MAXIMIZE ASK t; SUBJECT TO 20 <= t <= 90; BUDGET 5; SOLVE; 5; 6; 7.2; 3; 4").out
     assert "The fitted best setting is t = " in text
     assert "was shown" not in text
+
+
+def test_a_models_map_marks_failed_calls_apart_and_stars_no_guess():
+    write(
+        "model.py",
+        BEAM.replace("    return", "    if d > 5:\n        return {'weight': None, 'stress': 1, 'sag': 1}\n    return"),
+    )
+    text = converse(f"SIMULATOR model.py:beam; {PROBLEM.format(250)}; START 2, 2; BUDGET 18; SOLVE; CONTOUR; MODEL").out
+    assert "! failed calls" in text and "▲ fitted points" in text
+    assert "* lowest" not in text

@@ -113,7 +113,7 @@ class Trust(SelfTerminatingMethod[TrustState]):
     def geometry(self, state: TrustState, tools: Tools) -> list[Shape]:
         state = _with_its_point(state)
         region = Ellipsoid("trust region", state.point.x, state.radius * state.axes)
-        failed: list[Shape] = [Points("failed calls", state.failed)] if len(state.failed) else []
+        failed: list[Shape] = [Points("failed calls", state.failed, are_failures=True)] if len(state.failed) else []
         return [region, Points("fitted points", state.xs[Models(state).used]), *failed]
 
     def explain(self, before: TrustState, after: TrustState, trials: Trials, tools: Tools) -> list[str]:

@@ -47,6 +47,7 @@ _PENS: dict[OverlayKind, dict[str, Any]] = {
     OverlayKind.SEARCH: {"color": GREEN, "linestyle": ":"},
     OverlayKind.POINTS: {"color": BLUE, "linestyle": "", "marker": "^"},
     OverlayKind.TRIALS: {"color": GREEN, "linestyle": "", "marker": "x", "markeredgewidth": 1.1},
+    OverlayKind.FAILURES: {"color": VERMILION, "linestyle": "", "marker": "v"},
 }
 
 

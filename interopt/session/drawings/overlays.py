@@ -58,14 +58,14 @@ def overlays(run: Run, variables: list[int], ranges: Sequence[tuple[float, float
 
 
 def _shows(kind: OverlayKind, part: Matrix) -> bool:
-    is_marked = kind in (OverlayKind.POINTS, OverlayKind.TRIALS)
+    is_marked = kind in (OverlayKind.POINTS, OverlayKind.TRIALS, OverlayKind.FAILURES)
     return len(part) > 0 and all_finite(part) and (is_marked or bool((part != part[0]).any()))
 
 
 def _projected(shape: Shape, projection: _Projection, sides: Vector) -> Overlay:
     match shape:
-        case Points(label, xs):
-            return Overlay(OverlayKind.POINTS, label, [projection.points(xs)])
+        case Points(label, xs, are_failures):
+            return Overlay(OverlayKind.FAILURES if are_failures else OverlayKind.POINTS, label, [projection.points(xs)])
         case Polytope(label, vertices):
             corners = projection.points(vertices)
             return Overlay(OverlayKind.OUTLINE, label, [convex_hull(corners)], corners)
