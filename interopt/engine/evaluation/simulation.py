@@ -91,8 +91,9 @@ class SimulationEvaluator(Evaluator):
     def _formulas(self, x: Vector, outputs: Vector) -> Vector:
         """f and the constraints' rows, had the simulator given these outputs at x."""
         both = np.concatenate([x, outputs])
-        raw = np.array([np.ravel(each.function(both)) for each in self.problem.constraints], float).ravel()
-        return np.append(np.asarray(self.problem.objective(both), float), self.rows.values(raw))
+        functions = [self.problem.objective, *(each.function for each in self.problem.constraints)]
+        raw = np.hstack([np.asarray(function(both), np.float64) for function in functions])
+        return np.append(raw[0], self.rows.values(raw[1:]))
 
     def _take_back(self, counts: Counts) -> None:
         super()._take_back(counts)

@@ -62,7 +62,7 @@ class _Tests:
                 points = self._tools.at_each(list(self._tools.bounds.clip(self._models.x(factor * zs[is_due]))))
                 outputs[is_due] = [outputs_of(each) for each in points]
                 self.count += len(points)
-        return (outputs - self._models.base) / self._rise
+        return np.asarray((outputs - self._models.base) / self._rise)
 
     def _along(self, directions: Matrix) -> Vector:
         return self._changes(np.sqrt(2 * self._rise) * directions.T) @ self._weights
