@@ -113,12 +113,14 @@ class Terminator:
 
     def _judged(self, state: RunState, *, may_polish: bool = False) -> Verdict:
         from interopt.engine.verdict.judge import judge
+        from interopt.engine.verdict.redundancy import judge_redundant_fit
 
         point, origin, weight = state.point, self._objective.origin, self._objective.penalty.weight
         is_far = divergence.is_far(point, origin)
         if is_far and (verdict := divergence.judge_divergence(self._evaluator, point, origin)):
             return verdict
-        verdict = judge(replace(self.candidate(state), may_polish=may_polish))
+        candidate = replace(self.candidate(state), may_polish=may_polish)
+        verdict = judge_redundant_fit(candidate) or judge(candidate)
         if verdict.outcome == Outcome.STALLED and weight and not verdict.stall_cause:
             return replace(verdict, advice=Advice(Remedy.REDUCE_WEIGHT, (weight,)))
         if verdict.outcome == Outcome.STALLED and is_far and divergence.has_fallen_far(point, origin):
