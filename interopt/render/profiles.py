@@ -10,7 +10,7 @@ from interopt.render.axes import Axis
 from interopt.render.chart import Chart, wrapped_entries
 from interopt.render.spans import ACCENT, CURSOR, MUTED, TextLine, plain
 from interopt.session.pictures import ProfileCurve, Profiles
-from interopt.store.text import printable
+from interopt.store.text import number, printable
 
 # The vertical axis reaches this many times the threshold.
 HEADROOM = 1.8
@@ -48,6 +48,18 @@ def plots_across(count: int, width: int) -> int:
     return max(1, min(width // _NARROWEST, count if count <= 3 else math.ceil(math.sqrt(count))))
 
 
+def _label(curve: ProfileCurve, width: int) -> str:
+    """The name and the interval, rounded to fit. If an end would then merge with the best value, the name alone."""
+    name, texts = printable(curve.name), list(curve.end_texts)
+    for digits in range(max(map(len, texts)), 0, -1):
+        if len(label := f"{name}: {' to '.join(texts)}") <= width:
+            return label
+        for side, end in enumerate(curve.ends):
+            if math.isfinite(end) and (end == curve.best or number(end, digits) != number(curve.best, digits)):
+                texts[side] = min(texts[side], number(end, digits), key=len)
+    return shorten(name, width)
+
+
 def side_by_side(
     shown: Profiles, curves: Sequence[ProfileCurve], across: int, width: int, height: int
 ) -> list[TextLine]:
@@ -56,7 +68,7 @@ def side_by_side(
     lines: list[TextLine] = [[] for _ in range(height)]
     for curve in curves:
         chart = profile_chart(shown, curve, each - 1, height - 1)
-        label = shorten(f"{printable(curve.name)}: {' to '.join(curve.end_texts)}", max(each - 2, 2))
+        label = _label(curve, max(each - 2, 2))
         indent = min(chart.margin, each - 1 - len(label))
         for line, part in zip(lines, [[(" " * indent + label, "bold")], *chart.lines], strict=False):
             line += [*part, (" " * (each - len(plain(part))), "")]
