@@ -32,6 +32,10 @@ _MOST_FOR_A_MATRIX = 300
 _MOST_FOR_SIMPLEX = 30
 # AUTO gives up after so many verdicts in a row that found f no lower, and after so many in all.
 _MOST_FRUITLESS, _MOST_RESUMPTIONS = 3, 50
+# After so many verdicts, variables that run away are not followed further: there will always be a lower point.
+_MOST_PURSUITS = 5
+# A variable has run away once it is so many times its scale at the start.
+_RUN_AWAY = 1e8
 # A change of f is a gain if it exceeds this share of |f|, and so many times the noise.
 _LEAST_GAIN, _NOISE_MARGIN = 1e-9, 10
 # A method that gains less than this share of |f| between two checkpoints is crawling, and the verdict is asked.
@@ -183,6 +187,8 @@ class Automatic(Method[AutoState]):
             fruitless or not verdict.lower or is_polished(verdict, point, tools)
         ):
             inner_name = None
+        if state.resumptions > _MOST_PURSUITS and _is_running_away(state, verdict, tools):
+            inner_name = None
         is_lost_fit = (
             tools.use(Traits).is_fit and state.first_endpoint is None and state.resumptions > _MOST_FIT_RESUMPTIONS
         )
@@ -191,6 +197,14 @@ class Automatic(Method[AutoState]):
                 _resumed(state, inner_name, verdict, tools) if inner_name else None
             )
         return _resumed(state, inner_name, verdict, tools)
+
+
+def _is_running_away(state: AutoState, verdict: Verdict, tools: Tools) -> bool:
+    """Whether f levels off towards infinity, or still slopes very far from the start."""
+    if verdict.advice is not None and verdict.advice.remedy is Remedy.BOUND_INFIMUM:
+        return True
+    is_sloping = verdict.outcome == Outcome.STALLED and verdict.stall_cause is None
+    return is_sloping and bool((np.abs(state.point.x) > _RUN_AWAY * tools.scales(state.origin.x)).any())
 
 
 def _checkpoint_period(state: AutoState) -> int:
