@@ -15,6 +15,7 @@ from interopt.engine.verdict.thresholds import (
     F_TOLERANCE,
     FAR,
     GENERIC_WEIGHTS,
+    LOCAL,
     MARGIN,
     MODEL_ERROR,
     NEARBY,
@@ -45,6 +46,8 @@ _TINY_GAIN = 1e-9
 _VANISHING = 0.4
 # The noise is measured again at so many points, so many scales apart: some thousand units in the last place.
 _FINE_POINTS, _FINE_SPACING = 9, 1e-12
+# Shares by which a move is lengthened to find the last digit of f. The second changes any f with all its digits.
+_DIGIT_SHARES = (0.0, 1e-9, *np.geomspace(1e-8, 1e-2, 13).tolist())
 # f counts as 0 below these shares of its rise at a descent's start, and of the run's total decrease.
 _ZERO_OF_RISE, _ZERO_OF_DECREASE = 1e-5, 1e-8
 # A descent that ends this close has returned, whatever f is there: at a cusp, f closes in far more slowly than x.
@@ -154,6 +157,8 @@ class _KinkTest:
         if local.is_noisy and len(self.centre):
             local.noise = min(local.noise, self._fine_noise())
             self._descent = replace(self._descent, noise=local.noise)
+        if len(self.centre) and not is_exact:
+            self._descent = replace(self._descent, precision=self._precision())
         self._most_gain = max(F_TOLERANCE * local.total_decrease, _TINY_GAIN * abs(local.f), local.threshold)
 
     def distrust_gradient(self) -> None:
@@ -185,7 +190,7 @@ class _KinkTest:
         decrease, distance = local.best_descent
         if self._is_refuted or not path:
             return self._is_refuted
-        if decrease <= TWO_DIGITS * self._descent.noise_at(path[0]):
+        if decrease <= TWO_DIGITS * self._noise_at(path[0]):
             return False
         if decrease <= F_TOLERANCE * abs(local.f):
             return distance > FAR and decrease > _TINY_GAIN * abs(local.f)
@@ -223,9 +228,13 @@ class _KinkTest:
     def _is_refuted(self) -> bool:
         return self._local.best_descent.decrease > self._most_gain
 
+    def _noise_at(self, start: Iterate) -> float:
+        """The noise that a descent from this start meets at its end."""
+        return self._descent.noise_at(start._replace(f=self._local.f))
+
     def _resolution(self, path: list[Iterate]) -> float:
         """How far above the minimum a descent may stall: by the noise, or where f is 0, by its rise at the start."""
-        local, noise = self._local, self._descent.noise_at(path[0]._replace(x=self._descent.scales))
+        local, noise = self._local, self._noise_at(path[0]._replace(x=self._descent.scales))
         zero = min(_ZERO_OF_RISE * (path[0].f - local.f), _ZERO_OF_DECREASE * local.total_decrease)
         if abs(local.f) <= zero:
             return max(zero, SIGNIFICANT * noise)
@@ -240,6 +249,19 @@ class _KinkTest:
         if len(set(values)) < _FINE_POINTS or not all_finite(values):
             return math.inf
         return max(MARGIN * float(np.median(np.abs(np.diff(values, 2)))), self._local.rounding)
+
+    def _precision(self) -> float:
+        """The last digit of f as a share of f, where the descents start; 0 unless f is far larger there, and rounded.
+
+        Values with a fixed number of digits are exact near f = 0, so the noise at the point says nothing of theirs.
+        """
+        side, bounds = self._descent.scales, self._descent.bounds
+        values = (self._value(bounds.clip(self.centre + NEARBY * (1 + share) * side)) for share in _DIGIT_SHARES)
+        first = next(values)
+        if not _STRETCH * abs(self._local.f) < abs(first) < math.inf or next(values) != first:
+            return 0.0
+        jump = next((abs(value - first) for value in values if value != first), 0.0)
+        return jump / abs(first) if jump < LOCAL * abs(first) else 0.0
 
     def _move(self, place: Vector) -> Vector:
         if self._basis is not None:

@@ -57,6 +57,8 @@ class NonsmoothDescent:
     bounds: Bounds
     scales: Vector
     noise: float = 0.0
+    # The last digit of f as a share of f, if its values are rounded.
+    precision: float = 0.0
 
     def start(self, x: Vector, reach: float) -> Iterate | None:
         """The iterate whose first step is `reach` scales long; None if f or its slope is undefined.
@@ -65,7 +67,8 @@ class NonsmoothDescent:
         """
         size, inside = len(x), _reflected(x, self.bounds)
         here = Iterate(inside, self.f(inside), np.zeros(size), np.diag(self.scales), np.zeros(size))
-        gradient = self._gradient(here, _FIRST_DIFFERENCE * reach) if here.f < math.inf else None
+        share = max(_FIRST_DIFFERENCE, math.sqrt(self.precision))
+        gradient = self._gradient(here, share * reach) if here.f < math.inf else None
         if gradient is None:
             return None
         slope = norm(gradient * self.scales) or 1.0
@@ -112,7 +115,7 @@ class NonsmoothDescent:
         sizes = np.maximum(np.abs(here.x), _LEAST_SIZE * self.scales)
         # Differences that straddle a kink can give any slope, and the weights limit that.
         slopes = np.minimum(np.abs(here.gradient), here.weights)
-        return max(self.noise, _ROUNDING * (abs(here.f) + float(slopes @ sizes)))
+        return max(self.noise, self.precision * abs(here.f), _ROUNDING * (abs(here.f) + float(slopes @ sizes)))
 
     def _search(self, old: Iterate, z: Vector, noise: float) -> tuple[float, Iterate | None]:
         """A step along factor·z that meets the weak Wolfe conditions, by doubling and bisection; or else the lowest."""
