@@ -134,9 +134,10 @@ class ActiveSet:
     def edge_directions(self, most: int = _MOST_EDGES) -> list[Vector]:
         """For each weakly active constraint, the feasible direction that leaves it and keeps the others active."""
         edges = [self._off_rows(self._only(row, self.rows)) for row in np.flatnonzero(self._weak_rows)[:most]]
-        edges += [
-            self._off_bounds(self._only(index, self.at_bound)) for index in np.flatnonzero(self._weak_bounds)[:most]
-        ]
+        weak = np.flatnonzero(self._weak_bounds)
+        # Those along which f falls fastest come first, in case not all are probed.
+        weak = weak[np.argsort((self._residual * self._inward * self._scales)[weak], kind="stable")]
+        edges += [self._off_bounds(self._only(index, self.at_bound)) for index in weak[:most]]
         return [edge for edge in edges if edge.any()]
 
     def leaving_directions(self) -> list[Vector]:

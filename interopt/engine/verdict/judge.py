@@ -18,7 +18,7 @@ from interopt.engine.verdict.kinks import hides_kink, kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
-from interopt.engine.verdict.stationary import judge_stationary
+from interopt.engine.verdict.stationary import along_predicted_descents, judge_stationary
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
     F_TOLERANCE,
@@ -36,6 +36,7 @@ from interopt.engine.verdict.thresholds import (
     X_ROUNDING,
     X_TOLERANCE,
 )
+from interopt.engine.verdict.valley import matters
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.numerics.scales import variable_scales
@@ -117,6 +118,10 @@ def _judged(candidate: Candidate) -> Verdict:
     if verdict.outcome == Outcome.MINIMUM and local.growth.max() > RUN_OFF**3:
         # So far out, a narrow valley is finer than the probes, which then meet only its walls.
         way_in = local.crept_out(F_TOLERANCE * min(abs(local.f), local.total_decrease))
+        last_gain = candidate.passed[1] - local.f if candidate.passed else math.inf
+        if verdict.is_level and verdict.noise > min(local.resolution, last_gain / SIGNIFICANT):
+            # At this distance the noise would hide any slope.
+            way_in = local.x - candidate.origin.x
         verdict = verdict if way_in is None else _with_evidence(wording.plateau(local, way_in), local, None)
     if verdict.outcome == Outcome.MINIMUM and (violated := judge_small_violation(local)):
         verdict = _with_evidence(violated, local, None)
@@ -139,7 +144,10 @@ def _if_values_confirm(local: Neighbourhood, analysis: CurvatureAnalysis) -> Ver
         checked = probes.with_soft_set_apart(local, analysis)
         # Where values and gradients disagree and f is lower too, the gradient may be wrong.
         is_suspect = checked.unconfirmed and not local.evaluator.problem.from_formula
-        if (is_suspect and not local.is_negligible(*local.best_descent)) or not probes.multipliers_agree(local):
+        if is_suspect and not local.is_negligible(*local.best_descent):
+            # But if f falls as it predicts, a method that will go on needs no more.
+            return along_predicted_descents(local, checked) if local.candidate.may_polish else None
+        if not probes.multipliers_agree(local):
             return None
         verdict = _at_stationary_point(local, checked)
         # A decrease this small may be noise, which is measured only along with the model from values.
@@ -183,7 +191,7 @@ def _by_values(local: Neighbourhood) -> Verdict:
         return _with_evidence(_without_a_model(local), local, None)
     if probes.has_kink(local, analysis):
         return _with_evidence(_without_a_model(local), local, None)
-    if not _is_stationary(local, analysis) and probes.newton_decrease(local, analysis):
+    if not _is_stationary(local, analysis) and _is_worth_going_on(local, probes.newton_decrease(local, analysis)):
         return _with_evidence(_with_stall_cause(wording.not_stationary(local), local, analysis), local, analysis)
     checked = probes.with_soft_set_apart(local, analysis)
     lengths = [local.scaled_norm(move) for model in analysis.measured[:1] for move in model.moves.T] or [1.0]
@@ -195,6 +203,12 @@ def _by_values(local: Neighbourhood) -> Verdict:
     if verdict.outcome == Outcome.MINIMUM and local.candidate.may_polish and analysis.newton_gain > local.threshold:
         return _with_last_step(verdict, local, analysis)
     return _with_evidence(_with_stall_cause(verdict, local, analysis), local, analysis)
+
+
+def _is_worth_going_on(local: Neighbourhood, decrease: float) -> bool:
+    """Whether a decrease refutes the point. Once f has as good as vanished, a creep along a bent valley does not."""
+    is_creep = F_TOLERANCE * abs(local.f) < decrease < FAR * abs(local.f) and not matters(local, *local.best_descent)
+    return decrease > 0 and not is_creep
 
 
 def _after_failed_step(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:

@@ -128,7 +128,7 @@ class Neighbourhood:
         if self.candidate.passed is None or len(self.point.constraints):
             return None
         move, gain = self.x - self.candidate.passed[0], self.candidate.passed[1] - self.f
-        is_outward = (self.growth > MARGIN) & (move * np.sign(self.x) > FAR * self.scales)
+        is_outward = (self.growth > MARGIN) & (move * np.sign(self.x) > FAR / 2 * self.scales)
         return move if is_outward.any() and least < gain < most else None
 
     def scaled_norm(self, move: Vector) -> float:

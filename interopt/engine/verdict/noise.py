@@ -22,6 +22,8 @@ _FEW_VALUES = 3
 _MOST_HALVINGS = 30
 # A scatter above this share of f is not noise but the shape of f, sampled too coarsely.
 _MOST_NOISE = 1e-2
+# A kink among the values leaves far more than this share of them unexplained.
+_TRIFLING = 1e-6
 
 
 def measure_noise(local: Neighbourhood, direction: Vector) -> float:
@@ -38,7 +40,8 @@ def measure_noise(local: Neighbourhood, direction: Vector) -> float:
             noise = _last_digit(local, direction) / math.sqrt(3)
         else:
             noise = scatter = _unexplained(_OFFSETS[defined], rises[defined])
-            if noise > TWO_DIGITS * local.rounding:
+            is_trifling = noise <= min(local.resolution, _TRIFLING * float(np.abs(rises[defined]).max()))
+            if noise > TWO_DIGITS * local.rounding and not is_trifling:
                 # A kink or a jump in the stretch looks like noise too, but is not on both sides.
                 mirrored = np.array([local.rise(_MIRROR * spacing * offset * direction) for offset in _OFFSETS])
                 if np.isfinite(mirrored).all() and len(set(mirrored)) > _FEW_VALUES:

@@ -39,14 +39,17 @@ _BACKTRACKS, _NEWTON_SHARES, _TOWARDS_ZERO = (
 )
 # Limits on work: bisections, and edges of the feasible cone.
 _MOST_BISECTIONS, _MOST_EDGES = 10, 30
-# Values are compared with the model at these distances in turn, for higher terms may spoil the longer ones.
-_CHECK_DISTANCES = (NEARBY, 3e-5, SHORT_STEP)
+# Values are compared with the model at these distances, then at the shortest: higher terms may spoil long ones.
+_CHECK_DISTANCES = (NEARBY, 3e-5)
 # Values agree with the model if they show its curvature to this factor, and an odd part below this share of that.
 _CURVATURE_FACTOR, _MOST_ASYMMETRY = 1.6, 0.03
+_SIDE_FACTOR = _CURVATURE_FACTOR / (1 - 2 * _MOST_ASYMMETRY)
 # The relative error allowed in the rise that the multipliers predict.
 _MULTIPLIER_ERROR = 0.01
 # Over ten times the distance, a second difference grows 100-fold if f is smooth and 10-fold at a kink.
 _STRETCH, _KINK_GROWTH = 10, 40
+# The share of one move's rise that may be missing from a probe along all of them.
+_MOST_SHORTFALL = 0.1
 # The least eigenvalue, with the diagonal scaled to 1, that shows positive curvature over the feasible cone.
 _COPOSITIVE = 1e-4
 # Over distances in equal ratios, a logarithm rises by amounts that are equal to within `_LOGARITHM_SPREAD`.
@@ -132,7 +135,11 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     move, slope, curvature = factor @ weights, float(weights @ slopes), float(weights @ weights)
 
     def agrees(distance: float) -> bool:
-        ahead, behind = (local.rise(sign * distance * move) - sign * distance * slope for sign in (1, -1))
+        ahead = local.rise(distance * move) - distance * slope
+        # One side can already rule the parabola out.
+        if ahead < math.inf and not 1 / _SIDE_FACTOR <= 2 * ahead / (curvature * distance**2) <= _SIDE_FACTOR:
+            return False
+        behind = local.rise(-distance * move) + distance * slope
         if max(ahead, behind) == math.inf and not local.met_undefined:
             # A constraint is in the way on one side.
             return abs(min(ahead, behind) / (curvature * distance**2) - 1 / 2) <= _MOST_ASYMMETRY
@@ -140,7 +147,8 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
         return is_curved and abs(ahead - behind) / 2 <= _MOST_ASYMMETRY * (ahead + behind)
 
     shortest = max(math.sqrt(TWO_DIGITS * local.threshold / curvature), MARGIN * local.scaled_norm(factor @ slopes))
-    for distance in sorted({max(each, shortest) for each in _CHECK_DISTANCES}, reverse=True):
+    shortest = max(shortest, SHORT_STEP)
+    for distance in [*(each for each in _CHECK_DISTANCES if each > _STRETCH * shortest), shortest]:
         # A model from values fits any f over the rises that it was made from. Near those, it must fit twice.
         is_new = local.exact or curvature * distance**2 > TWO_DIGITS * np.abs(analysis.measured[0].curvatures).max()
         if distance <= FAR and agrees(distance) and (is_new or agrees(2 * distance)):
@@ -184,6 +192,8 @@ def newton_decrease(local: Neighbourhood, analysis: CurvatureAnalysis) -> float:
 def has_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     """Whether f grows linearly, not quadratically, along some move of the models."""
     for model in analysis.measured:
+        if _holds_further_out(local, model):
+            continue
         for move, slope, second_difference in zip(model.moves.T, model.slopes, np.diag(model.curvatures), strict=True):
             if second_difference > SIGNIFICANT * local.threshold and local.scaled_norm(move) <= NEARBY:
                 ahead = local.rise(_STRETCH * move) - _STRETCH * slope
@@ -194,6 +204,22 @@ def has_kink(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
                     ):
                         return True
     return False
+
+
+def _holds_further_out(local: Neighbourhood, model: models.QuadraticModel) -> bool:
+    """Whether one probe along all the moves at once, stretched, is so close to the model that none can hold a kink."""
+    own = np.diag(model.curvatures)
+    if len(own) < 2 or own.min() <= SIGNIFICANT * local.threshold:
+        return False
+    # Each move adds about as much to the rise, and a kink would take most of its share away.
+    weights = _STRETCH * np.sqrt(own.max() / own) * local.random.uniform(1, 1.5, len(own))
+    # No move may cancel those before it, or the probe could run along the kink.
+    for index in range(1, len(own)):
+        weights[index] *= math.copysign(1.0, model.curvatures[index, :index] @ weights[:index])
+    move, predicted = model.moves @ weights, weights @ model.slopes + weights @ model.curvatures @ weights / 2
+    if local.scaled_norm(move) > LOCAL:
+        return False
+    return bool(abs(local.rise(move) - predicted) < _MOST_SHORTFALL * _STRETCH**2 * own.max() / 2)
 
 
 def grows_linearly(local: Neighbourhood, move: Vector) -> bool:

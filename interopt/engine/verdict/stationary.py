@@ -14,7 +14,18 @@ from interopt.engine.verdict.curvature import CurvatureAnalysis, Direction
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.probes import Behaviour
-from interopt.engine.verdict.thresholds import FAR, FARTHEST, GENERIC_WEIGHTS, LOCAL, MARGIN, NEARBY, SHORT_STEP
+from interopt.engine.verdict.thresholds import (
+    DECREASE_RESOLUTION,
+    F_RESOLUTION,
+    FAR,
+    FARTHEST,
+    GENERIC_WEIGHTS,
+    LOCAL,
+    MARGIN,
+    NEARBY,
+    SHORT_STEP,
+    SIGNIFICANT,
+)
 from interopt.engine.verdict.valley import Trail, Valley, matters
 from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import Vector, axis
@@ -25,7 +36,7 @@ _MOST_HEADINGS, _MOST_PROBED = 4, 8
 
 def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict:
     """The verdict, given an analysis whose soft directions have been set apart."""
-    if verdict := _along_predicted_descents(local, analysis):
+    if verdict := along_predicted_descents(local, analysis):
         return verdict
     edges = _doubtful_edges(local, analysis)
     if edges and any(
@@ -34,11 +45,16 @@ def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdi
     ):
         return wording.descends_off_constraint(local)
     trails: list[Trail] = []
+    is_lower = not local.is_negligible(*local.best_descent)
     if analysis.soft or edges:
         valley = Valley(local, analysis, edges)
         if verdict := _along_soft_directions(local, valley, trails) or _along_edges(local, valley, trails):
             return verdict
-    is_lower = matters(local, *local.best_descent) if trails else not local.is_negligible(*local.best_descent)
+        is_open = any(each.level_for >= LOCAL or each.behaviour is Behaviour.BLOCKED for each in trails)
+        if is_open and (verdict := _along_idle_variables(local, valley)):
+            return verdict
+        rounding = valley.rounding(local.lower.x - local.x) if local.lower else 0.0
+        is_lower = matters(local, *local.best_descent) and local.best_descent.decrease > rounding
     if is_lower and local.best_descent.decrease > MARGIN * analysis.newton_gain:
         return wording.lower_nearby(local)
     behaviours = {each.behaviour for each in trails}
@@ -50,7 +66,7 @@ def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdi
     return wording.minimum(local, analysis, is_searched=bool(trails), level=level[0] if level else None)
 
 
-def _along_predicted_descents(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict | None:
+def along_predicted_descents(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdict | None:
     """A verdict if f falls along a ray where its slope or its negative curvature says that it will."""
     for each in sorted(analysis.degenerate, key=lambda each: each.curvature):
         if abs(each.slope) * NEARBY - each.curvature * NEARBY**2 / 2 <= local.threshold:
@@ -95,41 +111,58 @@ def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Tr
     step = valley.first_step(basis[:, 0])
     if local.exact and probes.grows_linearly(local, SHORT_STEP * local.unit(basis[:, 0])):
         raise Unmeasurable
-    for index in range(min(count, _MOST_HEADINGS)):
-        if index and valley.spent > 1 / MARGIN:
+    index = 0
+    for turn in range(min(count, _MOST_HEADINGS)):
+        if turn and valley.spent > 1 / MARGIN:
             break
         for sign in (1, -1):
             others = np.delete(basis, index, axis=1)
             trails.append(valley.follow(sign * basis[:, index], others, step, FAR if count > 1 else FARTHEST))
             if trails[-1].behaviour is Behaviour.FALLS:
                 return _after_fall(local, trails[-1], valley.has_slope)
+        if all(each.behaviour is Behaviour.FLAT for each in trails[-2:]):
+            # Every heading would slide into this level valley, so the rest are searched across it.
+            basis = valley.beside(trails[-1].tangent, basis)
+        else:
+            index += 1
     level = [each.tangent for each in trails if each.behaviour is Behaviour.FLAT]
+    # While noise hides the floor, all headings drift into the flattest direction. A way down may lie just beside it.
+    for trail in sorted(trails, key=lambda each: -each.level_for) if count > 1 and not level else []:
+        if trail.level_for and (fall := valley.fall_beside(trail)):
+            return _after_fall(local, fall, valley.has_slope)
     if level:
         # Level ground may be the tail of a narrow well, and 0 is the likeliest place for that.
         local.rise(-valley.soft_part(local.x))
     pairs = [trails] if count == 1 else []
-    if level and count > 1 and valley.spent < 1:
+    if level and count > 1:
         # Where there is room, a search slips round a rise that lies behind the run. So that way is taken without one.
         travel = valley.soft_part(local.x - local.candidate.origin.x)
-        ways = [(level[0], valley.beside(level[0]))] + [(travel, basis[:, :0])] * bool(travel.any())
-        pairs = [[valley.follow(sign * way, others, step, FARTHEST) for sign in (1, -1)] for way, others in ways]
+        ways = [(travel, basis[:, :0])] * bool(travel.any()) + [(level[0], valley.beside(level[0], valley.soft))]
+        pairs = [
+            [valley.follow(sign * way, others, max(step, LOCAL), FARTHEST) for sign in (-1, 1)]
+            for way, others in ways
+            if valley.spent < 1
+        ]
     for one, other in pairs:
         for onward, back in ((one, other), (other, one)):
             if onward.behaviour is Behaviour.FALLS:
                 return _after_fall(local, onward, valley.has_slope)
             # Far out, the search may lose the valley. It is enough that it stayed level much longer that way.
             is_longer = local.running_off(onward.move).any() and FAR * onward.level_for > max(back.level_for, FAR)
-            if back.behaviour is Behaviour.RISES and (onward.behaviour is Behaviour.FLAT or is_longer):
+            is_walled_alike = onward.is_cut_short and onward.level_for < MARGIN * back.level_for
+            is_open = onward.behaviour is Behaviour.FLAT and not is_walled_alike
+            if back.behaviour is Behaviour.RISES and (is_open or is_longer):
                 return _plateau(local, onward.move)
     # If the run came in over ground as low as the walls that were found, they have a gap, and f levels off through it.
     ceilings = [each.ceiling for each in chain(*pairs) if each.behaviour is Behaviour.FLAT]
-    if ceilings:
-        way_in = local.crept_out(max(ceilings), valley.rounding(0 * local.x))
-    else:
+    # A run drops into a valley of equal minima. Only towards an asymptote does it creep a long way for the last digits.
+    last_digits, least = local.resolution, valley.rounding(0 * local.x)
+    if abs(local.f) > local.resolution:
+        last_digits, least = F_RESOLUTION * abs(local.f), max(least, DECREASE_RESOLUTION * local.variation)
+    way_in = local.crept_out(max([SIGNIFICANT * last_digits, *ceilings]), MARGIN * least)
+    if way_in is None and not ceilings:
         way_in = local.crept_out(min(each.ceiling for each in trails))
-    if way_in is not None:
-        return _plateau(local, way_in)
-    return _along_idle_variables(local, valley) if any(each.level_for >= LOCAL for each in trails) else None
+    return None if way_in is None else _plateau(local, way_in)
 
 
 def _after_fall(local: Neighbourhood, trail: Trail, has_slope: bool) -> Verdict:
@@ -141,14 +174,20 @@ def _after_fall(local: Neighbourhood, trail: Trail, has_slope: bool) -> Verdict:
 
 def _along_idle_variables(local: Neighbourhood, valley: Valley) -> Verdict | None:
     """A verdict if f ignores a variable here, but not further off: its scale is wrong, or its effect has died out."""
-    is_idle = np.linalg.norm(valley.soft, axis=1) / local.scales > 1 - NEARBY
-    for index in np.flatnonzero(is_idle)[:_MOST_PROBED]:
-        if valley.spent > MARGIN:
+    shares = np.linalg.norm(valley.soft, axis=1) / local.scales
+    is_idle = (np.count_nonzero(valley.edges, axis=0) == 1) & (local.active.bound_multipliers @ valley.edges == 0)
+    for turn, edge in enumerate(valley.edges.T[is_idle]):
+        if turn and valley.spent > MARGIN:
             break
+        # Off a bound there is one way only, and level ground that way is no plateau.
+        if probes.probe_outward(local, edge, to_any_scale=True)[0] is Behaviour.FALLS:
+            return _plateau(local, edge)
+    for index in np.flatnonzero(shares > 1 - NEARBY)[:_MOST_PROBED]:
         direction = axis(index, len(local.x))
         sides = [probes.probe_outward(local, sign * direction, to_any_scale=True) for sign in (1, -1)]
         for sign, (behaviour, _), (opposite, _) in zip((1, -1), sides, reversed(sides), strict=True):
-            if behaviour is Behaviour.FALLS or (behaviour, opposite) == (Behaviour.FLAT, Behaviour.RISES):
+            falls = behaviour is Behaviour.FALLS and valley.exceeds_newton_gain(local.best_descent.decrease)
+            if falls or (behaviour, opposite) == (Behaviour.FLAT, Behaviour.RISES):
                 return _plateau(local, sign * direction)
         travel = direction * (local.x - local.candidate.origin.x)
         is_level = all(behaviour is Behaviour.FLAT for behaviour, _ in sides)

@@ -17,6 +17,7 @@ from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
     FAR,
     FARTHEST,
+    GENERIC_WEIGHTS,
     LOCAL,
     LOST_CURVATURE,
     MARGIN,
@@ -55,6 +56,8 @@ class Trail(NamedTuple):
     level_for: float
     # The direction of the level ground near the point, if there is any.
     tangent: Vector
+    # Whether the budget ran out at a rise, before it was known to be a wall.
+    is_cut_short: bool
 
 
 class Valley:
@@ -80,8 +83,14 @@ class Valley:
         # Far out, the worst case for rounding would hide all that the run has gained.
         self._most_rounding = F_RESOLUTION * local.variation if (local.growth > RUN_OFF).any() else math.inf
         self._calls_before, self._budget = _calls(local), _budget(local, bool(self._by_factors.any()))
+        # Whether the step in hand may be given up: once level ground is shown, a floor not found is no wall.
+        self._is_optional = False
         self._latest_gradient: tuple[Vector, Vector | None] | None = None
         self._shortest = float(np.clip(OVERSHOOT * local.scaled_norm(analysis.newton_step), SHORT_STEP, LOCAL))
+        if self._by_factors.any() and self.soft.shape[1] > 1:
+            move = FAR * local.unit(self.soft @ local.random.uniform(*GENERIC_WEIGHTS, self.soft.shape[1]))
+            # Factors would bend a valley that is straight, and turn the way back into another.
+            self._by_factors &= local.rise(move) >= self._at(move).rise / TWO_DIGITS
 
     @property
     def has_slope(self) -> bool:
@@ -93,13 +102,17 @@ class Valley:
         """The share of its budget that the search has used."""
         return (_calls(self._local) - self._calls_before) / self._budget
 
+    def exceeds_newton_gain(self, decrease: float) -> bool:
+        """Whether a decrease is more than the firm directions explain."""
+        return decrease > MARGIN * self._gain
+
     def soft_part(self, move: Vector) -> Vector:
         return np.asarray(self.soft @ (move / self._local.scales**2 @ self.soft))
 
-    def beside(self, heading: Vector) -> Matrix:
-        """The soft directions at right angles to a heading."""
-        shares = heading / self._local.scales**2 @ self.soft
-        return np.asarray(self.soft @ np.linalg.svd(shares[None, :])[2][1:].T)
+    def beside(self, heading: Vector, basis: Matrix) -> Matrix:
+        """The part of an orthonormal basis that is at right angles to a heading."""
+        shares = heading / self._local.scales**2 @ basis
+        return np.asarray(basis @ np.linalg.svd(shares[None, :])[2][1:].T)
 
     def first_step(self, heading: Vector) -> float:
         """The shortest step that is well past the predicted minimum, and that changes f."""
@@ -114,11 +127,14 @@ class Valley:
         heading = tangent = local.unit(heading)
         here, behaviour, travelled, obstacle, shortest = 0 * heading, Behaviour.FLAT, 0.0, math.inf, 0.0
         for _ in range(_MOST_STEPS):
+            self._is_optional = travelled >= LOCAL
             probe = self._floor(self._at(here + step * heading), firm, others, step, pivot)
             if self._falls(probe):
                 behaviour = Behaviour.FALLS
                 break
-            if probe.rise > self._least_rise(probe.move):
+            # A bare rise may be the error of a search that is short of calls. A real one is clear at the next step.
+            margin = SIGNIFICANT if travelled < LOCAL and self.spent > 1 / MARGIN else 1
+            if probe.rise > margin * self._least_rise(probe.move):
                 if self.spent > 1 and travelled >= LOCAL:
                     break
                 shortest = _RETRACED * min(step, FAR) if obstacle == math.inf else shortest
@@ -141,11 +157,40 @@ class Valley:
             else:
                 step, obstacle = step * (2 if shortest else _GROWTH), math.inf
         ceiling = self._least_rise(here) if behaviour is Behaviour.FLAT else probe.rise
-        return Trail(behaviour, self._straight(probe.move), ceiling, travelled, tangent)
+        is_cut_short = behaviour is Behaviour.FLAT and probe.rise > ceiling
+        return Trail(behaviour, self._straight(probe.move), ceiling, travelled, tangent, is_cut_short)
+
+    def fall_beside(self, trail: Trail) -> Trail | None:
+        """A fall that is found by searching again from random points across the end of a trail that rose."""
+        local, self._is_optional = self._local, False
+        if self._by_factors.any() or self.spent > 1 / MARGIN:
+            return None
+        # Further out than where the rise first showed, so that a dip would stand clear of the noise.
+        end, others = self._at(MARGIN * trail.move), self.beside(trail.move, self.soft)
+        if not self._is_high(end):
+            return None
+        step = local.scaled_norm(end.move)
+        widths = np.column_stack([self._width(end, step * each, self._at) for each in others.T])
+        for _ in range(_MOST_TRIALS):
+            if self.spent > 1 / MARGIN:
+                break
+            start = self._at(end.move + widths @ local.random.standard_normal(widths.shape[1]))
+            if self._falls(probe := self._floor(start, self._firm, others, step, None)):
+                return trail._replace(behaviour=Behaviour.FALLS, move=probe.move)
+        return None
+
+    def _width(self, probe: Probe, move: Vector, at: Callable[[Vector], Probe]) -> Vector:
+        """The move, shortened until it raises the probe no more than a hundredfold."""
+        for _ in range(_MOST_TRIALS):
+            ratio = at(probe.move + move).rise / probe.rise
+            if ratio <= TWO_DIGITS:
+                break
+            move = move * max(ratio ** (-1 / 3), NEARBY)
+        return move
 
     def _falls(self, probe: Probe) -> bool:
         """Whether f is lower by more than the Newton step explains, and by enough to matter."""
-        is_real = -probe.rise > MARGIN * self._gain + self.rounding(probe.move)
+        is_real = self.exceeds_newton_gain(-probe.rise - self.rounding(probe.move))
         return is_real and matters(self._local, -probe.rise, self._local.scaled_norm(probe.move))
 
     def rounding(self, move: Vector) -> float:
@@ -218,19 +263,15 @@ class Valley:
 
         Gradients soon correct the guess. Differences need it to be nearly right, so for them it is tried.
         """
-        for _ in range(0 if self._has_gradient(at) else _MOST_TRIALS):
-            ratio = at(probe.move + move).rise / probe.rise
-            if ratio <= TWO_DIGITS:
-                break
-            move = move * max(ratio ** (-1 / 3), NEARBY)
-        return move / math.sqrt(2 * probe.rise)
+        return (move if self._has_gradient(at) else self._width(probe, move, at)) / math.sqrt(2 * probe.rise)
 
     def _has_gradient(self, at: Callable[[Vector], Probe]) -> bool:
         """Whether slopes come from the gradient. With a correction in `at` they are less exact than differences."""
         return self._local.exact and (at == self._at or not self._local.evaluator.problem.from_formula)
 
     def _is_high(self, probe: Probe) -> bool:
-        return self.rounding(probe.move) < probe.rise < math.inf
+        """Whether to search on for a lower floor."""
+        return self.rounding(probe.move) < probe.rise < math.inf and not (self._is_optional and self.spent > 1)
 
     def _open_edges(self, probe: Probe, step: float, pivot: int | None) -> Matrix:
         """The edges that the probe may move along, with a curvature of about 1."""
@@ -254,8 +295,10 @@ class Valley:
             if not 2 * share * probe.rise < rate < math.inf:
                 break
             length, lower = _line_search(probe, -factor @ slopes, rate, at)
+            # To stop a descent that is closing in fast would show a wall where there is none.
+            is_slow = lower.rise > probe.rise / SIGNIFICANT
             probe, last = lower, (-length * slopes, slopes)
-            if not length or not self._is_high(probe) or self.spent > 2:
+            if not length or not self._is_high(probe) or (is_slow and self.spent > 2):
                 break
         return probe
 

@@ -102,7 +102,11 @@ def plateau(local: Neighbourhood, onward: Vector | None = None) -> Verdict:
         if local.best_descent.decrease > local.threshold
         else ""
     )
-    if onward is not None and (running := local.running_off(onward)).any():
+    running = np.zeros(len(local.x), bool) if onward is None else local.running_off(onward)
+    if onward is not None and not further:
+        # Very far out, rounding decides which way looks level.
+        running |= local.running_off(-onward) & (local.growth > RUN_OFF**3)
+    if running.any():
         return Verdict(
             Outcome.STALLED,
             f"A plateau: f only levels off as {running_away(local.evaluator.problem, local.x, running)}{further}.",

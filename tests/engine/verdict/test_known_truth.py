@@ -42,3 +42,13 @@ def test_a_valley_to_infinity_has_no_minimum(shape, as_values):
     for seed in (1, 4):
         result, _ = solved(shape, seed, as_values=as_values, from_centre=False)
         assert result.outcome in ("stalled", "limit"), (seed, result.message)
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("shape", "seed"),
+    [("exp(-u) + v^2 + 0*w", 1), ("exp(-u) + (v - w^2)^2", 7), ("1/sqrt(1 + (u + 2)^2) + v^2 + 0*w", 1)],
+)
+def test_a_level_direction_does_not_hide_an_asymptote(shape, seed, as_values):
+    result, _ = solved(shape, seed, as_values=as_values, from_centre=False)
+    assert not result.success, result.message
