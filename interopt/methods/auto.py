@@ -40,6 +40,8 @@ _RUN_AWAY = 1e8
 _LEAST_GAIN, _NOISE_MARGIN = 1e-9, 10
 # A method that gains less than this share of |f| between two checkpoints is crawling, and the verdict is asked.
 _CRAWLING_GAIN = 1e-7
+# The same for LM, whose steps near a minimum gain all that is left within a few iterations.
+_CREEPING_FIT = 1e-4
 # Two end points are distinct if f differs by this share: the accuracy that the verdict promises.
 _DISTINCT = 1e-6
 # An end point meets the constraints if none is violated by more, as in the verdict.
@@ -137,7 +139,8 @@ class Automatic(Method[AutoState]):
         inner = _INNER_METHODS[state.inner_name].step(inner, tools)
         point, checkpoint_value, since_checkpoint = inner.point, state.checkpoint_value, state.since_checkpoint + 1
         if since_checkpoint >= _checkpoint_period(state):
-            if abs(checkpoint_value - point.f) <= _CRAWLING_GAIN * abs(point.f):
+            least_gain = _CREEPING_FIT if state.inner_name == "LM" else _CRAWLING_GAIN
+            if abs(checkpoint_value - point.f) <= least_gain * abs(point.f):
                 inner = replace(inner, is_settled=True)
             checkpoint_value, since_checkpoint = point.f, 0
         return replace(
@@ -178,6 +181,7 @@ class Automatic(Method[AutoState]):
     def resume(self, state: AutoState, verdict: Verdict, tools: Tools) -> AutoState | None:
         point = state.point
         has_gained = abs(state.judged_value - point.f) > max(_LEAST_GAIN * abs(point.f), _NOISE_MARGIN * verdict.noise)
+        is_creeping = verdict.outcome != Outcome.MINIMUM and state.judged_value - point.f < _CREEPING_FIT * abs(point.f)
         fruitless = 0 if has_gained else state.fruitless + 1
         if verdict.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE) or state.resumptions >= _MOST_RESUMPTIONS:
             return None
@@ -189,10 +193,11 @@ class Automatic(Method[AutoState]):
             inner_name = None
         if state.resumptions > _MOST_PURSUITS and _is_running_away(state, verdict, tools):
             inner_name = None
-        is_lost_fit = (
-            tools.use(Traits).is_fit and state.first_endpoint is None and state.resumptions > _MOST_FIT_RESUMPTIONS
-        )
-        if inner_name is None or is_lost_fit:
+        is_long_fit = tools.use(Traits).is_fit and state.resumptions > _MOST_FIT_RESUMPTIONS
+        # LM would zigzag along an edge, or creep towards infinity, with a verdict at each turn.
+        if is_long_fit and inner_name == "LM" and (verdict.stall_cause is StallCause.EDGE or is_creeping):
+            inner_name = None
+        if inner_name is None or (is_long_fit and state.first_endpoint is None):
             return _second_attempt(state, verdict, tools) or (
                 _resumed(state, inner_name, verdict, tools) if inner_name else None
             )

@@ -303,3 +303,13 @@ def test_a_job_keeps_the_scale_that_robust_estimated(mixed, monkeypatch):
     converse(begun, "--job", "a.job")
     monkeypatch.setattr("interopt.problems.fit.scatter.estimate_scale", lambda fit: setattr(fit, "scale", 77.0))
     assert exported("SOLVE", "resume", "a.job")[-1]["f"] == whole["f"]
+
+
+@pytest.mark.parametrize("shape", ["two lines", "a slope"])
+def test_a_wrong_voigt_model_is_given_up_soon(shape):
+    x = np.linspace(0, 100, 2000)[9::10]
+    y = 50 * np.exp(-((x - 40) ** 2) / 8) + 30 * np.exp(-((x - 47) ** 2) / 18) if shape == "two lines" else 0
+    table(x=x, y=y + 0.1 * x + np.random.default_rng(0).normal(size=2000)[9::10])
+    run = last_run("DATA d.csv; FIT y = a*voigt(x, m, s, g) + b; SOLVE")
+    assert run["outcome"] == "stalled"
+    assert run["evaluations"] < 2200
