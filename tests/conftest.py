@@ -1,4 +1,8 @@
+import gc
 import os
+import threading
+import time
+from types import SimpleNamespace
 
 # The tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,9 +13,32 @@ os.environ.setdefault("PYTHONWARNINGS", "error::DeprecationWarning")
 
 import pytest
 
+# The collector would otherwise search the imported libraries and the collected tests again and again.
+gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
     monkeypatch.delenv("NO_COLOR", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def only_sleep_makes_a_call_costly(monkeypatch):
+    """Time calls by what they sleep. By the real clock, a busy machine would make a cheap function costly."""
+    slept, real_sleep = threading.local(), time.sleep
+
+    def clock():
+        return getattr(slept, "seconds", 0.0)
+
+    def sleep(seconds):
+        real_sleep(seconds)
+        slept.seconds = clock() + seconds
+
+    monkeypatch.setattr(time, "sleep", sleep)
+    monkeypatch.setattr("interopt.engine.evaluation.caller.time", SimpleNamespace(perf_counter=clock))

@@ -12,10 +12,12 @@ import psutil
 import pytest
 
 COMMAND = str(Path(sys.executable).with_name("interopt"))
+# Seconds. Only a failing test waits so long, so they can suit the slowest machine.
+PATIENCE = 120
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -39,7 +41,7 @@ def run_command(*arguments, typed="", **options):
         input=typed.replace("; ", "\n") + "\n",
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=2 * PATIENCE,
         **options,
     )
 
@@ -62,7 +64,7 @@ class Terminal:
         os.write(self.end, keys.encode())
 
     def wait_for(self, text):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE
         while text.encode() not in self._unread:
             assert select.select([self.end], [], [], max(deadline - time.monotonic(), 0))[0], self._unread[-2000:]
             chunk = os.read(self.end, 65536)
@@ -71,7 +73,7 @@ class Terminal:
 
     def wait_for_the_end(self):
         """Its output is drained meanwhile, or it could block on that."""
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE
         while self.process.poll() is None:
             assert time.monotonic() < deadline
             with suppress(OSError):

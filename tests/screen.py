@@ -37,7 +37,7 @@ class Driver:
         return float(re.findall(rf"{label}[ ◂]+(-?[0-9][0-9.e+-]*)", self.text)[-1])
 
     async def until(self, condition):
-        deadline = time.monotonic() + 20
+        deadline = time.monotonic() + 120
         while not condition():
             assert time.monotonic() < deadline and self.app.failure is None, self.text
             await asyncio.sleep(0.01)

@@ -78,6 +78,7 @@ def test_other_errors_are_still_errors(call):
 def test_a_coarse_clock_does_not_hide_that_calls_are_costly(monkeypatch):
     from interopt.store.jobs.reader import SavedJob
 
+    monkeypatch.setattr("interopt.engine.evaluation.caller.time", time)
     monkeypatch.setattr(time, "monotonic", lambda: 0.0)
     write("model.py", "import time" + ROSENBROCK.replace("calls.append(1)", "time.sleep(0.006)"))
     evaluations = solve("model.py", "--start", "1,1", "--job", "a.job")["evaluations"]

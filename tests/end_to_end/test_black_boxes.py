@@ -75,13 +75,13 @@ def test_no_shell_sees_the_command():
     ("fault", "said"),
     [
         ("echo mesh is tangled >&2; echo 0; exit 3", "failed with status 3"),
-        ("echo mesh is tangled >&2; sleep 600", "TIMEOUT of 0.5 s"),
+        ("echo mesh is tangled >&2; sleep 600", "TIMEOUT of 2 s"),
         ("echo mesh is tangled >&2; exit", "printed no number"),
     ],
 )
 def test_a_failure_is_an_undefined_point_and_shows_the_error_output(fault, said):
     program(f'if [ "$1" = 0.6 ]; then {fault}; fi\n{BOWL}')
-    script = "MINIMIZE COMMAND ./sim {a} {b}; SET TIMEOUT=0.5; CONDITION HOOKE; START 0.5, 1; SET STEP=0.1; STEP 3"
+    script = "MINIMIZE COMMAND ./sim {a} {b}; SET TIMEOUT=2; CONDITION HOOKE; START 0.5, 1; SET STEP=0.1; STEP 3"
     finished = replay(script, "--json")
     assert said in finished.err and "mesh is tangled" in finished.err and finished.runs[0]["iterations"] == 3
 

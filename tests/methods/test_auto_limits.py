@@ -7,6 +7,7 @@ import pytest
 from support import last_run, replay, write
 
 from interopt import minimize
+from interopt.problems.limits import MATRIX_VARIABLES
 
 
 def test_many_variables_and_a_constraint_are_refused_at_once():
@@ -30,7 +31,7 @@ def test_a_constrained_fit_keeps_its_constraint_on_returning_to_its_first_end():
 
 
 def test_the_verdict_on_many_variables_and_a_constraint_keeps_no_matrix():
-    size = 4000
+    size = MATRIX_VARIABLES + 1
     constraint = {"type": "eq", "fun": lambda x: x.sum() - size, "jac": lambda x: np.ones(size)}
     tracemalloc.start()
     try:

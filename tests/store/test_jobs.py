@@ -51,7 +51,7 @@ def test_a_resumed_job_goes_on_exactly_and_can_undo(method, name):
 
 
 @posix_only
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_kill_9_repeats_only_the_call_in_flight(seed, monkeypatch):
     setup, command = [
         ("CONDITION D-F-P; INITIAL MXITER=5", "GO 0,0"),

@@ -62,7 +62,7 @@ def test_stored_failures_are_reused_but_a_timeout_only_under_the_same_limit(job)
         out = converse("NEW RUN 2; NEW RUN 3", "resume", job).out
         assert "“mesh is tangled | giving up”" in out and "TIMEOUT of 0.25 s at a = 3" in out
         assert not Path("calls.log").exists()
-    converse("SET TIMEOUT=0.5; NEW RUN 2; NEW RUN 3", "resume", job)
+    converse("SET TIMEOUT=2; NEW RUN 2; NEW RUN 3", "resume", job)
     assert Path("calls.log").read_text() == "3.0\n"
 
 

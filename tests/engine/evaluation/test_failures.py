@@ -92,7 +92,7 @@ def test_output_that_found_no_room_is_not_read_as_a_number():
 def test_a_timeout_kills_a_descendant_that_has_left_the_group():
     write("away.py", "import os, time\nos.setsid()\nopen('pid', 'w').write(str(os.getpid()))\ntime.sleep(600)")
     program(f"{sys.executable} -S away.py &\nwait")
-    replay("MINIMIZE COMMAND ./sim {a}; SET TIMEOUT=1; STEP")
+    replay("MINIMIZE COMMAND ./sim {a}; SET TIMEOUT=3; STEP")
     wait_until(lambda: not is_alive(int(Path("pid").read_text())))
 
 

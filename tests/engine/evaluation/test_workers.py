@@ -15,8 +15,9 @@ import sys
 from distributed import LocalCluster
 if __name__ == "__main__":
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        print(cluster.scheduler_address, flush=True)
-        sys.stdin.read()
+        for _ in sys.stdin:
+            cluster.wait_for_workers(1)
+            print(cluster.scheduler_address, flush=True)
 """
 READS_DATA = """
 from pathlib import Path
@@ -32,11 +33,19 @@ def numbers(name):
     return [int(word) for word in Path(name).read_text().split()] if Path(name).exists() else []
 
 
+@pytest.fixture(scope="module")
+def cluster_process(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    words, pipe = [sys.executable, write(folder / "cluster.py", CLUSTER)], subprocess.PIPE
+    with subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, cwd=folder, text=True) as process:
+        yield process
+
+
 @pytest.fixture
-def cluster():
-    words = [sys.executable, write("cluster.py", CLUSTER)]
-    with subprocess.Popen(words, -1, None, subprocess.PIPE, subprocess.PIPE, subprocess.DEVNULL, text=True) as process:
-        yield process.stdout.readline().strip()
+def cluster(cluster_process):
+    """The scheduler's address, once it has a worker: an earlier test may have ended the last."""
+    print(file=cluster_process.stdin, flush=True)
+    return cluster_process.stdout.readline().strip()
 
 
 def test_a_cluster_loads_the_file_anew_for_each_job_and_ends_the_program_of_a_killed_client(cluster):
@@ -46,7 +55,7 @@ def test_a_cluster_loads_the_file_anew_for_each_job_and_ends_the_program_of_a_ki
         write("target", str(target))
         [run] = json.loads(run_command("solve", "model.py", "--json", "--dask", cluster).stdout)["runs"]
         assert run["x"] == pytest.approx([2 * target])
-    program("echo $$ > pids\nexec sleep 600")
+    program(f'echo $$ > "{Path.cwd()}/pids"\nexec sleep 600')
     with subprocess.Popen(
         [COMMAND, "solve", write("s.opt", "MINIMIZE COMMAND ./sim {a}"), "--dask", cluster]
     ) as client:
@@ -68,9 +77,8 @@ def test_a_simulator_on_a_cluster_needs_no_template_there_and_leaves_one_folder(
 
 
 def test_a_cluster_tries_a_fatal_point_three_times(cluster):
-    write(
-        "model.py", "import os\nx0 = [1]\ndef f(x):\n    print(1, file=open('tries', 'a'), flush=True)\n    os._exit(1)"
-    )
+    log = f"print(1, file=open({str(Path.cwd() / 'tries')!r}, 'a'), flush=True)"
+    write("model.py", f"import os\nx0 = [1]\ndef f(x):\n    {log}\n    os._exit(1)")
     assert "died each of 3 times" in run_command("solve", "model.py", "--dask", cluster).stdout
     assert len(numbers("tries")) == 3
 
