@@ -128,8 +128,8 @@ def test_no_child_outlives_a_pause_or_an_exit(ending, flags):
 def test_a_program_does_not_outlive_a_kill_at_the_moment_that_it_starts():
     program(HANGING)
     stalling = (
-        "import time, interopt; from interopt.engine.evaluation import processes as children; "
-        "children.watch = lambda _: time.sleep(600); interopt.replay('s.opt')"
+        "import time, interopt; from interopt.engine.evaluation.external import processes; "
+        "processes.watch = lambda _: time.sleep(600); interopt.replay('s.opt')"
     )
     write("s.opt", "MINIMIZE COMMAND ./sim {a}\nSTEP")
     with Terminal("-c", stalling, command=sys.executable):
