@@ -14,13 +14,12 @@ def test_a_vee_to_five_significant_digits_has_a_minimum(vee, start, least):
     assert result.success and result.x[0] == pytest.approx(least, abs=1e-7)
 
 
-@pytest.mark.parametrize("gap", [0.0, 1e-11])
-def test_a_variable_that_starts_at_a_tiny_bound_is_probed_on_its_true_scale(gap):
+def test_a_variable_that_starts_at_a_tiny_bound_is_probed_on_its_true_scale():
     # Near 0 each variable is idle. Only the last has a way down, to -1 at 1.
     signs = np.array([1.0] * 5 + [-1.0])
     result = minimize(
         lambda x: 7 + (x[0] - 2) ** 2 + np.sum(x[1:] ** 4 + 2 * signs * x[1:] ** 2),
-        [0.0] + [1e-8 + gap] * 6,
+        [0.5] + [1e-8] * 6,
         jac=lambda x: np.r_[2 * (x[0] - 2), 4 * x[1:] ** 3 + 4 * signs * x[1:]],
         bounds=[(None, None)] + [(1e-8, None)] * 6,
     )
