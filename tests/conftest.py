@@ -1,5 +1,6 @@
 import gc
 import os
+import sqlite3
 import threading
 import time
 from types import SimpleNamespace
@@ -42,3 +43,15 @@ def only_sleep_makes_a_call_costly(monkeypatch):
 
     monkeypatch.setattr(time, "sleep", sleep)
     monkeypatch.setattr("interopt.engine.evaluation.caller.time", SimpleNamespace(perf_counter=clock))
+
+
+@pytest.fixture(autouse=True)
+def commits_do_not_wait_for_the_disk(monkeypatch):
+    """Only a power cut could show the difference. The commands that the tests start still wait."""
+
+    def execute(connection, statement, *values):
+        return sqlite3.Connection.execute(
+            connection, statement.replace("synchronous = NORMAL", "synchronous = OFF"), *values
+        )
+
+    monkeypatch.setattr("interopt.store.jobs.database.JobConnection.execute", execute)
