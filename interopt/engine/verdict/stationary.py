@@ -151,7 +151,10 @@ def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Tr
             is_longer = local.running_off(onward.move).any() and FAR * onward.level_for > max(back.level_for, FAR)
             is_walled_alike = onward.is_cut_short and onward.level_for < MARGIN * back.level_for
             is_open = onward.behaviour is Behaviour.FLAT and not is_walled_alike
-            if back.behaviour is Behaviour.RISES and (is_open or is_longer):
+            # Nor need the rise behind be traced to the end, if the way out is level as far as any probe goes.
+            is_way_out = onward.level_for >= FARTHEST > back.level_for and (local.growth > MARGIN).any()
+            is_wall = back.behaviour is Behaviour.RISES or (back.is_cut_short and is_way_out)
+            if is_wall and (is_open or is_longer):
                 return _plateau(local, onward.move)
     # If the run came in over ground as low as the walls that were found, they have a gap, and f levels off through it.
     ceilings = [each.ceiling for each in chain(*pairs) if each.behaviour is Behaviour.FLAT]

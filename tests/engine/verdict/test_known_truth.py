@@ -47,7 +47,12 @@ def test_a_valley_to_infinity_has_no_minimum(shape, as_values):
 @FORMS
 @pytest.mark.parametrize(
     ("shape", "seed"),
-    [("exp(-u) + v^2 + 0*w", 1), ("exp(-u) + (v - w^2)^2", 7), ("1/sqrt(1 + (u + 2)^2) + v^2 + 0*w", 1)],
+    [
+        ("exp(-u) + v^4", 22),
+        ("exp(-u) + v^2 + 0*w", 1),
+        ("exp(-u) + (v - w^2)^2", 7),
+        ("1/sqrt(1 + (u + 2)^2) + v^2 + 0*w", 1),
+    ],
 )
 def test_a_level_direction_does_not_hide_an_asymptote(shape, seed, as_values):
     result, _ = solved(shape, seed, as_values=as_values, from_centre=False)
