@@ -69,7 +69,10 @@ def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
 def not_stationary(local: Neighbourhood) -> Verdict:
     words = _Words(local)
     reason = f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.decrease}."
-    if (far := local.growth > RUN_OFF**3).any():
+    far = local.growth > RUN_OFF**3
+    if local.lower is not None and (onward := local.lower.x - local.x).any():
+        far |= local.running_off(onward)
+    if far.any():
         reason += f" So far, {running_away(local.evaluator.problem, local.x, far)}."
     return Verdict(Outcome.STALLED, reason, Advice(Remedy.CONTINUE_OR_SWITCH))
 
