@@ -22,6 +22,10 @@ _MOST_TRIES = 60
 _CRAWLING_GAIN = 1e-6
 # At points with the same curve, rounding alone makes f differ, and by less than this share.
 _SAME_VALUE = 1e-9
+# Small residuals are differences of large numbers, so f cannot confirm a gain below this share of itself.
+_UNCONFIRMED_GAIN = 1e-11
+# Converging steps can alternate in length, so the first unconfirmed one allows the next to be this much longer.
+_ALTERNATION = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,7 @@ class MarquardtState(SelfTerminatingState):
     diagonal: Vector
     radius: float
     damping: float = 0.0
-    # The length of the last step, if f was too coarse to confirm it.
+    # If f was too coarse to confirm the last step: the length that the next must stay below to count as converging.
     unconfirmed_step: float = math.inf
 
 
@@ -148,7 +152,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                 break
             new = tools.at(tools.bounds.snap(old.x + move, old.x))
             # Where f has run out of digits, the steps themselves show whether they still converge.
-            is_unconfirmed = not damping and max(gain, new.f - old.f) <= 1e-13 * abs(old.f)
+            is_unconfirmed = not damping and max(gain, new.f - old.f) <= _UNCONFIRMED_GAIN * abs(old.f)
             if is_unconfirmed and length > 0.9 * state.unconfirmed_step:
                 break
             ratio = 1.0 if is_unconfirmed else (old.f - new.f) / gain if gain > 0 else -1.0
@@ -161,7 +165,8 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                     new = _after_newton_step(new, tools)
                 tolerance = tools.value_of(TOLERANCE)
                 is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
-                unconfirmed_step = length if is_unconfirmed else math.inf
+                allowed = max(length, min(_ALTERNATION * length, state.unconfirmed_step / 2))
+                unconfirmed_step = allowed if is_unconfirmed else math.inf
                 return MarquardtState(
                     new, model.diagonal, radius, damping, unconfirmed_step, is_settled=is_settled, retries=state.retries
                 )
