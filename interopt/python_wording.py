@@ -26,7 +26,7 @@ IN_PYTHON: Wording = {
     Remedy.REDUCE_WEIGHT: "The penalty holds it off, with R = {:g}: the method AUTO needs none.",
     Remedy.LIFT_ITERATION_LIMIT: "Raise the option maxiter.",
     Remedy.LIFT_EVALUATION_LIMIT: "Raise the option MXFE.",
-    Remedy.RAISE_BUDGET: "Raise the option maxfev.",
+    Remedy.RAISE_BUDGET: "To go on, raise the option maxfev.",
     Remedy.LIFT_TARGET: "Leave out the option target.",
     Remedy.SET_PARAMETER: "The option {}={!r} prevents that.",
 }

@@ -33,7 +33,7 @@ IN_DIALOGUE: Wording = {
     Remedy.REDUCE_WEIGHT: "The penalty holds it off, with R = {:g}: SUMT, or a NEW RUN with a smaller R, goes on.",
     Remedy.LIFT_ITERATION_LIMIT: "INITIAL MXITER=0 lifts it; then GO or SOLVE goes on.",
     Remedy.LIFT_EVALUATION_LIMIT: "INITIAL MXFE=0 lifts it; then GO or SOLVE goes on.",
-    Remedy.RAISE_BUDGET: "Raise the BUDGET, or lift it with BUDGET 0; then GO or SOLVE goes on.",
+    Remedy.RAISE_BUDGET: "To go on, raise the BUDGET or lift it with BUDGET 0; then GO or SOLVE.",
     Remedy.REDUCE_NOISE: "For a closer answer, make f more exact: by more digits, or by averaging repeats.",
     Remedy.LIFT_TARGET: "SET TARGET=NONE lifts it; then GO or SOLVE goes on.",
     Remedy.SET_PARAMETER: "SET {}={} prevents that.",

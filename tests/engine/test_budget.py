@@ -70,7 +70,7 @@ def test_no_method_passes_a_budget(method):
             feasible = [value for value, room in model.values if room >= 0 or not is_constrained]
             if result.outcome == "limit" and feasible and method != "SUMT":
                 assert result.fun <= min(feasible) and result.get("maxcv", 0) <= 1e-6
-                assert "Raise the option maxfev" in result.message
+                assert "raise the option maxfev" in result.message
 
 
 def test_a_gradient_that_comes_with_the_value_is_a_call_too():

@@ -252,6 +252,12 @@ def test_other_methods_work_on_the_sum_of_squares(method):
     assert run["x"] == pytest.approx(last_run(DECAY + "SOLVE")["x"], rel=1e-4)
 
 
+def test_lm_keeps_its_own_first_radius_under_auto():
+    start = DECAY + "START 10, 1, 9; "
+    alone, chosen = (last_run(f"{start}CONDITION {name}; STEP 2")["x"] for name in ("LM", "AUTO"))
+    assert chosen == alone != last_run(f"{start}CONDITION LM; SET RADIUS=0.5; STEP 2")["x"]
+
+
 def test_a_fit_is_undone_saved_and_resumed_without_its_data_file():
     start = DECAY + "START 10, 0, 9; CONDITION LM; "
     whole = without_extras(runs(start + "GO 0,0"))
