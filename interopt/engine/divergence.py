@@ -69,8 +69,7 @@ def judge_divergence(evaluator: Evaluator, point: Point, start: Point) -> Verdic
         if further.f > values[-1]:
             return None
         values.append(further.f)
-    # Over equal factors in x, a logarithm falls by equal amounts and has no limit. 1/x falls ever less.
-    if values[-2] - values[-1] > (values[0] - values[-2]) / 2:
+    if values[-2] - values[-1] > (values[0] - values[-2]) * _least_share_without_limit(size):
         return unbounded(evaluator, point)
     if values[-1] == values[0] and not is_very_far(point, start):
         # Level ground may be a valley of equal minima.
@@ -79,6 +78,15 @@ def judge_divergence(evaluator: Evaluator, point: Point, start: Point) -> Verdic
 
     reason = f"A plateau: f only levels off as {running_away(evaluator.problem, point.x, running)}."
     return Verdict(Outcome.STALLED, reason, Advice(Remedy.BOUND_INFIMUM), StallCause.PLATEAU)
+
+
+def _least_share_without_limit(size: float) -> float:
+    """How much of its fall over one factor in x must f repeat over the next, to have no limit?
+
+    A slope of L^-p against L = log(x) has none up to p = 1, which is -log(log(x)). 1/log(x) has p = 2.
+    """
+    reached, step = math.log(max(size, 1.0)), math.log(_FURTHER[-2])
+    return max(0.5, math.pow((reached + step / 2) / (reached + 3 * step / 2), 1.5))
 
 
 def unbounded(evaluator: Evaluator, point: Point, certain: bool = True) -> Verdict:

@@ -140,6 +140,13 @@ def test_errordef_serves_any_objective(objective):
     assert np.array([*run["intervals"].values()]) == approx(np.array([[-1, 3], [-1, 5]]), abs=2e-3)
 
 
+def test_noise_that_hides_the_curvature_is_named_as_the_cause():
+    source = "import random\nr, x0 = random.Random(0), [1, 1]\nf = lambda x: 30*(x - 3) @ (x - 3) + r.gauss(0, 0.3)"
+    write("m.py", source)
+    said = replay("LOAD m.py; SET ERRORDEF=1; SOLVE; ERRORS")
+    assert "hides its curvature" in said.err and "cannot tell" not in said.out
+
+
 def test_values_alone_show_a_level_valley():
     write("m.py", "names, x0 = ['a', 'b', 'c'], [1, 2, 1]\ndef f(x):\n    return (x[0]*x[1] - 6)**2 + 4*x[2]**2\n")
     run = last_run("LOAD m.py; SET ERRORDEF=1; SOLVE; ERRORS")

@@ -15,6 +15,8 @@ Rises = Callable[[Matrix], Vector]
 _SMALL_RISE = 2.5e-3
 # A rise of so many times the noise has three digits.
 _NOISE_MARGIN = 1e3
+# A rise of fewer times the noise counts as none.
+_CLEAR_OF_NOISE = 10.0
 # A step is good if its rise is within this factor of the aim. It changes by at most `_MOST_CHANGE` at a time.
 _NEAR_ENOUGH, _MOST_CHANGE, _MOST_TUNINGS = 4.0, 30.0, 8
 # At half the step a parabola rises a quarter as much, and the tangent of a curved, level valley a sixteenth.
@@ -28,6 +30,11 @@ def calls_to_measure(size: int) -> int:
     return 2 * size * (size + 5)
 
 
+def most_noise(errordef: float) -> float:
+    """With more noise in f, a direction that rises could be taken for a level one."""
+    return errordef / (_NEAR_ENOUGH * _CLEAR_OF_NOISE)
+
+
 def curvature_from_values(
     rises: Rises, scales: Vector, held: Mask, normals: Matrix, errordef: float, noise: float
 ) -> Curvature:
@@ -38,7 +45,7 @@ def curvature_from_values(
     values, directions = np.linalg.eigh(_half_hessian(rises, moves, heights))
     stretches = np.sqrt(aim / np.maximum(values, aim / _MOST_CHANGE**2))
     moves, heights = _tuned(rises, (directions * stretches).T @ moves, aim)
-    is_level = ~((heights > 10 * noise) & (_heights(rises, moves / 2) > _LEAST_AT_HALF * heights))
+    is_level = ~((heights > _CLEAR_OF_NOISE * noise) & (_heights(rises, moves / 2) > _LEAST_AT_HALF * heights))
     values, directions = np.linalg.eigh(_half_hessian(rises, moves[~is_level], heights[~is_level]))
     axes, is_rising = moves[~is_level].T @ directions, values > _LEVEL_ACCURACY * values.max(initial=0.0)
     level = np.linalg.qr(np.hstack([moves[is_level].T, axes[:, ~is_rising]]) / units[:, None])[0]

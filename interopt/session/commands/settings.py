@@ -149,7 +149,9 @@ def set_parameters(session: Context, text: str) -> None:
         word, _, value = item.partition("=")
         settings = replace(job.settings, **changes.fields)
         if not value:
-            raise UserError(f"Write a name and a value, as in SET {shorten(word, 30)}=1.", code=INADMISSIBLE)
+            name, _, rest = word.partition(" ")
+            example = shorten(f"{name}={rest.strip() or 1}", 40)
+            raise UserError(f"Write a name and a value, as in SET {example}.", code=INADMISSIBLE)
         read = read_settings(word, value, settings, job.problem)
         if read is None:
             names = [parameter.name for parameter in (*settings.method.parameters, *GENERAL_PARAMETERS.values())]

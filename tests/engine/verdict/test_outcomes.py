@@ -76,6 +76,8 @@ def test_hard_cases_reach_their_minimum(formula, start, constraints, x, gradient
         ("(y - x^2)^2 - x", "0,0", [], "unbounded", "unbounded below"),
         ("log(x) + y^2", "1,1", [], "unbounded", "unbounded"),
         ("-1/(x - 2)^2", "1", [], "unbounded", "unbounded"),
+        ("-log(log(3 + x^2)) + y^2", "1,1", [], "unbounded", "unbounded"),
+        ("1/log(3 + (x + 1)^2) + (y - x)^2", "1,1", [], "stalled", "plateau"),
         ("exp(-x) + y^2", "0,1", [], "stalled", "plateau"),
         ("1 + 1/x", "1", ["x >= 0.5"], "stalled", "plateau"),
         ("0*x + 0*y", "1,1", [], "stalled", "plateau"),

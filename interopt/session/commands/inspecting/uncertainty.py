@@ -13,7 +13,7 @@ from interopt.engine.evaluation.interrupts import Paused
 from interopt.engine.run import Run
 from interopt.engine.studies.watches import Watch
 from interopt.engine.uncertainty.covariance import ONE_SIGMA, Uncertainty
-from interopt.engine.uncertainty.differences import calls_to_measure
+from interopt.engine.uncertainty.differences import calls_to_measure, most_noise
 from interopt.engine.uncertainty.estimates import Estimates, Side
 from interopt.engine.uncertainty.measuring import measured_uncertainty, needs_calls
 from interopt.errors import FunctionError, UserError, did_you_mean, listing, shorten
@@ -82,6 +82,11 @@ def _uncertainty(session: Context, run: Run) -> Uncertainty:
     """The run's uncertainty, which is measured now if that takes calls."""
     if _calls_for_errors(run):
         errordef, noise = 1.0 if run.problem.fit else float(run.settings.errordef), run.termination.verdict.noise
+        if not run.problem.fit and noise > (allowed := most_noise(errordef)):
+            raise UserError(
+                f"The noise in f, {noise:.2g}, hides its curvature: errors at this ERRORDEF need less than "
+                f"{allowed:.2g}. Make f more exact, by more digits or by averaging repeats."
+            )
         try:
             found = measured_uncertainty(run.evaluator, run.state.point, run.origin.x, errordef, noise)
         except FunctionError as error:
