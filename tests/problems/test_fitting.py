@@ -252,6 +252,16 @@ def test_other_methods_work_on_the_sum_of_squares(method):
     assert run["x"] == pytest.approx(last_run(DECAY + "SOLVE")["x"], rel=1e-4)
 
 
+@pytest.mark.parametrize("start", ["0.0087, 10700, 236", "0.004, 11500, 200", "0.01, 9000, 180"])
+def test_a_wild_start_does_not_make_a_narrow_minimum_a_plateau(start):
+    x = np.arange(50.0, 130, 5)
+    y = np.round(0.0056 * np.exp(6180 / (x + 345)) + np.random.default_rng(0).normal(0, 2.5, len(x)))
+    write("data.csv", table(header=("x", "y"), rows=[(str(one), str(other)) for one, other in zip(x, y, strict=True)]))
+    model = "DATA data.csv; FIT y = a*exp(b/(x + c)); START "
+    run, best = (last_run(f"{model}{each}; SOLVE") for each in (start, "0.0056, 6180, 345"))
+    assert run["outcome"] == "minimum" and run["x"] == pytest.approx(best["x"], rel=1e-6)
+
+
 def test_lm_keeps_its_own_first_radius_under_auto():
     start = DECAY + "START 10, 1, 9; "
     alone, chosen = (last_run(f"{start}CONDITION {name}; STEP 2")["x"] for name in ("LM", "AUTO"))

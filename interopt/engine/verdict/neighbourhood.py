@@ -75,7 +75,7 @@ class Neighbourhood:
         self.best_descent = Descent(0.0, 0.0)
         self.met_undefined = False
         # The size of the changes of f, from the run or else from a probe.
-        self.variation = self.total_decrease
+        self.variation = min(self.total_decrease, self._size_of_fit())
         self.uses_method_directions = candidate.inverse_hessian_factor is not None
         self._rises: dict[int, float] = {}
         self._derivatives = Derivatives(self.evaluator, candidate.origin.x, Differencing(central=True), exact)
@@ -89,6 +89,14 @@ class Neighbourhood:
         slope_unit = min(self.total_decrease, abs(self.f)) or self.total_decrease or abs(self.f) or math.inf
         equality = self.evaluator.rows.equality
         self.active = ActiveSet(point, problem.bounds, equality, self.scales, slope_unit, self.is_negligible)
+
+    def _size_of_fit(self) -> float:
+        """How much a fit's f changes over the parameters' scales. From a wild start, the run's decrease dwarfs that."""
+        fit = self.evaluator.problem.fit
+        if not (fit and fit.is_exact and fit.has_residuals):
+            return math.inf
+        size = abs(self.f) + float(np.sum((fit.linearized(self.x)[0] * self.scales) ** 2))
+        return size if size > 0 else math.inf
 
     @property
     def threshold(self) -> float:
