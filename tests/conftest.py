@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import sqlite3
 import threading
 import time
@@ -19,6 +20,9 @@ gc.set_threshold(50_000, 20, 20)
 
 
 def pytest_collection_finish():
+    # A shell starts a background job with Ctrl+C ignored, and the commands that the tests interrupt would inherit that.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     gc.freeze()
 
 

@@ -107,12 +107,16 @@ class Valley:
         return decrease > MARGIN * self._gain
 
     def soft_part(self, move: Vector) -> Vector:
-        return np.asarray(self.soft @ (move / self._local.scales**2 @ self.soft))
+        return np.asarray(self.soft @ self._shares(move, self.soft))
+
+    def _shares(self, move: Vector, basis: Matrix) -> Vector:
+        # The square of a tiny scale would vanish.
+        scales = self._local.scales
+        return np.asarray((move / scales) @ (basis / scales[:, None]))
 
     def beside(self, heading: Vector, basis: Matrix) -> Matrix:
         """The part of an orthonormal basis that is at right angles to a heading."""
-        shares = heading / self._local.scales**2 @ basis
-        return np.asarray(basis @ np.linalg.svd(shares[None, :])[2][1:].T)
+        return np.asarray(basis @ np.linalg.svd(self._shares(heading, basis)[None, :])[2][1:].T)
 
     def first_step(self, heading: Vector) -> float:
         """The shortest step that is well past the predicted minimum, and that changes f."""
