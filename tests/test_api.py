@@ -1,7 +1,9 @@
 import copy
+import gc
 import io
 import os
 import pickle
+import weakref
 from types import SimpleNamespace
 
 import numpy as np
@@ -198,3 +200,17 @@ def test_advice_is_put_in_pythons_terms_but_a_users_own_words_are_not():
 
     assert "RuntimeError: SOLVE failed with CONDITION 7" in minimize(failing, [1, 2]).message
     assert "Raise the option maxiter." in minimize(lambda x: (x @ x) ** 2, [1, 2], options={"maxiter": 1}).message
+
+
+def test_a_finished_call_frees_its_problem_without_the_garbage_collector():
+    def f(x):
+        return rosen(x)
+
+    function = weakref.ref(f)
+    gc.disable()
+    try:
+        assert minimize(f, [-1.2, 1], jac=rosen_gradient, method="L-BFGS").success
+        del f
+        assert function() is None
+    finally:
+        gc.enable()

@@ -291,9 +291,9 @@ def jobs():
     problem, times = load_python(read_python_file(Path("slow.py"))).problem, []
     for workers in (LocalWorkers(8), None):
         tools = Run(problem, np.ones(16), Settings(), Resources(workers=workers)).objective()
-        point = tools.at(np.ones(16))
-        # The first gradient also starts the workers.
-        times.append([seconds(partial(tools.with_gradient, point)) for _ in range(3)])
+        # The first gradient also starts the workers. The points differ as in a run, since a repeat waits for its worker.
+        points = [tools.at(np.full(16, 1.0 + turn)) for turn in range(4)]
+        times.append([seconds(partial(tools.with_gradient, point)) for point in points])
         if workers:
             workers.close()
     report(

@@ -81,7 +81,8 @@ class CallRecord:
 
 def as_rows(points: list[Point]) -> Matrix | None:
     """A row for each point: x, the objective and the constraints. None for no points."""
-    return np.array([[*each.x, each.objective, *each.constraints] for each in points]) if points else None
+    rows = [[*each.x.tolist(), each.objective, *each.constraints.tolist()] for each in points]
+    return np.array(rows) if rows else None
 
 
 def as_points(rows: Matrix | None, size: int) -> list[Point]:

@@ -1,6 +1,7 @@
 """The one place from which the user's functions are called."""
 
 import math
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,7 +51,9 @@ class Evaluator:
         self.interrupts = resources.interrupts
         self.caller = Caller(problem.code, resources)
         self.budget, self.record = Budget(), CallRecord()
-        self.caller.pay_for_control = lambda: self.budget.pay_if_spare()
+        # A cycle would keep a large problem's arrays until the garbage collector ran.
+        evaluator = weakref.proxy(self)
+        self.caller.pay_for_control = lambda: evaluator.budget.pay_if_spare()
         # Formulas beside a function that is none cost next to nothing, and are no calls of it.
         self._has_free_constraints = not problem.from_formula and all(each.is_formula for each in problem.constraints)
         self.best: Point | None = None
@@ -157,7 +160,7 @@ class Evaluator:
         point = Point(x, value, value, constraints)
         if (self.best is None or value < self.best.f) and self.violation(point) <= FEASIBLE:
             self.best = point
-        if len(self.record.points) < self.record.room and self.admits(x):
+        if len(self.record.points) < self.record.room and (value < math.inf or self.admits(x)):
             self.record.points.append(point)
         return point
 
