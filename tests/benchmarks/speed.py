@@ -291,7 +291,7 @@ def jobs():
     problem, times = load_python(read_python_file(Path("slow.py"))).problem, []
     for workers in (LocalWorkers(8), None):
         tools = Run(problem, np.ones(16), Settings(), Resources(workers=workers)).objective()
-        # The first gradient also starts the workers. The points differ as in a run, since a repeat waits for its worker.
+        # The first gradient also starts the workers. The points differ, since a repeated one waits for its old worker.
         points = [tools.at(np.full(16, 1.0 + turn)) for turn in range(4)]
         times.append([seconds(partial(tools.with_gradient, point)) for point in points])
         if workers:
