@@ -66,9 +66,14 @@ class Settings:
         return self.line_search or self.method.usual_line_search
 
     @property
+    def stated_parameters(self) -> dict[str, ParameterValue]:
+        """Those of the method's parameters that have been set."""
+        return dict(self.parameters.get(self.method_name, {}))
+
+    @property
     def method_parameters(self) -> dict[str, ParameterValue]:
         defaults = {parameter.name: parameter.default for parameter in self.method.parameters}
-        return defaults | dict(self.parameters.get(self.method_name, {}))
+        return defaults | self.stated_parameters
 
     def gradient_for(self, problem: Problem | None) -> GradientSetting:
         has_gradient = problem is None or problem.gradient is not None

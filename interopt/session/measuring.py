@@ -67,7 +67,7 @@ def state_what_trust_needs(session: Context, run: Run, *, restarts: bool) -> Non
     job, line, settings = session.job, session.dialogue.line, session.job.settings
     if BATCH not in settings.method.parameters or line.is_saved:
         return
-    workers, stated = job.resources.workers, settings.parameters.get(settings.method_name, {})
+    workers, stated = job.resources.workers, settings.stated_parameters
     if isinstance(run.problem.code, Measurement):
         count = len(job.measured)
         if (restarts or run.current_method_state is None) and count != stated.get(PRIOR.name):
@@ -82,7 +82,7 @@ def state_what_trust_needs(session: Context, run: Run, *, restarts: bool) -> Non
 
 def _state(session: Context, parameter: Parameter, value: int) -> None:
     settings = session.job.settings
-    own = {**settings.parameters.get(settings.method_name, {}), parameter.name: value}
+    own = {**settings.stated_parameters, parameter.name: value}
     session.job.configure(parameters={**settings.parameters, settings.method_name: own})
     session.journal.add(f"SET {parameter.name}={value}")
 

@@ -30,7 +30,7 @@ class Toolbox:
         self.at, self.at_each, self.with_gradient = objective.at, objective.at_each, objective.with_gradient
         self.notes: list[Note] = []
         # Only what was set: AUTO's members have their own defaults, also for a name that two of them share.
-        self._method, self._parameters = settings.method, settings.parameters.get(settings.method_name, {})
+        self._method, self._parameters = settings.method, settings.stated_parameters
         needs = (*settings.method.needs, *[Plugins] * bool(self.searcher.algorithm.plugin))
         self._services: dict[type, Any] = {service: SERVICES[service](objective) for service in needs}
 

@@ -144,7 +144,7 @@ def read_settings(word: str, value: str, settings: Settings, problem: Problem | 
     """One `name=value` of any kind; None if nothing has that name."""
     for parameter in settings.method.parameters:
         if find_name(word, [parameter.name]):
-            chosen = {**settings.parameters.get(settings.method_name, {}), parameter.name: parameter.parse(value)}
+            chosen = {**settings.stated_parameters, parameter.name: parameter.parse(value)}
             return Changes({"parameters": {**settings.parameters, settings.method_name: chosen}})
     for field_name, parameter in GENERAL_PARAMETERS.items():
         if find_name(word, [parameter.name]):
