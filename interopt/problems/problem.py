@@ -10,7 +10,7 @@ import numpy as np
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Code, Simulator
-from interopt.problems.constraint import Constraint, UserFunction
+from interopt.problems.constraint import Constraint, SparseDerivatives, UserFunction
 
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
@@ -85,6 +85,8 @@ class Problem:
     # For a formula: its values at each column of a matrix.
     values_at: Callable[[Matrix], Vector] | None = None
     statement: Statement = field(default_factory=Statement)
+    # For a formula: the objective's derivatives as sparse matrices.
+    sparse: SparseDerivatives | None = None
 
     @property
     def size(self) -> int:
@@ -101,6 +103,12 @@ class Problem:
     @property
     def has_equalities(self) -> bool:
         return any(np.any(np.equal(each.low, each.high)) for each in self.constraints)
+
+    @property
+    def has_exact_hessians(self) -> bool:
+        """Whether the objective and all constraints are formulas with second derivatives."""
+        is_exact = self.from_formula and self.hessian is not None
+        return is_exact and all(each.has_exact_hessian for each in self.constraints)
 
     def with_fixed(self, values: Mapping[str, float]) -> "Problem":
         """A variable is fixed by making its bounds equal."""

@@ -148,7 +148,8 @@ class Evaluator:
         self.caller.start_all(OBJECTIVE, self.problem.objective, list(filter(self._is_due, xs)))
 
     def _formulas_are_defined(self, x: Vector) -> bool:
-        return all_finite(np.array([each.function(x) for each in self.problem.constraints if each.is_formula], float))
+        formulas = (each for each in self.problem.constraints if each.is_formula)
+        return all(all_finite(np.asarray(each.function(x), float)) for each in formulas)
 
     def _is_due(self, x: Vector) -> bool:
         """Whether the values at x take a call."""
@@ -256,8 +257,8 @@ class Evaluator:
         """The weighted sum of the rows' Hessians. NaN unless the constraints are formulas."""
         total = np.zeros((len(x), len(x)))
         if weights.any():
-            for each, weight in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=False):
-                total += np.nan if each.hessian is None else weight * each.hessian(x)
+            for each, own in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=True):
+                total += each.weighted_hessian(x, own) if each.has_exact_hessian else np.nan
         return total
 
     def violation(self, point: Point) -> float:

@@ -105,7 +105,7 @@ def measured_uncertainty(
         active = _ActiveSet(evaluator, point, point.jacobian)
         gradient = point.objective_gradient if problem.constraints else None
         gradient = np.zeros(len(x)) if gradient is None else gradient
-        is_exact = problem.from_formula and problem.hessian and all(each.hessian for each in problem.constraints)
+        is_exact = problem.has_exact_hessians
         if is_exact and not problem.fit and all_finite(hessian := evaluator.hessian(x)):
             curvature = active.exact_curvature(evaluator, x, hessian, gradient)
         else:
