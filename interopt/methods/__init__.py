@@ -33,6 +33,7 @@ _PLACES = {
     "SURFACE": "direct.surface.FittedSurface",
     "FLOW": "constrained.flow.Flow",
     "TRUST": "trust.method.Trust",
+    "CMA-ES": "evolution.cma.EvolutionStrategy",
     "YA": "plugins.YourDirection",
     "YB": "plugins.YourIteration",
 }

@@ -17,6 +17,7 @@ from interopt.methods import METHODS
 from interopt.methods.advice import Note
 from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
 from interopt.methods.verdict import Outcome
+from interopt.numerics.region import region, space_filling_starts
 from interopt.problems.draft import check_names
 from interopt.problems.numbers import exact, parse_integer, parse_number
 from interopt.session.commands.inspecting.looking import plot_of
@@ -125,13 +126,13 @@ def run_multistart(session: Context, text: str) -> None:
     limit = before.max_iterations or (_MOST_ITERATIONS_OF_A_FIT if problem.fit else _MOST_ITERATIONS)
     changes: dict[str, Any] = CHOOSING_AUTO | {"max_iterations": limit, "keeps_to_start": bool(problem.fit)}
     bounds, refusal = problem.with_fixed(before.fixed).bounds, None
-    box = multistart.region(series.plan.start, bounds)
+    box = region(series.plan.start, bounds)
     if problem.fit:
         from interopt.problems.fit.start import varied_starts
 
         starts = varied_starts(problem.fit, bounds, series.plan.start, count, before.seed)
     else:
-        starts = multistart.space_filling_starts(box, count, before.seed)
+        starts = space_filling_starts(box, count, before.seed)
     with series.running():
         first = 0
         if series.is_taken_up:

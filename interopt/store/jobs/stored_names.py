@@ -28,6 +28,9 @@ from interopt.methods.direct.powell import DirectionState
 from interopt.methods.direct.simplex import SimplexState
 from interopt.methods.direct.surface import SurfaceState
 from interopt.methods.direct.zangwill import ZangwillState
+from interopt.methods.evolution.cma import CMAState
+from interopt.methods.evolution.distribution import Distribution
+from interopt.methods.evolution.lagrangian import Lagrangian
 from interopt.methods.gradient.bfgs import BFGSState
 from interopt.methods.gradient.conjugate import ConjugateState
 from interopt.methods.gradient.dfp import DFPState
@@ -176,6 +179,16 @@ STORED_CLASSES = (
         "xs outputs failed axes radius length amplitudes noise weights checkpoint tested_radius setbacks idle_calls",
         "is_measured purpose predicted achieved rounding",
     ),
+    _stored(
+        "CMAState",
+        CMAState,
+        _SELF_TERMINATING,
+        "distribution population lagrangian leader scatter records since_record level_generations",
+    ),
+    _stored(
+        "Distribution", Distribution, "mean units sigma covariance axes lengths sigma_path covariance_path generation"
+    ),
+    _stored("Lagrangian", Lagrangian, "multipliers weights centre"),
     _stored(
         "AutoState",
         AutoState,
