@@ -139,20 +139,20 @@ class Run:
 
     def _apply_limits(self) -> None:
         evaluator, problem, settings = self.evaluator, self.stated_problem, self.settings
-        evaluator.caller.timeout, evaluator.budget.limit = settings.seconds_allowed, settings.budget or math.inf
-        evaluator.caller.is_rationed = bool(settings.budget) and not problem.from_formula
-        evaluator.record.room = CallRecord(problem.size if settings.budget or self._keeps_known else 0).room
+        evaluator.caller.timeout, evaluator.budget.limit = settings.seconds_allowed, settings.call_limit or math.inf
+        evaluator.caller.is_rationed = bool(settings.call_limit) and not problem.from_formula
+        evaluator.record.room = CallRecord(problem.size if settings.call_limit or self._keeps_known else 0).room
 
     @property
     def _keeps_known(self) -> bool:
         problem = self.stated_problem
         is_black_box = problem.gradient is None and problem.size <= _MOST_VARIABLES_MODELLED
-        return is_black_box and (bool(self.settings.budget) or self.evaluator.resources.keeps_undo)
+        return is_black_box and (bool(self.settings.call_limit) or self.evaluator.resources.keeps_undo)
 
     @property
     def calls_left(self) -> float:
         """Infinity without a budget."""
-        return max(self.settings.budget - self.state.counts.calls, 0) if self.settings.budget else math.inf
+        return max(self.settings.call_limit - self.state.counts.calls, 0) if self.settings.call_limit else math.inf
 
     @property
     def has_fitted_point(self) -> bool:

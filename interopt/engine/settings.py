@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from interopt.methods import METHODS
 from interopt.methods.base import Method
-from interopt.methods.parameters import ParameterValue
+from interopt.methods.parameters import CALLS, ParameterValue
 from interopt.methods.scipy_methods import SCIPY_METHODS
 from interopt.problems.problem import Problem
 
@@ -60,6 +60,11 @@ class Settings:
     @property
     def seconds_allowed(self) -> float:
         return math.inf if isinstance(self.timeout, str) else self.timeout
+
+    @property
+    def call_limit(self) -> int:
+        """The budget, or the method's own CALLS if that is lower."""
+        return min(filter(None, (self.budget, int(self.stated_parameters.get(CALLS.name, 0)))), default=0)
 
     @property
     def line_search_name(self) -> str:

@@ -46,6 +46,10 @@ class Parameter:
         return " and ".join(f"{side} {end:g}" for side, end in ends if math.isfinite(end))
 
 
+# For a method that plans how to spend its calls. The run keeps to it as to a budget, until it changes method.
+CALLS = Parameter("CALLS", 0, "the most calls of the run, with the verdict; 0 leaves that to the budget", 0, 2**53)
+
+
 def switch(name: str, meaning: str, *, is_on: bool = False) -> Parameter:
     return Parameter(name, "YES" if is_on else "NO", meaning, choices=("YES", "NO"))
 

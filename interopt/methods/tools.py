@@ -117,6 +117,10 @@ class Traits(Protocol):
         """Of the budget; infinity without one."""
 
     @property
+    def calls_made(self) -> int:
+        """Of the run so far, as a budget counts them."""
+
+    @property
     def verdict_can_polish(self) -> bool:
         """Whether the first verdict is still to come, and will measure the whole Hessian from exact gradients."""
 
@@ -169,6 +173,9 @@ class Residuals(Protocol):
 
     def likely_start(self) -> Vector:
         """The start that the data suggest."""
+
+    def varied_starts(self, first: Vector, count: int, seed: int) -> Matrix:
+        """So many starts from the data, as rows: `first`, and then those that lead to other minima before the rest."""
 
     def tidied(self, x: Vector) -> Vector:
         """A point with the same curve, without the negative widths and whole turns that the run has picked up."""

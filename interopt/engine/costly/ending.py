@@ -42,11 +42,12 @@ def out_of_budget(latest: RunState, began: RunState, tools: Toolbox, history: Hi
         iteration=began.iteration + has_changed,
         unfinished=unfinished,
     )
-    budget = counted(tools.settings.budget, "call")
+    budget = counted(tools.settings.call_limit, "call")
     stop = Stop(StopCode.EVALUATION_LIMIT, f"The budget of {budget} is spent.")
     reason = f"The budget of {budget} ended the run{_unshown(evaluator.problem)}. "
     reason += _prospects(state, tools, history, cause)
-    return state._replace(termination=Termination(stop, Verdict(Outcome.LIMIT, reason, Advice(Remedy.RAISE_BUDGET))))
+    remedy = Remedy.RAISE_BUDGET if tools.settings.call_limit == tools.settings.budget else Remedy.CONTINUE
+    return state._replace(termination=Termination(stop, Verdict(Outcome.LIMIT, reason, Advice(remedy))))
 
 
 def _unshown(problem: Problem) -> str:

@@ -53,6 +53,10 @@ class _Traits(Traits):
         return self._objective.evaluator.budget.left
 
     @property
+    def calls_made(self) -> int:
+        return self._objective.evaluator.budget.spent
+
+    @property
     def has_exact_gradient(self) -> bool:
         return self._objective.has_exact_gradient
 
@@ -140,6 +144,13 @@ class _Residuals(_Service, Residuals):
         problem = self._evaluator.problem
         assert problem.fit is not None
         return self._free.free_part(likely_start(problem.fit, problem.bounds))
+
+    def varied_starts(self, first: Vector, count: int, seed: int) -> Matrix:
+        from interopt.problems.fit.start import varied_starts
+
+        problem = self._evaluator.problem
+        assert problem.fit is not None
+        return self._free.free_part(varied_starts(problem.fit, problem.bounds, self._free.full_x(first), count, seed))
 
     def tidied(self, x: Vector) -> Vector:
         from interopt.problems.fit.start import tidied

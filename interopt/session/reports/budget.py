@@ -12,10 +12,10 @@ def duration(seconds: float) -> str:
 
 def spent_and_left(run: Run) -> str:
     """Empty without a budget. The time is that of all the calls left, which a run may not need."""
-    if not run.settings.budget:
+    if not run.settings.call_limit:
         return ""
     spent = run.state.counts.calls
-    left = max(run.settings.budget - spent, 0)
+    left = max(run.settings.call_limit - spent, 0)
     seconds = left * run.evaluator.caller.seconds_per_call
     has_ended = run.state.termination is not None and run.state.unfinished is None
     to_go = f", {duration(seconds)} to go" if seconds >= 1 and not has_ended else ""
