@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,14 +17,41 @@ from interopt.problems.code import Simulator
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, LossKind, parse_fit
+from interopt.problems.formula.definitions import (
+    ConstantTable,
+    Definition,
+    Definitions,
+    definition_lines,
+    parse_definition,
+    restated,
+    table_key,
+    with_item,
+)
 from interopt.problems.formula.expansion import Expansion
-from interopt.problems.formula.parser import NAME, Formula, Functions, Relation, parse, parse_relation
+from interopt.problems.formula.graph import Node
+from interopt.problems.formula.names import bases_in, without_brackets
+from interopt.problems.formula.parser import (
+    NAME,
+    Assignment,
+    Formula,
+    Functions,
+    Relation,
+    parse,
+    parse_assignments,
+    parse_relation,
+)
 from interopt.problems.formula.relations import ExpandedRelations, expand_relations
+from interopt.problems.formula.sparse import SparseFormula
+from interopt.problems.formula.starts import named_start
 from interopt.problems.formula.tape import CompiledFormula
 from interopt.problems.formula.user_functions import UsedFile
+from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
 from interopt.problems.simulators.formulas import simulated_problem
+
+if TYPE_CHECKING:
+    from interopt.problems.formula.families import VariableFamily
 
 DEFAULT_START = 1.0
 
@@ -40,21 +69,36 @@ def check_names(given: Iterable[str], names: tuple[str, ...]) -> None:
 
 def _by_differences(problem: Problem) -> Problem:
     """The problem of a formula that calls the user's code, and so is as opaque as that."""
-    return replace(problem, gradient=None, hessian=None, from_formula=False, values_at=None)
+    return replace(problem, gradient=None, hessian=None, from_formula=False, values_at=None, sparse=None)
 
 
 def _renamed(text: str, members: Mapping[str, str | None]) -> str:
     return _FAMILY.sub(lambda match: members.get(match[0]) or match[0], text)
 
 
+class _Graph(NamedTuple):
+    """A problem of formulas alone, expanded. A further constraint adds to it, so that many lines stay quick."""
+
+    expansion: Expansion
+    objective: Node
+    relations: ExpandedRelations
+
+    def with_relation(self, relation: Relation) -> _Graph:
+        graph = _Graph(self.expansion.copy(), self.objective, self.relations.copy())
+        graph.relations.add(relation, graph.expansion)
+        return graph
+
+
 @dataclass(frozen=True, eq=False)
 class Draft:
     title: str = ""
-    definitions: Mapping[str, Formula] = field(default_factory=dict)
+    definitions: Definitions = field(default_factory=dict)
     objective: Formula | OpaqueObjective | FitStatement | None = None
     maximize: bool = False
     relations: tuple[Relation, ...] = ()
     start_by_name: Mapping[str, float] = field(default_factory=dict)
+    # The START lines that are formulas. Their values, which `start_by_name` holds, follow a change of a constant.
+    start_formulas: tuple[str, ...] = ()
     table: Table | None = None
     # A start given before the variables were known.
     unplaced_start: tuple[float, ...] = ()
@@ -72,7 +116,35 @@ class Draft:
     @property
     def names(self) -> tuple[str, ...]:
         """The variables; none while there is no objective, or its size is unknown."""
+        if self._is_plain_formula:
+            return self._graph.expansion.names
         return () if self.objective is None else self.problem.names
+
+    @cached_property
+    def families(self) -> list[VariableFamily]:
+        """The families of variables and of LETs."""
+        from interopt.problems.formula.families import variable_families
+
+        lines = self.problem.statement if self.names else ()
+        return variable_families(self.names, self.definitions, bases_in(lines))
+
+    @property
+    def tables(self) -> list[ConstantTable]:
+        return [each for each in self.definitions.values() if isinstance(each, ConstantTable)]
+
+    @property
+    def _is_plain_formula(self) -> bool:
+        return isinstance(self.objective, Formula) and not self.simulator
+
+    @cached_property
+    def _graph(self) -> _Graph:
+        assert isinstance(self.objective, Formula)
+        expansion = Expansion(self.definitions)
+        root = expansion.expand(self.objective)
+        expanded = expand_relations(self.relations, expansion)
+        if not expansion.names:
+            raise UserError(f"The formula has no variable to change: its value is always {root.value:g}.")
+        return _Graph(expansion, root, expanded)
 
     @property
     def functions(self) -> Functions:
@@ -103,13 +175,11 @@ class Draft:
             problem = simulated_problem(self.simulator, self.objective, self.relations, self._expansion)
             statement = self._with_lines(replace(statement, simulator=self.simulator.lines))
             return replace(problem, maximize=self.maximize, statement=statement)
-        root = self._expansion.expand(self.objective)
-        expanded = expand_relations(self.relations, self._expansion)
-        names, places = self._expansion.variables()
-        if not names:
-            raise UserError(f"The formula has no variable to change: its value is always {root.value:g}.")
+        expansion, root, expanded = self._graph
+        names, places = expansion.variables()
         compiled = CompiledFormula(root, places)
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
+        problem = replace(problem, sparse=SparseFormula(root, places))
         problem = replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement)
         return self._with_limits(problem if compiled.is_exact else _by_differences(problem), expanded, places)
 
@@ -176,13 +246,13 @@ class Draft:
         return self._with_limits(problem, expanded, np.array([place[name] for name in names], np.intp)[order])
 
     def _with_lines(self, statement: Statement) -> Statement:
-        definitions = tuple(f"{name} = {formula.text}" for name, formula in self.definitions.items())
+        definitions = tuple(definition_lines(self.definitions).values())
         return replace(statement, definitions=definitions, relations=tuple(each.text for each in self.relations))
 
     def _with_limits(self, problem: Problem, expanded: ExpandedRelations, places: Indices) -> Problem:
         constraints = expanded.constraints(places)
         if problem.from_formula and any(each.calls_user_code for each in constraints):
-            problem = replace(problem, from_formula=False, hessian=None, values_at=None)
+            problem = replace(problem, from_formula=False, hessian=None, values_at=None, sparse=None)
         return replace(
             problem,
             given_bounds=expanded.tighten(problem.bounds, places),
@@ -192,28 +262,80 @@ class Draft:
 
     @cached_property
     def _expansion(self) -> Expansion:
-        return Expansion(self.definitions)
+        return self._graph.expansion if self._is_plain_formula else Expansion(self.definitions)
 
     def mentions(self, name: str) -> bool:
         """Whether defining `name` would change the problem."""
-        fit = self.problem.fit if self.names else None
+        fit = self.problem.fit if isinstance(self.objective, FitStatement) else None
         return bool(self.names) and (self._expansion.mentions(name) or bool(fit and fit.mentions(name)))
+
+    def is_changed_by(self, key: str, definition: Definition) -> bool:
+        names = self._defined_names(key, definition, with_item(self.definitions, key, definition))
+        return any(map(self.mentions, names))
+
+    def definitions_in(self, problem: Problem, *, is_earlier: bool) -> Definitions:
+        """The LETs as they are now, but an earlier problem's names keep the meaning that they had in it."""
+        variables = set(problem.names)
+        present = {name: each for name, each in self.definitions.items() if name not in variables}
+        if not is_earlier:
+            return present
+        plain = {key: each for key, each in present.items() if not isinstance(each, Assignment)}
+        return restated(plain, problem.statement.definitions, self.functions)
 
     def with_title(self, title: str) -> Draft:
         return self._with_same_problem(title=title)
 
-    def with_definition(self, name: str, formula: Formula) -> Draft:
-        self._refuse_circle(name, formula)
-        if self.simulator and name in self.simulator.outputs:
+    def with_definition(self, key: str, definition: Definition) -> Draft:
+        definitions = with_item(self.definitions, key, definition)
+        names = self._defined_names(key, definition, definitions)
+        for name in set(self.simulator.outputs).intersection(names) if self.simulator else ():
             raise UserError(f"{name} is an output of the simulator. Choose another name.")
-        definitions = {**self.definitions, name: formula}
-        if self.mentions(name):
-            return replace(self, definitions=definitions)._checked()
-        return self._with_same_problem(definitions=definitions)
+        is_redefined = key in self.definitions or any(map(self.mentions, names))
+        if any(map(self.mentions, names)):
+            draft = replace(self, definitions=definitions)._checked()
+        else:
+            draft = self._with_same_problem(definitions=definitions)
+            if self._is_plain_formula:
+                # Further constraints are added to the graph, and may use the new name.
+                vars(draft)["_graph"] = self._graph._replace(expansion=self._expansion.redefined(definitions, names[0]))
+        return draft._with_start_renewed(self) if self.start_formulas and is_redefined else draft
+
+    def with_constant(self, name: str, value: float) -> Draft:
+        """As after `LET name = value`."""
+        return self.with_definition(name, parse(exact(value)))
+
+    def element_name(self, text: str) -> str:
+        """The name that a word stands for: x20 for `x[N]`, and u2_3 for `u[2, 3]`."""
+        if "[" not in (name := without_brackets(text.strip())):
+            return name
+        return Expansion(self.definitions).name_of(parse(text, self.functions))
+
+    def _defined_names(self, key: str, definition: Definition, definitions: Definitions) -> list[str]:
+        """The names to which the definition gives a meaning. It is refused here if it can have none."""
+        base = definition.base if isinstance(definition, Assignment) else key
+        if table := self.definitions.get(table_key(base)):
+            assert isinstance(table, ConstantTable)
+            raise UserError(f"{base} is the table of {table.file_name}. Choose another name.")
+        if isinstance(definition, Assignment):
+            return Expansion(definitions).assigned(definition)[1]
+        if isinstance(definition, Formula):
+            self._refuse_circle(key, definition)
+            return [key]
+        if definition.name in self.definitions:
+            raise UserError(f"{definition.name} is defined by LET. Choose another name.")
+        return [key, definition.name]
+
+    def _with_start_renewed(self, before: Draft) -> Draft:
+        old = before._formula_start()
+        typed = {name: value for name, value in self.start_by_name.items() if old.get(name) != value}
+        new = self._formula_start() or old
+        if isinstance(self.objective, OpaqueObjective):
+            new = {name: value for name, value in (old | new).items() if name in self.start_by_name}
+        return self._with_same_problem(start_by_name=new | typed)
 
     def calls_into(self, file: UsedFile) -> bool:
         """Whether a formula calls a function of that file, or of an earlier reading of it."""
-        texts = [each.text for each in self.definitions.values()] + [each.text for each in self.relations]
+        texts = [*definition_lines(self.definitions).values(), *(each.text for each in self.relations)]
         texts += [self.objective.text] if isinstance(self.objective, Formula | FitStatement) else []
         files = [file, *(each for each in self.used_files if each.code.path == file.code.path)]
         return any(name in each.functions for text in texts for name in _CALLED.findall(text) for each in files)
@@ -225,11 +347,12 @@ class Draft:
         functions, objective = replace(self, used_files=used_files).functions, self.objective
         if isinstance(objective, Formula | FitStatement):
             objective = (parse if isinstance(objective, Formula) else parse_fit)(objective.text, functions)
+        lines = definition_lines(self.definitions).values()
         draft = replace(
             self,
             used_files=used_files,
             objective=objective,
-            definitions={name: parse(formula.text, functions) for name, formula in self.definitions.items()},
+            definitions={**self.definitions, **dict(parse_definition(line, functions) for line in lines)},
             relations=tuple(parse_relation(relation.text, functions) for relation in self.relations),
         )
         return draft if objective is None else draft._checked()
@@ -257,6 +380,8 @@ class Draft:
 
     def with_relation(self, relation: Relation) -> Draft:
         draft = replace(self, relations=(*self.relations, relation))
+        if self._is_plain_formula:
+            vars(draft)["_graph"] = self._graph.with_relation(relation)
         return draft if self.objective is None else draft._checked()
 
     def without_relations(self) -> Draft:
@@ -274,6 +399,24 @@ class Draft:
             names = self.objective.sized(len(values)).names
             return replace(self, start_by_name=dict(zip(names, values, strict=True)))._checked()
         return self._with_same_problem(start_by_name={**self.start_by_name, **self._by_name(values)})
+
+    def with_start_formula(self, text: str) -> tuple[Draft, list[str]]:
+        """The draft with a start such as `x[k] = k/N FOR k = 1:N`, and the elements in it that are no variables."""
+        assignments = parse_assignments(text, self.functions)
+        values, others = named_start(assignments, self.definitions), []
+        if self.names and assignments[0].loops and not (variables := set(self.names)).isdisjoint(values):
+            others = [name for name in values if name not in variables]
+        draft = self.with_start({name: values[name] for name in values.keys() - others} if others else values)
+        formulas = (*(each for each in self.start_formulas if each != text), text)
+        return draft._with_same_problem(start_formulas=formulas), others
+
+    def _formula_start(self) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for text in self.start_formulas:
+            # A line that no longer fits the constants must not keep them from being changed.
+            with suppress(UserError):
+                values |= named_start(parse_assignments(text, self.functions), self.definitions)
+        return values
 
     def _by_name(self, values: StartValues) -> dict[str, float]:
         names = self.names
@@ -294,14 +437,14 @@ class Draft:
     def _refuse_circle(self, name: str, formula: Formula) -> None:
         waiting, seen = list(formula.free_names), set(formula.free_names)
         while waiting and name not in seen:
-            if inner := self.definitions.get(waiting.pop()):
+            if isinstance(inner := self.definitions.get(waiting.pop()), Formula):
                 waiting += inner.free_names - seen
                 seen |= inner.free_names
         if name in seen:
             raise UserError(f"{name} would be defined by itself. Give the new value another name.")
 
     def _checked(self) -> Draft:
-        _ = self.problem
+        _ = self.names if self._is_plain_formula else self.problem
         return self
 
     def _with_same_problem(self, **changes: object) -> Draft:
@@ -309,4 +452,6 @@ class Draft:
         draft = replace(self)
         vars(draft).update(vars(self), **changes)
         vars(draft).pop("start", None)
+        if "definitions" in changes:
+            vars(draft).pop("families", None)
         return draft

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ from interopt.engine.studies.watches import Watch
 from interopt.errors import listing
 from interopt.methods.advice import NoteKind
 from interopt.numerics.arrays import Vector
-from interopt.problems.formula.parser import Formula, Functions, parse_comparison
+from interopt.problems.formula.definitions import Definitions
+from interopt.problems.formula.parser import Functions, parse_comparison
 from interopt.problems.problem import Problem
 
 _SIGNS = {
@@ -39,7 +40,7 @@ Breakpoint = Callable[[Run, Moment], str]
 class Condition:
     """The breakpoint that is reached when a comparison turns true."""
 
-    def __init__(self, text: str, definitions: Mapping[str, Formula], problem: Problem, functions: Functions) -> None:
+    def __init__(self, text: str, definitions: Definitions, problem: Problem, functions: Functions) -> None:
         sides, self._signs = parse_comparison(text, functions)
         self._sides = [Watch(side, definitions, problem) for side in sides]
 

@@ -1,13 +1,13 @@
 """Formulas that follow a run. They never call f, so they change no count."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
 from interopt.engine.history import History, Row
 from interopt.errors import UserError
 from interopt.numerics.arrays import Vector
+from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expression import Expression
 from interopt.problems.formula.parser import Formula
 from interopt.problems.problem import Problem
@@ -19,7 +19,7 @@ _QUANTITIES = {"F": "f", "ITERATIONS": "iteration", "EVALUATIONS": "evaluations"
 class Watch:
     """A formula compiled for one problem. A name that has no value there raises `UserError`."""
 
-    def __init__(self, formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> None:
+    def __init__(self, formula: Formula, definitions: Definitions, problem: Problem) -> None:
         self.text = formula.text
         self._simulation, outputs = problem.simulation, _output_names(formula, definitions, problem)
         try:
@@ -52,26 +52,26 @@ class Watch:
         return None if x is None else self.at(x, history[index])
 
 
-def _output_names(formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> list[str]:
+def _output_names(formula: Formula, definitions: Definitions, problem: Problem) -> list[str]:
     """The outputs of the problem's simulator. Until a Python function has returned, any name may be one."""
     simulation = problem.simulation
     if simulation is None:
         return []
     if simulation.returned or not simulation.simulator.python:
         return sorted({*simulation.simulator.outputs, *simulation.returned})
-    names = formula.free_names.union(*(each.free_names for each in definitions.values()))
+    names = formula.free_names.union(*(each.free_names for each in definitions.values() if isinstance(each, Formula)))
     return sorted({*simulation.outputs, *(name for name in names if name.upper() not in _QUANTITIES)})
 
 
-def _column_in(formula: Formula, definitions: Mapping[str, Formula], problem: Problem) -> str | None:
+def _column_in(formula: Formula, definitions: Definitions, problem: Problem) -> str | None:
     """A column of the fit that the formula uses, itself or through a LET."""
     assert problem.fit is not None
     waiting, seen = sorted(formula.free_names), set()
     while waiting:
         name = waiting.pop()
-        if name in definitions and name not in seen:
+        if isinstance(defined := definitions.get(name), Formula) and name not in seen:
             seen.add(name)
-            waiting += definitions[name].free_names
+            waiting += defined.free_names
         elif name not in definitions and name in problem.fit.table.by_name:
             return name
     return None

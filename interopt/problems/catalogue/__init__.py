@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from interopt.problems.formula.expansion import natural_key
+from interopt.problems.formula.names import natural_key
 
 _FOLDER = Path(__file__).parent
 

@@ -12,7 +12,7 @@ from interopt.errors import UserError, counted, listing
 from interopt.problems import limits
 from interopt.problems.data.reader import read_table
 from interopt.problems.data.table import Column, Table, usable_names
-from interopt.problems.formula.expansion import natural_key
+from interopt.problems.formula.names import natural_key
 from interopt.problems.source import resolve, unquote
 
 _WITH_SHEET = re.compile(r"""(.+\.(?:xls[xmb]?|ods)["'”]?)\s+SHEET(?:\s+(.*))?""", re.IGNORECASE)

@@ -1,7 +1,7 @@
 """Formulas as graphs over whole columns, with parameters that may differ from group to group."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add
 from pathlib import PurePath
@@ -13,7 +13,8 @@ from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Indices, Vector
 from interopt.problems import limits
 from interopt.problems.data.table import Column, Table
-from interopt.problems.formula.expansion import Expansion, ExpansionContext, whole_numbers
+from interopt.problems.formula.definitions import Definitions
+from interopt.problems.formula.expansion import Expansion, ExpansionContext
 from interopt.problems.formula.functions import choose
 from interopt.problems.formula.graph import OUTERMOST, Node, constant
 from interopt.problems.formula.parser import NAME, Element, Formula, Name, Sum
@@ -45,7 +46,7 @@ class ColumnExpansion(Expansion):
 
     def __init__(
         self,
-        definitions: Mapping[str, Formula],
+        definitions: Definitions,
         table: Table,
         rows: Indices | slice = slice(None),
         replaced: Mapping[str, Vector] | None = None,
@@ -95,12 +96,11 @@ class ColumnExpansion(Expansion):
 
     def _named(self, name: str, step: Name | Element, context: ExpansionContext) -> Node:
         is_index = isinstance(step, Name) and step.is_subscript
-        if name in self._definitions:
-            # It may use the counter of a sum, which differs from term to term.
-            self._expanded = {} if context.counters else self._expanded
-        elif name in self.table.by_name:
+        if self.is_defined(name):
+            return super()._named(name, step, context)
+        if name in self.table.by_name:
             return self._column(name, is_index)
-        elif self._takes_columns_only or is_index:
+        if self._takes_columns_only or is_index:
             if spelling := self._spelling(name):
                 return self._column(spelling, is_index)
             if name.upper() == ROW:
@@ -124,9 +124,12 @@ class ColumnExpansion(Expansion):
             self.inputs[name] = self.columns[name].value
         return self.columns[name]
 
-    def _element(self, step: Element, subscript: Node, context: ExpansionContext) -> Node:
-        if not np.ndim(subscript.value):
-            return super()._element(step, subscript, context)
+    def _element(self, step: Element, subscripts: Sequence[Node], context: ExpansionContext) -> Node:
+        if not any(np.ndim(each.value) for each in subscripts):
+            return super()._element(step, subscripts, context)
+        if len(subscripts) > 1:
+            raise context.formula.error("A column must be the only index, as in a[trace].", step.token)
+        subscript = subscripts[0]
         index_name = next((name for name, node in self.columns.items() if node is subscript), "group")
         values, codes = np.unique(subscript.value, return_inverse=True)
         labels, suffixes = self._labels(index_name if subscript in self.columns.values() else "", values)
@@ -165,12 +168,14 @@ class ColumnExpansion(Expansion):
     def _sum(self, step: Sum, first: Node, last: Node, context: ExpansionContext) -> Node:
         if np.ndim(first.value) or np.ndim(last.value):
             raise context.formula.error("A limit of sum cannot be a column.", step.token)
-        low, high = (int(whole_numbers(end, "A limit of sum", step.token, context)[0]) for end in (first, last))
+        low, high = (
+            int(self._whole_numbers(end, "A limit of sum", context.formula, step.token)[0]) for end in (first, last)
+        )
         if high - low >= _MOST_TERMS:
             raise UserError(f"A sum in a fit has over {_MOST_TERMS:,} terms, which is the limit.")
         self._count_terms(max(high - low, 0) * (limits.FORMULA_TERMS // (50 * _MOST_TERMS)))
         passes = ({**context.counters, step.counter: constant(count)} for count in range(low, high + 1))
-        terms = [self._run(step.term, context._replace(counters=counters)) for counters in passes]
+        terms = [self._run(step.term, context._replace(counters=counters))[0] for counters in passes]
         return reduce(add, terms) if terms else constant(0)
 
     def mentions(self, name: str) -> bool:

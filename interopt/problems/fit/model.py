@@ -16,8 +16,8 @@ from interopt.problems.fit.loss import Deviance, LogLikelihood, Loss, SoftL1, Sq
 from interopt.problems.fit.residuals import RowFunction, RowGraph, dot, parameter_names
 from interopt.problems.fit.selection import rows_where
 from interopt.problems.fit.statement import FitStatement, LossKind
+from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.graph import ONE, OUTERMOST, Node, Value, topological_order
-from interopt.problems.formula.parser import Formula
 
 # Rows are factored in blocks that stay in the processor's cache.
 _BLOCK_CELLS = 32_768
@@ -41,7 +41,7 @@ class Fit:
     def __init__(
         self,
         statement: FitStatement,
-        definitions: Mapping[str, Formula],
+        definitions: Definitions,
         table: Table,
         rows: Indices | None = None,
         whole: "Fit | None" = None,

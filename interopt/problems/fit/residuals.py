@@ -12,8 +12,8 @@ from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.fit.columns import ColumnExpansion
 from interopt.problems.fit.differences import DifferencedJacobian
-from interopt.problems.formula.expansion import natural_key
 from interopt.problems.formula.graph import ONE, Node, Value, constant, is_exact, reverse_derivatives, topological_order
+from interopt.problems.formula.names import natural_key
 from interopt.problems.formula.tape import Tape
 
 _ZERO = constant(0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from interopt.errors import FunctionError, UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Vector, axis
+from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
 from interopt.problems.formula.tape import CompiledFormula
@@ -26,7 +27,7 @@ class Expression:
     def __init__(
         self,
         formula: Formula,
-        definitions: Mapping[str, Formula],
+        definitions: Definitions,
         variables: Sequence[str],
         quantities: Collection[str],
     ) -> None:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ Value = Any  # a NumPy scalar, or an array of them inside a sum
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The passes through one sum. `owner` tells to which pass of the enclosing sum each belongs."""
+    """The passes through one sum or `FOR`. `owner` tells to which pass of the enclosing one each belongs."""
 
     parent: Scope | None
     owner: Indices
@@ -34,6 +34,11 @@ class Scope:
 
 
 OUTERMOST = Scope(None, np.zeros(1, dtype=np.intp), 0)
+
+
+def new_scope(size: int) -> Scope:
+    """So many passes, inside no sum."""
+    return Scope(OUTERMOST, np.zeros(size, np.intp), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,10 @@ class Operation:
     for_many: Callable[..., Value] | None = None
     # False for the user's code, which has no derivatives here.
     is_exact: bool = True
+    # Only for one that moves values between scopes: the argument's pass that each pass of the result copies,
+    picks: Indices | None = None
+    # or the result's pass to which each pass of the argument is added.
+    targets: Indices | None = None
 
 
 @dataclass(eq=False, slots=True)
@@ -61,13 +70,17 @@ class Node:
     arguments: tuple[Node, ...] = ()
     value: Value = None
     numbers: int | Indices | None = None
-    # Variables read from the direction of a Hessian-vector product, not from the point.
+    # Read from a second vector, such as the direction of a Hessian-vector product. `numbers` are then places in that.
     of_direction: bool = False
     serial: int = field(default_factory=itertools.count().__next__)
 
     @property
     def is_constant(self) -> bool:
         return self.value is not None
+
+    @property
+    def changes_scope(self) -> bool:
+        return self.operation is not None and (self.operation.picks is not None or self.operation.targets is not None)
 
     def __add__(self, other: Node) -> Node:
         return apply(ADD, self, other)
@@ -112,10 +125,11 @@ def apply(operation: Operation, *arguments: Node) -> Node:
         arguments = tuple(
             node if node.is_constant and node.scope is OUTERMOST else spread(node, scope) for node in arguments
         )
-    return _node(operation, arguments, scope)
+    return combine(operation, arguments, scope)
 
 
-def _node(operation: Operation, arguments: tuple[Node, ...], scope: Scope) -> Node:
+def combine(operation: Operation, arguments: tuple[Node, ...], scope: Scope) -> Node:
+    """The operation on the arguments as they are, which is done at once if they are constants."""
     if arguments[0].is_constant and all(node.is_constant for node in arguments):
         with np.errstate(all="ignore"):
             return Node(scope, value=operation.compute(*(node.value for node in arguments)))
@@ -126,42 +140,71 @@ def spread(node: Node, scope: Scope) -> Node:
     """Repeat a value for each pass through a sum inside its own scope."""
     if node.scope is scope or scope.parent is None:
         return node
-    outer = spread(node, scope.parent)
-    repeat = Operation(
-        lambda value: np.ravel(value)[scope.owner], (None,), lambda rows: np.atleast_2d(rows)[scope.owner]
-    )
-    return _node(repeat, (outer,), scope)
+    return pick(spread(node, scope.parent), scope.owner, scope)
 
 
 def total(node: Node) -> Node:
     """Add up the passes through the node's sum."""
-    scope, parent = node.scope, node.scope.parent
-    assert parent is not None
-    if parent is OUTERMOST:
-        return _node(Operation(np.add.reduce, (None,)), (node,), parent)
+    assert node.scope.parent is not None
+    return add_into(node, node.scope.owner, node.scope.parent)
+
+
+def pick(node: Node, picks: Indices, scope: Scope) -> Node:
+    """For each pass of `scope`, the node's value in the pass that `picks` names."""
+    index = picks[0] if scope is OUTERMOST else picks
+    copy = Operation(
+        lambda value: np.ravel(value)[index], (None,), lambda rows: np.atleast_2d(rows)[index], picks=picks
+    )
+    return combine(copy, (node,), scope)
+
+
+def add_into(node: Node, targets: Indices, scope: Scope, base: Value = None) -> Node:
+    """For each pass of `scope`, the sum of the node's passes with that target, and of the `base` if there is one."""
+    if scope is OUTERMOST:
+        return combine(Operation(np.add.reduce, (None,), targets=targets), (node,), scope)
+
+    def add_up(value: Value) -> Value:
+        sums = np.bincount(targets, np.ravel(value), scope.size)
+        return sums if base is None else sums + base
 
     def add_up_rows(rows: Value) -> Value:
-        sums = np.zeros((parent.size, rows.shape[1]))
-        np.add.at(sums, scope.owner, rows)
-        return sums
+        sums = np.zeros((scope.size, rows.shape[-1]))
+        np.add.at(sums, targets, rows)
+        return sums if base is None else sums + base[:, None]
 
-    add_up = Operation(lambda value: np.bincount(scope.owner, value, parent.size), (None,), add_up_rows)
-    return _node(add_up, (node,), parent)
+    return combine(Operation(add_up, (None,), add_up_rows, targets=targets), (node,), scope)
+
+
+def stacked(nodes: Sequence[Node]) -> Node:
+    """The nodes' passes, one after the other. It is put together by halves, to keep the work near n log n."""
+    if len(nodes) == 1:
+        return nodes[0]
+    first, second = stacked(nodes[: len(nodes) // 2]), stacked(nodes[len(nodes) // 2 :])
+    scope = new_scope(first.scope.size + second.scope.size)
+    head, tail = np.split(np.arange(scope.size), [first.scope.size])
+    return add_into(first, head, scope) + add_into(second, tail, scope)
+
+
+def runs(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """Each of the `starts` counted up so many times, and for each number the index of its start."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(owner)) + (starts - (np.cumsum(counts) - counts))[owner], owner
 
 
 def chain(outer: Node, inner: Node) -> Node:
     """The product of two derivatives in the chain rule."""
-    if inner is ONE:
-        return outer
+    if inner is ONE or outer is ONE:
+        return outer if inner is ONE else inner
     return -outer if inner is MINUS_ONE else apply(CHAIN, outer, inner)
 
 
-def topological_order(results: Iterable[Node]) -> list[Node]:
-    """Every node that the results depend on, each after its arguments."""
+def topological_order(results: Iterable[Node], is_leaf: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Every node that the results depend on, each after its arguments. What lies beneath a leaf is left out."""
     found = set(results)
     waiting = list(found)
     while waiting:
-        for argument in waiting.pop().arguments:
+        node = waiting.pop()
+        for argument in () if is_leaf and is_leaf(node) else node.arguments:
             if argument not in found:
                 found.add(argument)
                 waiting.append(argument)
@@ -173,8 +216,10 @@ def is_exact(node: Node) -> bool:
     return all(each.operation is None or each.operation.is_exact for each in topological_order([node]))
 
 
-def reverse_derivatives(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
-    """Reverse differentiation of a sum of (node, weight) products, as (variables, derivative) pairs."""
+def adjoints_of(
+    weights: Iterable[tuple[Node, Node]], is_leaf: Callable[[Node], bool] | None = None
+) -> dict[Node, Node]:
+    """Reverse differentiation of a sum of (node, weight) products: its derivative by each node, the latest first."""
     adjoints: dict[Node, Node] = {}
 
     def accumulate(node: Node, amount: Node) -> None:
@@ -182,19 +227,25 @@ def reverse_derivatives(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node
 
     for node, weight in weights:
         accumulate(node, weight)
-    derivatives = []
-    for node in reversed(topological_order(adjoints)):
+    finished = {}
+    for node in reversed(topological_order(adjoints, is_leaf)):
         if node not in adjoints or node.is_constant:
             continue
-        adjoint, first = adjoints[node], node.arguments[0] if node.arguments else node
-        if node.operation is None:
-            derivatives.append((node, adjoint))
-        elif first.scope is node.scope.parent and len(node.arguments) == 1:
-            accumulate(first, total(adjoint))
-        elif first.scope.parent is node.scope:
-            accumulate(first, spread(adjoint, first.scope))
+        finished[node] = adjoint = adjoints[node]
+        if node.operation is None or (is_leaf and is_leaf(node)):
+            continue
+        first = node.arguments[0]
+        if node.operation.picks is not None:
+            accumulate(first, add_into(adjoint, node.operation.picks, first.scope))
+        elif node.operation.targets is not None:
+            accumulate(first, pick(adjoint, node.operation.targets, first.scope))
         else:
             for argument, partial in zip(node.arguments, node.operation.partials, strict=True):
                 if partial is not None and not argument.is_constant:
                     accumulate(argument, chain(adjoint, partial(node, *node.arguments)))
-    return derivatives
+    return finished
+
+
+def reverse_derivatives(weights: Iterable[tuple[Node, Node]]) -> list[tuple[Node, Node]]:
+    """The derivatives of a sum of (node, weight) products, as (variables, derivative) pairs."""
+    return [(node, adjoint) for node, adjoint in adjoints_of(weights).items() if node.operation is None]

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple, NoReturn
 
 from interopt.errors import UserError, counted, did_you_mean, point_at, shorten
@@ -43,11 +44,12 @@ class Name(NamedTuple):
 
 
 class Element(NamedTuple):
-    """`base[...]`, whose subscript is on the stack."""
+    """`base[...]`, whose subscripts are on the stack."""
 
     base: str
     token: int
     depth: int
+    subscripts: int = 1
 
 
 class Call(NamedTuple):
@@ -106,6 +108,15 @@ def parse(text: str, functions: Functions = NO_FUNCTIONS) -> Formula:
     return formula
 
 
+class Loop(NamedTuple):
+    """`counter = first:last`, after FOR."""
+
+    counter: str
+    first: Formula
+    last: Formula
+    token: int
+
+
 @dataclass(frozen=True, eq=False)
 class Relation:
     """`sides[0] signs[0] sides[1] signs[1] ...`, as in `0 <= x <= 1`."""
@@ -113,6 +124,9 @@ class Relation:
     text: str
     sides: list[Formula]
     signs: list[str]
+    loops: tuple[Loop, ...] = ()
+    # The text before FOR.
+    body: str = ""
 
 
 def parse_relation(text: str, functions: Functions = NO_FUNCTIONS) -> Relation:
@@ -124,10 +138,44 @@ def parse_relation(text: str, functions: Functions = NO_FUNCTIONS) -> Relation:
         signs.append({"<": "<=", ">": ">=", "==": "="}.get(sign, sign))
         parser.at += 1
         sides.append(parser.formula())
+    end = parser.at
+    loops = parser.loops()
     parser.finish()
     if not signs:
-        parser.fail("A constraint needs <=, >= or =.")
-    return Relation(parser.text, sides, signs)
+        parser.fail("A constraint needs <=, >= or =.", end)
+    return Relation(parser.text, sides, signs, loops, parser.text_before(end) if loops else parser.text)
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """`base[subscripts] = formula FOR loops`, of a LET or a START. The subscripts and the loops may be absent."""
+
+    text: str
+    base: str
+    subscripts: tuple[Formula, ...]
+    formula: Formula
+    loops: tuple[Loop, ...]
+    token: int
+    # What is assigned to, without blanks. A later line with the same target takes this one's place.
+    target: str
+
+
+def parse_assignments(text: str, functions: Functions = NO_FUNCTIONS) -> list[Assignment]:
+    """Assignments with commas between them. A FOR at the end repeats them all."""
+    parser = _Parser(text, functions)
+    parts: list[tuple[str, tuple[Formula, ...], int, str, Formula]] = []
+    while not parts or parser.accept(","):
+        first = parser.at
+        base, subscripts = parser.target()
+        parts.append((base, subscripts, first, "".join(parser.tokens[first : parser.at - 1]), parser.formula()))
+    end = parser.at
+    loops = parser.loops()
+    parser.finish()
+    ranges = " " * bool(loops) + "".join(parser.tokens[end + 1 :])
+    return [
+        Assignment(parser.text, base, subscripts, formula, loops, first, target + ranges)
+        for base, subscripts, first, target, formula in parts
+    ]
 
 
 def parse_list(text: str, functions: Functions = NO_FUNCTIONS) -> list[Formula]:
@@ -177,6 +225,57 @@ class _Parser:
         self.expression(0)
         return Formula(self.text, self.code, self.deepest)
 
+    def accept(self, token: str) -> bool:
+        is_here = self.tokens[self.at] == token
+        self.at += is_here
+        return is_here
+
+    def text_before(self, token: int) -> str:
+        return self.text[: next(islice(_TOKEN.finditer(self.text), token, None)).start()].rstrip()
+
+    def target(self) -> tuple[str, tuple[Formula, ...]]:
+        """Read `name =` or `name[subscripts] =`."""
+        name = self.tokens[self.at]
+        subscripts: list[Formula] = []
+        if not _is_name(name):
+            self.fail("A name belongs here, as in x[k] = k/10.")
+        if is_reserved(name):
+            self.fail(f"{name} has a meaning already. Choose another name.")
+        self.at += 1
+        opening = self.at
+        if self.accept("["):
+            while not subscripts or self.accept(","):
+                subscripts.append(self.formula())
+            self.close("]", opening)
+        if not self.accept("="):
+            self.fail("An = belongs here, as in x[k] = k/10.")
+        return name, tuple(subscripts)
+
+    def loops(self) -> tuple[Loop, ...]:
+        """Read `FOR k = 1:N, j = 0:k`, if that comes here, where no variable called FOR could stand."""
+        if self.tokens[self.at].upper() != "FOR":
+            return ()
+        self.at += 1
+        loops: list[Loop] = []
+        while not loops or self.accept(","):
+            counter, token = self.tokens[self.at], self.at
+            if not _is_name(counter) or is_reserved(counter):
+                self.fail("The name of a counter belongs here, as in FOR k = 1:10.")
+            if any(counter == each.counter for each in loops):
+                self.fail(f"{counter} is a counter already. Choose another name.")
+            self.at += 1
+            if not self.accept("="):
+                self.fail(f"An = belongs here, as in FOR {counter} = 1:10.")
+            first = self.formula()
+            if not self.accept(":"):
+                self.fail(f"A colon belongs here, as in FOR {counter} = 1:10.")
+            loops.append(Loop(counter, first, self.formula(), token))
+        if self.tokens[self.at] == ":":
+            self.fail("A counter goes up by 1. For every second element, write x[2*k].")
+        if self.tokens[self.at].upper() == "FOR":
+            self.fail("One FOR takes all the counters, as in FOR i = 1:3, j = 1:3.")
+        return tuple(loops)
+
     def finish(self) -> None:
         if self.tokens[self.at] != _END:
             self.unexpected("an operator")
@@ -222,11 +321,14 @@ class _Parser:
         elif self.tokens[self.at] == "[":
             opening = self.at
             self.at += 1
-            self.expression(depth + 1)
+            subscripts = 0
+            while not subscripts or self.accept(","):
+                self.expression(depth + 1)
+                subscripts += 1
             self.close("]", opening)
             if self.at == opening + 3 and isinstance(index := self.code[-1], Name):
                 self.code[-1] = index._replace(is_subscript=True)
-            self.code.append(Element(token, opening + 1, depth))
+            self.code.append(Element(token, opening + 1, depth, subscripts))
         elif token.lower() == "pi":
             self.code.append(math.pi)
         elif is_reserved(token):
@@ -326,6 +428,11 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> NoReturn:
         before, token = shorten(self.tokens[self.at - 1]), shorten(self.tokens[self.at])
+        if token.upper() == "FOR" and self.tokens[self.at + 2 : self.at + 3] == ["="]:
+            self.fail(
+                f"The formula is complete before {token}, which only ends a SUBJECT TO, a START or a LET. "
+                "To add up terms, write sum(term, k, 1, 10)."
+            )
         if _is_name(token) and self.is_stray_word():
             self.fail(f"The formula is complete before {token}, and that word has no meaning here.")
         if _is_number(token) and _is_number(before):

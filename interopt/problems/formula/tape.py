@@ -49,7 +49,8 @@ class Tape:
         for node in nodes:
             if node.operation is None:
                 slots[node] = len(self._constants) + 2
-                self._constants.append(node.value if node.numbers is None else places[node.numbers])
+                read = node.numbers if node.of_direction or node.numbers is None else places[node.numbers]
+                self._constants.append(node.value if read is None else read)
         self._steps: list[Step] = []
         self._guarded_steps: list[Step] = []
         for node in nodes:
@@ -129,13 +130,17 @@ class CompiledFormula:
     def value(self, x: Vector) -> float:
         return float(self._value.run(x)[0])
 
+    def values(self, x: Vector) -> Vector:
+        """For a family: the value of each member."""
+        return np.array(self._value.run(x)[0], float)
+
     @np.errstate(all="ignore")
     def values_at(self, xs: Matrix) -> Vector:
         """The value at each column of `xs`, computed in batches that keep the intermediate results small."""
         nodes = topological_order([self._root])
         batch = max(1, _MOST_CELLS // sum(node.scope.size for node in nodes))
         parts = [self._batch(nodes, xs[:, first : first + batch]) for first in range(0, xs.shape[1], batch)]
-        return np.concatenate(parts)
+        return np.concatenate(parts, axis=-1)
 
     def _batch(self, nodes: list[Node], xs: Matrix) -> Vector:
         values: dict[Node, Value] = {}
@@ -147,7 +152,8 @@ class CompiledFormula:
             else:
                 compute = node.operation.for_many or node.operation.compute
                 values[node] = compute(*(values[argument] for argument in node.arguments))
-        return np.broadcast_to(values[self._root], xs.shape[1])
+        members = () if self._root.scope is OUTERMOST else (self._root.scope.size,)
+        return np.broadcast_to(values[self._root], (*members, xs.shape[1]))
 
     def gradient(self, x: Vector) -> Vector:
         return self._gradient(x)
@@ -170,7 +176,7 @@ class CompiledFormula:
     @cached_property
     def _hessian_times(self) -> _Derivative:
         along_direction = [
-            (derivative, Node(variables.scope, numbers=variables.numbers, of_direction=True))
+            (derivative, Node(variables.scope, numbers=self._places[variables.numbers], of_direction=True))
             for variables, derivative in self._first_derivatives
         ]
         return _Derivative(reverse_derivatives(along_direction), self._places)

@@ -10,7 +10,7 @@ from interopt.numerics.arrays import Vector
 from interopt.problems import limits
 from interopt.problems.code import Measurement, Program, digest_of
 from interopt.problems.command_line import code_files, plain_files, split_words
-from interopt.problems.formula.expansion import natural_key
+from interopt.problems.formula.names import natural_key
 from interopt.problems.formula.parser import NAME, is_reserved, parse
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective

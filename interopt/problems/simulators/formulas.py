@@ -37,10 +37,10 @@ def simulated_problem(
     is_output = places >= len(names)
     expanded = expand_relations(relations, expansion, never_bounded=set(np.flatnonzero(is_output).tolist()))
     constraints = tuple(
-        replace(each, jacobian=None, hessian=None, values_at=None, calls_user_code=False)
-        if _uses(node, is_output)
+        replace(each, jacobian=None, hessian=None, values_at=None, calls_user_code=False, sparse=None)
+        if _uses(general.node, is_output)
         else each
-        for each, (_, node, _) in zip(expanded.constraints(places), expanded.general, strict=True)
+        for each, general in zip(expanded.constraints(places), expanded.general, strict=True)
     )
     return Problem(
         names,

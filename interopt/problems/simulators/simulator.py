@@ -13,7 +13,7 @@ from interopt.errors import UserError, did_you_mean, listing
 from interopt.problems import limits
 from interopt.problems.code import Pieces, PythonCode, Reading, Simulator, Template, digest_of
 from interopt.problems.command_line import code_files, split_words
-from interopt.problems.formula.expansion import natural_key
+from interopt.problems.formula.names import natural_key
 from interopt.problems.formula.parser import is_reserved
 from interopt.problems.python_file import read_python_file
 from interopt.problems.simulators.black_box import split_folder

@@ -7,6 +7,7 @@ from interopt.engine.run import Run
 from interopt.engine.stops import StopCode
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods.verdict import Outcome
+from interopt.problems.formula.names import without_brackets
 from interopt.problems.numbers import INADMISSIBLE, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command, warn_of_unused
@@ -32,7 +33,7 @@ def _quantities(run: Run) -> dict[str, float]:
 def _measure(run: Run, name: str) -> float:
     """A variable wins over a word that it spells, except that F is always the function."""
     quantities, names = _quantities(run), run.problem.names
-    variable = re.sub(r"\[\s*([0-9]+)\s*\]$", r"\1", name)
+    variable = without_brackets(name)
     if name != "F" and variable in names:
         return float(run.state.point.x[names.index(variable)])
     if name.upper() in quantities:

@@ -1,13 +1,17 @@
 """Commands that state the problem."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from interopt.errors import UserError, counted, listing, shorten
 from interopt.problems import catalogue
 from interopt.problems.code import Measurement, Program
 from interopt.problems.draft import Draft, StartValues
-from interopt.problems.formula.parser import NAME, Formula, is_reserved, parse, parse_relation
+from interopt.problems.formula.definitions import parse_definition
+from interopt.problems.formula.names import without_brackets
+from interopt.problems.formula.parser import parse, parse_list, parse_relation
+from interopt.problems.formula.starts import listed_start
 from interopt.problems.numbers import exact, parse_number
 from interopt.problems.python_file import load_python, read_python_file
 from interopt.problems.simulators.black_box import objective_of, read_black_box
@@ -25,7 +29,7 @@ from interopt.store.text import assignments
 
 def parse_start(text: str) -> StartValues:
     """`1, 2`, `1 2`, `(1, 2)` or `a=1, b=2`."""
-    text = text.strip()
+    text = without_brackets(text.strip())
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
     if "=" not in text:
@@ -35,7 +39,7 @@ def parse_start(text: str) -> StartValues:
         name, equals, value = part.partition("=")
         if not equals or not name:
             raise UserError(f"Name every value or none: '{shorten(part)}' is not of the form name=value.")
-        values[re.sub(r"\[([0-9]+)\]$", r"\1", name)] = parse_number(value)
+        values[name] = parse_number(value)
     return values
 
 
@@ -45,13 +49,25 @@ def start_text(values: StartValues) -> str:
     return ", ".join(map(exact, values))
 
 
-def _parse_definition(draft: Draft, text: str) -> tuple[str, Formula]:
-    match = re.fullmatch(rf"({NAME})(?:\[([0-9]+)\])?\s*=(.*)", text)
-    if not match:
-        raise UserError("LET takes a name, = and a formula, as in LET r = sqrt(x^2 + y^2).")
-    if is_reserved(match[1]):
-        raise UserError(f"{match[1]} has a meaning already. Choose another name.")
-    return match[1] + (match[2] or ""), parse(match[3], draft.functions)
+def with_typed_start(draft: Draft, text: str) -> tuple[Draft, list[str]]:
+    """The draft with a start of numbers or formulas, and the elements of a family that are no variables."""
+    try:
+        values = parse_start(text)
+    except UserError as as_numbers:
+        try:
+            if "=" in text:
+                return draft.with_start_formula(text)
+            values = listed_start(parse_list(text, draft.functions), draft.definitions)
+        except UserError:
+            if re.search(r"[*/^(\[]|\bFOR\b", text.lstrip("([ "), re.IGNORECASE):
+                raise
+            raise as_numbers from None
+    groups = draft.problem.fit.families if draft.names and draft.problem.fit else {}
+    if isinstance(values, dict) and any("[" in name and name not in groups for name in values):
+        # Before the FIT is stated, `a[trace]` cannot be told from an element whose subscript is unknown.
+        with suppress(*[UserError] * (draft.objective is None)):
+            return draft.with_start_formula(text)
+    return draft.with_start(values), []
 
 
 def _edited(draft: Draft, name: str, text: str) -> Draft:
@@ -59,9 +75,9 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
     if name == "TITLE":
         return draft.with_title(text)
     if name == "LET":
-        return draft.with_definition(*_parse_definition(draft, text))
+        return draft.with_definition(*parse_definition(text, draft.functions))
     if name == "START":
-        return draft.with_start(parse_start(text))
+        return with_typed_start(draft, text)[0]
     if name == "SUBJECT TO" and text.upper() == "NONE":
         return draft.without_relations()
     if name == "SUBJECT TO":
@@ -73,7 +89,7 @@ def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) ->
     job = session.job
     names_before = job.draft.names
     job.edit(_edited(job.draft, name, text), keeps_run=keeps_run)
-    session.journal.add(f"{name} {text}", kind=LineKind.VALUES if name == "START" else LineKind.PLAIN)
+    session.journal.add(f"{name} {text}")
     if job.draft.names != names_before:
         tell_variables(session)
     if name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before:
@@ -104,7 +120,7 @@ def _set_objective(session: Context, name: str, text: str) -> None:
 def tell_variables(session: Context) -> None:
     if names := session.job.draft.names:
         session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
-        if (simulation := session.job.draft.problem.simulation) and simulation.unused:
+        if session.job.draft.simulator and (simulation := session.job.draft.problem.simulation) and simulation.unused:
             unused = listing(simulation.unused)
             session.say(f"WARNING: the simulator does not get {unused}. An output needs a READ.", Tone.WARNING)
 
@@ -120,7 +136,8 @@ def let(session: Context, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
     the name, the problem changes and a new run starts.
     """
-    _edit(session, "LET", text, keeps_run=not session.job.draft.mentions(_parse_definition(session.job.draft, text)[0]))
+    draft = session.job.draft
+    _edit(session, "LET", text, keeps_run=not draft.is_changed_by(*parse_definition(text, draft.functions)))
 
 
 @command(
@@ -166,7 +183,15 @@ def start(session: Context, text: str) -> None:
     """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
     each, and a start outside the bounds is moved into them. Starts a new run.
     """
-    _edit(session, "START", text)
+    draft, others = with_typed_start(session.job.draft, text)
+    names_before = session.job.draft.names
+    session.job.edit(draft)
+    session.journal.add(f"START {text}", kind=LineKind.VALUES)
+    if draft.names != names_before:
+        tell_variables(session)
+    if others:
+        are = "is no variable" if len(others) == 1 else "are no variables"
+        session.say(f"WARNING: {listing(others, 5)} {are} of the problem as it stands.", Tone.WARNING)
     # A person who types it has answered the opening question; a script may go on to state its problem.
     session.is_opening = session.is_opening and (bool(session.dialogue.line.script) or not session.job.problem)
 

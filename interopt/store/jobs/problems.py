@@ -1,5 +1,6 @@
 """The problem in the user's own words, from which it is built again."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,8 @@ from interopt.errors import listing
 from interopt.problems.code import Code, Measurement, Program, PythonCode, Reading, Runnable, Simulator
 from interopt.problems.draft import Draft
 from interopt.problems.fit.statement import FitStatement, parse_fit
-from interopt.problems.formula.parser import Formula, parse, parse_relation
+from interopt.problems.formula.definitions import ConstantTable, Definition, Definitions, parse_definition, table_key
+from interopt.problems.formula.parser import NAME, Formula, Functions, parse, parse_relation
 from interopt.problems.formula.user_functions import use_file
 from interopt.problems.python_file import OpaqueObjective, load_python, read_python_file
 from interopt.problems.simulators.black_box import objective_of, read_program
@@ -54,11 +56,15 @@ def _present_simulator(record: dict[str, Any]) -> Simulator:
 def problem_record(draft: Draft) -> ProblemRecord:
     return {
         "title": draft.title,
-        "definitions": {name: formula.text for name, formula in draft.definitions.items()},
+        "definitions": {
+            key: each.text for key, each in draft.definitions.items() if not isinstance(each, ConstantTable)
+        },
+        "constant_tables": [(each.name, each.file_name, each.values) for each in draft.tables],
         "objective": _objective_record(draft),
         "maximize": draft.maximize,
         "relations": [relation.text for relation in draft.relations],
         "start": dict(draft.start_by_name),
+        "start_formulas": draft.start_formulas,
         "unplaced_start": draft.unplaced_start,
         "table": draft.table,
         "robust_scale": draft.estimated_scale,
@@ -127,6 +133,16 @@ def what_changed(record: ProblemRecord, code: Code | None, used: list[PythonCode
     return next((f"The Python file {now.path}" for now, saved in pairs if now.digest.whole != saved["digest"]), "")
 
 
+def _definitions(record: ProblemRecord, functions: Functions) -> Definitions:
+    """Under a name stands its formula, and under any other key the whole text after LET."""
+    definitions: dict[str, Definition] = {
+        table_key(name): ConstantTable(name, *rest) for name, *rest in record.get("constant_tables", ())
+    }
+    for key, text in record["definitions"].items():
+        definitions[key] = parse(text, functions) if re.fullmatch(NAME, key) else parse_definition(text, functions)[1]
+    return definitions
+
+
 def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -> Draft:
     """The problem built again. This runs its Python files."""
     draft = Draft(record["title"], maximize=record["maximize"], used_files=tuple(map(use_file, used)))
@@ -137,10 +153,11 @@ def draft_of(record: ProblemRecord, code: Code | None, used: list[PythonCode]) -
         objective = load_python(code) if isinstance(code, PythonCode) else objective_of(code)
     elif given:
         objective = (parse if given["kind"] == "formula" else parse_fit)(given["text"], functions)
-    definitions = {name: parse(text, functions) for name, text in record["definitions"].items()}
+    definitions = _definitions(record, functions)
     relations = tuple(parse_relation(text, functions) for text in record["relations"])
     simulator = loaded(code) if isinstance(code, Simulator) else None
     draft = replace(draft, simulator=simulator, definitions=definitions, objective=objective, relations=relations)
     start, unplaced_start = record["start"], record["unplaced_start"]
     draft = replace(draft, start_by_name=start, unplaced_start=unplaced_start, table=record["table"])
+    draft = replace(draft, start_formulas=record.get("start_formulas", ()))
     return draft.with_saved_scale(record.get("robust_scale"))

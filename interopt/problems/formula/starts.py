@@ -1,0 +1,44 @@
+"""Starts that are formulas of constants."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from interopt.errors import UserError, shorten
+from interopt.problems.formula.definitions import Definitions
+from interopt.problems.formula.expansion import Expansion
+from interopt.problems.formula.graph import Node
+from interopt.problems.formula.parser import Assignment, Formula
+from interopt.problems.numbers import INVALID_NUMBER
+
+
+def named_start(assignments: Iterable[Assignment], definitions: Definitions) -> dict[str, float]:
+    """The values by name. A family's elements that a LET defines are passed over."""
+    expansion = Expansion(definitions)
+    start: dict[str, float] = {}
+    for each in assignments:
+        members, names = expansion.assigned(each)
+        kept = [at for at, name in enumerate(names) if not (each.loops and expansion.is_defined(name))]
+        if not kept:
+            raise UserError(f"LET defines all those elements of {each.base}, so they have no start.")
+        values = _constant(expansion.expand(each.formula, members.subset(np.array(kept))), expansion).value
+        for at in np.flatnonzero(~np.isfinite(values)):
+            raise UserError(f"The start of {names[kept[at]]} would be {values[at]}.", code=INVALID_NUMBER)
+        start.update(zip([names[at] for at in kept], values.tolist(), strict=True))
+    return start
+
+
+def listed_start(formulas: Iterable[Formula], definitions: Definitions) -> list[float]:
+    expansion, values = Expansion(definitions), []
+    for formula in formulas:
+        values.append(float(_constant(expansion.expand(formula), expansion).value))
+        if not np.isfinite(values[-1]):
+            raise UserError(f"{shorten(formula.text)} has no finite value.", code=INVALID_NUMBER)
+    return values
+
+
+def _constant(node: Node, expansion: Expansion) -> Node:
+    if not node.is_constant:
+        name = shorten(expansion.variable_in(node))
+        raise UserError(f"'{name}' is not a number, a counter or a LET constant.", code=INVALID_NUMBER)
+    return node
