@@ -134,6 +134,8 @@ class Run:
         self.kept_outputs: Outputs | None = None
         # What ERRORS and PROFILE have found, which may have been at another point.
         self.kept_estimates: Estimates | None = None
+        # For a run of SWEEP: the swept name, with its value in this run.
+        self.swept: dict[str, float] = {}
         # A fit's latest uncertainty, with the problem and the x that it is of.
         self._fitted: tuple[Problem, Vector, Uncertainty] | None = None
 
