@@ -1,6 +1,7 @@
 """The Python API: `minimize`, `explore` and `replay`."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -8,14 +9,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from interopt.engine.run import Run
-from interopt.engine.start import BadStart
-from interopt.engine.studies.solving import choose_first_weight, run_to_the_end
+from interopt.engine.start import BadStart, contradiction_in_bounds
+from interopt.problems.draft import Draft
+from interopt.problems.problem import Problem
 from interopt.problems.usercode import on_user_thread
-from interopt.python_wording import IN_PYTHON
 from interopt.result import Result, failed_start, result_of
-from interopt.scipy_call import Callback, MinimizeCall, read_call
+from interopt.scipy_call import MinimizeCall, read_call
+from interopt.scipy_call.custom_method import custom_method
+from interopt.scipy_call.hessian import GivenHessian
+from interopt.scipy_call.running import Callback, closed, show, solve
 
 
+@custom_method
 def minimize(
     fun: Callable[..., Any] | str,
     x0: ArrayLike,
@@ -33,6 +38,8 @@ def minimize(
 ) -> Result:
     """Minimize a function, and judge the point that is reached. It takes what SciPy's `minimize` takes.
 
+    `interopt.optimize.minimize` also has SciPy's order of arguments, its results and its exceptions.
+
     Args:
         fun: `fun(x, *args)`, or a formula, whose variables are in natural order.
         x0: The start. It is moved into the bounds.
@@ -40,7 +47,7 @@ def minimize(
         method: One of ours, or one of SciPy's, which stands for our nearest. None means AUTO. "SUMT" is D-F-P
             with the first R chosen too.
         jac: `jac(x, *args)`, or True if `fun` returns the value and the gradient. Otherwise differences.
-        hess: `hess(x, *args)`, for NEWTON.
+        hess: `hess(x, *args)`: an array, a sparse matrix or a `LinearOperator`. AUTO drops one that raises.
         bounds: `(low, high)` pairs with None for no bound, or a `Bounds`.
         constraints: Dicts, `LinearConstraint`s or `NonlinearConstraint`s; or text such as "x1 + x2 <= 1".
         tol: The share of f that may be left to gain. The verdict is no laxer for it.
@@ -48,7 +55,7 @@ def minimize(
             `StopIteration` ends the run with the outcome "stopped".
         options: `maxiter`, `maxfev`, `disp`, and `penalty`, and the names of CONDITION, INITIAL and SET. Any other is
             ignored with a warning. `maxfev` is the budget: the most calls of `fun` and the constraints.
-        hessp: Ignored, with a warning.
+        hessp: `hessp(x, p, *args)`, the Hessian times p, in place of `hess`.
 
     Returns:
         A `Result`. A `fun` that raises, or is undefined at the start, gives the outcome "error".
@@ -58,25 +65,37 @@ def minimize(
     """
     call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp)
     try:
-        run = Run(call.draft.problem, call.draft.start, call.settings)
+        run = Run(_with_sound_bounds(call.draft), call.draft.start, call.settings)
     except BadStart as error:
-        return failed_start(call.draft.start, error)
+        return _recognizable(failed_start(call.draft.start, error))
     with suppress(StopIteration):
-        if call.chooses_weight:
-            choose_first_weight(run)
-        run_to_the_end(run, None if callback is None else Callback(callback, run, call.passes_state))
-    return _finished(run, call)
+        solve(run, call.method, None if callback is None else Callback(callback, run, call.method))
+    result = _finished(run, call)
+    if isinstance(given := run.problem.hessian, GivenHessian):
+        result["nhev"] = given.calls
+    return _recognizable(result)
+
+
+def _with_sound_bounds(draft: Draft) -> Problem:
+    if cause := contradiction_in_bounds(draft.problem):
+        raise BadStart(cause)
+    return draft.problem
 
 
 def _finished(run: Run, call: MinimizeCall) -> Result:
-    run.is_closed = True
-    result = result_of(run, call.remark, IN_PYTHON, prefers_best=True)
+    result = closed(run, call.method, prefers_best=True)
     if call.prints_result:
-        print(
-            f"{result.outcome}: {result.message}\nf = {result.fun:.12g}, {result.nit} iterations, "
-            f"{result.nfev} evaluations"
-        )
+        show(result)
     return result
+
+
+def _recognizable(result: Result) -> Result:
+    """The result as an `OptimizeResult` too, if the program has imported that class and so may ask for it."""
+    if "scipy.optimize" not in sys.modules:
+        return result
+    from interopt.scipy_call.scipy_result import SciPyResult
+
+    return SciPyResult(result)
 
 
 def explore(
@@ -105,7 +124,7 @@ def explore(
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)
     if callback is not None:
-        session.after_iteration = lambda run: on_user_thread(Callback(callback, run, call.passes_state), [])
+        session.after_iteration = lambda run: on_user_thread(Callback(callback, run, call.method), [])
     converse(session)
     try:
         return _finished(ranked(session.job.runs or session.job.all_runs())[0], call)

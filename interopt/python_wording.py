@@ -1,7 +1,8 @@
 """Advice in the terms of a call of `minimize`."""
 
+from interopt.engine.run import Run
 from interopt.methods.advice import Remedy
-from interopt.store.wording import IN_DIALOGUE, Wording
+from interopt.store.wording import IN_DIALOGUE, Wording, run_message
 
 # A remedy that names no command reads the same in both.
 IN_PYTHON: Wording = {
@@ -30,3 +31,15 @@ IN_PYTHON: Wording = {
     Remedy.LIFT_TARGET: "Leave out the option target.",
     Remedy.SET_PARAMETER: "The option {}={!r} prevents that.",
 }
+# In place of the reasons that name a setting of the dialogue.
+_REASONS = {
+    Remedy.LIFT_ITERATION_LIMIT: "The limit on iterations ended the run before a minimum was shown.",
+    Remedy.LIFT_EVALUATION_LIMIT: "The limit on evaluations ended the run before a minimum was shown.",
+    Remedy.LIFT_TARGET: "f reached its target before a minimum was shown.",
+}
+
+
+def message_of(run: Run) -> str:
+    verdict, message = run.termination.verdict, run_message(run, IN_PYTHON)
+    reason = _REASONS.get(verdict.advice.remedy) if verdict.advice else None
+    return message if reason is None else reason + message.removeprefix(verdict.reason)

@@ -22,16 +22,16 @@ def check_compatible(settings: Settings, problem: Problem) -> None:
         if user.plugin and user.plugin not in problem.plugins:
             raise UserError(f"{user.name} needs a function {user.plugin} in the problem's Python file.")
     if method.handles is Handles.INEQUALITIES and problem.has_equalities:
-        raise UserError(f"{method.name} cannot take equality constraints. SQP can, and SOLVE picks it.")
+        raise UserError(f"{method.name} cannot take equality constraints. SQP can, and AUTO picks it.")
     if method.needs_fit and problem.fit is None:
         raise UserError(
             f"{method.name} needs residuals, which DATA and FIT give it. For this problem use BFGS or SOLVE."
         )
     if method.needs_fit and problem.constraints:
-        raise UserError(f"{method.name} takes bounds, but no other constraints. SQP can, and SOLVE picks it.")
+        raise UserError(f"{method.name} takes bounds, but no other constraints. SQP can, and AUTO picks it.")
     for name, value in settings.method_parameters.items():
         if (count := str(value).count(",") + 1) not in (1, problem.size):
-            raise UserError(f"{name} has {count} values for {problem.size} variables. SET it anew.")
+            raise UserError(f"{name} has {count} values for {problem.size} variables. Give it anew.")
 
 
 def _check_without_matrix(problem: Problem) -> None:

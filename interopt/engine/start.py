@@ -9,6 +9,7 @@ from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, all_finite
+from interopt.problems.problem import Problem
 
 
 class BadStart(UserError):
@@ -19,14 +20,19 @@ class BadStart(UserError):
         self.calls = calls
 
 
-def evaluate_start(evaluator: Evaluator, start: Vector) -> Point:
-    problem, bounds = evaluator.problem, evaluator.problem.bounds
+def contradiction_in_bounds(problem: Problem) -> str:
+    """Empty if there is none."""
+    bounds = problem.bounds
     for index in np.flatnonzero(bounds.lower > bounds.upper):
         name, low, high = problem.names[index], bounds.lower[index], bounds.upper[index]
-        raise BadStart(
-            f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}. SUBJECT TO "
-            "NONE clears typed ones."
-        )
+        return f"The bounds of {name} contradict each other: at least {low:g}, yet at most {high:g}."
+    return ""
+
+
+def evaluate_start(evaluator: Evaluator, start: Vector) -> Point:
+    bounds = evaluator.problem.bounds
+    if cause := contradiction_in_bounds(evaluator.problem):
+        raise BadStart(f"{cause} SUBJECT TO NONE clears typed ones.")
     x = bounds.clip(start)
     try:
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """What happens once a stopping rule holds: the verdict, and the method's chance to go on from what it found."""
 
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 
@@ -25,6 +26,8 @@ _SETTLED_SHARE_OF_F, _SETTLED_SHARE_OF_DECREASE = 1e-9, 1e-14
 _EARLY_ITERATIONS, _TREND_ITERATIONS = 10, 9
 # A start that those early iterations outgrew by this factor was tiny by accident, and is no measure of its variable.
 _OUTGROWN = 1e6
+# Whether f is being called for a verdict, and so at points that no method has chosen.
+is_probing: ContextVar[bool] = ContextVar("is_probing", default=False)
 
 
 class Terminator:
@@ -112,6 +115,13 @@ class Terminator:
         return self.ended(resumed, stop) if stop else resumed
 
     def _judged(self, state: RunState, *, may_polish: bool = False) -> Verdict:
+        token = is_probing.set(True)
+        try:
+            return self._probed(state, may_polish)
+        finally:
+            is_probing.reset(token)
+
+    def _probed(self, state: RunState, may_polish: bool) -> Verdict:
         from interopt.engine.verdict.judge import judge
         from interopt.engine.verdict.redundancy import judge_redundant_fit
 

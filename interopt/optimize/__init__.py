@@ -19,6 +19,8 @@ from scipy.optimize import (
     rosen_hess_prod,
 )
 
+from interopt.optimize.minimization import minimize
+
 __all__ = [
     "BFGS",
     "SR1",
@@ -29,6 +31,7 @@ __all__ = [
     "NonlinearConstraint",
     "OptimizeResult",
     "OptimizeWarning",
+    "minimize",
     "rosen",
     "rosen_der",
     "rosen_hess",

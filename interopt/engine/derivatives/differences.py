@@ -26,9 +26,9 @@ _FORWARD_RANGE, _CENTRAL_RANGE, _NOISY_RANGE = (1e-11, 1e-6), (1e-9, 1e-4), (1e-
 
 
 class Differencing(NamedTuple):
-    """How differences are taken. `step` is the fixed step of a numeric G$PAR; without it, steps are scaled."""
+    """How differences are taken. `step` is the fixed step of a numeric G$PAR or of `eps`; else steps are scaled."""
 
-    step: float | None = None
+    step: float | Vector | None = None
     central: bool = False
     # The noise in f, once a verdict has measured it.
     noise: float = 0.0

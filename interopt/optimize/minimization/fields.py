@@ -1,0 +1,156 @@
+"""The fields of SciPy's results. Each is computed from the run, or left out."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import LbfgsInvHessProduct
+
+from interopt.engine.run import Run
+from interopt.engine.studies.refinement import Stationarity, stationarity
+from interopt.methods.base import State
+from interopt.methods.direct.powell import DirectionState
+from interopt.methods.direct.simplex import SimplexState
+from interopt.methods.gradient.bfgs import BFGSState
+from interopt.methods.gradient.lbfgs import LBFGSState
+from interopt.numerics.arrays import Matrix, Vector, all_finite
+from interopt.optimize.minimization.conventions import Convention
+from interopt.optimize.minimization.functions import Functions
+from interopt.problems.coercion import as_array
+from interopt.problems.limits import MATRIX_VARIABLES
+
+
+def method_fields(run: Run, convention: Convention, functions: Functions) -> dict[str, Any]:
+    """Those that SciPy's method has beyond the common ones."""
+    point, fields = run.state.point, dict[str, Any]()
+    if convention.has_field("jac"):
+        fields["jac"] = _gradient(run)
+    if convention.has_field("hess_inv"):
+        fields["hess_inv"] = _inverse_hessian(run) if convention.name == "BFGS" else _inverse_hessian_product(run)
+    if convention.has_field("hess"):
+        fields["hess"] = functions.hessian_as_given(point.x)
+    if convention.has_field("final_simplex"):
+        fields["final_simplex"] = _simplex(run)
+    if convention.has_field("direc") and isinstance(memory := _memory(run), DirectionState):
+        fields["direc"] = run.objective().free_variables.full_move(memory.directions).copy()
+    if convention.has_field("maxcv"):
+        fields["maxcv"] = run.evaluator.violation(point)
+    if convention.has_field("multipliers"):
+        fields["multipliers"] = _multipliers_as_slsqp(run)
+    if convention.has_field("optimality"):
+        fields |= trust_constr_fields(run, functions)
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _memory(run: Run) -> State | None:
+    memory = run.current_method_state
+    return None if memory is None else run.settings.method.acting(memory)[1]
+
+
+def _gradient(run: Run) -> Vector | None:
+    """As in SciPy, a fixed variable's entry is NaN once any derivative is differenced: it has no room for a step."""
+    problem, gradient = run.problem, run.state.point.objective_gradient
+    is_exact = problem.gradient and all(each.jacobian for each in problem.constraints)
+    if gradient is None or (is_exact and not run.state.differencing.distrusts_gradient):
+        return None if gradient is None else gradient.copy()
+    return np.where(problem.bounds.lower == problem.bounds.upper, np.nan, gradient)
+
+
+def _factor(run: Run) -> Matrix | None:
+    """Of the inverse Hessian: the one that the verdict measured, or else the method's estimate."""
+    verdict, memory = run.termination.verdict, _memory(run)
+    if verdict.inverse_hessian_factor is not None or memory is None:
+        return verdict.inverse_hessian_factor
+    method = run.settings.method.acting(run.state.method_state)[0]
+    factor = memory.factor if isinstance(memory, BFGSState) else method.inverse_hessian_factor(memory)
+    return None if factor is None else run.objective().free_variables.full_move(factor.T).T
+
+
+def _inverse_hessian(run: Run) -> Any:
+    if (factor := _factor(run)) is not None:
+        return factor @ factor.T
+    # For very many variables AUTO keeps no matrix, and a dense one might not fit in the memory.
+    product = _inverse_hessian_product(run) if isinstance(_memory(run), LBFGSState) else None
+    return product.todense() if product is not None and run.problem.size <= MATRIX_VARIABLES else product
+
+
+def _inverse_hessian_product(run: Run) -> Any:
+    """It is made of moves and the gradient's changes over them. A factor's columns are n conjugate ones."""
+    size, memory, factor = run.problem.size, _memory(run), _factor(run)
+    if factor is not None and all_finite(factor):
+        return LbfgsInvHessProduct(factor.T.copy(), np.linalg.pinv(factor))
+    pairs = (memory.moves, memory.changes) if isinstance(memory, LBFGSState) else ((), ())
+    full_move = run.objective().free_variables.full_move
+    return LbfgsInvHessProduct(*(np.array([full_move(one) for one in each]).reshape(-1, size) for each in pairs))
+
+
+def _simplex(run: Run) -> tuple[Matrix, Vector] | None:
+    """The run's point comes first. If the verdict has moved it, it takes the place of the best vertex."""
+    memory, point, free = _memory(run), run.state.point, run.objective().free_variables
+    if not isinstance(memory, SimplexState) or not memory.vertices:
+        return None
+    vertices = [point, *(free.from_method(each) for each in memory.vertices[1:])]
+    return np.array([each.x for each in vertices]), np.array([each.objective for each in vertices])
+
+
+def _stationarity(run: Run) -> Stationarity | None:
+    point = run.state.point
+    return None if point.objective_gradient is None else stationarity(run, point)
+
+
+def _multipliers_as_slsqp(run: Run) -> Vector | None:
+    """Equalities come first. Within a constraint, lower limits come before upper ones."""
+    rows = run.evaluator.rows
+    if not len(rows.equality):
+        return np.zeros(0)
+    if (multipliers := run.termination.verdict.multipliers) is None:
+        if (found := _stationarity(run)) is None:
+            return None
+        multipliers = found.multipliers
+    return multipliers[np.lexsort((-rows.sign, rows.owners, ~rows.equality))]
+
+
+def trust_constr_fields(run: Run, functions: Functions) -> dict[str, Any]:
+    """The lists have an entry for each constraint, and then one for the bounds. The Lagrangian is f + v·constr."""
+    point, rows, has_bounds = run.state.point, run.evaluator.rows, run.problem.given_bounds is not None
+    fields: dict[str, Any] = {
+        "niter": run.state.iteration,
+        "constr": [*_constraint_values(run, functions), *[point.x.copy()] * has_bounds],
+        "constr_violation": run.evaluator.violation(point),
+        "execution_time": functions.seconds,
+        "method": run.settings.method_name,
+    }
+    for name, counts in zip(("constr_nfev", "constr_njev", "constr_nhev"), functions.constraint_calls, strict=True):
+        fields[name] = [*counts, *[0] * has_bounds]
+    if (found := _stationarity(run)) is None:
+        return fields
+    return fields | {
+        "grad": _gradient(run),
+        "lagrangian_grad": found.residual,
+        "optimality": found.optimality,
+        "v": [*rows.weights_of_values(-found.multipliers), *[0.0 - found.bound_multipliers] * has_bounds],
+        "jac": [*_constraint_jacobians(run), *([_identity(len(point.x))] if has_bounds else [])],
+    }
+
+
+def _identity(size: int) -> Any:
+    from scipy.sparse import eye_array
+
+    return np.eye(size) if size <= MATRIX_VARIABLES else eye_array(size, format="csr")
+
+
+def _constraint_values(run: Run, functions: Functions) -> list[Vector]:
+    x = run.state.point.x
+    return [
+        as_array(functions.constraint_at(index, x), "a constraint").ravel()
+        for index in range(len(run.problem.constraints))
+    ]
+
+
+def _constraint_jacobians(run: Run) -> list[Matrix]:
+    """A value that has neither limit was never differentiated, and has a row of NaN."""
+    rows, jacobian = run.evaluator.rows, run.state.point.jacobian
+    if jacobian is None:
+        return []
+    whole = np.full((rows.offsets[-1], run.problem.size), np.nan)
+    whole[rows.source] = rows.sign[:, None] * jacobian
+    return np.split(whole, rows.offsets[1:-1])
