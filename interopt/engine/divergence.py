@@ -57,7 +57,7 @@ def judge_divergence(evaluator: Evaluator, point: Point, start: Point) -> Verdic
     if evaluator.violation(point) > FEASIBILITY_TOLERANCE * max(1.0, size):
         return None
     if size > _HUGE_GROWTH * max(1.0, norm_inf(start.x)) or point.objective < -_HUGE_VALUE:
-        return unbounded(evaluator, point)
+        return unbounded(evaluator, point) if point.objective < start.objective else None
     # Only the variables that have run off go on. The others would climb the walls of the valley.
     running = np.abs(point.x) > math.sqrt(_FAR) * np.maximum(1.0, np.abs(start.x))
     ray, values = (point.x - start.x) * (running if running.any() else 1.0), [point.objective]

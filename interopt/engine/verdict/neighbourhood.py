@@ -277,7 +277,8 @@ class Neighbourhood:
             if self.scaled_norm(correction) <= max(_CORRECTED * distance, X_ROUNDING):
                 break
             corrected = self._inside_bounds(x + correction)
-            if corrected is None:
+            # Corrections that diverge would put the probe far from its move, where the multipliers say nothing.
+            if corrected is None or self.scaled_norm(corrected - self.x) > MARGIN * distance + LOCAL:
                 return None, values
             x, values = corrected, self.evaluator.constraints(corrected)
         # Rows that depend on others are not corrected, so each row is checked against its own allowance.

@@ -89,3 +89,14 @@ def test_bounds_take_part_in_the_least_violation():
 def test_probes_may_meet_huge_violations():
     run = last_run("MINIMIZE x^2; SUBJECT TO exp(40*x^2) + x = 0.5; START 0.1; SOLVE")
     assert run["outcome"] == "infeasible"
+
+
+@pytest.mark.parametrize("start", [(2, 0), (-1, 1), (4, 3), (1.5, 6)])
+def test_a_probe_that_loses_a_curved_constraint_is_no_descent(start):
+    """The whole circle is a minimum, and a long probe along it cannot be corrected back onto it."""
+
+    def f(x):
+        return (x[0] - 1) ** 2 + (x[1] - 2.5) ** 2
+
+    result = minimize(f, start, constraints={"type": "ineq", "fun": lambda x: f(x) - 1})
+    assert (result.outcome, result.fun) == ("minimum", pytest.approx(1, abs=1e-6))
