@@ -36,6 +36,10 @@ class FunctionError(Exception):
     """The user's code raised an exception, or returned something unusable."""
 
 
+class HessianError(FunctionError):
+    """That code was the Hessian, which AUTO can do without."""
+
+
 def point_at(text: str, column: int) -> tuple[str, str]:
     """An excerpt of `text` that fits a narrow screen, and a caret under `column`."""
     first = max(0, min(column - EXCERPT_WIDTH * 2 // 3, len(text) - EXCERPT_WIDTH))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from interopt.errors import HessianError
 from interopt.methods import METHODS
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.base import Handles, Method, Progress, State
@@ -113,8 +114,8 @@ class Automatic(Method[AutoState]):
     calls show rounding or noise. When the method ends or crawls, AUTO asks for the verdict and acts on it: it goes on
     with the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
     noise, follows a kink by BFGS with a weak Wolfe search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on
-    a plateau, it starts once more: with short steps, or for a fit from a start that the data suggest. It says what it
-    did, and gives up after three tries that gain nothing.
+    a plateau, it starts once more: with short steps, or for a fit from a start that the data suggest. It drops a
+    Hessian that fails. It says what it did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -136,7 +137,10 @@ class Automatic(Method[AutoState]):
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
         inner = state.inner if state.inner.point is state.point else replace(state.inner, point=state.point)
-        inner = _INNER_METHODS[state.inner_name].step(inner, tools)
+        try:
+            inner = _INNER_METHODS[state.inner_name].step(inner, tools)
+        except HessianError as error:
+            return self.step(_without_hessian(state, error, tools), tools)
         point, checkpoint_value, since_checkpoint = inner.point, state.checkpoint_value, state.since_checkpoint + 1
         if since_checkpoint >= _checkpoint_period(state):
             least_gain = _CREEPING_FIT if state.inner_name == "LM" else _CRAWLING_GAIN
@@ -202,6 +206,14 @@ class Automatic(Method[AutoState]):
                 _resumed(state, inner_name, verdict, tools) if inner_name else None
             )
         return _resumed(state, inner_name, verdict, tools)
+
+
+def _without_hessian(state: AutoState, error: HessianError, tools: Tools) -> AutoState:
+    point = state.point
+    inner_name = "SQP" if len(point.constraints) else "L-BFGS" if len(point.x) > _MOST_FOR_A_MATRIX else "BFGS"
+    tools.note(Note(f"{error} AUTO goes on without it.", NoteKind.WARNING))
+    inner = _INNER_METHODS[inner_name].start_with(point, None, tools)
+    return _with_inner(state, inner_name, inner, "dropped the Hessian, which failed", tools)
 
 
 def _is_running_away(state: AutoState, verdict: Verdict, tools: Tools) -> bool:

@@ -14,7 +14,7 @@ from interopt.engine.evaluation.budget import Budget, CallRecord
 from interopt.engine.evaluation.caller import Caller
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
-from interopt.errors import FunctionError
+from interopt.errors import FunctionError, HessianError
 from interopt.methods.point import NO_CONSTRAINTS, Point, violations
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.problems.coercion import as_array, as_vector
@@ -215,7 +215,10 @@ class Evaluator:
         assert self.problem.hessian is not None
         self.interrupts.check()
         self._hessians += 1
-        matrix = self._array("hess", self.problem.hessian, x, len(x) ** 2).reshape(len(x), len(x))
+        try:
+            matrix = self._array("hess", self.problem.hessian, x, len(x) ** 2).reshape(len(x), len(x))
+        except FunctionError as error:
+            raise HessianError(str(error)) from error
         return self.problem.sign * (matrix + matrix.T) / 2
 
     def constraints(self, x: Vector) -> Vector:
