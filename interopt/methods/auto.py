@@ -75,8 +75,8 @@ class AutoState(State):
 
 
 def _is_dense_fit(point: Point, tools: Tools) -> bool:
-    """Whether the problem is a fit whose Jacobian can be factorized."""
-    return tools.use(Traits).is_fit and len(point.x) <= MATRIX_VARIABLES
+    """Whether the problem is a fit whose Jacobian LM can handle."""
+    return tools.use(Traits).is_fit and (len(point.x) <= MATRIX_VARIABLES or tools.use(Residuals).is_opaque)
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:

@@ -168,6 +168,14 @@ class Hessians(Protocol):
 class Residuals(Protocol):
     """For a fit."""
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether they come from a Python function. Only then can R be sparse or an operator, and of any size."""
+
+    @property
+    def given_scales(self) -> Vector | None:
+        """The units in which the user wants steps measured."""
+
     def linearized(self, point: Point) -> tuple[Matrix, Vector]:
         """A small R and r such that |R·move + r|² and the linearized sum of squares differ by a constant."""
 

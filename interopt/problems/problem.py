@@ -14,6 +14,7 @@ from interopt.problems.constraint import Constraint, SparseDerivatives, UserFunc
 
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
+    from interopt.problems.residuals.function import ResidualFunction
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,8 @@ class Problem:
     code: Code | None = None
     simulation: Simulation | None = None
     fit: "Fit | None" = None
+    # What LM works on where there is no `fit`. Such a problem has no constraints and no fixed variables.
+    residuals: "ResidualFunction | None" = None
     # For a formula: its values at each column of a matrix.
     values_at: Callable[[Matrix], Vector] | None = None
     statement: Statement = field(default_factory=Statement)
@@ -99,6 +102,10 @@ class Problem:
     @property
     def is_constrained(self) -> bool:
         return self.bounds.exist or bool(self.constraints)
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self.fit is not None or self.residuals is not None
 
     @property
     def has_equalities(self) -> bool:

@@ -83,6 +83,10 @@ class Derivatives:
 
     def filled_in(self, point: Point, gradient: Vector | None, jacobian: Matrix | None) -> Point:
         """Differences also stand in where an exact derivative is undefined, as that of sqrt(x) at 0."""
+        if function := self.evaluator.problem.residuals:
+            # Differences of the residuals are more accurate than those of f, and LM needs them anyway.
+            slopes = function.gradient(point.x, given=False, accurately=self._differencing.central)
+            return point._replace(objective_gradient=slopes)
         needs_f = gradient is None or not all_finite(gradient)
         table = self._along_conjugate_directions(point) if gradient is None else None
         if table is None:

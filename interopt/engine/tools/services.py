@@ -35,10 +35,10 @@ class _Traits(Traits):
         self._objective, problem = objective, objective.evaluator.problem
         self.first_value = objective.origin.objective
         self.has_hessian = problem.hessian is not None and not problem.from_formula
-        self.is_fit = problem.fit is not None and not objective.penalty.is_penalized
+        self.is_fit = problem.is_least_squares and not objective.penalty.is_penalized
         self.is_measured = isinstance(problem.code, Measurement)
         self.is_maximized = problem.maximize
-        self.is_black_box = problem.gradient is None and problem.fit is None and not objective.has_chosen_step
+        self.is_black_box = problem.gradient is None and not problem.is_least_squares and not objective.has_chosen_step
 
     @property
     def keeps_to_start(self) -> bool:
@@ -131,7 +131,18 @@ class _Hessians(_Service, Hessians):
 
 
 class _Residuals(_Service, Residuals):
+    @property
+    def is_opaque(self) -> bool:
+        return self._evaluator.problem.residuals is not None
+
+    @property
+    def given_scales(self) -> Vector | None:
+        function = self._evaluator.problem.residuals
+        return function.scales if function else None
+
     def linearized(self, point: Point) -> tuple[Matrix, Vector]:
+        if function := self._evaluator.problem.residuals:
+            return function.linearized(point.x, given=self._objective.has_exact_gradient)
         fit, x = self._evaluator.problem.fit, self._free.full_x(point.x)
         assert fit is not None
         fit.difference_through(self._evaluator.value, x)

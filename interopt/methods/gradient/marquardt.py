@@ -9,23 +9,28 @@ from interopt.errors import counted
 from interopt.methods.advice import Note, NoteKind
 from interopt.methods.base import Progress
 from interopt.methods.beliefs import Ellipsoid, Shape, Trials
+from interopt.methods.gradient.marquardt_models import DenseModel, model_of
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
 from interopt.methods.tools import Hessians, Residuals, Tools, Traits
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm, norm_inf
-from interopt.numerics.quadratic_program import model_step
+from interopt.numerics.arrays import EPSILON, Vector, all_finite, norm, norm_inf
+from interopt.numerics.jacobians import column_lengths
 
 FIRST_RADIUS = Parameter("RADIUS", 1.0, "the first trust radius, as a share of the scaled parameters", 0)
 _MOST_TRIES = 60
 # A damped step that gains less than this share of f is crawling near a minimum, for want of the residuals' curvature.
 _CRAWLING_GAIN = 1e-6
+# Beyond so many parameters, a Hessian from as many Jacobians costs more than the steps that it saves.
+_MOST_FOR_HESSIAN = 20
 # At points with the same curve, rounding alone makes f differ, and by less than this share.
 _SAME_VALUE = 1e-9
 # Small residuals are differences of large numbers, so f cannot confirm a gain below this share of itself.
 _UNCONFIRMED_GAIN = 1e-11
 # Converging steps can alternate in length, so the first unconfirmed one allows the next to be this much longer.
 _ALTERNATION = 10.0
+# The last step is below this share of the root of TOL, since x has half the digits of f.
+_LAST_STEP = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,47 +42,21 @@ class MarquardtState(SelfTerminatingState):
     unconfirmed_step: float = math.inf
 
 
-class _Model:
-    """The linearized residuals, by the singular values of the scaled Jacobian."""
+def tolerance_for_steps(share: float) -> float:
+    """The TOL with which LM goes on until its steps are below this share of x."""
+    return (share / _LAST_STEP) ** 2
 
-    def __init__(self, point: Point, diagonal: Vector, tools: Tools) -> None:
-        self._point, self._bounds = point, tools.bounds
-        self._factor, self._residuals = tools.use(Residuals).linearized(point)
-        self.is_usable = all_finite(self._factor) and all_finite(self._residuals)
+
+def _model_at(state: MarquardtState, tools: Tools) -> DenseModel:
+    service = tools.use(Residuals)
+    (factor, residuals), diagonal = service.linearized(state.point), state.diagonal
+    if service.given_scales is None:
         # The largest lengths so far, so that a parameter whose effect fades takes no huge steps.
-        self.diagonal = np.maximum(diagonal, np.linalg.norm(self._factor, axis=0))
-        if self.is_usable:
-            x, gradient = point.x, self._residuals @ self._factor
-            held = ((x <= self._bounds.lower) & (gradient > 0)) | ((x >= self._bounds.upper) & (gradient < 0))
-            left, self._values, right = np.linalg.svd(self._factor * ~held / self.diagonal, full_matrices=False)
-            self._directions: Matrix = right.T / self.diagonal[:, None] * ~held[:, None]
-            is_significant = self._values > 10 * EPSILON * self._values[0]
-            self._projections = -(self._residuals @ left) * self._values * is_significant
-            self._squares = np.where(is_significant, self._values**2, self._values[0] ** 2 or 1.0)
-
-    def damping_for(self, radius: float) -> float:
-        """Newton's method on the reciprocal of the step's length, which is nearly linear in the damping."""
-        damping = 0.0
-        for _ in range(30):
-            step = self._projections / (self._squares + damping)
-            length = norm(step)
-            if not length > 1.1 * radius:
-                break
-            damping += (length / radius - 1) / float(np.sum((step / length) ** 2 / (self._squares + damping)))
-        return damping
-
-    def move(self, damping: float) -> Vector:
-        x, bounds = self._point.x, self._bounds
-        move: Vector = self._directions @ (self._projections / (self._squares + damping))
-        if bounds.contain(x + move):
-            return move
-        factor = self._directions / np.sqrt(self._squares + damping)
-        solution = model_step(x, self._residuals @ self._factor, factor, bounds)
-        return bounds.clip(x + move) - x if solution is None else solution.move
-
-    def gain(self, move: Vector) -> float:
-        change = self._factor @ move
-        return -float(change @ (2 * self._residuals + change))
+        diagonal = np.maximum(diagonal, column_lengths(factor))
+    model = model_of(state.point.x, factor, residuals, diagonal, tools.bounds)
+    if model.is_usable:
+        model.decompose(state.radius, state.damping)
+    return model
 
 
 def _after_newton_step(point: Point, tools: Tools) -> Point:
@@ -85,7 +64,9 @@ def _after_newton_step(point: Point, tools: Tools) -> Point:
 
     Linearized residuals cannot see the minimum of a parameter that enters by its square and is best at 0.
     """
-    if not tools.use(Traits).has_exact_gradient:
+    if not tools.use(Traits).has_exact_gradient or (
+        tools.use(Residuals).is_opaque and len(point.x) > _MOST_FOR_HESSIAN
+    ):
         return point
     point = tools.with_gradient(point)
     is_inside = (point.x > tools.bounds.lower) & (point.x < tools.bounds.upper)
@@ -101,7 +82,8 @@ def _after_newton_step(point: Point, tools: Tools) -> Point:
 
 def _tidied(point: Point, tools: Tools) -> Point:
     """The point with the same curve whose widths and phases read as they did at the start."""
-    if len(point.constraints) or np.array_equal(x := tools.use(Residuals).tidied(point.x), point.x):
+    service = tools.use(Residuals)
+    if len(point.constraints) or service.is_opaque or np.array_equal(x := service.tidied(point.x), point.x):
         return point
     other = tools.at(x)
     if not other.f <= point.f + _SAME_VALUE * abs(point.f):
@@ -125,9 +107,11 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
     needs_fit = True
 
     def start(self, point: Point, tools: Tools) -> MarquardtState:
-        scales, lengths = tools.scales(point.x), np.linalg.norm(tools.use(Residuals).linearized(point)[0], axis=0)
+        service, scales = tools.use(Residuals), tools.scales(point.x)
+        lengths = column_lengths(service.linearized(point)[0])
         # A parameter that has no effect on the residuals yet gets the scale that its size suggests.
         diagonal = np.maximum(lengths, 1e-8 * (norm_inf(lengths * scales) or 1.0) / scales)
+        diagonal = diagonal if service.given_scales is None else 1 / service.given_scales
         return MarquardtState(point, diagonal, tools.value_of(FIRST_RADIUS) * norm(diagonal * scales))
 
     def progress(self, before: MarquardtState, after: MarquardtState) -> Progress:
@@ -142,7 +126,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
 
     def _stepped(self, state: MarquardtState, tools: Tools) -> MarquardtState:
         old, radius = state.point, state.radius
-        model = _Model(old, state.diagonal, tools)
+        model = _model_at(state, tools)
         for _ in range(_MOST_TRIES if model.is_usable else 0):
             damping = model.damping_for(radius)
             move = model.move(damping)
@@ -164,7 +148,7 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
                 if damping and old.f - new.f < _CRAWLING_GAIN * abs(old.f):
                     new = _after_newton_step(new, tools)
                 tolerance = tools.value_of(TOLERANCE)
-                is_settled = not damping and distance <= 0.03 * math.sqrt(tolerance)
+                is_settled = not damping and distance <= _LAST_STEP * math.sqrt(tolerance)
                 allowed = max(length, min(_ALTERNATION * length, state.unconfirmed_step / 2))
                 unconfirmed_step = allowed if is_unconfirmed else math.inf
                 return MarquardtState(
