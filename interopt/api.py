@@ -4,12 +4,14 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart, contradiction_in_bounds
+from interopt.engine.studies.solving import iteration_budget
 from interopt.problems.draft import Draft
 from interopt.problems.problem import Problem
 from interopt.problems.usercode import on_user_thread
@@ -64,6 +66,10 @@ def minimize(
         ValueError: If an argument is not understood.
     """
     call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp)
+    return _solved(call, callback)
+
+
+def _solved(call: MinimizeCall, callback: Callable[..., Any] | None) -> Result:
     try:
         run = Run(_with_sound_bounds(call.draft), call.draft.start, call.settings)
     except BadStart as error:
@@ -115,12 +121,18 @@ def explore(
 ) -> Result:
     """Open the problem in the terminal application, and return the best run when the user leaves.
 
-    The arguments are those of `minimize`. Without a terminal, the dialogue goes line by line.
+    The arguments are those of `minimize`. If `fun` returns an array, those are the residuals of a fit. Without a
+    terminal, the dialogue goes line by line. A notebook has neither, so there the problem is solved at once.
     """
     from interopt.frontends import converse, new_session
+    from interopt.notebook import NO_SCREEN, is_in_notebook
     from interopt.session.reports.runs import ranked
 
     call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
+    if is_in_notebook():
+        print(NO_SCREEN)
+        iterations = call.settings.max_iterations or iteration_budget(call.draft.problem.size)
+        return _solved(replace(call, settings=replace(call.settings, max_iterations=iterations)), callback)
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)
     if callback is not None:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, overload
 
+import numpy as np
+
 from interopt.engine.history import History
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
@@ -53,6 +55,9 @@ class HistoryRows(Sequence[Fields]):
     def __repr__(self) -> str:
         return f"<{len(self)} rows>"
 
+    def _values(self) -> Vector:
+        return self._history.column("f")
+
 
 class Result(Fields):
     """Read it as `result.x` or as `result["x"]`."""
@@ -80,6 +85,13 @@ class Result(Fields):
     def __repr__(self) -> str:
         width = max(map(len, self))
         return "\n".join(f"{name:>{width}}: {value}" for name, value in self.items())
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from interopt.notebook import result_html
+
+        history = self.get("history")
+        return result_html(self, history._values() if isinstance(history, HistoryRows) else np.zeros(0))
 
 
 def _result(x: Vector, value: float, outcome: Outcome, message: str, **more: object) -> Result:
