@@ -19,6 +19,8 @@ from scipy.optimize import (
     rosen_hess_prod,
 )
 
+from interopt.optimize.fitting.curves import curve_fit
+from interopt.optimize.fitting.residuals import least_squares
 from interopt.optimize.minimization import minimize
 
 __all__ = [
@@ -31,6 +33,8 @@ __all__ = [
     "NonlinearConstraint",
     "OptimizeResult",
     "OptimizeWarning",
+    "curve_fit",
+    "least_squares",
     "minimize",
     "rosen",
     "rosen_der",
