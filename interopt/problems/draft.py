@@ -24,7 +24,6 @@ from interopt.problems.formula.definitions import (
     definition_lines,
     parse_definition,
     restated,
-    table_key,
     with_item,
 )
 from interopt.problems.formula.expansion import Expansion
@@ -56,6 +55,7 @@ if TYPE_CHECKING:
 DEFAULT_START = 1.0
 
 _FAMILY = re.compile(rf"({NAME})\s*\[\s*({NAME})\s*\]")
+_ELEMENT = re.compile(rf"\b{NAME}\[[^][]*\]")
 _CALLED = re.compile(rf"({NAME})\s*\(")
 
 StartValues = list[float] | dict[str, float]
@@ -310,12 +310,23 @@ class Draft:
             return name
         return Expansion(self.definitions).name_of(parse(text, self.functions))
 
+    def with_element_names(self, text: str) -> str:
+        """A command's text with each element by its name. A Python file's variable may itself be called `x[0]`."""
+
+        def named(match: re.Match[str]) -> str:
+            is_as_typed = match[0] in self.names or (
+                isinstance(self.objective, FitStatement) and "[" in without_brackets(match[0])
+            )
+            return match[0] if is_as_typed else self.element_name(match[0])
+
+        return _ELEMENT.sub(named, text)
+
     def _defined_names(self, key: str, definition: Definition, definitions: Definitions) -> list[str]:
         """The names to which the definition gives a meaning. It is refused here if it can have none."""
         base = definition.base if isinstance(definition, Assignment) else key
-        if table := self.definitions.get(table_key(base)):
-            assert isinstance(table, ConstantTable)
-            raise UserError(f"{base} is the table of {table.file_name}. Choose another name.")
+        for table in self.tables:
+            if table.name == base:
+                raise UserError(f"{base} is the table of {table.file_name}. Choose another name.")
         if isinstance(definition, Assignment):
             return Expansion(definitions).assigned(definition)[1]
         if isinstance(definition, Formula):
@@ -323,7 +334,9 @@ class Draft:
             return [key]
         if definition.name in self.definitions:
             raise UserError(f"{definition.name} is defined by LET. Choose another name.")
-        return [key, definition.name]
+        if definition.name in self.names:
+            raise UserError(f"{definition.name} is a variable of the problem. Choose another name.")
+        return [key]
 
     def _with_start_renewed(self, before: Draft) -> Draft:
         old = before._formula_start()
@@ -425,6 +438,9 @@ class Draft:
             by_group = {key: value for key, value in values.items() if key in families}
             members = {name: value for key, value in by_group.items() for name in families[key].names if name}
             values = members | {name: value for name, value in values.items() if name not in by_group}
+            for name in values.keys() - set(names):
+                if self._expansion.is_defined(name):
+                    raise UserError(f"{name} is defined by LET, so it is no variable and has no start.")
             check_names(values, names)
             return values
         if len(values) != len(names):

@@ -1,6 +1,6 @@
 """The job as it stands: the problem being edited, the settings, and the runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import StrEnum, auto
@@ -19,7 +19,8 @@ from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector
 from interopt.problems import catalogue
 from interopt.problems.draft import Draft
-from interopt.problems.formula.parser import Formula, parse
+from interopt.problems.formula.definitions import Definitions
+from interopt.problems.formula.parser import parse
 from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem
 from interopt.problems.simulators.simulator import ready_to_run
@@ -187,16 +188,9 @@ class JobState:
             self._compiled = compiled
         return compiled
 
-    def _definitions_for(self, problem: Problem) -> Mapping[str, Formula]:
-        """The LETs as they are now, but an earlier problem's names keep the meaning that they had in it."""
-        own = {}
-        if not (self.current and problem is self.current.stated_problem):
-            for name, _, formula in (each.partition(" = ") for each in problem.statement.definitions):
-                # It may call a function of a file that is no longer in use.
-                with suppress(UserError):
-                    own[name] = parse(formula, self.draft.functions)
-        variables = set(problem.names)
-        return {name: each for name, each in self.draft.definitions.items() if name not in variables} | own
+    def _definitions_for(self, problem: Problem) -> Definitions:
+        is_current = self.current is not None and problem is self.current.stated_problem
+        return self.draft.definitions_in(problem, is_earlier=not is_current)
 
     def _last_point(self, draft: Draft) -> tuple[Vector | None, Point | None]:
         if not self.runs:

@@ -233,7 +233,7 @@ class Session:
                 self._apply_overrides()
             if not is_playing:
                 self._update_screen()
-            if self.is_opening and self.job.draft.objective and self.dialogue.held is None:
+            if self.is_opening and self.job.draft.objective and self.dialogue.held is None and not self._is_stating():
                 ask_opening_questions(self)
             elif line := self.dialogue.command(self._what_now()).text:
                 self.execute(line)
@@ -245,6 +245,12 @@ class Session:
             self.is_opening = self.is_opening and not self.job.draft.objective
             self.dialogue.held = None
             self.dialogue.stop_playing()
+
+    def _is_stating(self) -> bool:
+        """Whether a script goes on with the problem. A question would then compile it for nothing, line after line."""
+        line = self.dialogue.upcoming
+        command = line and COMMANDS.interrupting(line.text)
+        return bool(command and command.group is Group.PROBLEM)
 
     def _update_screen(self) -> None:
         """Bring all that a screen keeps in view up to date, before the user is asked."""

@@ -27,11 +27,14 @@ _FEWEST_SHEET_ROWS = 3
 _SMALLEST_FOR_NUMPY = 20_000
 
 
-def read_table(path: Path, sheet: str = "") -> Table:
-    """A text file; or a workbook's sheet, by default the first that holds rows of numbers."""
+def read_table(path: Path, sheet: str = "", *, is_matrix: bool = False) -> Table:
+    """A text file; or a workbook's sheet, by default the first that holds rows of numbers.
+
+    A matrix keeps a last row that is the sum of the others, unless a label says that it is a total.
+    """
     content = read_bytes(path, limits.DATA_BYTES, "data file")
     if is_workbook(content):
-        return _read_workbook(content, path.name, sheet)
+        return _read_workbook(content, path.name, sheet, is_matrix)
     if sheet:
         raise UserError(f"{path.name} is a text file, and has no sheets.")
     try:
@@ -43,16 +46,16 @@ def read_table(path: Path, sheet: str = "") -> Table:
     may_be_clean = len(content) > _SMALLEST_FOR_NUMPY and 0 not in content[:4096]
     clean = _read_clean_rows(path, content, layout) if may_be_clean else None
     del content
-    return _table(text, layout, path.name, clean)
+    return _table(text, layout, path.name, is_matrix, clean)
 
 
-def _read_workbook(content: bytes, file_name: str, wanted: str) -> Table:
+def _read_workbook(content: bytes, file_name: str, wanted: str, is_matrix: bool) -> Table:
     # Of sheets that cannot be read, the longest is the likeliest to be the data.
     refusal, longest, best = None, -1, None
     for sheet in read_sheets(content, file_name, wanted):
         name = f"{file_name}, sheet {sheet.name}" if len(sheet.names) > 1 else file_name
         try:
-            table = _table(sheet.text, find_layout(_sample(sheet.text), name, "\t"), name)
+            table = _table(sheet.text, find_layout(_sample(sheet.text), name, "\t"), name, is_matrix)
         except UserError as error:
             if len(sheet.text) > longest:
                 refusal, longest = error, len(sheet.text)
@@ -69,7 +72,7 @@ def _read_workbook(content: bytes, file_name: str, wanted: str) -> Table:
     return best
 
 
-def _table(text: str, layout: FileLayout, file_name: str, clean: Matrix | None = None) -> Table:
+def _table(text: str, layout: FileLayout, file_name: str, is_matrix: bool, clean: Matrix | None = None) -> Table:
     headings = layout.headings or [""] * layout.width
     remarks = [] if layout.headings else ["It has no header."]
     if above := layout.first_row - bool(layout.headings):
@@ -79,7 +82,7 @@ def _table(text: str, layout: FileLayout, file_name: str, clean: Matrix | None =
     else:
         lines, more = np.arange(len(clean)) + layout.first_row + 1, []
         columns = [Column(*each) for each in zip(usable_names(headings), headings, clean.T.copy(), strict=True)]
-    if summaries := lines[summary_rows(columns, len(lines))].tolist():
+    if summaries := lines[summary_rows(columns, len(lines), needs_label=is_matrix)].tolist():
         columns, lines, more = _read_irregular_rows(text, layout, headings, file_name, set(summaries))
         more.append(f"Left out line {listing(map(str, summaries))}: a total or summary of the other rows.")
     if dates := [column.name for column in columns if column.is_date and not column.flaw]:

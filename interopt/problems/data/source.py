@@ -48,16 +48,16 @@ class DataSource(NamedTuple):
         paths = (self.path.with_name(name) for name in sorted(names, key=natural_key) if not name.startswith("~$"))
         return [path for path in paths if path.is_file()]
 
-    def read(self) -> Table:
+    def read(self, *, is_matrix: bool = False) -> Table:
         paths = self.files()
         if not self.is_pattern:
-            return read_table(self.path, self.sheet)
+            return read_table(self.path, self.sheet, is_matrix=is_matrix)
         if not paths:
             raise UserError(f"No file matches {self.path}.")
         if sum(path.stat().st_size for path in paths) > limits.DATA_BYTES:
             megabytes = limits.DATA_BYTES // 1_000_000
             raise UserError(f"The files {self.path} are over {megabytes} MB together, which is the limit for data.")
-        return _stacked(self.path.name, paths, [read_table(path, self.sheet) for path in paths])
+        return _stacked(self.path.name, paths, [read_table(path, self.sheet, is_matrix=is_matrix) for path in paths])
 
 
 def _stacked(name: str, paths: list[Path], tables: list[Table]) -> Table:

@@ -19,7 +19,7 @@ _TOLERANCE = 1e-4
 _FEWEST_WITHOUT_LABEL = 6
 
 
-def summary_rows(columns: Sequence[Column], count: int) -> list[int]:
+def summary_rows(columns: Sequence[Column], count: int, *, needs_label: bool = False) -> list[int]:
     """Rows at the end that are labelled as a summary, labelled totals elsewhere, and a last row of bare totals."""
     labelled: Mask = np.zeros(count, bool)
     for column in columns:
@@ -37,7 +37,8 @@ def summary_rows(columns: Sequence[Column], count: int) -> list[int]:
     # A word such as "min" that also labels ordinary rows is data.
     if len(found) == len(inner):
         found += range(last_plain + 1, count)
-    if not labelled.any() and count >= _FEWEST_WITHOUT_LABEL and _is_sum(numbers, count - 1, slice(count - 1)):
+    may_be_bare = not (needs_label or labelled.any()) and count >= _FEWEST_WITHOUT_LABEL
+    if may_be_bare and _is_sum(numbers, count - 1, slice(count - 1)):
         found.append(count - 1)
     return found
 

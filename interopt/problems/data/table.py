@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.errors import UserError
-from interopt.numerics.arrays import Indices, Matrix, Vector
+from interopt.numerics.arrays import Indices, Vector
 from interopt.problems.data.cells import number_texts
 from interopt.problems.formula.parser import NAME, is_reserved
 
@@ -67,13 +67,6 @@ class Table:
         if self.is_also_numbered:
             named |= {f"c{number}": column for number, column in enumerate(self.columns, 1)}
         return named | {column.name: column for column in self.columns}
-
-    def matrix(self) -> Matrix:
-        """The columns of numbers, side by side. Those of text, such as the rows' labels, are left out."""
-        columns = [self.numbers(each.name) for each in self.columns if each.values is not None]
-        if not columns:
-            raise UserError(f"{self.file_name} has no column of numbers.")
-        return np.column_stack(columns)
 
     def numbers(self, name: str) -> Vector:
         column = self.by_name[name]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -64,7 +63,7 @@ class ConstantTable:
 Definition = Formula | Assignment | ConstantTable
 # A formula is under its name, an assignment under its target, and a table under its `table_key`. Where two define the
 # same element, the later one counts.
-Definitions = Mapping[str, Any]
+Definitions = Mapping[str, Definition]
 
 
 def table_key(name: str) -> str:

@@ -13,10 +13,9 @@ from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import Node, new_scope
 from interopt.problems.formula.indexed import Members
+from interopt.problems.formula.names import SUBSCRIPTS
 from interopt.problems.formula.parser import Assignment, Formula, parse
 from interopt.problems.formula.tape import CompiledFormula
-
-_SUBSCRIPTS = r"(?:0|[1-9][0-9]{0,14})(?:_(?:0|[1-9][0-9]{0,14}))*"
 
 
 class VariableFamily(NamedTuple):
@@ -67,7 +66,7 @@ def variable_families(
 def _grouped(places: dict[str, int], bases: Iterable[str]) -> Iterable[tuple[tuple[str, int], list[list[int]]]]:
     """By base and number of indices: each element's subscripts, with its place after them."""
     ending_in_digits = "".join(f"{base}|" for base in sorted(bases, key=len, reverse=True) if base[-1].isdigit())
-    split = re.compile(rf"({ending_in_digits}.*?\D)({_SUBSCRIPTS})").fullmatch
+    split = re.compile(rf"({ending_in_digits}.*?\D)({SUBSCRIPTS})").fullmatch
     groups: dict[tuple[str, int], list[list[int]]] = {}
     for name, place in places.items():
         if match := split(name):

@@ -13,6 +13,8 @@ from interopt.numerics.arrays import Indices, Mask
 from interopt.problems import limits
 
 _Key = tuple[list[str | int], str]
+# What follows the base in an element's name.
+SUBSCRIPTS = r"(?:0|[1-9][0-9]{0,14})(?:_(?:0|[1-9][0-9]{0,14}))*"
 _NUMBER = re.compile(r"([0-9]{1,18})")
 _BRACKETS = re.compile(r"(?<=\w)\[\s*([0-9]+(?:\s*,\s*[0-9]+)*)\s*\]")
 # Up to so many new names are put into their places one by one, which beats sorting thousands again.
@@ -32,6 +34,14 @@ def without_brackets(text: str) -> str:
 def bases_in(lines: Iterable[str]) -> set[str]:
     """The names that stand before a bracket."""
     return {base for line in lines if "[" in line for base in re.findall(r"\b(\w+)\s*\[", line)}
+
+
+def with_brackets(name: str, bases: Iterable[str]) -> str:
+    """The name as an element, if it is one of those bases: x[3] for x3."""
+    for base in sorted(bases, key=len, reverse=True):
+        if name.startswith(base) and re.fullmatch(SUBSCRIPTS, subscripts := name[len(base) :]):
+            return f"{base}[{subscripts.replace('_', ', ')}]"
+    return name
 
 
 def stem(name: str) -> str:

@@ -446,6 +446,10 @@ class _Parser:
             self.fail(f"This {token} closes nothing.")
         if token in COMPARISONS:
             self.fail(f"{token} has no place here: type the expression alone, or use if(a < b, u, v).")
+        if token == "[" and before == "]":
+            self.fail("Two indices share one pair of brackets, as in u[i, j].")
+        if token == "," and self.tokens[self.at + 1].upper() == "FOR":
+            self.fail("Leave out this comma.")
         if token == "," and _is_number(before):
             self.fail("A comma has no place here. Decimals are written with a point, as in 1.5.")
         self.fail(f"Expected {wanted} here, not {token}.")

@@ -7,7 +7,6 @@ from interopt.engine.run import Run
 from interopt.engine.stops import StopCode
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods.verdict import Outcome
-from interopt.problems.formula.names import without_brackets
 from interopt.problems.numbers import INADMISSIBLE, parse_number
 from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command, warn_of_unused
@@ -30,10 +29,9 @@ def _quantities(run: Run) -> dict[str, float]:
     }
 
 
-def _measure(run: Run, name: str) -> float:
+def _measure(run: Run, name: str, variable: str) -> float:
     """A variable wins over a word that it spells, except that F is always the function."""
     quantities, names = _quantities(run), run.problem.names
-    variable = without_brackets(name)
     if name != "F" and variable in names:
         return float(run.state.point.x[names.index(variable)])
     if name.upper() in quantities:
@@ -82,7 +80,7 @@ def expect(session: Context, text: str) -> None:
     else:
         if tolerance and sign in _COMPARISONS:
             raise UserError(f"A tolerance goes with =, not with {sign}.", code=INADMISSIBLE)
-        value, target = _measure(run, name), parse_number(wanted)
+        value, target = _measure(run, name, session.job.draft.with_element_names(name)), parse_number(wanted)
         is_near = abs(value - target) <= parse_number(tolerance or "0")
         holds = _COMPARISONS[sign](value, target) if sign in _COMPARISONS else is_near == (sign != "!=")
         actual = number(value, 15)

@@ -13,6 +13,7 @@ from interopt.problems.draft import Draft
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.row_edits import differ_by_a_row
 from interopt.problems.fit.statement import FitStatement, parse_fit
+from interopt.problems.formula.definitions import table_key
 from interopt.problems.formula.functions import FUNCTIONS
 from interopt.problems.formula.user_functions import use_file
 from interopt.problems.python_file import read_python_file
@@ -21,6 +22,7 @@ from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Alert, Tone
 from interopt.session.drawings.fit import fit_picture
+from interopt.session.reports.families import constants_text, variables_text
 from interopt.session.reports.models import understood
 
 
@@ -39,10 +41,10 @@ def _say_what_is_fitted(session: Context) -> None:
 @command(
     "DATA",
     Group.FITTING,
-    "file [SHEET name]",
-    "read a table of measurements",
+    "file [SHEET name] [AS C]",
+    "read a table of measurements or of constants",
     is_verbatim=True,
-    examples=["DATA decay.csv", "DATA book.xlsx SHEET Results", "DATA run*.csv"],
+    examples=["DATA decay.csv", "DATA book.xlsx SHEET Results", "DATA run*.csv", "DATA costs.csv AS C"],
 )
 def data(session: Context, text: str) -> None:
     """Reads a text table or a workbook (.xlsx, .xls, .ods) and shows what it understood; alone, shows that again. It
@@ -50,15 +52,40 @@ def data(session: Context, text: str) -> None:
     of totals. Dates and times count days since 1970-01-01. Without a header the columns are c1, c2, and so on. A name
     with * or ? stacks the files that match, and adds the column file. A fit that has been stated is carried over to the
     new data, in a new run.
+
+    With AS, the file is a table of constants for any formula: C[i, j] is the number in row i and column j, counted from
+    1, and C[i] will do for a single column. Headings and columns of text are not counted.
     """
-    from interopt.problems.data.source import DataSource
+    from interopt.problems.data.constants import named_source
 
     if text:
-        read_data(session, *DataSource.parse(text, session.dialogue.line.folder))
+        source, name = named_source(text, session.dialogue.line.folder)
+        if name:
+            _read_constants(session, *source, name)
+        else:
+            read_data(session, *source)
+    elif session.job.draft.table is None and session.job.draft.tables:
+        for each in session.job.draft.tables:
+            session.say(constants_text(each))
     elif session.job.draft.table is None:
         raise UserError("DATA needs a file, as in DATA decay.csv.")
     else:
         _show_table(session, session.job.draft.table)
+
+
+def _read_constants(session: Context, path: Path, sheet: str, name: str) -> None:
+    from interopt.problems.data.constants import constant_table
+    from interopt.problems.data.source import DataSource
+
+    job, source = session.job, DataSource(path, sheet)
+    read = source.read(is_matrix=True)
+    table, remarks = constant_table(name, read)
+    definition, names_before = (table_key(name), table), job.draft.names
+    job.edit(job.draft.with_definition(*definition), keeps_run=not job.draft.is_changed_by(*definition))
+    session.journal.add("DATA", path, f"{source.clause} AS {name}", kind=LineKind.DATA)
+    session.say(" ".join([constants_text(table), *read.remarks, *remarks]))
+    if job.draft.names != names_before:
+        session.say(variables_text(job.draft), Tone.HINT)
 
 
 def _show_table(session: Context, table: Table) -> None:

@@ -2,14 +2,15 @@
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from interopt.errors import UserError, counted, listing, shorten
+from interopt.errors import UserError, listing, shorten
 from interopt.problems import catalogue
 from interopt.problems.code import Measurement, Program
 from interopt.problems.draft import Draft, StartValues
 from interopt.problems.formula.definitions import parse_definition
-from interopt.problems.formula.names import without_brackets
+from interopt.problems.formula.names import bases_in, with_brackets, without_brackets
 from interopt.problems.formula.parser import parse, parse_list, parse_relation
 from interopt.problems.formula.starts import listed_start
 from interopt.problems.numbers import exact, parse_number
@@ -23,8 +24,8 @@ from interopt.session.dialogue.script import Script
 from interopt.session.dialogue.syntax import COMMANDS, Group, command
 from interopt.session.displays import Cells, Message, Tone
 from interopt.session.measuring import note_measured, parse_measured
-from interopt.session.reports.runs import MANY
-from interopt.store.text import assignments
+from interopt.session.reports.families import components, constants_text, size_text, variables_text
+from interopt.session.reports.runs import FEW, MANY
 
 
 def parse_start(text: str) -> StartValues:
@@ -75,6 +76,9 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
     if name == "TITLE":
         return draft.with_title(text)
     if name == "LET":
+        for table in draft.tables:
+            if re.match(rf"{table.name}\s*\[", text):
+                raise UserError(f"{table.name} is the table of {table.file_name}. To change a cell, edit that file.")
         return draft.with_definition(*parse_definition(text, draft.functions))
     if name == "START":
         return with_typed_start(draft, text)[0]
@@ -118,8 +122,8 @@ def _set_objective(session: Context, name: str, text: str) -> None:
 
 
 def tell_variables(session: Context) -> None:
-    if names := session.job.draft.names:
-        session.say(f"{counted(len(names), 'variable')}: {listing(names, 12)}", Tone.HINT)
+    if session.job.draft.names:
+        session.say(variables_text(session.job.draft), Tone.HINT)
         if session.job.draft.simulator and (simulation := session.job.draft.problem.simulation) and simulation.unused:
             unused = listing(simulation.unused)
             session.say(f"WARNING: the simulator does not get {unused}. An output needs a READ.", Tone.WARNING)
@@ -131,10 +135,17 @@ def title(session: Context, text: str) -> None:
     _edit(session, "TITLE", text, keeps_run=True)
 
 
-@command("LET", Group.PROBLEM, "name = formula", "name a part of a formula", examples=["LET r = sqrt(x^2 + y^2)"])
+@command(
+    "LET",
+    Group.PROBLEM,
+    "name = formula [FOR ...]",
+    "name a part of a formula",
+    examples=["LET r = sqrt(x^2 + y^2)", "LET x[0] = 1", "LET d[k] = x[k] - x[k-1] FOR k = 1:9"],
+)
 def let(session: Context, text: str) -> None:
     """The name then stands for the formula, in other formulas and in other LETs. If the problem already uses
-    the name, the problem changes and a new run starts.
+    the name, the problem changes and a new run starts. An element such as x[N] can be defined too, and is then no
+    variable. FOR defines a whole family. Where two LETs define the same element, the later one counts.
     """
     draft = session.job.draft
     _edit(session, "LET", text, keeps_run=not draft.is_changed_by(*parse_definition(text, draft.functions)))
@@ -167,21 +178,34 @@ def maximize(session: Context, text: str) -> None:
 @command(
     "SUBJECT TO",
     Group.PROBLEM,
-    "a <= b",
+    "a <= b [FOR ...]",
     "add a constraint or a bound",
-    examples=["SUBJECT TO x^2 + y^2 <= 1", "SUBJECT TO 0 <= x <= 1", "SUBJECT TO x + y = 2"],
+    examples=[
+        "SUBJECT TO x^2 + y^2 <= 1",
+        "SUBJECT TO 0 <= x <= 1",
+        "SUBJECT TO x + y = 2",
+        "SUBJECT TO x[k] <= x[k+1] FOR k = 1:9",
+    ],
 )
 def subject_to(session: Context, text: str) -> None:
     """Takes <=, >= and =, also in chains; < and > mean <= and >=. A limit on one variable is a bound, outside which
     nothing is evaluated. Starts a new run. SUBJECT TO NONE takes back all that were typed, and PROBLEM lists them.
+    FOR i = 1:N, j = 0:i repeats it for each value of the counters, ends included.
     """
     _edit(session, "SUBJECT TO", text)
 
 
-@command("START", Group.PROBLEM, "values", "set the priming guess", examples=["START -1.2, 1", "START y=2"])
+@command(
+    "START",
+    Group.PROBLEM,
+    "values [FOR ...]",
+    "set the priming guess",
+    examples=["START -1.2, 1", "START y=2", "START x[k] = k/10 FOR k = 1:9"],
+)
 def start(session: Context, text: str) -> None:
     """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
-    each, and a start outside the bounds is moved into them. Starts a new run.
+    each, and a start outside the bounds is moved into them. A value may be a formula of constants, and FOR gives
+    one to each element of a family. Starts a new run.
     """
     draft, others = with_typed_start(session.job.draft, text)
     names_before = session.job.draft.names
@@ -253,7 +277,10 @@ def _show_statement(session: Context, most: int) -> None:
     draft = session.job.draft
     if draft.title:
         session.say(draft.title, Tone.HEADING)
-    lines = [*(f"USE {file.code.path}" for file in draft.used_files), *draft.problem.statement]
+    statement, bases = draft.problem.statement, bases_in(draft.problem.statement)
+    parts = (each.partition(" ") for each in statement.definitions)
+    definitions = tuple(f"{with_brackets(name, bases)}{blank}{rest}" for name, blank, rest in parts)
+    lines = [*(f"USE {file.code.path}" for file in draft.used_files), *replace(statement, definitions=definitions)]
     if len(lines) > most:
         lines = [draft.problem.statement.objective_line, "PROBLEM shows the rest."]
     for line in lines:
@@ -284,7 +311,13 @@ def problem(session: Context, text: str) -> None:
     """Shows the objective, the LETs, the constraints and the start, without evaluating anything."""
     draft = session.job.draft
     _show_statement(session, most=MANY)
+    for table in draft.tables:
+        session.say(constants_text(table), Tone.HINT)
+    if is_indexed := any(each.loops for each in draft.relations):
+        session.say(size_text(draft.problem), Tone.HINT)
     if fixed := session.job.settings.fixed:
         session.show(Cells("FIXED", [f"{name} = {exact(value)}" for name, value in fixed.items()]))
     if draft.names:
-        session.show(Cells("START", assignments(draft.names, draft.problem.bounds.clip(draft.start), MANY)))
+        session.show(
+            components("START", draft.problem, draft.problem.bounds.clip(draft.start), FEW if is_indexed else MANY)
+        )

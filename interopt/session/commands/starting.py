@@ -107,7 +107,7 @@ def _confirm_guess(session: Context) -> bool:
     while True:
         run = session.job.run()
         session.show_status()
-        for display in reports.point("CURRENT PRIMING GUESS IS", run.problem.names, run.start.x, run.history[0].f):
+        for display in reports.point("CURRENT PRIMING GUESS IS", run.problem, run.start.x, run.history[0].f):
             session.show(display)
         answer = session.dialogue.ask(prompt, lambda text: _one_of(text, ("NO", "YES")))
         if answer != "YES":
@@ -152,6 +152,7 @@ def new_run(session: Context, text: str) -> None:
 
 def _begin(session: Context, way: str, weight: float | None) -> None:
     job = session.job
+    way = job.draft.with_element_names(way)
     first, _, rest = way.partition(" ")
     if first.upper() == "CONTINUE" and "=" in rest:
         values, run = parse_start(rest), session.run()
@@ -178,15 +179,16 @@ def _reset(session: Context, weight: float | None) -> None:
 
 def _ask_new_run(session: Context, way: str, weight: float | None) -> None:
     job = session.job
-    names = job.draft.problem.names
+    # Without a problem, this refuses the command.
+    _ = job.draft.problem
     if weight is None and (answer := _ask_weight(session, for_new_run=True)) != job.settings.penalty_weight:
         weight = answer
     if not way:
         if last := job.current:
             shown = reports.point(
-                "CURRENT PRIMING GUESS IS", names, last.origin.x, last.problem.sign * last.origin.objective
+                "CURRENT PRIMING GUESS IS", last.problem, last.origin.x, last.problem.sign * last.origin.objective
             )
-            for display in shown + reports.point("CURRENT ARGUMENT IS", names, last.state.point.x, last.row.f):
+            for display in shown + reports.point("CURRENT ARGUMENT IS", last.problem, last.state.point.x, last.row.f):
                 session.show(display)
         hint = "REPEAT (Enter): the same start · CONTINUE: from here · NEW: another start"
         prompt = Prompt("REPEAT, CONTINUE OR NEW?", hint, choices=_WAYS)

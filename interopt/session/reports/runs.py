@@ -1,6 +1,7 @@
 """Telling the user where a run stands, and how it ended."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -8,20 +9,25 @@ from interopt.engine.run import Run
 from interopt.engine.studies.watches import Watch
 from interopt.errors import counted, shorten
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import Vector, norm
+from interopt.numerics.arrays import Mask, Vector, norm
+from interopt.problems.problem import Problem
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
+from interopt.session.reports import families
+from interopt.session.reports.families import components
 from interopt.session.reports.models import outliers
 from interopt.session.reports.uncertainty import errors
 from interopt.store.jobs import folder
-from interopt.store.text import SUMMARY_TEXT_COLUMNS, assignments, job_summary, number, watched_value
+from interopt.store.text import SUMMARY_TEXT_COLUMNS, job_summary, number, watched_value
 from interopt.store.wording import advice_text, fit_warnings
 
 # How many components are shown unasked, and how many when ITERATION asks.
-FEW, MANY = 12, 1000
+FEW, MANY = families.FEW, 1000
+# A constraint with no more slack than this is active, whatever its multiplier.
+_NO_SLACK = 1e-8
 
 
-def point(heading: str, names: tuple[str, ...], x: Vector, value: float) -> list[Display]:
-    return [Cells(heading, assignments(names, x, FEW)), Message(f"FUNC VALUE = {number(value)}")]
+def point(heading: str, problem: Problem, x: Vector, value: float) -> list[Display]:
+    return [components(heading, problem, x, FEW), Message(f"FUNC VALUE = {number(value)}")]
 
 
 def watched(heading: str, run: Run, watches: Sequence[Watch]) -> Display:
@@ -44,10 +50,10 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
     """The display of Guirguis 1976, §2.8."""
     state, problem, row = run.state, run.problem, run.row
     yield _counts(run)
-    yield Cells("THE ARGUMENT", assignments(problem.names, state.point.x, most))
+    yield components("THE ARGUMENT", problem, state.point.x, most)
     gradient = run.gradient()
     if (gradient is not None and not problem.is_constrained) or (gradient is not None and most > FEW):
-        yield Cells("THE GRADIENT", assignments(problem.names, problem.sign * gradient, most))
+        yield components("THE GRADIENT", problem, problem.sign * gradient, most)
     values = [f"FUNC VALUE = {number(row.f)}"]
     values += [f"PENALIZED = {number(row.penalized)}"] if run.is_penalized else []
     if gradient is not None and (run.is_penalized or not problem.is_constrained):
@@ -56,7 +62,7 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
     yield Cells("", values)
     if state.iteration and (diagnostics := run.diagnostics):
         yield Cells("", [f"{name} = {number(value, 5)}" for name, value in diagnostics.items()])
-    yield from active_constraints(run, most)
+    yield from active_constraints(run, most, by_member=most > FEW)
 
 
 def _fitted(run: Run) -> Iterator[Display]:
@@ -83,27 +89,59 @@ def report(run: Run, most: int = FEW, watches: Sequence[Watch] = ()) -> Iterator
         yield Message(f"OUTCOME = {Outcome.STOPPED}. {run.pause_reason}", Tone.WARNING)
 
 
-def active_constraints(run: Run, most: int = FEW) -> Iterator[Display]:
-    """The active constraints. A multiplier is the gain in f for each unit by which its constraint is relaxed."""
-    problem, here, verdict = run.problem, run.state.point, run.termination.verdict
-    multipliers, equality = run.multipliers, run.evaluator.rows.equality
-    rows = []
-    for index, (label, value) in enumerate(zip(run.evaluator.rows.labels, here.constraints, strict=True)):
-        multiplier = None if multipliers is None else multipliers[index]
-        if equality[index] or value <= 1e-8 or (multiplier and not run.is_penalized):
-            rows.append([label, number(value, 3), "" if multiplier is None else number(multiplier, 6)])
-    for side, bound in ((">=", problem.bounds.lower), ("<=", problem.bounds.upper)):
-        for index in np.flatnonzero(np.abs(here.x - bound) <= 1e-9 * np.abs(here.x))[: most + 1]:
-            pressure = "" if verdict.bound_multipliers is None else number(abs(verdict.bound_multipliers[index]), 6)
+def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) -> Iterator[Display]:
+    """The active constraints. A multiplier is the gain in f for each unit by which its constraint is relaxed.
+
+    Where they are many, a family takes one line.
+    """
+    problem, rows, slacks = run.problem, run.evaluator.rows, run.state.point.constraints
+    is_active = rows.equality | (slacks <= _NO_SLACK)
+    if run.multipliers is not None and not run.is_penalized:
+        # An interior method leaves every multiplier and every slack above 0: the larger of the two tells.
+        is_active |= np.abs(run.multipliers) > slacks
+    at_lower, at_upper = _at_bounds(run)
+    lines: list[Display] = []
+    if sum(map(np.count_nonzero, (is_active, at_lower, at_upper))) > (most if by_member else FEW):
+        for index, each in enumerate(problem.constraints):
+            if each.family and each.family.size >= families.SMALLEST:
+                own = rows.owners == index
+                lines.append(families.constraint_family(each, slacks[own], is_active[own]))
+                is_active[own] = False
+        lines += families.bounded_families(problem, at_lower, at_upper)
+        for family in families.large_families(problem):
+            at_lower[family.places] = at_upper[family.places] = False
+    table = list(islice(chain(_constraint_rows(run, is_active), _bound_rows(run, at_lower, at_upper)), most + 1))
+    if table:
+        more = [["…", "", ""]] * (len(table) > most)
+        yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *table[:most], *more], (0,))
+    yield from lines[:most]
+    if len(lines) > most:
+        yield Message(f"… {len(lines) - most:,} more families")
+
+
+def _at_bounds(run: Run) -> tuple[Mask, Mask]:
+    x, bounds, multipliers = run.state.point.x, run.problem.bounds, run.termination.verdict.bound_multipliers
+    below, above = np.abs(x - bounds.lower), np.abs(x - bounds.upper)
+    reach = np.fmax(1e-9 * np.abs(x), 0 if multipliers is None else np.abs(multipliers))
+    return (below <= reach) & (below <= above), (above <= reach) & (above < below)
+
+
+def _constraint_rows(run: Run, is_active: Mask) -> Iterator[list[str]]:
+    for index in np.flatnonzero(is_active).tolist():
+        multiplier = "" if run.multipliers is None else number(run.multipliers[index], 6)
+        yield [run.evaluator.rows.label(index), number(run.state.point.constraints[index], 3), multiplier]
+
+
+def _bound_rows(run: Run, at_lower: Mask, at_upper: Mask) -> Iterator[list[str]]:
+    problem, x, multipliers = run.problem, run.state.point.x, run.termination.verdict.bound_multipliers
+    for side, bound, is_at in ((">=", problem.bounds.lower, at_lower), ("<=", problem.bounds.upper, at_upper)):
+        for index in np.flatnonzero(is_at):
             is_fixed = problem.bounds.lower[index] == problem.bounds.upper[index]
             # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
-            pressure = "" if is_fixed and not run.objective().has_exact_gradient else pressure
-            if not (is_fixed and side == "<="):
-                label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
-                rows.append([label, number(abs(here.x[index] - bound[index]), 3), pressure])
-    if rows:
-        more = [["…", "", ""]] * (len(rows) > most)
-        yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *rows[:most], *more], (0,))
+            is_unknown = is_fixed and not run.objective().has_exact_gradient
+            pressure = "" if multipliers is None or is_unknown else number(abs(multipliers[index]), 6)
+            label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
+            yield [label, number(abs(x[index] - bound[index]), 3), pressure]
 
 
 def verdict_lines(run: Run) -> Iterator[Display]:
@@ -124,7 +162,7 @@ def verdict_lines(run: Run) -> Iterator[Display]:
 def answer(run: Run) -> Iterator[Display]:
     """What `interopt solve` prints."""
     state, row = run.state, run.row
-    yield Cells("THE ARGUMENT", assignments(run.problem.names, state.point.x, MANY))
+    yield components("THE ARGUMENT", run.problem, state.point.x, MANY)
     violation = [f"VIOLATION = {number(row.violation, 3)}"] * run.problem.is_constrained
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)

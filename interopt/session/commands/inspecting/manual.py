@@ -43,9 +43,19 @@ _FORMULAS = (
     ("gauss(x, mu, s)", "Also lorentz(x, mu, g) and voigt(x, mu, s, g). Each has area 1, and g is a half width."),
     ("if(a < b, u, v)", "u where the comparison holds, else v."),
     ("sum(t, k, 1, 9)", "t added up for k from 1 to 9. x[k+1] picks a variable: x[3] is x3."),
+    ("u[i, j]", "Two indices: u[2, 3] is u2_3. After DATA file AS C, C[i, j] is a number from that table."),
+    ("FOR k = 1:N", "Repeats a SUBJECT TO, a START or a LET. HELP FOR tells more."),
     ("model(t, a, k)", "A function of your own, after USE model.py."),
     ("a[trace]", "In FIT, a parameter for each value of that column: a_1, a_left."),
     ("other names", "Variables, in natural order: x2 before x10. Without a ( after it, gamma is one too."),
+)
+_INDEXED = (
+    ("FOR i = 1:N, j = 0:i", "Repeats the SUBJECT TO, START or LET before it. Both ends are included."),
+    ("x[k+1], u[i, j]", "Elements. Their indices are formulas of counters and constants."),
+    ("LET x[N] = 1", "That element is no variable. LET d[k] = x[k] - x[k-1] FOR k = 1:N defines a family."),
+    ("START x[k] = k/N FOR ...", "A start from a formula of constants."),
+    ("DATA file AS C", "A table of constants: C[i, j], or C[i] for a single column, counted from 1."),
+    ("LOAD chain", "An example, and LOAD trolley another. PROBLEM shows their lines."),
 )
 _PYTHON = (
     ("f(x)", "The objective; x is a fresh float array. Loading the file runs it."),
@@ -80,6 +90,7 @@ TOPICS: dict[str, Callable[[], list[Display]]] = {
     "PENALTIES": lambda: [Definitions("PENALTIES", [(name, prose(kind)) for name, kind in PENALTIES.items()])],
     "CATALOGUE": lambda: [Definitions("CATALOGUE", [(name, catalogue.title(name)) for name in catalogue.names()])],
     "FORMULAS": lambda: [Definitions("FORMULAS", _FORMULAS)],
+    "FOR": lambda: [Definitions("INDEXED MODELS", _INDEXED)],
     "PYTHON": lambda: [Definitions("PYTHON FILES", _PYTHON)],
     "KEYS": lambda: [Definitions("KEYS OF THE LINE-SEARCH DISPLAY", list(KEYS.items()))],
     "CODES": lambda: [Definitions("STOP CODES", STOP_CODES)],

@@ -151,7 +151,7 @@ def errors(session: Context, text: str) -> None:
 
 def _variables(session: Context, run: Run, text: str) -> list[int]:
     """Those named, or else all that are not fixed."""
-    names, bounds = run.problem.names, run.problem.bounds
+    names, bounds, text = run.problem.names, run.problem.bounds, session.job.draft.with_element_names(text)
     # A Python file may give its variables names with blanks in them.
     words = [part.strip() for part in text.split(",")]
     words = words if set(words) <= set(names) else re.findall(r"[^\s,]+", text)
