@@ -295,9 +295,10 @@ class Draft:
             draft = replace(self, definitions=definitions)._checked()
         else:
             draft = self._with_same_problem(definitions=definitions)
+            # Further constraints are added to the expansion, and may use the new name.
+            vars(draft)["_expansion"] = expansion = self._expansion.redefined(definitions, names[0])
             if self._is_plain_formula:
-                # Further constraints are added to the graph, and may use the new name.
-                vars(draft)["_graph"] = self._graph._replace(expansion=self._expansion.redefined(definitions, names[0]))
+                vars(draft)["_graph"] = self._graph._replace(expansion=expansion)
         return draft._with_start_renewed(self) if self.start_formulas and is_redefined else draft
 
     def with_constant(self, name: str, value: float) -> Draft:

@@ -211,7 +211,7 @@ def test_reports_give_a_family_one_line():
     ):
         assert line in said
     said = replay("MINIMIZE t; SUBJECT TO x[k]^2 >= 20 - abs(k - 7) FOR k = 1:40; FIX t; INITIAL MXFE=1; STEP").out
-    assert "x[k]^2 >= 20 - abs(k - 7): 25 of 40 active, worst violation 19 at k = 7." in said
+    assert "x[k]^2 >= 20 - abs(k - 7): 26 of 40 active, worst violation 19 at k = 7." in said
 
 
 def test_a_job_and_a_saved_script_keep_the_model():
