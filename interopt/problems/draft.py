@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -17,6 +16,7 @@ from interopt.problems.code import Simulator
 from interopt.problems.data.table import Table
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, LossKind, parse_fit
+from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.definitions import (
     ConstantTable,
     Definition,
@@ -40,9 +40,7 @@ from interopt.problems.formula.parser import (
     parse_relation,
 )
 from interopt.problems.formula.relations import ExpandedRelations, expand_relations
-from interopt.problems.formula.sparse import SparseFormula
-from interopt.problems.formula.starts import named_start
-from interopt.problems.formula.tape import CompiledFormula
+from interopt.problems.formula.starts import named_start, start_of_lines
 from interopt.problems.formula.user_functions import UsedFile
 from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem, Statement
@@ -62,7 +60,7 @@ StartValues = list[float] | dict[str, float]
 
 
 def check_names(given: Iterable[str], names: tuple[str, ...]) -> None:
-    for name in sorted(set(given) - set(names)):
+    for name in sorted(set(given).difference(names)):
         hint = did_you_mean(name, names) or f" The variables are {listing(names)}."
         raise UserError(f"There is no variable {shorten(name)}.{hint}")
 
@@ -179,7 +177,7 @@ class Draft:
         names, places = expansion.variables()
         compiled = CompiledFormula(root, places)
         problem = Problem(names, compiled.value, compiled.gradient, compiled.hessian, self.maximize)
-        problem = replace(problem, sparse=SparseFormula(root, places))
+        problem = replace(problem, sparse=compiled.sparse)
         problem = replace(problem, from_formula=True, values_at=compiled.values_at, statement=statement)
         return self._with_limits(problem if compiled.is_exact else _by_differences(problem), expanded, places)
 
@@ -290,8 +288,7 @@ class Draft:
         names = self._defined_names(key, definition, definitions)
         for name in set(self.simulator.outputs).intersection(names) if self.simulator else ():
             raise UserError(f"{name} is an output of the simulator. Choose another name.")
-        is_redefined = key in self.definitions or any(map(self.mentions, names))
-        if any(map(self.mentions, names)):
+        if is_mentioned := any(map(self.mentions, names)):
             draft = replace(self, definitions=definitions)._checked()
         else:
             draft = self._with_same_problem(definitions=definitions)
@@ -299,6 +296,7 @@ class Draft:
             vars(draft)["_expansion"] = expansion = self._expansion.redefined(definitions, names[0])
             if self._is_plain_formula:
                 vars(draft)["_graph"] = self._graph._replace(expansion=expansion)
+        is_redefined = is_mentioned or key in self.definitions
         return draft._with_start_renewed(self) if self.start_formulas and is_redefined else draft
 
     def with_constant(self, name: str, value: float) -> Draft:
@@ -340,12 +338,13 @@ class Draft:
         return [key]
 
     def _with_start_renewed(self, before: Draft) -> Draft:
-        old = before._formula_start()
+        """The START formulas are computed again, but values that were typed after them stay."""
+        old, new = (start_of_lines(self.start_formulas, each.definitions, self.functions) for each in (before, self))
         typed = {name: value for name, value in self.start_by_name.items() if old.get(name) != value}
-        new = self._formula_start() or old
         if isinstance(self.objective, OpaqueObjective):
-            new = {name: value for name, value in (old | new).items() if name in self.start_by_name}
-        return self._with_same_problem(start_by_name=new | typed)
+            # The number of these values may be all that tells the size of x.
+            new = {name: new.get(name, value) for name, value in self.start_by_name.items()}
+        return self._with_same_problem(start_by_name=(new or old) | typed)
 
     def calls_into(self, file: UsedFile) -> bool:
         """Whether a formula calls a function of that file, or of an earlier reading of it."""
@@ -424,14 +423,6 @@ class Draft:
         formulas = (*(each for each in self.start_formulas if each != text), text)
         return draft._with_same_problem(start_formulas=formulas), others
 
-    def _formula_start(self) -> dict[str, float]:
-        values: dict[str, float] = {}
-        for text in self.start_formulas:
-            # A line that no longer fits the constants must not keep them from being changed.
-            with suppress(UserError):
-                values |= named_start(parse_assignments(text, self.functions), self.definitions)
-        return values
-
     def _by_name(self, values: StartValues) -> dict[str, float]:
         names = self.names
         if isinstance(values, dict):
@@ -439,10 +430,10 @@ class Draft:
             by_group = {key: value for key, value in values.items() if key in families}
             members = {name: value for key, value in by_group.items() for name in families[key].names if name}
             values = members | {name: value for name, value in values.items() if name not in by_group}
-            for name in values.keys() - set(names):
-                if self._expansion.is_defined(name):
-                    raise UserError(f"{name} is defined by LET, so it is no variable and has no start.")
-            check_names(values, names)
+            unknown = values.keys() - names
+            for name in filter(self._expansion.is_defined, unknown):
+                raise UserError(f"{name} is defined by LET, so it is no variable and has no start.")
+            check_names(unknown, names)
             return values
         if len(values) != len(names):
             raise UserError(

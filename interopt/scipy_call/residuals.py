@@ -15,7 +15,7 @@ from interopt.problems.data.table import Column, Table
 from interopt.problems.draft import Draft
 from interopt.problems.fit.statement import parse_fit
 from interopt.problems.formula.parser import Functions
-from interopt.problems.formula.user_functions import _as_function
+from interopt.problems.formula.user_functions import as_function
 from interopt.problems.problem import Problem
 from interopt.problems.python_file import OpaqueObjective
 from interopt.scipy_call.warning import ignore
@@ -29,7 +29,7 @@ def table_of(columns: Mapping[str, Vector], name: str) -> Table:
 
 
 def for_formulas(name: str, function: Callable[..., object]) -> Functions:
-    return {name: _as_function(name, function)}
+    return {name: as_function(name, function)}
 
 
 @dataclass(frozen=True, eq=False)

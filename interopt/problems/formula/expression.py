@@ -7,10 +7,10 @@ import numpy as np
 
 from interopt.errors import FunctionError, UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Vector, axis
+from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
-from interopt.problems.formula.tape import CompiledFormula
 
 # As in EXPECT, this is the objective even if a variable or a LET has its name.
 OBJECTIVE = "F"

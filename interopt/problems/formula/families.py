@@ -9,13 +9,13 @@ import numpy as np
 
 from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import Indices, Vector
+from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import Node, new_scope
 from interopt.problems.formula.indexed import Members
 from interopt.problems.formula.names import SUBSCRIPTS
 from interopt.problems.formula.parser import Assignment, Formula, parse
-from interopt.problems.formula.tape import CompiledFormula
 
 
 class VariableFamily(NamedTuple):

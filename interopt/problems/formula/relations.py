@@ -12,6 +12,7 @@ from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems import limits
 from interopt.problems.constraint import Constraint
+from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import (
     ADD,
@@ -26,8 +27,7 @@ from interopt.problems.formula.graph import (
 )
 from interopt.problems.formula.indexed import Members
 from interopt.problems.formula.parser import Relation
-from interopt.problems.formula.sparse import SparseFormula
-from interopt.problems.formula.tape import CompiledFormula, Tape
+from interopt.problems.formula.tape import Tape
 
 _RANGES = {">=": (0.0, math.inf), "<=": (-math.inf, 0.0), "=": (0.0, 0.0)}
 # A member of a family that holds constants only may miss its limit by this share of them, through rounding.
@@ -55,7 +55,7 @@ class General(NamedTuple):
         function = formula.values if self.members else formula.value
         if not formula.is_exact:
             return Constraint(self.label, function, None, *ends, calls_user_code=True, family=self.members)
-        sparse = SparseFormula(self.node, places)
+        sparse = formula.sparse
         if self.members is None:
             return Constraint(
                 self.label, function, formula.gradient, *ends, formula.hessian, formula.values_at, sparse=sparse

@@ -1,6 +1,7 @@
 """Starts that are formulas of constants."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from interopt.errors import UserError, shorten
 from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import Node
-from interopt.problems.formula.parser import Assignment, Formula
+from interopt.problems.formula.parser import Assignment, Formula, Functions, parse_assignments
 from interopt.problems.numbers import INVALID_NUMBER
 
 
@@ -25,6 +26,15 @@ def named_start(assignments: Iterable[Assignment], definitions: Definitions) -> 
         for at in np.flatnonzero(~np.isfinite(values)):
             raise UserError(f"The start of {names[kept[at]]} would be {values[at]}.", code=INVALID_NUMBER)
         start.update(zip([names[at] for at in kept], values.tolist(), strict=True))
+    return start
+
+
+def start_of_lines(lines: Iterable[str], definitions: Definitions, functions: Functions) -> dict[str, float]:
+    """The same of earlier START lines. One that no longer fits the constants must not keep them from changing."""
+    start: dict[str, float] = {}
+    for text in lines:
+        with suppress(UserError):
+            start |= named_start(parse_assignments(text, functions), definitions)
     return start
 
 

@@ -38,13 +38,13 @@ def use_file(code: PythonCode) -> UsedFile:
         and name.lower() not in ("sum", "if")
     }
     own = tuple(name for name, value in found.items() if getattr(value, "__module__", "") == contents["__name__"])
-    functions = {name: _as_function(name, each) for name, each in found.items() if name in own or name not in FUNCTIONS}
+    functions = {name: as_function(name, each) for name, each in found.items() if name in own or name not in FUNCTIONS}
     if not functions:
         raise UserError(f"{code.path.name} defines no function. Write one, as in: def model(t, a, k): ...")
     return UsedFile(code, functions, own)
 
 
-def _as_function(name: str, function: Callable[..., object]) -> Function:
+def as_function(name: str, function: Callable[..., object]) -> Function:
     guarded = _Guarded(name, function)
 
     def build(*arguments: Node) -> Node:

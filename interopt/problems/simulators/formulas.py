@@ -10,11 +10,11 @@ from interopt.errors import UserError
 from interopt.numerics.arrays import EPSILON, Indices, Mask, Vector, all_finite
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Simulator
+from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import Node, topological_order
 from interopt.problems.formula.parser import Formula, Relation, parse
 from interopt.problems.formula.relations import expand_relations
-from interopt.problems.formula.tape import CompiledFormula
 from interopt.problems.problem import Problem
 from interopt.problems.simulators.templates import fields_in, rounded
 
