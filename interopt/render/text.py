@@ -8,7 +8,7 @@ from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture, search_legend
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
-from interopt.session.pictures import FitPlot, Map, Profiles, Search, Slices
+from interopt.session.pictures import FitPlot, Map, Profiles, Search, Slices, SweepPlot
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
@@ -145,6 +145,19 @@ def _profiles(display: Profiles, width: int) -> Iterator[TextLine]:
     for first in range(0, count, across):
         yield from profiles.side_by_side(display, display.curves[first : first + across], across, width, height)
     yield from profiles.key(display, width)
+
+
+@lines_of.register
+def _sweep(display: SweepPlot, width: int) -> Iterator[TextLine]:
+    from interopt.render import sweep
+
+    (first, *others), width = display.curves, min(width, 100)
+    across = max(min(len(others), width // sweep.NARROWEST, 3), 1)
+    yield from _heading(sweep.title(display), width)
+    yield from sweep.side_by_side(display, [first], 1, width, PICTURE_HEIGHT)
+    for start in range(0, len(others), across):
+        yield from sweep.side_by_side(display, others[start : start + across], across, width, 10)
+    yield from sweep.key(display, width)
 
 
 @lines_of.register

@@ -127,6 +127,7 @@ class Autosaver:
             "measured": list(job.measured.items()),
             "stray_calls": job.unassigned.calls,
             "experiment": job.experiment and tuple(job.experiment),
+            "swept_runs": job.swept_runs,
             "watches": job.watches,
             "breakpoints": job.breakpoints,
             "pause_reason": last.pause_reason if last else "",

@@ -172,6 +172,8 @@ class Inspection(NamedTuple):
     is_doubted: bool = False
     # Under a budget, at the run's latest point: the calls spent and left, and the time to go.
     budget: str = ""
+    # Whether the job has a sweep to plot.
+    has_sweep: bool = False
 
 
 class RunEntry(NamedTuple):

@@ -46,10 +46,12 @@ class Unfinished(NamedTuple):
     start: Vector
     # COMPARE's current run, if it lowers R as it goes: its minima so far, as tuples of `PenalizedMinimum`'s fields.
     minima: tuple[tuple[Any, ...], ...] = ()
+    # For SWEEP, the line that gives the swept name its earlier meaning.
+    way_back: str = ""
 
 
 class Experiment(NamedTuple):
-    """What a COMPARE or a MULTISTART made. Runs are given by their numbers, from 1."""
+    """What a command that makes several runs has made. Runs are given by their numbers, from 1."""
 
     command: str
     runs: tuple[int, ...]
@@ -66,6 +68,11 @@ class _Compiled(NamedTuple):
     made_from: tuple[object, ...]
     watches: list[Watch]
     breakpoints: dict[str, Breakpoint]
+
+
+def is_kept(run: Run) -> bool:
+    """Whether a run stays in the job once another begins. One that has only its start gives way."""
+    return bool(run.state.iteration or run.is_closed or run.swept)
 
 
 class JobState:
@@ -87,6 +94,8 @@ class JobState:
         self.unassigned = NO_UNASSIGNED_CALLS
         # The latest experiment, until another run begins.
         self.experiment: Experiment | None = None
+        # Where the latest SWEEP's runs begin and end in `runs`.
+        self.swept_runs = (0, 0)
         # As they were typed after WATCH and BREAK. They outlast the problem.
         self.watches: tuple[str, ...] = ()
         self.breakpoints: tuple[str, ...] = ()
@@ -114,8 +123,18 @@ class JobState:
 
     def configure(self, **changes: Any) -> None:
         settings = replace(self.settings, **changes)
-        if self.current:
-            self.current.change(settings)
+        run, before = self.current, self.settings
+        if run and any(settings.fixed.get(name) != before.fixed.get(name) for name in run.swept):
+            # The run stands for its value in a sweep, so FIX or RELEASE of that variable goes on in a new one.
+            self.settings = settings
+            try:
+                self.begin(self.draft, continuing=True)
+            except BaseException:
+                self.settings = before
+                raise
+            return
+        if run:
+            run.change(settings)
         self.settings = settings
 
     def run(self) -> Run:
@@ -131,7 +150,15 @@ class JobState:
                 raise
         return self.runs
 
-    def begin(self, draft: Draft, *, continuing: bool = False, at: Vector | None = None, spent: int = 0) -> Run:
+    def begin(
+        self,
+        draft: Draft,
+        *,
+        continuing: bool = False,
+        at: Vector | None = None,
+        origin: Point | None = None,
+        spent: int = 0,
+    ) -> Run:
         """Start a run at the draft's start, at another, or where the last run is. If that fails, nothing changes."""
         if draft.simulator and draft.objective:
             # Saved outputs serve every run, and so must be known to be of the files as they are now.
@@ -142,7 +169,7 @@ class JobState:
             raise UserError("LET defines all the simulator's inputs, so there is no variable to change.")
         if not problem.names:
             raise UserError("The file gives neither x0 nor names, so the size of x is unknown. Give a START.")
-        start, origin = self._last_point(draft) if continuing else (None, None)
+        start, origin = self._last_point(draft) if continuing else (None, origin)
         start = at if at is not None else draft.start if start is None else start
         unassigned = self._unassigned_after_leaving()
         try:
@@ -202,7 +229,7 @@ class JobState:
 
     def _unassigned_after_leaving(self) -> UnassignedCalls:
         run = self.current
-        if run is None or run.state.iteration or run.is_closed:
+        if run is None or is_kept(run):
             return self.unassigned
         return UnassignedCalls(
             self.unassigned.calls + run.evaluator.calls,
@@ -213,7 +240,7 @@ class JobState:
         self.unassigned, self.unfinished = self._unassigned_after_leaving(), None
         self.experiment = None
         run, self.current = self.current, None
-        if run and (run.state.iteration or run.is_closed):
+        if run and is_kept(run):
             run.is_closed = True
             run.undo_entries.clear()
             self.reset_for_new_run()

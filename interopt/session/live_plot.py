@@ -10,29 +10,42 @@ from interopt.session.exporting import ShownPictures
 from interopt.session.job_state import JobState
 from interopt.session.pictures import Picture, Redrawn
 
+Redraw = Callable[[Run], Picture]
+Suits = Callable[[Problem], bool]
+
 
 class LivePlot:
-    """The latest picture, and the way to draw it again for a run that has moved on."""
+    """The latest picture, and the way to draw it again for a run that has moved on.
+
+    It is of one problem, unless it comes with `suits`, which says for which problems it can be drawn.
+    """
 
     def __init__(self, port: Port) -> None:
         self._port = port
         self.shown = ShownPictures()
-        self._redraw: Callable[[Run], Picture] | None = None
+        self._redraw: Redraw | None = None
+        self._suits: Suits | None = None
         self._problem: Problem | None = None
         self._drawn_at: object = None
         self._due = 0.0
 
-    def open(self, job: JobState, picture: Picture, redraw: Callable[[Run], Picture]) -> None:
+    def open(self, job: JobState, picture: Picture, redraw: Redraw, suits: Suits | None = None) -> None:
         self._port.show(picture)
-        self._redraw, self._problem = redraw, job.problem
-        self._drawn_at = job.run().state
+        self._redraw, self._suits, self._problem = redraw, suits, job.problem
+        self._drawn_at = job.current and job.current.state
         self.shown.add(picture, job.draft, self._drawn_at, redraw)
+
+    def offer(self, job: JobState, redraw: Redraw, suits: Suits) -> None:
+        """Open a picture on a screen alone, unless the one in view can stay through a change of the problem."""
+        if not (self._redraw and self._suits and self._port.shows_picture and self._suits(job.draft.problem)):
+            self._redraw, self._suits, self._problem, self._drawn_at = redraw, suits, job.problem, None
+            self._port.show(Redrawn(redraw(job.run()), opens=True))
 
     def look_at(self, job: JobState, run: Run) -> None:
         """Draw the open picture for another run, or for a view of one, until the current run moves."""
         problem, other = self._problem, run.problem
         is_alike = problem and problem.names == other.names and (problem.fit is None) == (other.fit is None)
-        if self._redraw and self._port.shows_picture and is_alike:
+        if self._redraw and self._port.shows_picture and (self._suits(other) if self._suits else is_alike):
             self._drawn_at = job.current and job.current.state
             self._port.show(Redrawn(self._redraw(run)))
 
@@ -41,7 +54,7 @@ class LivePlot:
         run, began = job.current, time.monotonic()
         if self._redraw is None or not self._port.shows_picture:
             return
-        if job.problem is not self._problem:
+        if job.problem is not self._problem and not (self._suits and job.problem and self._suits(job.problem)):
             self._redraw = None
             self._port.show(Redrawn(None))
         elif run and run.state is not self._drawn_at and not (is_running and began < self._due):

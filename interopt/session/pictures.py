@@ -1,4 +1,4 @@
-"""The displays that picture the function: a line search, a map, slices, a fit and profiles. f has the user's sign."""
+"""The displays that picture the function: a line search, a map, slices, a fit and others. f has the user's sign."""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -223,7 +223,41 @@ class Profiles(NamedTuple):
     is_stale: bool = False
 
 
-Picture = Map | Slices | FitPlot | Profiles
+class SweepCurve(NamedTuple):
+    """f, a variable, a watch or an output, at each value of a sweep. It is NaN where there is no answer."""
+
+    name: str
+    values: Vector
+
+
+class SweepMark(NamedTuple):
+    """A change of the active constraints, between the values at two places of a sweep."""
+
+    letter: str
+    before: int
+    after: int
+    text: str
+
+
+class SweepPlot(NamedTuple):
+    """The answers for the `values` of a name, each with its run's number and outcome. The first curve is f."""
+
+    name: str
+    values: Vector
+    runs: Sequence[int]
+    outcomes: Sequence[str]
+    curves: Sequence[SweepCurve]
+    marks: Sequence[SweepMark]
+    # The constraint whose limit the name is, if there is one.
+    limit_of: str = ""
+    # The place of the run in view.
+    here: int | None = None
+
+    def place_of(self, mark: SweepMark) -> float:
+        return float(self.values[mark.before] / 2 + self.values[mark.after] / 2)
+
+
+Picture = Map | Slices | FitPlot | Profiles | SweepPlot
 
 
 class Redrawn(NamedTuple):

@@ -79,6 +79,7 @@ def _restore(job: JobState, saved: SavedJob, is_same_problem: bool) -> None:
     job.measured, job.unassigned = dict(stored["measured"]), UnassignedCalls(stored["stray_calls"])
     # Format 1 has none of the keys that are read with `get`.
     job.watches, job.breakpoints = stored.get("watches", ()), stored.get("breakpoints", ())
+    job.swept_runs = stored.get("swept_runs", job.swept_runs)
     if stored["is_last_run_open"] and is_same_problem:
         job.experiment = Experiment(*stored["experiment"]) if stored.get("experiment") else None
         job.runs[-1].pause_reason = stored.get("pause_reason", "")

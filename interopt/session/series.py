@@ -1,4 +1,4 @@
-"""What SUMT, COMPARE and MULTISTART share: several runs from one command, which can be paused and taken up again."""
+"""Several runs from one command, such as SUMT or SWEEP, which can be paused and taken up again."""
 
 import re
 from collections.abc import Iterator
@@ -13,11 +13,13 @@ from interopt.engine.start import BadStart
 from interopt.engine.studies.solving import lower_the_weight, run_to_the_end
 from interopt.engine.studies.sumt import PenalizedMinimum
 from interopt.methods.advice import Note, NoteKind
+from interopt.methods.point import Point
 from interopt.methods.scipy_methods import SciPyMethod
 from interopt.numerics.arrays import Vector
+from interopt.problems.draft import Draft
 from interopt.session.context import BreakpointReached, Context
 from interopt.session.displays import Tone
-from interopt.session.job_state import Unfinished, WeightFrom
+from interopt.session.job_state import Unfinished, WeightFrom, is_kept
 from interopt.session.reports import runs as reports
 
 
@@ -56,7 +58,7 @@ class Series:
             if run and job.weight_from is WeightFrom.SUMT and not is_sumt:
                 # SUMT's last run began at the answer, and with an R that suits nowhere else.
                 start, settings = run.origin.x, replace(settings, penalty_weight=Settings().penalty_weight)
-            self.plan = Unfinished(line, len(job.runs) - bool(run and not run.state.iteration), settings, start)
+            self.plan = Unfinished(line, len(job.runs) - bool(run and not is_kept(run)), settings, start)
         self._is_first = not self.is_taken_up
 
     @property
@@ -67,7 +69,7 @@ class Series:
     def _spent(self) -> int:
         """Of the shared budget. A run that has only its start gives way to the first one, which pays for that call."""
         run = self._job.current
-        is_ours = run is not None and not (self._is_first and run.state.iteration)
+        is_ours = run is not None and not (self._is_first and is_kept(run))
         return self._refused + (run.state.counts.calls if run and is_ours else 0) if self._shares_budget else 0
 
     def may_begin(self) -> bool:
@@ -88,14 +90,22 @@ class Series:
         self.plan, self._is_first = self.plan._replace(first_run=len(self._job.runs) - 1), False
         self._job.unfinished = self.plan
 
-    def begin(self, at: Vector | None, *, continuing: bool = False, **changes: Any) -> Run:
+    def begin(
+        self,
+        at: Vector | None,
+        *,
+        continuing: bool = False,
+        draft: Draft | None = None,
+        origin: Point | None = None,
+        **changes: Any,
+    ) -> Run:
         """Begin the next run. The limits that were set when the command was given hold for each."""
         job, before = self._job, self._job.current
         was_closed = bool(before and before.is_closed)
         if before and not self._is_first:
             before.is_closed = True
         try:
-            run = job.begin(job.draft, continuing=continuing, at=at, spent=self._spent)
+            run = job.begin(draft or job.draft, continuing=continuing, at=at, origin=origin, spent=self._spent)
         except BaseException as error:
             self._refused += max(error.calls, 1) if isinstance(error, BadStart) else 0
             if before:
@@ -105,6 +115,14 @@ class Series:
         self.plan = self.plan._replace(minima=())
         job.unfinished, self._is_first, self._refused = self.plan, False, 0
         return run
+
+    def add_ended(self, run: Run, draft: Draft) -> None:
+        """Add a run of that draft which could not begin. It counts the calls at the starts that were refused."""
+        job = self._job
+        job.edit(draft)
+        run.evaluator.caller.calls, job.unassigned = job.unassigned.calls, UnassignedCalls()
+        job.runs.append(run)
+        self._is_first = False
 
     def finish(self, run: Run) -> None:
         """Take a run to its end, or up again where it was paused. The plan keeps what it has learnt of the path."""

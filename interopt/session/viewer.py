@@ -60,11 +60,10 @@ class Viewer:
         if not self.is_on:
             return None
         run = self._run_of(look)
-        if run is None:
-            self._session.show(inspect_draft(job, look))
-            return None
-        inspection, view = inspect_run(job, run, look, is_running=is_running)
-        self._session.show(inspection)
+        inspection, view = (
+            inspect_run(job, run, look, is_running=is_running) if run else (inspect_draft(job, look), None)
+        )
+        self._session.show(inspection._replace(has_sweep=job.swept_runs[1] > 0))
         return view
 
     def refresh(self) -> None:
@@ -86,6 +85,9 @@ class Viewer:
         if run is None or (run is self._job.current and look.iteration is None):
             return None
         return run, run.state.iteration if look.iteration is None else look.iteration
+
+    def is_current(self, number: int) -> bool:
+        return number == len(self._job.runs) and self._job.current is not None
 
     def list_runs(self) -> None:
         runs = self._job.runs

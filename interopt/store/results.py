@@ -54,6 +54,8 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
         "gradient_evaluations": state.counts.gradients,
         "extra_evaluations": run.extra_evaluations,
     }
+    if run.swept:
+        fields["swept"] = run.swept
     if outputs := run.outputs:
         fields["outputs"] = {name: _number(value) for name, value in outputs.values.items()}
     if run.is_penalized:

@@ -55,7 +55,7 @@ class Inspector:
 
     def pick_run(self, number: int) -> None:
         """Show a run's last point; 0 stands for the current run."""
-        self._ask_for(Look(number))
+        self._ask_for(Look(0 if self._viewer.is_current(number) else number))
 
     def nudge(self, index: int, value: float) -> None:
         self._ask_for(self.look._replace(moves=tuple((dict(self.look.moves) | {index: value}).items())))

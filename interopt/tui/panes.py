@@ -1,7 +1,7 @@
 """Which picture stands beside the transcript, and how much room it gets."""
 
 from collections.abc import Iterator
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from interopt.session.displays import (
     Status,
     Tone,
 )
-from interopt.session.pictures import FitPlot, Map, Picture, Profiles, Redrawn, Search
+from interopt.session.pictures import FitPlot, Map, Picture, Profiles, Redrawn, Search, SweepPlot
 from interopt.tui.inspector import Inspector
 from interopt.tui.views.absent import AbsentView
 from interopt.tui.views.data import DataView
@@ -33,7 +33,8 @@ from interopt.tui.views.welcome import Welcome
 from interopt.tui.widgets.tabs import Tab
 
 V = TypeVar("V", bound=View)
-_DRAWING_LINES = {Tab.MAP: "CONTOUR", Tab.SLICES: "SLICE", Tab.FIT: "PLOT FIT"}
+_DRAWING_LINES = {Tab.MAP: "CONTOUR", Tab.SLICES: "SLICE", Tab.FIT: "PLOT FIT", Tab.SWEEP: "PLOT SWEEP"}
+_TABS: dict[type, Tab] = {Map: Tab.MAP, FitPlot: Tab.FIT, SweepPlot: Tab.SWEEP}
 
 
 class Panes:
@@ -67,7 +68,12 @@ class Panes:
     def view_to_show(self) -> View:
         """The current view, or a remark in its place if it is a picture that cannot follow to the point shown."""
         shown, status = self._inspector.shown, self.status
-        if self.view is not self.home_view or self.view is self.progress or status is None:
+        if (
+            self.view is not self.home_view
+            or self.view is self.progress
+            or status is None
+            or self.home_tab is Tab.SWEEP
+        ):
             return self.view
         if shown.look.run and (shown.names, shown.is_fit) != (status.names, status.is_fit):
             self._absent.show(f"Run {shown.run} is of another problem than this picture. Progress and Table show it.")
@@ -89,6 +95,7 @@ class Panes:
     def usable_tabs(self) -> list[Tab]:
         size = len(self._inspector.shown.names)
         unusable = {Tab.MAP: size < 2, Tab.SLICES: not size, Tab.TABLE: not size, Tab.FIT: self.data.table is None}
+        unusable[Tab.SWEEP] = not self._inspector.shown.has_sweep
         return [tab for tab in Tab if not unusable.get(tab)]
 
     def span_of(self, name: str) -> float | None:
@@ -113,10 +120,10 @@ class Panes:
             return _DRAWING_LINES[tab]
         return None
 
-    def picture(self, kind: type[V]) -> V:
+    def picture(self, kind: type[V], *arguments: Any) -> V:
         """The view of this kind, which is made on first use."""
         if kind not in self._pictures:
-            self._pictures[kind] = kind()
+            self._pictures[kind] = kind(*arguments)
         return cast("V", self._pictures[kind])
 
     @property
@@ -164,7 +171,7 @@ class Panes:
             self._take_redrawn(event)
         elif isinstance(event, Picture):
             self.home_view = self._showing(event, is_new=True)
-            self._open(self.home_view)
+            self._open(self.home_view, keeps_page=self.shows_text_page and isinstance(event, SweepPlot))
         elif isinstance(event, Search):
             self.search.show(event)
             self._open(self.search)
@@ -211,8 +218,9 @@ class Panes:
         from interopt.tui.views.contour import MapView
         from interopt.tui.views.fit import FitView
         from interopt.tui.views.pictures import ProfilesView, SlicesView, SliceView
+        from interopt.tui.views.sweep import SweepView
 
-        self.home_tab = Tab.MAP if isinstance(picture, Map) else Tab.FIT if isinstance(picture, FitPlot) else Tab.SLICES
+        self.home_tab = _TABS.get(type(picture), Tab.SLICES)
         if isinstance(picture, Map):
             self._spans = dict(zip(picture.names, (float(np.ptp(picture.xs)), float(np.ptp(picture.ys))), strict=True))
             self.picture(MapView).show(picture, is_new=is_new)
@@ -220,6 +228,9 @@ class Panes:
         if isinstance(picture, FitPlot):
             self.picture(FitView).show(picture)
             return self.picture(FitView)
+        if isinstance(picture, SweepPlot):
+            self.picture(SweepView, self._inspector).show(picture)
+            return self.picture(SweepView)
         if isinstance(picture, Profiles):
             self._spans = {each.name: float(np.ptp(each.xs)) for each in picture.curves}
             self.picture(ProfilesView).show(picture)

@@ -67,7 +67,7 @@ def test_a_new_command_takes_no_key_and_no_method(grown):
 
 
 def test_a_new_command_still_ends_a_question(grown):
-    assert last_run("LOAD wood; GO 2,1; SWEEP c = 1:2; STEP")["iterations"] == 3
+    assert last_run("LOAD wood; GO 2,1; XRAY c = 1:2; STEP")["iterations"] == 3
 
 
 @pytest.mark.parametrize("extra", [" zzz", ", zzz", " zzz 95%"])

@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from interopt.render.figures import contour, convergence, fit, profiles, sections
+from interopt.render.figures import contour, convergence, fit, profiles, sections, sweep
 from interopt.render.figures.style import SIZE, settings
 
 # Without a date, the same picture gives the same file.
@@ -37,6 +37,7 @@ for _function in (
     profiles.draw_profiles,
     sections.draw_search,
     sections.draw_slices,
+    sweep.draw_sweep,
 ):
     draw.register(_function)
 

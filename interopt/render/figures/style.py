@@ -109,9 +109,9 @@ class Legend:
     def __init__(self) -> None:
         self._entries: dict[str, Artist] = {}
 
-    def add(self, text: str, artists: Sequence[Artist]) -> None:
+    def add(self, text: str, artists: Sequence[Artist], most: int = 60) -> None:
         if artists:
-            self._entries.setdefault(label(text), artists[0])
+            self._entries.setdefault(label(text, most), artists[0])
 
     def add_area(self, text: str, style: dict[str, Any]) -> None:
         self.add(text, [Patch(**style)])

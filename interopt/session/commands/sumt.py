@@ -1,6 +1,7 @@
 """SUMT: the seven steps of Fiacco and McCormick 1968, §8.1."""
 
 from dataclasses import replace
+from typing import Any
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.penalties import PENALTIES
@@ -99,7 +100,7 @@ def _follow_the_path(session: Context, series: Series, factor: float) -> None:
         if len(series.runs) >= _MOST_RUNS or (sumt.is_finished(run) and not has_run_off) or not series.may_begin():
             return
         minima, weight = _minima(series.runs), sumt.next_weight(run.weight, factor)
-        settings = fields_of(job.settings) | {"penalty_weight": weight}
+        settings: dict[str, Any] = fields_of(job.settings) | {"penalty_weight": weight}
         run = series.begin(run.start.x if has_run_off else None, continuing=True, **settings)
         sumt.move_to_next_minimum(run, minima)
 

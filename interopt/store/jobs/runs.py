@@ -70,6 +70,7 @@ def record_of(run: Run) -> dict[str, Any]:
         "uncertainty": run.uncertainty if run.is_closed or run.state.termination else None,
         "goodness": run.goodness if run.is_closed or run.state.termination else None,
         "estimates": run.kept_estimates,
+        "swept": run.swept,
     }
 
 
@@ -91,5 +92,6 @@ def restored_run(record: dict[str, Any], problem: Problem, resources: Resources)
         evaluator.paid = {bytes.fromhex(key): count for key, count in record["paid"]}
     run.kept_goodness = record.get("goodness")
     run.kept_estimates = record.get("estimates")
+    run.swept = record.get("swept", {})
     run.roll_back()
     return run

@@ -1,6 +1,7 @@
 """The views of SLICE and PROFILE."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from rich.text import Text
@@ -14,12 +15,13 @@ from interopt.session.exporting import Drawable
 from interopt.session.pictures import Profiles, Slice, Slices
 from interopt.store.text import number, printable
 from interopt.tui.views.view import ChartView, View
+from interopt.tui.widgets.bars import Keys
 from interopt.tui.widgets.strips import strip_of
 
 _RUNNING_KEYS = (("F2", "step"), ("F4", "solve"), ("Esc", "back"))
 
 
-class _LinesView(View):
+class LinesView(View):
     def __init__(self) -> None:
         super().__init__()
         self._strips: list[Strip] = []
@@ -39,10 +41,10 @@ class _LinesView(View):
         return self._strips[y] if y < len(self._strips) else strip_of([], self)
 
 
-class _SmallPlotsView(_LinesView):
+class SmallPlotsView(LinesView):
     """A plot for each of several variables, in rows that scroll."""
 
-    KEYS = (("↑ ↓", "scroll"), *_RUNNING_KEYS)
+    KEYS: ClassVar[Keys] = (("↑ ↓", "scroll"), *_RUNNING_KEYS)
     _top = 0
 
     def press(self, key: str) -> bool:
@@ -72,7 +74,7 @@ class _SmallPlotsView(_LinesView):
         return [*(line for band in bands for line in self.band(band, across, height // in_view)), *key]
 
 
-class SlicesView(_SmallPlotsView):
+class SlicesView(SmallPlotsView):
     HINT = "The plots follow the run. SLICE and a variable's name enlarges one."
     _slices = Slices(())
 
@@ -92,7 +94,7 @@ class SlicesView(_SmallPlotsView):
         return self.plots(count, slices.plots_across(count, self.size.width), [slices.KEY])
 
 
-class ProfilesView(_SmallPlotsView):
+class ProfilesView(SmallPlotsView):
     HINT = "PROFILE and a name enlarges one. CONTOUR a, b shows the region of two."
     _profiles = Profiles((), "", 1.0, "")
 

@@ -14,6 +14,7 @@ class Tab(StrEnum):
     MAP = "Map"
     SLICES = "Slices"
     FIT = "Fit"
+    SWEEP = "Sweep"
     TABLE = "Table"
     RUNS = "Runs"
     # Only on a narrow screen, where the pane is not always in view.
@@ -21,6 +22,8 @@ class Tab(StrEnum):
 
 
 VIEW_TABS = tuple(tab for tab in Tab if tab is not Tab.VARIABLES)
+# These take no room until the job has something for them.
+_OPTIONAL_TABS = (Tab.SWEEP,)
 
 
 class Tabs(Lines):
@@ -33,6 +36,8 @@ class Tabs(Lines):
         line: TextLine = []
         self.cells, used = {}, 0
         for tab in VIEW_TABS if is_wide else Tab:
+            if tab in _OPTIONAL_TABS and tab not in usable:
+                continue
             gap = "  │  " if tab is Tab.VARIABLES else " "
             style = f"bold reverse {ACCENT}" if tab in chosen else "" if tab in usable else f"{FAINT} italic"
             line += [(gap, FAINT), (f" {tab} ", style)]

@@ -18,6 +18,7 @@ from interopt.engine.evaluation.interrupts import Interrupts
 from interopt.engine.run import Run
 from interopt.engine.run_state import RunState
 from interopt.engine.settings import Settings
+from interopt.engine.studies.continuation import FEASIBLE, held_minimum
 from interopt.engine.uncertainty.estimates import HeldMinimum
 from interopt.errors import FunctionError
 from interopt.methods.point import Point
@@ -28,8 +29,6 @@ from interopt.problems.problem import Problem
 
 # From a nearby answer AUTO needs far fewer iterations than this.
 _MOST_ITERATIONS = 500
-# A point meets the constraints if none is violated by more, as in the verdict.
-_FEASIBLE = 1e-6
 # Newton's steps with a known curvature go on while each cuts the gain that is left by this factor.
 _CONTRACTION, _MOST_CORRECTIONS = 0.2, 6
 # They end at a gain below this share of the model's rise. It is then subtracted, which leaves a fraction of it.
@@ -45,17 +44,6 @@ class QuadraticModel(NamedTuple):
     root: Matrix
     rise: float
     f_range: tuple[float, float]
-
-
-def predicted_starts(known: Sequence[HeldMinimum], value: float, tangent: Vector | None = None) -> list[Vector]:
-    """Starts for another value, the best first: on the line through the two nearest answers, and the nearest itself.
-
-    `tangent` is how x changes with the value, for as long as only one answer is known.
-    """
-    nearest, *others = sorted(known, key=lambda each: abs(each.value - value))
-    if others:
-        tangent = (others[0].x - nearest.x) / (others[0].value - nearest.value)
-    return [nearest.x] if tangent is None else [nearest.x + (value - nearest.value) * tangent, nearest.x]
 
 
 class HeldSolver:
@@ -81,8 +69,8 @@ class HeldSolver:
         starts = [problem.bounds.clip(start) for start in starts]
         with self._inner_run(problem) as inner, np.errstate(all="ignore"):
             try:
-                if found := self._minimum(inner, starts, model):
-                    return HeldMinimum(value, *found)
+                if found := self._minimum(inner, value, starts, model):
+                    return found
             except FunctionError as error:
                 self.failure = str(error)
         return HeldMinimum(value, math.inf, starts[-1])
@@ -129,16 +117,16 @@ class HeldSolver:
                 outer.uncharged = (outer.uncharged - (spare - caller.uncharged)) | (caller.uncharged - spare)
 
     def _minimum(
-        self, inner: Run, starts: list[Vector], model: QuadraticModel | None
-    ) -> tuple[float, Vector, bool] | None:
+        self, inner: Run, value: float, starts: list[Vector], model: QuadraticModel | None
+    ) -> HeldMinimum | None:
         evaluator, bounds = inner.evaluator, inner.problem.bounds
         point = evaluator.point(starts[0])
         if (bounds.lower == bounds.upper).all():
-            return (point.f, point.x, True) if evaluator.violation(point) <= _FEASIBLE else None
+            return HeldMinimum(value, point.f, point.x) if evaluator.violation(point) <= FEASIBLE else None
         if model and point.f < math.inf:
             point, least = _corrected(evaluator, point, model)
             if least and model.f_range[0] <= least[0] <= model.f_range[1]:
-                return *least, True
+                return HeldMinimum(value, *least)
         for start in starts[1:]:
             # With constraints a lower f is no sign of a better start.
             if point.f == math.inf or not inner.problem.constraints:
@@ -149,12 +137,10 @@ class HeldSolver:
         inner.state = RunState(point, evaluator.charged, evaluator.best)
         inner.change(self._settings)
         inner.advance(watcher=lambda notes: self._on_progress())
-        point, verdict = inner.state.point, inner.termination.verdict
+        verdict = inner.termination.verdict
         if verdict.outcome == Outcome.ERROR:
             raise FunctionError(verdict.reason)
-        if evaluator.violation(point) > _FEASIBLE and verdict.outcome != Outcome.MINIMUM:
-            return None
-        return point.objective, point.x, verdict.outcome == Outcome.MINIMUM
+        return held_minimum(inner, value)
 
 
 def _corrected(evaluator: Evaluator, point: Point, model: QuadraticModel) -> tuple[Point, tuple[float, Vector] | None]:

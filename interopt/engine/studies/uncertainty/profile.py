@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.engine.studies.uncertainty.held import HeldSolver, QuadraticModel, predicted_starts
+from interopt.engine.studies.continuation import predicted_starts
+from interopt.engine.studies.uncertainty.held import HeldSolver, QuadraticModel
 from interopt.engine.uncertainty.covariance import Uncertainty
 from interopt.engine.uncertainty.estimates import End, HeldMinimum, Side
 from interopt.numerics.arrays import Matrix, Vector, norm

@@ -11,6 +11,7 @@ from interopt.session.context import Context
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Curve, HistoryTable, Plot
 from interopt.session.drawings.fit import fit_picture
+from interopt.session.drawings.sweep import show_sweep
 from interopt.session.reports import runs as reports
 from interopt.session.reports.goodness import comparisons
 from interopt.store.text import TableLayout, short_conditions
@@ -103,10 +104,10 @@ def plot_fit(session: Context) -> None:
 @command(
     "PLOT",
     Group.LOOKING,
-    "[/ITER][,runs | ,SUB] | FIT",
+    "[/ITER][,runs | ,SUB] | FIT | SWEEP",
     "plot f against evaluations",
     examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB", "PLOT FIT"],
-    words=lambda: ("FIT",),
+    words=lambda: ("FIT", "SWEEP"),
 )
 def plot(session: Context, text: str) -> None:
     """Plots the current run, or overlays the runs named. /ITER plots against iterations, and SUB the last 30
@@ -114,10 +115,15 @@ def plot(session: Context, text: str) -> None:
     distance from the best value. On a screen, the arrows or the mouse move a cursor that reads each curve, T
     switches the scale, and Esc returns. PLOT FIT shows a fit's data, model and residuals, and follows the run.
     There the cursor reads a row, Del leaves it out, and + takes it back. For a likelihood it shows the profiles.
+    PLOT SWEEP shows the latest sweep again.
     """
     option, words = _split(text)
     if [option, *words] in ([None, "FIT"], ["FIT"]):
         plot_fit(session)
+        return
+    if [option, *words] in ([None, "SWEEP"], ["SWEEP"]):
+        show_sweep(session)
+        session.journal.add("PLOT SWEEP")
         return
     if option is not None and not (len(option) > 0 and "ITERATIONS".startswith(option)):
         raise UserError("Write PLOT or PLOT/ITER.", code="ERROR, PLOT/?")

@@ -1,0 +1,128 @@
+"""The runs of a sweep: their values, their starts, and where the active constraints change."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from interopt.engine.run import Run
+from interopt.engine.run_state import RunState
+from interopt.engine.stops import Stop, Termination
+from interopt.engine.studies.continuation import held_minimum, predicted_starts
+from interopt.engine.studies.uncertainty.held import HeldSolver
+from interopt.engine.uncertainty.estimates import HeldMinimum
+from interopt.methods.point import Point
+from interopt.methods.verdict import Outcome, Verdict
+from interopt.numerics.arrays import Mask, Vector
+from interopt.problems.problem import Problem
+
+# A constraint within the first of its limit is reached, and a bound within the second of its size, as in the report.
+_REACHED_SLACK, _REACHED_SHARE = 1e-8, 1e-9
+# Values are rounded to so many digits of the larger end, so that the third of 0.1:1 is the 0.3 that a user would type.
+_DIGITS = 14
+# Each halves the step, so a domain that is a thousandth of a step wide is still followed.
+_MOST_SHORTER_STEPS = 12
+
+
+def swept_values(first: float, last: float, count: int) -> list[float]:
+    """`count` even values, the ends included."""
+    decimals = _DIGITS - math.floor(math.log10(max(abs(first), abs(last))))
+    shares = (place / (count - 1) for place in range(1, count - 1))
+    return [first, *(round(first * (1 - share) + last * share, decimals) + 0.0 for share in shares), last]
+
+
+def value_of(run: Run) -> float:
+    [value] = run.swept.values()
+    return value
+
+
+def answer_of(run: Run, value: float = math.nan) -> HeldMinimum | None:
+    """Where an ended run is, unless its problem has no answer. The best point of one that fell short counts."""
+    ending = run.state.termination
+    if ending is None or ending.verdict.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE):
+        return None
+    return held_minimum(run, value)
+
+
+def known_answers(runs: Sequence[Run], names: tuple[str, ...]) -> list[HeldMinimum]:
+    """The last two answers in these variables.
+
+    A run that fell short of a minimum may have been on its way to infinity, so it serves only if no other does.
+    """
+    answers = [found for run in runs if (found := answer_of(run, value_of(run))) and run.problem.names == names]
+    return ([each for each in answers if each.is_minimum] or answers)[-2:]
+
+
+def starts_by_shorter_steps(
+    solver: HeldSolver, problem_at: Callable[[float], Problem | None], known: list[HeldMinimum], value: float
+) -> Iterator[Vector]:
+    """Ever better starts for a value at which f is undefined at the last answer, because its domain has moved.
+
+    They come from answers at values on the way, which are no runs.
+    """
+    step = value - known[-1].value
+    for _ in range(_MOST_SHORTER_STEPS):
+        step /= 2
+        between = known[-1].value + step
+        if (problem := problem_at(between)) is None:
+            return
+        if (found := solver.solve(problem, between, predicted_starts(known, between))).f < math.inf:
+            known, step = [known[-1], found], value - between
+            yield predicted_starts(known, value)[0]
+
+
+def end_at_the_start(run: Run, x: Vector, outcome: Outcome, cause: str) -> None:
+    """Fill in a blank run as one that could not begin at x."""
+    run.start = run.origin = Point(x, math.inf, math.inf)
+    ending = Termination(Stop(None, "The run could not begin."), Verdict(outcome, cause))
+    run.state, run.is_closed = RunState(run.start, run.evaluator.charged, termination=ending), True
+    run.history.append(run.row, x)
+
+
+class Active(NamedTuple):
+    """Which inequality rows, lower bounds and upper bounds are active. A fixed variable's are not."""
+
+    rows: Mask
+    lower: Mask
+    upper: Mask
+
+    @classmethod
+    def of(cls, run: Run) -> "Active":
+        """Those that are reached, or that the verdict gives a multiplier: a costly run may end just short of them."""
+        point, verdict, bounds = run.state.point, run.termination.verdict, run.problem.bounds
+        rows = point.constraints <= _REACHED_SLACK
+        if verdict.multipliers is not None:
+            rows |= verdict.multipliers > 0
+        below, above = point.x - bounds.lower, bounds.upper - point.x
+        held = np.minimum(below, above) <= _REACHED_SHARE * np.abs(point.x)
+        if verdict.bound_multipliers is not None:
+            held |= verdict.bound_multipliers != 0
+        held &= bounds.lower < bounds.upper
+        return cls(rows & ~run.evaluator.rows.equality, held & (below <= above), held & (below > above))
+
+    @property
+    def total(self) -> int:
+        return sum(int(each.sum()) for each in self)
+
+
+class Change(NamedTuple):
+    """Two neighbouring minima whose active constraints differ."""
+
+    before: Run
+    after: Run
+    was_active: Active
+    is_active: Active
+
+
+def changes(runs: Sequence[Run]) -> list[Change]:
+    """Runs that reached no minimum are passed over. Problems of different sizes cannot be compared."""
+    minima = [(run, Active.of(run)) for run in runs if run.termination.verdict.outcome == Outcome.MINIMUM]
+    return [
+        Change(before, after, was, now)
+        for (before, was), (after, now) in pairwise(minima)
+        if before.problem.names == after.problem.names
+        and len(was.rows) == len(now.rows)
+        and not all(map(np.array_equal, was, now))
+    ]

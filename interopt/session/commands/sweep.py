@@ -1,0 +1,213 @@
+"""SWEEP: the answer for each value of a constant."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from interopt.engine.compatibility import check_compatible
+from interopt.engine.run import Run
+from interopt.engine.start import BadStart
+from interopt.engine.studies import sweep
+from interopt.engine.studies.continuation import predicted_starts
+from interopt.engine.studies.uncertainty.held import HeldSolver
+from interopt.errors import UserError, did_you_mean, shorten
+from interopt.methods.point import Point
+from interopt.methods.verdict import Outcome
+from interopt.numerics.arrays import Vector
+from interopt.problems.draft import Draft
+from interopt.problems.formula.expression import Expression
+from interopt.problems.formula.parser import NAME, Formula, parse
+from interopt.problems.numbers import INADMISSIBLE, exact, parse_integer
+from interopt.problems.problem import Problem
+from interopt.session.context import Context
+from interopt.session.dialogue.conditions import CHOOSING_AUTO
+from interopt.session.dialogue.syntax import Group, command
+from interopt.session.displays import Tone
+from interopt.session.drawings.sweep import follow_sweep, show_sweep
+from interopt.session.job_state import Experiment, JobState
+from interopt.session.series import Series, split_allowance
+from interopt.store.jobs.runs import outline_of, outlined_problem
+from interopt.store.text import number
+
+_DEFAULT_VALUES, _MOST_VALUES = 10, 1000
+# For each run, unless MXITER is set.
+_MOST_ITERATIONS = 5000
+_LINE = re.compile(r"([^=]+?)\s*=([^:]+):([^:]+?)(?:[\s,]+STEPS\b\s*=?\s*(\S*))?", re.IGNORECASE)
+_NO_POINT = np.zeros(0)
+
+
+def _constant(draft: Draft, formula: Formula) -> float | None:
+    """The value of a formula of numbers and constants; None for any other."""
+    try:
+        return Expression(formula, draft.definitions, (), ()).value(_NO_POINT, {})
+    except UserError:
+        return None
+
+
+def _end(draft: Draft, text: str) -> float:
+    value = _constant(draft, parse(text, draft.functions))
+    if value is None or not math.isfinite(value):
+        cause = f"An end of the range must be a number, or a formula of constants, not {shorten(text.strip(), 30)}."
+        raise UserError(cause, code=INADMISSIBLE)
+    return value
+
+
+def _swept_name(draft: Draft, word: str) -> str:
+    name = word if word in draft.problem.names else re.sub(r"\[([0-9]+)\]$", r"\1", word)
+    if name in draft.problem.names:
+        return name
+    if name not in draft.definitions:
+        hint = did_you_mean(name, [*draft.definitions, *draft.names[:1000]])
+        hint = hint or (f" Use it in the problem, after LET {name} = 1." if re.fullmatch(NAME, name) else "")
+        raise UserError(f"{shorten(name, 30)} is no LET constant and no variable.{hint}")
+    if _constant(draft, draft.definitions[name]) is None:
+        raise UserError(f"{name} is no constant: it is {shorten(draft.definitions[name].text, 40)}.")
+    if not draft.mentions(name):
+        raise UserError(f"The problem does not use {name}, so every answer would be the same.")
+    return name
+
+
+def _parse(draft: Draft, text: str) -> tuple[str, list[float]]:
+    match = _LINE.fullmatch(text)
+    if match is None:
+        raise UserError("SWEEP takes a name and a range, as in SWEEP c = 1:10 or SWEEP c = 1:10 STEPS 20.")
+    name, first, last = _swept_name(draft, match[1]), _end(draft, match[2]), _end(draft, match[3])
+    count = _DEFAULT_VALUES if match[4] is None else parse_integer(match[4], "STEPS", 2, _MOST_VALUES)
+    if first == last or len(set(values := sweep.swept_values(first, last, count))) < count:
+        raise UserError(f"The range of {name} is too narrow for {count} values.", code=INADMISSIBLE)
+    if name in draft.names:
+        index, bounds = draft.names.index(name), draft.problem.bounds
+        low, high = bounds.lower[index], bounds.upper[index]
+        for value in (each for each in (first, last) if not low <= each <= high):
+            raise UserError(f"{name} = {value:g} is outside its bounds, {low:g} to {high:g}.")
+    return name, values
+
+
+@command(
+    "SWEEP",
+    Group.EXPERIMENTS,
+    "c = first:last [STEPS 10]",
+    "solve for each value of a constant",
+    examples=["SWEEP c = 1:10", "SWEEP limit = 50:100 STEPS 21"],
+    words=lambda: ("STEPS",),
+)
+def run_sweep(session: Context, text: str) -> None:
+    """Runs AUTO for each of 10 even values of a LET constant, or as many as STEPS says, ends included. A variable is
+    held at each value, as by FIX. Each run starts from the last answer, and a value without one is passed over. A table
+    and a plot show how f, the variables and the watches move, and where the active constraints change. For the limit of
+    a constraint, that is the trade-off curve. The name keeps its last value, and PLOT SWEEP shows the plot again. After
+    a pause, the same command goes on.
+    """
+    text, allowance = split_allowance(text)
+    job = session.job
+    name, values = _parse(job.draft, text)
+    check_compatible(replace(job.settings, **CHOOSING_AUTO), job.draft.problem.with_fixed(job.settings.fixed))
+    steps = f" STEPS {len(values)}" * (len(values) != _DEFAULT_VALUES)
+    series = Series(session, f"SWEEP {name} = {exact(values[0])}:{exact(values[-1])}{steps}", allowance)
+    if not series.is_taken_up:
+        series.plan = series.plan._replace(start=_point_to_go_on_from(job), way_back=_line_stating(job, name))
+    with series.running():
+        if series.is_taken_up:
+            series.finish(job.run())
+        for place, value in list(enumerate(values, 1))[len(series.runs) :]:
+            job.resources.interrupts.check()
+            session.show_progress(f"{name} = {number(value, 6)}, {place} of {len(values)}")
+            run = _begin(job, series, name, value)
+            run.swept, job.swept_runs = {name: value}, (series.plan.first_run, len(job.runs))
+            if not run.is_closed:
+                follow_sweep(session)
+                series.finish(run)
+    numbers = tuple(range(series.plan.first_run + 1, len(job.runs) + 1))
+    job.experiment = Experiment("SWEEP", numbers, numbers[-1])
+    show_sweep(session)
+    if (line := _line_stating(job, name)) != series.plan.way_back:
+        session.say(f"{line.partition(' ')[2]} from now on. {series.plan.way_back} sets it back.", Tone.HINT)
+
+
+def _point_to_go_on_from(job: JobState) -> Vector:
+    """The current run's answer, or a start that is not the stated one. Empty if START is to be worked out afresh."""
+    run = job.current
+    if run is None:
+        return _NO_POINT
+    if sweep.answer_of(run):
+        return run.state.point.x
+    return _NO_POINT if np.array_equal(run.start.x, run.problem.bounds.clip(job.draft.start)) else run.start.x
+
+
+def _line_stating(job: JobState, name: str) -> str:
+    """The line that gives the name the meaning that it has now."""
+    if name in job.settings.fixed:
+        return f"FIX {name} = {exact(job.settings.fixed[name])}"
+    return f"RELEASE {name}" if name in job.draft.names else f"LET {name} = {job.draft.definitions[name].text}"
+
+
+def _draft_at(draft: Draft, name: str, value: float) -> Draft:
+    return draft if name in draft.names else draft.with_definition(name, parse(exact(value)))
+
+
+def _fixed_at(job: JobState, name: str, value: float) -> Mapping[str, float]:
+    return {**job.settings.fixed, name: value} if name in job.draft.names else job.settings.fixed
+
+
+def _begin(job: JobState, series: Series, name: str, value: float) -> Run:
+    """The run for a value, at the first start that serves. If there is none, it has ended and says why."""
+    try:
+        draft = _draft_at(job.draft, name, value)
+    except UserError as error:
+        return _without_a_start(job, series, job.draft, Outcome.ERROR, error.cause)
+    problem, before, refusals = draft.problem, series.plan.settings, []
+    changes: dict[str, Any] = CHOOSING_AUTO | {"fixed": _fixed_at(job, name, value)}
+    job.settings = replace(job.settings, **changes)
+    for start in _starts(job, series, problem, name, value):
+        limits: dict[str, Any] = {"max_iterations": before.max_iterations or _MOST_ITERATIONS}
+        limits["keeps_to_start"] = start is not None and bool(problem.fit)
+        origin = None if start is None else _origin(job, problem)
+        try:
+            run = series.begin(start, draft=draft, origin=origin, **changes, **limits)
+            break
+        except BadStart as error:
+            refusals.append(error.cause)
+    else:
+        is_empty = (problem.bounds.lower > problem.bounds.upper).any()
+        run = _without_a_start(job, series, draft, Outcome.INFEASIBLE if is_empty else Outcome.ERROR, refusals[0])
+    job.settings = replace(before, **changes)
+    return run
+
+
+def _starts(job: JobState, series: Series, problem: Problem, name: str, value: float) -> Iterator[Vector | None]:
+    """The last answer, and then other points in case f is undefined there. None stands for the problem's own start."""
+
+    def problem_at(between: float) -> Problem | None:
+        with suppress(UserError):
+            other = _draft_at(job.draft, name, between).problem
+            return other.with_fixed(_fixed_at(job, name, between)) if other.names == problem.names else None
+        return None
+
+    known = sweep.known_answers(series.runs, problem.names)
+    if known:
+        yield from reversed(predicted_starts(known, value))
+    elif len(series.plan.start) == problem.size:
+        yield series.plan.start
+    yield None
+    if known and problem.from_formula and not job.settings.budget:
+        last = next(run for run in series.runs if sweep.value_of(run) == known[-1].value)
+        yield from sweep.starts_by_shorter_steps(HeldSolver(last), problem_at, known, value)
+
+
+def _origin(job: JobState, problem: Problem) -> Point | None:
+    """That of the last answer. It gives the variables' scales, of which an answer near 0 would say nothing."""
+    alike = (run for run in reversed(job.runs) if run.problem.names == problem.names)
+    return next((run.origin for run in alike if sweep.answer_of(run)), None)
+
+
+def _without_a_start(job: JobState, series: Series, draft: Draft, outcome: Outcome, cause: str) -> Run:
+    problem = replace(outlined_problem(outline_of(draft.problem)), constraints=())
+    run = Run.blank(problem, replace(job.settings, **CHOOSING_AUTO), job.resources)
+    sweep.end_at_the_start(run, draft.start, outcome, cause)
+    series.add_ended(run, draft)
+    return run
