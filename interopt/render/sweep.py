@@ -13,7 +13,9 @@ from interopt.render.spans import ACCENT, CURSOR, MUTED, ORANGE, RED, YELLOW, Te
 from interopt.session.pictures import SweepCurve, SweepPlot
 from interopt.store.text import number, printable
 
-NARROWEST = 25
+NARROWEST, LOWEST = 25, 10
+# A marker fills a cell, so in a lower plot it would stand off the curve.
+_ROWS_FOR_MARKERS = 12
 _CHANGE, _ANSWER, _DOUBTFUL, _NO_ANSWER = "┊", "•", "?", "✕"
 # A curve that varies by less than this share of its size shows only the rounding of its answers.
 _LEVEL = 1e-7
@@ -21,7 +23,7 @@ _LEVEL = 1e-7
 
 def title(shown: SweepPlot) -> str:
     if shown.limit_of:
-        return f"Trade-off curve: f against the limit of {shorten(printable(shown.limit_of), 40)}"
+        return f"Trade-off curve of {shorten(printable(shown.limit_of), 50)}"
     return f"The answer against {printable(shown.name)}"
 
 
@@ -34,7 +36,8 @@ def span_of(curve: SweepCurve) -> Vector:
 
 def sweep_chart(shown: SweepPlot, curve: SweepCurve, width: int, height: int, margin: int = 7) -> Chart:
     chart = Chart(Axis.around(shown.values), Axis.around(span_of(curve)), width, height, margin)
-    has_room = len(shown.values) <= chart.columns / 2
+    has_room = len(shown.values) <= chart.columns / 2 and chart.rows >= _ROWS_FOR_MARKERS
+    is_alone = np.convolve(np.pad(np.isfinite(curve.values), 1), np.ones(3), "valid") == 1
     # With a change at nearly every value, as in a family, lines would hide the curve.
     for mark in shown.marks if len(shown.marks) <= chart.columns / 8 else ():
         chart.hatch([chart.column_of(shown.place_of(mark))], _CHANGE, ORANGE)
@@ -46,7 +49,7 @@ def sweep_chart(shown: SweepPlot, curve: SweepCurve, width: int, height: int, ma
             chart.mark_axis([column], _NO_ANSWER, CURSOR if place == shown.here else f"bold {RED}")
         elif np.isfinite(height_there) and shown.outcomes[place] != Outcome.MINIMUM:
             chart.put(chart.row_of(height_there), column, _DOUBTFUL, f"bold {YELLOW}")
-        elif np.isfinite(height_there) and has_room:
+        elif np.isfinite(height_there) and (has_room or is_alone[place]):
             chart.put(chart.row_of(height_there), column, _ANSWER, ACCENT)
     for mark in shown.marks:
         chart.mark_axis([chart.column_of(shown.place_of(mark))], mark.letter, f"bold {ORANGE}")

@@ -110,7 +110,10 @@ class Viewer:
         # A new run puts the held variables back where they are held.
         fixed = job.settings.fixed
         held = {name: value for name, value in moved.items() if name in fixed}
-        return [line, *[f"FIX {_assignments(held)}"] * bool(held)]
+        swept = run.swept if run and run is not job.current else {}
+        constants = [f"LET {name} = {exact(value)}" for name, value in swept.items() if name not in job.draft.names]
+        held = {name: value for name, value in swept.items() if name in job.draft.names} | held
+        return [*constants, line, *[f"FIX {_assignments(held)}"] * bool(held)]
 
     def lines_to_switch_hold(self, index: int) -> list[str]:
         """The script that releases a held variable, or else holds it at the value shown. Nudges are accepted first."""

@@ -51,7 +51,7 @@ def test_the_changes_of_the_active_constraints_are_marked_in_words_and_in_the_fi
         out = replay(f"{CORNER}; WATCH x - y; SWEEP c = 2.5:6.5 STEPS 5; EXPORT a.png").out
     assert "A  Between c = 3.5 and 4.5, now active: y <= 2." in out and "C  Between" not in out
     assert "B  Between c = 4.5 and 5.5, no longer active: x + y <= c." in out
-    assert "Trade-off curve: f against the limit of x + y <= c" in out
+    assert "Trade-off curve of x + y <= c" in out
     [figure] = figures
     assert [labels_of(axes) for axes in figure.axes] == [("c", "f"), ("c", "x"), ("c", "y"), ("c", "x - y")]
     assert figure.axes[0].lines[0].get_ydata() == pytest.approx([6.125, 3.125, 1.25, 1, 1])

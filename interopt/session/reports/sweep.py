@@ -72,16 +72,16 @@ def table(plot: SweepPlot, runs: Sequence[Run]) -> Grid:
     has_active = any(Active.of(run).total for run in runs if answer_of(run))
     letters = {mark.after: mark.letter for mark in plot.marks}
     headings = [shorten(each.name, 20) for each in plot.curves[1:]]
-    rows = [[plot.name, "RUN", "OUTCOME", "FUNC VALUE", *headings, *["ACTIVE"] * has_active]]
+    rows = [[plot.name, "RUN", "OUTCOME", "FUNC VALUE", *["ACTIVE"] * has_active, *headings]]
     places = _rows_to_show(plot)
     for place in places:
         run, values = runs[place], [each.values[place] for each in plot.curves]
         cells = ["-" if np.isnan(value) else number(value, 6 if column else 8) for column, value in enumerate(values)]
         active = f"{Active.of(run).total:,} {letters.get(place, '')}".strip() if answer_of(run) else "-"
-        row = [number(plot.values[place], 8), str(plot.runs[place]), plot.outcomes[place], *cells]
-        rows.append(row + [active] * has_active)
+        row = [number(plot.values[place], 8), str(plot.runs[place]), plot.outcomes[place], cells[0]]
+        rows.append([*row, *[active] * has_active, *cells[1:]])
     shown = f", {len(places)} SHOWN" * (len(places) < len(runs))
-    return Grid(f"SWEEP OF {plot.name} OVER {len(runs)} VALUES{shown}", rows, (2, *[len(rows[0]) - 1] * has_active))
+    return Grid(f"SWEEP OF {plot.name} OVER {len(runs)} VALUES{shown}", rows, (2, 4) if has_active else (2,))
 
 
 def _rows_to_show(plot: SweepPlot) -> list[int]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from rich.text import Text
 
-from interopt.render import slices, sweep
+from interopt.render import sweep
 from interopt.render.spans import TextLine
 from interopt.session.exporting import Drawable
 from interopt.session.pictures import SweepCurve, SweepPlot
@@ -16,7 +16,7 @@ from interopt.tui.views.view import CURSOR_MOVES
 
 class SweepView(SmallPlotsView):
     KEYS = (("← →", "value"), ("↑ ↓", "scroll"), ("Esc", "back"))
-    HINT = "← → pick a value, and every view shows its run. WATCH adds a plot."
+    HINT = "← → pick a value, and every view shows its run."
 
     def __init__(self, inspector: Inspector) -> None:
         super().__init__()
@@ -51,5 +51,5 @@ class SweepView(SmallPlotsView):
         """As few plots across as let all be seen, since plots above one another share their marks."""
         count, (width, height) = len(self._plot.curves), self.size
         key = sweep.key(self._plot, width)
-        rows = max((height - len(key)) // slices.LOWEST, 1)
+        rows = max((height - len(key)) // sweep.LOWEST, 1)
         return self.plots(count, max(min(math.ceil(count / rows), width // sweep.NARROWEST), 1), key)
