@@ -112,6 +112,14 @@ def test_the_name_keeps_its_last_value_and_the_way_back_is_told():
     assert "swept" not in first and "swept" not in again and again["x"] == pytest.approx(first["x"])
 
 
+def test_the_end_of_a_chain_is_swept_and_its_start_follows():
+    chain = "LET N = 4; LET x[0] = 0; LET x[N] = 1; MINIMIZE sum((x[k] - x[k-1])^2, k, 1, N)"
+    script = f"{chain}; START x[k] = x[N] FOR k = 1:N-1; SWEEP x[N] = 4:8 STEPS 2"
+    first, second = runs(script)
+    assert first["swept"] == {"x4": 4} and first["history"][0]["x"] == [4, 4, 4]
+    assert second["x"] == pytest.approx([2, 4, 6]) and "LET x4 = 1 sets it back" in replay(script).out
+
+
 def test_a_fit_for_each_power():
     xs = np.arange(1.0, 9)
     ys = xs**2 + np.cos(xs)

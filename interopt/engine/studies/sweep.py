@@ -10,16 +10,15 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, Termination
+from interopt.engine.studies.active import Active
 from interopt.engine.studies.continuation import held_minimum, predicted_starts
 from interopt.engine.studies.uncertainty.held import HeldSolver
 from interopt.engine.uncertainty.estimates import HeldMinimum
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
-from interopt.numerics.arrays import Mask, Vector
+from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Problem
 
-# A constraint within the first of its limit is reached, and a bound within the second of its size, as in the report.
-_REACHED_SLACK, _REACHED_SHARE = 1e-8, 1e-9
 # Values are rounded to so many digits of the larger end, so that the third of 0.1:1 is the 0.3 that a user would type.
 _DIGITS = 14
 # Each halves the step, so a domain that is a thousandth of a step wide is still followed.
@@ -79,32 +78,6 @@ def end_at_the_start(run: Run, x: Vector, outcome: Outcome, cause: str) -> None:
     ending = Termination(Stop(None, "The run could not begin."), Verdict(outcome, cause))
     run.state, run.is_closed = RunState(run.start, run.evaluator.charged, termination=ending), True
     run.history.append(run.row, x)
-
-
-class Active(NamedTuple):
-    """Which inequality rows, lower bounds and upper bounds are active. A fixed variable's are not."""
-
-    rows: Mask
-    lower: Mask
-    upper: Mask
-
-    @classmethod
-    def of(cls, run: Run) -> "Active":
-        """Those that are reached, or that the verdict gives a multiplier: a costly run may end just short of them."""
-        point, verdict, bounds = run.state.point, run.termination.verdict, run.problem.bounds
-        rows = point.constraints <= _REACHED_SLACK
-        if verdict.multipliers is not None:
-            rows |= verdict.multipliers > 0
-        below, above = point.x - bounds.lower, bounds.upper - point.x
-        held = np.minimum(below, above) <= _REACHED_SHARE * np.abs(point.x)
-        if verdict.bound_multipliers is not None:
-            held |= verdict.bound_multipliers != 0
-        held &= bounds.lower < bounds.upper
-        return cls(rows & ~run.evaluator.rows.equality, held & (below <= above), held & (below > above))
-
-    @property
-    def total(self) -> int:
-        return sum(int(each.sum()) for each in self)
 
 
 class Change(NamedTuple):

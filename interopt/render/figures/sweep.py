@@ -46,7 +46,7 @@ def _draw_curve(shown: SweepPlot, curve: SweepCurve, axes: Axes, legend: Legend,
     if is_doubtful.any():
         style = {"marker": "o", "linestyle": "", "color": VERMILION, "markerfacecolor": "white"}
         legend.add("no verified minimum", axes.plot(xs[is_doubtful], ys[is_doubtful], zorder=4, **style))  # type: ignore[arg-type]
-    half_gap = abs(xs[-1] - xs[0]) / max(2 * len(xs) - 2, 1)
+    half_gap = abs(xs[1] - xs[0]) / 2 if len(xs) > 1 else 0.0
     for place in xs[np.isnan(shown.curves[0].values)]:
         legend.add("no answer", [axes.axvspan(place - half_gap, place + half_gap, zorder=0.7, **UNDEFINED)])
     for mark in shown.marks:

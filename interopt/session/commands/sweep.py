@@ -58,15 +58,16 @@ def _end(draft: Draft, text: str) -> float:
 
 
 def _swept_name(draft: Draft, word: str) -> str:
-    name = word if word in draft.problem.names else re.sub(r"\[([0-9]+)\]$", r"\1", word)
-    if name in draft.problem.names:
+    names = draft.problem.names
+    name = word if word in names else draft.element_name(word)
+    if name in names:
         return name
-    if name not in draft.definitions:
-        hint = did_you_mean(name, [*draft.definitions, *draft.names[:1000]])
+    if not re.fullmatch(NAME, name) or not (name in draft.definitions or draft.mentions(name)):
+        hint = did_you_mean(name, [*draft.definitions, *names[:1000]])
         hint = hint or (f" Use it in the problem, after LET {name} = 1." if re.fullmatch(NAME, name) else "")
-        raise UserError(f"{shorten(name, 30)} is no LET constant and no variable.{hint}")
-    if _constant(draft, draft.definitions[name]) is None:
-        raise UserError(f"{name} is no constant: it is {shorten(draft.definitions[name].text, 40)}.")
+        raise UserError(f"{shorten(word, 30)} is no LET constant and no variable.{hint}")
+    if _constant(draft, parse(name)) is None:
+        raise UserError(f"{shorten(word, 30)} is no constant, so it cannot be swept.")
     if not draft.mentions(name):
         raise UserError(f"The problem does not use {name}, so every answer would be the same.")
     return name
@@ -143,11 +144,14 @@ def _line_stating(job: JobState, name: str) -> str:
     """The line that gives the name the meaning that it has now."""
     if name in job.settings.fixed:
         return f"FIX {name} = {exact(job.settings.fixed[name])}"
-    return f"RELEASE {name}" if name in job.draft.names else f"LET {name} = {job.draft.definitions[name].text}"
+    if name in job.draft.names:
+        return f"RELEASE {name}"
+    stated = job.draft.definitions.get(name)
+    return f"LET {name} = {stated.text if isinstance(stated, Formula) else exact(_end(job.draft, name))}"
 
 
 def _draft_at(draft: Draft, name: str, value: float) -> Draft:
-    return draft if name in draft.names else draft.with_definition(name, parse(exact(value)))
+    return draft if name in draft.names else draft.with_constant(name, value)
 
 
 def _fixed_at(job: JobState, name: str, value: float) -> Mapping[str, float]:

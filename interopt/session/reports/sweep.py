@@ -7,10 +7,12 @@ from itertools import groupby
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.engine.studies.sweep import Active, Change, answer_of, value_of
+from interopt.engine.studies.active import Active
+from interopt.engine.studies.sweep import Change, answer_of, value_of
 from interopt.errors import listing, shorten
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Mask
+from interopt.problems.formula.names import stem
 from interopt.session.displays import Display, Grid, Message, Tone
 from interopt.session.pictures import SweepPlot
 from interopt.store.text import number
@@ -57,7 +59,7 @@ def _bound_names(run: Run, chosen: Mask, *, is_lower: bool) -> list[str]:
     side, sign, limits = ("lower", ">=", problem.bounds.lower) if is_lower else ("upper", "<=", problem.bounds.upper)
     by_family = defaultdict(list)
     for index in np.flatnonzero(chosen):
-        by_family[problem.names[index].rstrip("0123456789_")].append(index)
+        by_family[stem(problem.names[index])].append(index)
     names = []
     for family, members in by_family.items():
         if len(members) > _MOST_MEMBERS:
