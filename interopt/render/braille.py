@@ -9,6 +9,8 @@ import numpy as np
 from interopt.numerics.arrays import Vector
 
 BLANK = " "
+# Of a polyline: a corner is drawn at most so many sides of the picture away, and so many dots fill any picture.
+_FARTHEST, _MOST_DOTS = 20.0, 200_000
 
 
 def trace(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
@@ -66,3 +68,16 @@ def dots(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
     raster[down, across] = True
     codes = (raster.reshape(rows, 4, columns, 2) * _BITS[:, None]).sum(axis=(1, 3))
     return ["".join(chr(0x2800 + code) if code else BLANK for code in line) for line in codes.tolist()]
+
+
+def polyline(xs: Vector, ys: Vector, columns: int, rows: int) -> list[str]:
+    """As `trace`, for a curve that may turn back and have very many corners."""
+    points = np.column_stack([xs, ys])
+    points = np.where(np.isfinite(points), np.clip(points, -_FARTHEST, _FARTHEST), np.nan)
+    moves = np.diff(points, axis=0)
+    lengths = np.nan_to_num(np.abs(moves * (2 * columns, 4 * rows)).max(axis=1))
+    counts = np.ceil(lengths * min(1.0, _MOST_DOTS / max(lengths.sum(), 1.0))).astype(np.intp)
+    segment = np.repeat(np.arange(len(counts)), counts)
+    shares = (np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]) / counts[segment]
+    every = np.vstack([points, points[segment] + shares[:, None] * moves[segment]])
+    return dots(every[:, 0], every[:, 1], columns, rows)

@@ -49,6 +49,13 @@ class Chart:
                 if character != braille.BLANK:
                     cells[column] = (character, style)
 
+    def recolour(self, drawn: list[str], style: str) -> None:
+        """Give a style to the cells that a drawing touches, and leave their dots as they are."""
+        for cells, line in zip(self._cells, drawn, strict=True):
+            for column, character in enumerate(line):
+                if character != braille.BLANK:
+                    cells[column] = (cells[column][0], style)
+
     def put(self, row: int, column: int, text: str, style: str) -> None:
         first = max(min(column, self.columns - len(text)), 0)
         for place, character in enumerate(text[: self.columns], first):

@@ -12,7 +12,7 @@ from interopt.session.pictures import Map
 from interopt.store.text import number, printable
 
 # From the best band to the worst. Each is dark enough for a white path to show on it.
-_COLOURS = (
+BAND_COLOURS = (
     "#c9a227",
     "#9aa42a",
     "#659b45",
@@ -62,7 +62,7 @@ class MapPicture:
 
     def __init__(self, contour_map: Map, width: int, height: int, *, has_colour: bool) -> None:
         self.contour_map, self._has_colour = contour_map, has_colour
-        self._colours = [darkened(each, _COLOURS[0]) for each in _COLOURS] if contour_map.runs else _COLOURS
+        self._colours = [darkened(each, BAND_COLOURS[0]) for each in BAND_COLOURS] if contour_map.runs else BAND_COLOURS
         self._sign = -1 if contour_map.maximize else 1
         self.chart = chart = Chart(Axis.around(contour_map.xs), Axis.around(contour_map.ys), width, height)
         self._down, self._across = (
@@ -72,7 +72,7 @@ class MapPicture:
         self._heights = _interpolated(self._sign * contour_map.values, self._down, self._across)
         defined = np.sort(self._heights[np.isfinite(self._heights)])
         # By rank, and crowding towards the best, so that a narrow valley gets bands of its own.
-        ranks = (np.arange(1, len(_COLOURS)) / len(_COLOURS)) ** 2.2 * len(defined)
+        ranks = (np.arange(1, len(BAND_COLOURS)) / len(BAND_COLOURS)) ** 2.2 * len(defined)
         self._levels: Vector = np.unique(defined[ranks.astype(int)]) if len(defined) else defined
         chart.fill(self._coloured() if has_colour else self._numbered())
         self._shade()
@@ -114,7 +114,7 @@ class MapPicture:
         levels = (self._sign * self._levels).tolist()
         digits = next((k for k in range(2, 15) if len({number(each, k) for each in levels}) == len(levels)), 15)
         labels = [number(float(number(each, digits)), max(digits, 5)) for each in levels]
-        for stride in range(1, len(_COLOURS)):
+        for stride in range(1, len(BAND_COLOURS)):
             line: TextLine = [(" f ", MUTED), *[("██", self._colours[0])] * self._has_colour]
             for index, label in enumerate(labels):
                 shown = label * (index % stride == 0)
@@ -139,12 +139,12 @@ class MapPicture:
             for upper in self._colours
             for lower in self._colours
         ]
-        return [[cells[code] for code in row] for row in (bands[::2] * len(_COLOURS) + bands[1::2]).tolist()]
+        return [[cells[code] for code in row] for row in (bands[::2] * len(BAND_COLOURS) + bands[1::2]).tolist()]
 
     def _numbered(self) -> list[list[Span]]:
         """The cells without colour: the edge of each band is drawn with its number."""
         bands = self._bands(self._heights)
-        cells: list[Span] = [(" ", ""), ("·", MUTED), *((str(band), MUTED) for band in range(1, len(_COLOURS)))]
+        cells: list[Span] = [(" ", ""), ("·", MUTED), *((str(band), MUTED) for band in range(1, len(BAND_COLOURS)))]
         codes = np.where(bands == 0, 1, np.where(_edges(bands), bands + 1, 0))
         return [[cells[code] for code in row] for row in codes.tolist()]
 

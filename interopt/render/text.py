@@ -8,7 +8,7 @@ from interopt.render.plots import PlotPicture, prefers_logarithm
 from interopt.render.search import SearchPicture, search_legend
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
-from interopt.session.pictures import FitPlot, Map, Profiles, Search, Slices, SweepPlot
+from interopt.session.pictures import FamilyMap, FamilyPlot, FitPlot, Map, Profiles, Search, Slices, SweepPlot
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
@@ -158,6 +158,18 @@ def _sweep(display: SweepPlot, width: int) -> Iterator[TextLine]:
     for start in range(0, len(others), across):
         yield from sweep.side_by_side(display, others[start : start + across], across, width, 10)
     yield from sweep.key(display, width)
+
+
+@lines_of.register
+def _families(display: FamilyPlot | FamilyMap, width: int) -> Iterator[TextLine]:
+    from interopt.render import families
+
+    picture = (
+        families.MapPicture(display, min(width, 80), PICTURE_HEIGHT + 10, has_colour=False)
+        if isinstance(display, FamilyMap)
+        else families.CurvesPicture(display, min(width, 100), PICTURE_HEIGHT + 4)
+    )
+    yield from (*_heading(families.title(display), width), *picture.chart.lines, *picture.key)
 
 
 @lines_of.register

@@ -1,13 +1,17 @@
 """The lines of the variables pane. Any one can be written on its own, so their number costs nothing."""
 
 import math
+from collections.abc import Collection
 from functools import lru_cache
 
 import numpy as np
 from rich.cells import cell_len, set_cell_size
 
-from interopt.render.spans import ACCENT, CURSOR, FAINT, MUTED, RED, YELLOW, TextLine
-from interopt.session.displays import ACTIVE_SLACK, Inspection
+from interopt.numerics.arrays import Vector
+from interopt.problems.formula.names import stem
+from interopt.render.outline import Kind, Outline
+from interopt.render.spans import ACCENT, CURSOR, FAINT, MUTED, RED, YELLOW, Span, TextLine, plain
+from interopt.session.displays import Inspection
 from interopt.store.text import number, printable
 
 # A verdict tolerates this much violation, so less is not shown as one.
@@ -25,6 +29,11 @@ def figure(value: float, width: int, digits: int) -> str:
     """The number with as many of its digits as fit; empty for NaN."""
     candidates = (number(value, each) for each in range(digits, 0, -1))
     return "" if math.isnan(value) else next((text for text in candidates if len(text) <= width), "…")
+
+
+def value_range(values: Vector) -> str:
+    """As in `-0.79 to 0`."""
+    return " to ".join(dict.fromkeys(number(float(end), 4) for end in (values.min(), values.max())))
 
 
 def gauge(value: float, lower: float, upper: float, width: int) -> TextLine:
@@ -51,14 +60,14 @@ def _name_width(some_names: tuple[str, ...]) -> int:
 
 
 class VariableLines:
-    """An `Inspection` at a given width. The variables come first, so a variable's index is that of its line.
+    """An `Inspection` at a given width, with the families whose names are in `opened` listed in full.
 
     `columns` gives the cells that each column takes. Those that do not fit are left out, the least telling first.
     """
 
-    def __init__(self, shown: Inspection, width: int) -> None:
-        self.shown, self.width = shown, width
-        self._constraint_lines = len(shown.constraints.labels) + 1 if shown.constraints else 0
+    def __init__(self, shown: Inspection, width: int, opened: Collection[str] = ()) -> None:
+        self.shown, self.width, self._opened = shown, width, opened
+        self.outline = Outline(shown, opened)
         self._nudged = dict(shown.look.moves)
         # Names are in natural order, so the longest of very many is among the last.
         self._name_width = max(_name_width((*shown.names[:200], *shown.names[-200:])), 3)
@@ -80,7 +89,7 @@ class VariableLines:
         self._end = first
 
     def __len__(self) -> int:
-        return len(self.shown.names) + self._constraint_lines + len(self.shown.watches) + bool(self.shown.watches)
+        return len(self.outline)
 
     def heading(self, style: str) -> TextLine:
         labels = {cells.stop: "bounds" if name == "gauge" else name for name, cells in self.columns.items()}
@@ -90,17 +99,19 @@ class VariableLines:
         return self._rule("Variables", style, labels)
 
     def line(self, index: int, *, is_marked: bool = False) -> TextLine:
-        beyond = index - len(self.shown.names)
-        if beyond < 0:
-            return self._variable(index, is_marked)
-        if beyond == 0 and self._constraint_lines:
-            return self._rule("Constraints", "bold", {self._right - 21: "slack", self._right: "multiplier"})
-        if beyond == self._constraint_lines:
-            return self._rule("Watches", "bold", {})
+        kind, item = self.outline[index]
         mark = ("▸" if is_marked else " ", CURSOR)
-        if beyond < self._constraint_lines:
-            return [mark, *self._constraint(beyond - 1)]
-        text, value = self.shown.watches[beyond - self._constraint_lines - 1]
+        if kind is Kind.VARIABLE:
+            return self._variable(item, is_marked)
+        if kind is Kind.VARIABLES:
+            return [mark, *self._variable_family(item, is_marked)]
+        if kind is Kind.CONSTRAINTS_RULE:
+            return self._rule("Constraints", "bold", {self._right - 21: "slack", self._right: "multiplier"})
+        if kind is Kind.WATCHES_RULE:
+            return self._rule("Watches", "bold", {})
+        if kind in (Kind.CONSTRAINT, Kind.CONSTRAINTS):
+            return [mark, *(self._constraint if kind is Kind.CONSTRAINT else self._constraint_family)(item)]
+        text, value = self.shown.watches[item]
         # The values stand under those of the variables, if the formulas leave room for that.
         width = max(self.columns["value"].stop - 17, *(cell_len(each) for each, _ in self.shown.watches))
         return [
@@ -135,6 +146,49 @@ class VariableLines:
             line += self._cell(column, index, len(cells), is_marked, is_held)
         return line
 
+    def _fold_mark(self, name: str) -> Span:
+        return "- " if name in self._opened else "+ ", "bold"
+
+    def _variable_family(self, place: int, is_marked: bool) -> TextLine:
+        """Its range of values, and of what else there is to say as much as fits."""
+        shown, family = self.shown, self.shown.families[place]
+        members = family.places[family.places >= 0]
+        spans = [each.span for each in shown.families]
+        name = fitted(spans[place], min(max(map(cell_len, spans)), self.width // 3))
+        line = [self._fold_mark(family.base), (name, CURSOR if is_marked else ACCENT)]
+        line += [(f"  {'not kept' if shown.x is None else value_range(shown.x[members])}", "bold")]
+        held = sum(stem(each) == stem(shown.names[members[0]]) for each in shown.held)
+        at_bound = 0 if shown.at_bound is None else int(shown.at_bound[members].sum())
+        remarks = [(f"{held:,} held", YELLOW)] * bool(held) + [(f"{at_bound:,} at a bound", YELLOW)] * bool(at_bound)
+        for word, values in (("step", shown.step), ("gradient", shown.gradient)):
+            if values is not None and np.isfinite(largest := np.abs(values[members]).max()):
+                remarks.append((f"{word} ≤ {number(largest, 2)}", MUTED))
+        for text, style in remarks:
+            if cell_len(plain(line)) + len(text) + 3 < self.width:
+                line.append((f"  {text}", style))
+        return line
+
+    def _constraint_family(self, place: int) -> TextLine:
+        """Its worst slack, how many are violated or else active, and its largest multiplier."""
+        constraints = self.shown.constraints
+        assert constraints is not None
+        label, rows = constraints.families[place]
+        part = slice(rows.start, rows.stop)
+        slacks, multipliers = constraints.slacks[part], constraints.multipliers
+        excess = np.where(constraints.equality[part], np.abs(slacks), -slacks)
+        violated, active = int((excess > _VIOLATED).sum()), int(constraints.active[part].sum())
+        count, words, style = (violated, "violated", f"bold {RED}") if violated else (active, "active", YELLOW)
+        largest = math.nan if multipliers is None else float(np.fmax.reduce(np.abs(multipliers[part])))
+        share = "all" if count == len(rows) else f"{count:,}" if count else "none"
+        state, limit = f" {share} {words}", f"≤ {number(largest, 2)}"
+        return [
+            self._fold_mark(label),
+            (fitted(f"{len(rows):,}× {label}", self._right - 34), ""),
+            (f"{figure(float(slacks[excess.argmax()]), 9, 3):>10}", "bold"),
+            (state, style if count else MUTED),
+            (limit.rjust(21 - len(state)) if largest > 0 and len(limit) + len(state) < 21 else "", MUTED),
+        ]
+
     def _cell(self, column: str, index: int, width: int, is_marked: bool, is_held: bool) -> TextLine:
         shown = self.shown
         value = math.nan if shown.x is None else float(shown.x[index])
@@ -164,9 +218,9 @@ class VariableLines:
         if (abs(slack) if constraints.equality[index] else -slack) > _VIOLATED:
             state = ("violated", f"bold {RED}")
         else:
-            state = ("active", YELLOW) if constraints.equality[index] or slack <= ACTIVE_SLACK else ("", "")
+            state = ("active", YELLOW) if constraints.active[index] else ("", "")
         return [
-            (fitted(constraints.labels[index], self._right - 32), ""),
+            (fitted(constraints.label(index), self._right - 32), ""),
             (f"{figure(slack, 9, 3):>10}", "bold"),
             (f" {state[0]:<9}", state[1]),
             (f"{text:>11}", MUTED),

@@ -1,8 +1,8 @@
 """What the session shows, as data. Values of f carry the user's sign."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from interopt.engine.history import History, Row
 from interopt.numerics.arrays import Mask, Vector
@@ -10,6 +10,9 @@ from interopt.numerics.bounds import Bounds
 from interopt.problems.data.table import Table
 from interopt.session.pictures import Picture, Redrawn, Search
 from interopt.store.text import TableLayout
+
+if TYPE_CHECKING:
+    from interopt.problems.formula.families import VariableFamily
 
 
 class Tone(StrEnum):
@@ -127,16 +130,18 @@ class Look(NamedTuple):
 
 
 NOW = Look()
-# A constraint within this of its limit is active, as in the report of a run.
-ACTIVE_SLACK = 1e-8
 
 
 class Constraints(NamedTuple):
     """A slack is wanted at 0 or above, or for an equality at 0."""
 
-    labels: Sequence[str]
+    # Gives a row's name, so that thousands need not be written.
+    label: Callable[[int], str]
+    # The constraints that are summed up, each with its name and its rows.
+    families: Sequence[tuple[str, range]]
     slacks: Vector
     equality: Mask
+    active: Mask
     multipliers: Vector | None
     # Whether the multipliers are a least-squares estimate, rather than the verdict's or a penalty's.
     is_estimate: bool = False
@@ -174,6 +179,12 @@ class Inspection(NamedTuple):
     budget: str = ""
     # Whether the job has a sweep to plot.
     has_sweep: bool = False
+    # Whether the open picture can be drawn for this run.
+    has_open_picture: bool = False
+    # The families that are summed up, and the line that draws the most telling plot of any.
+    families: Sequence["VariableFamily"] = ()
+    family_line: str = ""
+    at_bound: Mask | None = None
 
 
 class RunEntry(NamedTuple):

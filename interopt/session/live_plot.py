@@ -37,15 +37,23 @@ class LivePlot:
 
     def offer(self, job: JobState, redraw: Redraw, suits: Suits) -> None:
         """Open a picture on a screen alone, unless the one in view can stay through a change of the problem."""
-        if not (self._redraw and self._suits and self._port.shows_picture and self._suits(job.draft.problem)):
+        if not (self._suits and self.can_draw(job.draft.problem)):
             self._redraw, self._suits, self._problem, self._drawn_at = redraw, suits, job.problem, None
-            self._port.show(Redrawn(redraw(job.run()), opens=True))
+            picture = redraw(job.run())
+            self._port.show(Redrawn(picture, opens=True))
+            self.shown.add(picture, job.draft, None, redraw)
+
+    def can_draw(self, other: Problem) -> bool:
+        """Whether the open picture can be drawn for a run of that problem."""
+        if self._redraw is None or self._problem is None or not self._port.shows_picture:
+            return False
+        if self._suits:
+            return self._suits(other)
+        return self._problem.names == other.names and (self._problem.fit is None) == (other.fit is None)
 
     def look_at(self, job: JobState, run: Run) -> None:
         """Draw the open picture for another run, or for a view of one, until the current run moves."""
-        problem, other = self._problem, run.problem
-        is_alike = problem and problem.names == other.names and (problem.fit is None) == (other.fit is None)
-        if self._redraw and self._port.shows_picture and (self._suits(other) if self._suits else is_alike):
+        if self._redraw and self.can_draw(run.stated_problem):
             self._drawn_at = job.current and job.current.state
             self._port.show(Redrawn(self._redraw(run)))
 

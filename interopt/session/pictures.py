@@ -257,7 +257,51 @@ class SweepPlot(NamedTuple):
         return float(self.values[mark.before] / 2 + self.values[mark.after] / 2)
 
 
-Picture = Map | Slices | FitPlot | Profiles | SweepPlot
+class FamilyCurve(NamedTuple):
+    """The elements of a family with one index. `xs` are their subscripts, or the elements of another family."""
+
+    base: str
+    subscripts: Indices
+    xs: Vector
+    ys: Vector
+    at_bound: Mask
+    # The lower and the upper ones. They are not finite where there are none.
+    bounds: Sequence[Vector]
+    # `xs` and `ys` at the run's start, once it has left that.
+    start: tuple[Vector, Vector] | None
+
+
+class FamilyPlot(NamedTuple):
+    """Families against their index, which is named `counter`, or else against the family `against`."""
+
+    counter: str
+    against: str
+    curves: Sequence[FamilyCurve]
+    # The lines that draw the previous and the next plot of the problem's families, if there are others.
+    neighbours: Sequence[str] = ()
+
+    @property
+    def across_name(self) -> str:
+        return f"{self.against}[{self.counter}]" if self.against else self.counter
+
+
+class FamilyMap(NamedTuple):
+    """A family with two indices, on a grid whose columns and rows have the subscripts `across` and `up`."""
+
+    base: str
+    counters: Sequence[str]
+    across: Indices
+    up: Indices
+    # For each cell, the place of its element in the next three; -1 if it has none.
+    elements: Indices
+    subscripts: Indices
+    values: Vector
+    at_bound: Mask
+    # As in `FamilyPlot`.
+    neighbours: Sequence[str] = ()
+
+
+Picture = Map | Slices | FitPlot | Profiles | SweepPlot | FamilyPlot | FamilyMap
 
 
 class Redrawn(NamedTuple):

@@ -11,6 +11,7 @@ from interopt.problems.formula.parser import NAME
 from interopt.problems.numbers import exact
 from interopt.session.context import Context
 from interopt.session.displays import NOW, DataPreview, Look, RunList
+from interopt.session.families import uses_for
 from interopt.session.job_state import JobState
 from interopt.session.reports.inspection import inspect_draft, inspect_run, run_entry
 
@@ -30,6 +31,7 @@ class Viewer:
         self.wanted = self._drawn = NOW
         self._table: object = None
         self._experiment: object = None
+        self._offered_for: tuple[str, ...] = ()
 
     @property
     def _job(self) -> JobState:
@@ -63,8 +65,19 @@ class Viewer:
         inspection, view = (
             inspect_run(job, run, look, is_running=is_running) if run else (inspect_draft(job, look), None)
         )
-        self._session.show(inspection._replace(has_sweep=job.swept_runs[1] > 0))
+        is_drawn = run is not None and self._session.live_plot.can_draw(run.stated_problem)
+        self._session.show(inspection._replace(has_sweep=job.swept_runs[1] > 0, has_open_picture=is_drawn))
+        if is_running and run and inspection.families and run.problem.names != self._offered_for:
+            self._offer_families(run)
         return view
+
+    def _offer_families(self, run: Run) -> None:
+        """An indexed model is watched best by its shape. That is opened once, so that Esc is the last word."""
+        self._offered_for = run.problem.names
+        if uses_for(self._job.draft) and not self._session.port.shows_picture:
+            from interopt.session.drawings.families import offer_families
+
+            offer_families(self._session)
 
     def refresh(self) -> None:
         """Redraw if another point is wanted, so that requests that have piled up are served once."""

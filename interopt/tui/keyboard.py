@@ -45,6 +45,8 @@ class Controls(Protocol):
 
     def rearrange(self) -> None: ...
 
+    def update_bars(self) -> None: ...
+
     def next_tab(self) -> None: ...
 
     def give_keys_to_variables(self, has_keys: bool) -> None: ...
@@ -117,7 +119,10 @@ class Keyboard:
         elif key == "shift+tab":
             screen.next_tab()
         elif screen.variables.has_keys:
-            return screen.variables.press(key) or (key == "enter" and asks is Asks.COMMAND)
+            is_taken = screen.variables.press(key)
+            # The hint is that of the marked line.
+            screen.update_bars()
+            return is_taken or (key == "enter" and asks is Asks.COMMAND)
         else:
             # At a question a sign begins a number.
             begins_answer = asks in (Asks.NUMBERS, Asks.ANSWER) and key in ("minus", "plus")

@@ -20,7 +20,7 @@ from interopt.session.displays import (
     Status,
     Tone,
 )
-from interopt.session.pictures import FitPlot, Map, Picture, Profiles, Redrawn, Search, SweepPlot
+from interopt.session.pictures import FamilyMap, FamilyPlot, FitPlot, Map, Picture, Profiles, Redrawn, Search, SweepPlot
 from interopt.tui.inspector import Inspector
 from interopt.tui.views.absent import AbsentView
 from interopt.tui.views.data import DataView
@@ -34,7 +34,13 @@ from interopt.tui.widgets.tabs import Tab
 
 V = TypeVar("V", bound=View)
 _DRAWING_LINES = {Tab.MAP: "CONTOUR", Tab.SLICES: "SLICE", Tab.FIT: "PLOT FIT", Tab.SWEEP: "PLOT SWEEP"}
-_TABS: dict[type, Tab] = {Map: Tab.MAP, FitPlot: Tab.FIT, SweepPlot: Tab.SWEEP}
+_TABS: dict[type, Tab] = {
+    Map: Tab.MAP,
+    FitPlot: Tab.FIT,
+    SweepPlot: Tab.SWEEP,
+    FamilyPlot: Tab.FAMILY,
+    FamilyMap: Tab.FAMILY,
+}
 
 
 class Panes:
@@ -75,7 +81,8 @@ class Panes:
             or self.home_tab is Tab.SWEEP
         ):
             return self.view
-        if shown.look.run and (shown.names, shown.is_fit) != (status.names, status.is_fit):
+        is_other = shown.look.run and (shown.names, shown.is_fit) != (status.names, status.is_fit)
+        if is_other and not (self.home_tab is Tab.FAMILY and shown.has_open_picture):
             self._absent.show(f"Run {shown.run} is of another problem than this picture. Progress and Table show it.")
         elif shown.x is None:
             self._absent.show("With so many variables, x is not stored this far back. Progress and Table show f.")
@@ -96,6 +103,7 @@ class Panes:
         size = len(self._inspector.shown.names)
         unusable = {Tab.MAP: size < 2, Tab.SLICES: not size, Tab.TABLE: not size, Tab.FIT: self.data.table is None}
         unusable[Tab.SWEEP] = not self._inspector.shown.has_sweep
+        unusable[Tab.FAMILY] = not (self._inspector.shown.family_line or self.tab is Tab.FAMILY)
         return [tab for tab in Tab if not unusable.get(tab)]
 
     def span_of(self, name: str) -> float | None:
@@ -114,6 +122,8 @@ class Panes:
             self._open(self.home_view)
         elif tab is Tab.FIT and self.data.table and not (self.status and self.status.is_fit):
             self._open(self.data)
+        elif tab is Tab.FAMILY:
+            return shown.family_line
         elif tab is Tab.TABLE:
             return f"TABLE,{shown.run}" if shown.look.run else "TABLE"
         else:
@@ -216,6 +226,7 @@ class Panes:
 
     def _showing(self, picture: Picture, *, is_new: bool) -> View:
         from interopt.tui.views.contour import MapView
+        from interopt.tui.views.families import FamilyView
         from interopt.tui.views.fit import FitView
         from interopt.tui.views.pictures import ProfilesView, SlicesView, SliceView
         from interopt.tui.views.sweep import SweepView
@@ -228,6 +239,9 @@ class Panes:
         if isinstance(picture, FitPlot):
             self.picture(FitView).show(picture)
             return self.picture(FitView)
+        if isinstance(picture, FamilyPlot | FamilyMap):
+            self.picture(FamilyView).show(picture)
+            return self.picture(FamilyView)
         if isinstance(picture, SweepPlot):
             self.picture(SweepView, self._inspector).show(picture)
             return self.picture(SweepView)

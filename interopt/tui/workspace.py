@@ -344,7 +344,7 @@ class Workspace(Screen[None]):
         if self.inspector.is_ready and (hint := self.inspector.hint()):
             return hint
         if self.variables.has_keys:
-            return self.variables.HINT
+            return self.variables.hint()
         if panes.shows_text_page and self.transcript.has_more_below:
             return "There is more: PgDn and PgUp scroll."
         is_in_view = self.is_at_search or (question.asks is Asks.COMMAND and panes.view is not panes.search)

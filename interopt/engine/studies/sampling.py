@@ -8,7 +8,7 @@ from interopt.engine.evaluation.evaluator import FEASIBLE
 from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Mask, Matrix, Vector
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 
 # The coordinates of a batch of points, which then take 16 MB.
 _BATCH_CELLS = 2_000_000
@@ -25,13 +25,15 @@ class Sample(NamedTuple):
     failure: str = ""
 
 
-def sample(run: Run, moves: dict[int, Vector], *, when_infeasible: bool = False) -> Sample:
+def sample(run: Run, moves: dict[int, Vector], rows: Indices, *, when_infeasible: bool = False) -> Sample:
     """f at points that differ from the current one in the given variables, which may be fixed ones.
 
-    f is never wanted beyond the bounds, and beyond other constraints only `when_infeasible`.
+    f is never wanted beyond the bounds, and beyond other constraints only `when_infeasible`. Of the constraints'
+    rows, only `rows` are returned, though all decide what is feasible.
     """
     evaluator, problem, count = run.evaluator, run.stated_problem, len(next(iter(moves.values())))
-    parts, batch = [], max(1, min(_BATCH_CELLS // problem.size, count if problem.values_at else 256))
+    cells = max(problem.size, len(evaluator.rows.equality))
+    parts, batch = [], max(1, min(_BATCH_CELLS // cells, count if problem.values_at else 256))
     held, keeps_bounds = evaluator.problem, evaluator.keeps_bounds
     evaluator.problem, evaluator.keeps_bounds = problem, True
     try:
@@ -41,13 +43,12 @@ def sample(run: Run, moves: dict[int, Vector], *, when_infeasible: bool = False)
                 xs = np.tile(problem.bounds.clip(run.state.point.x), (min(batch, count - first), 1))
                 for index, places in moves.items():
                     xs[:, index] = places[first : first + batch]
-                parts.append(
-                    _sample_formula(run, xs) if problem.values_at else _sample_by_evaluator(run, xs, when_infeasible)
-                )
+                part = _sample_formula(run, xs) if problem.values_at else _sample_by_evaluator(run, xs, when_infeasible)
+                parts.append(part._replace(rows=part.rows[rows]))
     finally:
         evaluator.problem, evaluator.keeps_bounds = held, keeps_bounds
-    values, infeasible, rows, failures = zip(*parts, strict=True)
-    taken = Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(rows), max(failures))
+    values, infeasible, slacks, failures = zip(*parts, strict=True)
+    taken = Sample(np.concatenate(values), np.concatenate(infeasible), np.hstack(slacks), max(failures))
     return taken if when_infeasible else taken._replace(values=np.where(taken.infeasible, np.nan, taken.values))
 
 
@@ -63,7 +64,9 @@ def as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str =
 def _sample_formula(run: Run, xs: Matrix) -> Sample:
     problem, columns = run.stated_problem, np.ascontiguousarray(xs.T)
     assert problem.values_at is not None
-    raw = np.array([each.values_at(columns) for each in problem.constraints if each.values_at]).reshape(-1, len(xs))
+    raw = np.vstack(
+        [np.zeros((0, len(xs))), *(each.values_at(columns) for each in problem.constraints if each.values_at)]
+    )
     run.evaluator.caller.calls += len(xs)
     return as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 

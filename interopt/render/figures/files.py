@@ -11,7 +11,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from interopt.render.figures import contour, convergence, fit, profiles, sections, sweep
+from interopt.render.figures import contour, convergence, families, fit, profiles, sections, sweep
 from interopt.render.figures.style import SIZE, settings
 
 # Without a date, the same picture gives the same file.
@@ -32,6 +32,8 @@ for _function in (
     contour.draw_map,
     convergence.draw_plot,
     convergence.draw_scaled_plot,
+    families.draw_curves,
+    families.draw_family_map,
     fit.draw_data,
     fit.draw_fit,
     profiles.draw_profiles,

@@ -9,7 +9,7 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.engine.studies.sampling import Sample, sample
 from interopt.engine.studies.surrogate import Surrogate
-from interopt.numerics.arrays import Matrix, Vector
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.problems.code import Measurement
 from interopt.problems.problem import Problem
 from interopt.session.drawings.overlays import overlays
@@ -20,6 +20,8 @@ _SECONDS = 0.5
 _FINEST, _SIDE_OF_A_MODEL = 129, 65
 # More borders than these would only be a thicket. The shading still shows where the others bind.
 _MOST_BORDERS = 24
+# Of more constraints than these, a map samples only some that depend on its variables: each takes a grid of its own.
+_MOST_ROWS = 100
 
 
 def path_of(run: Run, variables: list[int]) -> Matrix:
@@ -75,6 +77,7 @@ class Drawing:
     def fill(self, run: Run, on_refinement: Callable[[Map | Slices], None]) -> Map | Slices:
         began, last = time.monotonic(), costly_side(run, self.dimensions)
         is_quick = run.problem.values_at is not None and run.problem.size <= 10
+        is_quick = is_quick and len(run.evaluator.rows.equality) <= _MOST_ROWS
         self.picture, self._problem = None, run.stated_problem
         if self.surrogate:
             self.picture, self._modelled = self._refined(run, _SIDE_OF_A_MODEL), run.state.known
@@ -123,10 +126,11 @@ class Drawing:
             centred.append((value - side / 2, value + side / 2))
         return centred
 
-    def _sampled(self, run: Run, moves: dict[int, Vector]) -> Sample:
+    def _sampled(self, run: Run, moves: dict[int, Vector], rows: Indices) -> Sample:
         if self.surrogate:
-            return self.surrogate.sample(moves, when_infeasible=self.dimensions == 1)
-        taken = sample(run, moves, when_infeasible=self.dimensions == 1)
+            modelled = self.surrogate.sample(moves, when_infeasible=self.dimensions == 1)
+            return modelled._replace(rows=modelled.rows[rows])
+        taken = sample(run, moves, rows, when_infeasible=self.dimensions == 1)
         self.failure = self.failure or taken.failure
         return taken
 
@@ -142,6 +146,14 @@ def _spaced(extent: Range, count: int) -> Vector:
     return extent[0] * (1 - shares) + extent[1] * shares
 
 
+def _rows_to_draw(rows: Matrix, equality: Mask) -> Indices:
+    """Of the rows that vary over a coarse grid, those whose border is nearest to it."""
+    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+    varying = np.flatnonzero(low < high)
+    ranked = varying[np.argsort(np.maximum(low, -high)[varying] / (high - low)[varying], kind="stable")]
+    return np.concatenate([ranked[equality[ranked]][:_MOST_BORDERS], ranked[~equality[ranked]][:_MOST_BORDERS]])
+
+
 class MapDrawing(Drawing):
     """`runs`, by their numbers, are drawn in place of the run's own path, until it is drawn for a run beyond them."""
 
@@ -153,7 +165,8 @@ class MapDrawing(Drawing):
         super().__init__(variables, ranges)
         self._runs, self._runs_clause = runs or {}, runs_clause
         self._first_run: Run | None = None
-        # The constraints' rows on the picture's grid.
+        # The constraints' rows that are drawn: their indices, and their values on the picture's grid.
+        self._kept: Indices = np.zeros(0, np.intp)
         self._rows = np.zeros((0, 0, 0))
         # A confidence region, with the test of whether it holds for a run. While it does, it is the only overlay.
         self.region: tuple[Overlay, Callable[[Run], bool]] | None = None
@@ -164,16 +177,19 @@ class MapDrawing(Drawing):
     def _refined(self, run: Run, side: int) -> Map:
         xs, ys = (_spaced(extent, side) for extent in self.ranges)
         values, infeasible, is_new = np.zeros((side, side)), np.zeros((side, side), bool), np.ones((side, side), bool)
-        equality = run.evaluator.rows.equality
-        rows = np.zeros((len(equality), side, side))
+        kept = np.arange(len(run.evaluator.rows.equality)) if self.picture is None else self._kept
+        equality, rows = run.evaluator.rows.equality[kept], np.zeros((len(kept), side, side))
         if isinstance(coarse := self.picture, Map):
             old = slice(None, None, (side - 1) // (len(coarse.xs) - 1))
             values[old, old], infeasible[old, old], is_new[old, old] = coarse.values, coarse.infeasible, False
             rows[:, old, old] = self._rows
         down, across = np.nonzero(is_new)
-        taken = self._sampled(run, {self.variables[0]: xs[across], self.variables[1]: ys[down]})
+        taken = self._sampled(run, {self.variables[0]: xs[across], self.variables[1]: ys[down]}, kept)
         values[is_new], infeasible[is_new], rows[:, is_new] = taken[:3]
-        self._rows, problem, (first, second) = rows, run.problem, self.variables
+        if len(kept) > _MOST_ROWS:
+            chosen = _rows_to_draw(rows.reshape(len(kept), -1), equality)
+            kept, equality, rows = kept[chosen], equality[chosen], rows[chosen]
+        self._kept, self._rows, problem, (first, second) = kept, rows, run.problem, self.variables
         names, bounds = (problem.names[first], problem.names[second]), run.stated_problem.bounds
         slacks = [
             slack
@@ -222,7 +238,7 @@ class SliceDrawing(Drawing):
                 known = self.picture.slices[place]
                 old = slice(None, None, (side - 1) // (len(known.xs) - 1))
                 values[old], infeasible[old], is_new[old] = known.values, known.infeasible, False
-            values[is_new], infeasible[is_new] = self._sampled(run, {variable: xs[is_new]})[:2]
+            values[is_new], infeasible[is_new] = self._sampled(run, {variable: xs[is_new]}, np.zeros(0, np.intp))[:2]
             limits = float(bounds.lower[variable]), float(bounds.upper[variable])
             name, here = run.problem.names[variable], self._here(run, variable)
             slices.append(Slice(name, xs, values, here, limits, run.problem.maximize, infeasible, bool(self.surrogate)))

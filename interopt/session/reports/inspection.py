@@ -3,8 +3,12 @@
 import numpy as np
 
 from interopt.engine.run import Run
-from interopt.numerics.arrays import Vector
-from interopt.session.displays import ACTIVE_SLACK, Constraints, Inspection, Look, RunEntry
+from interopt.engine.studies.active import REACHED_SLACK, Active
+from interopt.numerics.arrays import Mask, Vector
+from interopt.problems.formula.names import bases_in
+from interopt.problems.problem import Problem
+from interopt.session.displays import Constraints, Inspection, Look, RunEntry
+from interopt.session.families import MOST_LISTED, long_families, telling_plots
 from interopt.session.job_state import JobState
 from interopt.session.reports.budget import spent_and_left
 from interopt.store.text import short_conditions
@@ -19,7 +23,14 @@ def inspect_draft(job: JobState, look: Look) -> Inspection:
     if problem is None:
         return Inspection(look)
     x = look.moved(problem.bounds.clip(job.draft.start))
-    return Inspection(look, problem.names, x, problem.bounds, job.settings.fixed)
+    return _with_families(Inspection(look, problem.names, x, problem.bounds, job.settings.fixed), job, problem)
+
+
+def _with_families(inspection: Inspection, job: JobState, problem: Problem) -> Inspection:
+    """PLOT draws the families of the present problem, whichever run is looked at."""
+    is_indexed = job.problem is not None and bool(bases_in(job.problem.statement))
+    plots = telling_plots(job.draft.families) if is_indexed and not job.draft.problem.fit else []
+    return inspection._replace(families=long_families(job.draft, problem), family_line=plots[0].line if plots else "")
 
 
 @np.errstate(all="ignore")
@@ -52,17 +63,20 @@ def inspect_run(job: JobState, run: Run, look: Look, *, is_running: bool) -> tup
         is_doubted=bool(termination and is_at_the_end and not is_running and run.goodness and run.goodness.is_doubted),
         budget=spent_and_left(run) if is_at_the_end else "",
     )
+    inspection = _with_families(inspection, job, run.stated_problem)
     if view is None:
         return inspection, None
     point, gradient = view.state.point, _gradient(view, may_evaluate=not is_running)
     found = run.uncertainty if is_at_the_end and last and not is_running else None
+    active = Active.of(view)
     return inspection._replace(
+        at_bound=active.lower | active.upper,
         x=point.x,
         step=step,
         gradient=gradient,
         errors=found.errors if found else None,
         constraints=_constraints(
-            view, None if is_running else gradient, has_state=moment.state is not None and not look.moves
+            view, None if is_running else gradient, active.rows, has_state=moment.state is not None and not look.moves
         ),
         watches=[(watch.text, watch.at(point.x, row)) for watch in job.watches_of(run)],
     ), view
@@ -82,19 +96,26 @@ def _gradient(run: Run, *, may_evaluate: bool) -> Vector | None:
     return None
 
 
-def _constraints(run: Run, gradient: Vector | None, *, has_state: bool) -> Constraints | None:
+def _constraints(run: Run, gradient: Vector | None, active: Mask, *, has_state: bool) -> Constraints | None:
     point, rows, constraints = run.state.point, run.evaluator.rows, run.problem.constraints
-    if not rows.labels:
+    if not len(rows.equality):
         return None
     slacks = point.constraints
-    if not len(slacks) and all(each.hessian for each in constraints):
+    if not len(slacks) and all(each.has_exact_hessian for each in constraints):
         slacks = rows.values(np.hstack([np.asarray(each.function(point.x), float) for each in constraints]))
     elif not len(slacks):
-        slacks = np.full(len(rows.labels), np.nan)
+        slacks = np.full(len(rows.equality), np.nan)
+    firsts = np.searchsorted(rows.source, rows.offsets)
+    families = [
+        (constraints[owner].label, range(firsts[owner], firsts[owner + 1]))
+        for owner in np.flatnonzero(np.diff(firsts) > MOST_LISTED)
+    ]
     multipliers = run.multipliers if has_state else None
-    if multipliers is None and gradient is not None:
-        return Constraints(rows.labels, slacks, rows.equality, _estimated_multipliers(run, gradient, slacks), True)
-    return Constraints(rows.labels, slacks, rows.equality, multipliers)
+    is_estimate = multipliers is None and gradient is not None
+    if gradient is not None and is_estimate:
+        multipliers = _estimated_multipliers(run, gradient, slacks)
+    active = active | rows.equality | (slacks <= REACHED_SLACK)
+    return Constraints(rows.label, families, slacks, rows.equality, active, multipliers, is_estimate)
 
 
 def _estimated_multipliers(run: Run, gradient: Vector, slacks: Vector) -> Vector | None:
@@ -102,12 +123,12 @@ def _estimated_multipliers(run: Run, gradient: Vector, slacks: Vector) -> Vector
     point, problem, rows = run.state.point, run.problem, run.evaluator.rows
     if len(slacks) * problem.size > _LARGEST_JACOBIAN:
         return None
-    jacobian, formulas = point.jacobian, [each.jacobian for each in problem.constraints if each.hessian]
+    jacobian, formulas = point.jacobian, [each.jacobian for each in problem.constraints if each.has_exact_hessian]
     if jacobian is None and len(formulas) == len(problem.constraints):
         jacobian = rows.jacobian(np.vstack([np.asarray(each(point.x), float) for each in formulas if each]))
     if jacobian is None:
         return None
-    is_active = rows.equality | (slacks <= ACTIVE_SLACK)
+    is_active = rows.equality | (slacks <= REACHED_SLACK)
     is_free = (problem.bounds.lower < point.x) & (point.x < problem.bounds.upper)
     normals, slope = jacobian[is_active][:, is_free].T, problem.sign * gradient[is_free]
     if not (np.isfinite(normals).all() and np.isfinite(slope).all()):

@@ -14,6 +14,7 @@ class Tab(StrEnum):
     MAP = "Map"
     SLICES = "Slices"
     FIT = "Fit"
+    FAMILY = "Family"
     SWEEP = "Sweep"
     TABLE = "Table"
     RUNS = "Runs"
@@ -23,7 +24,7 @@ class Tab(StrEnum):
 
 VIEW_TABS = tuple(tab for tab in Tab if tab is not Tab.VARIABLES)
 # These take no room until the job has something for them.
-_OPTIONAL_TABS = (Tab.SWEEP,)
+_OPTIONAL_TABS = (Tab.FAMILY, Tab.SWEEP)
 
 
 class Tabs(Lines):

@@ -1,13 +1,16 @@
 """The timeline of the run in view, with the figures of the iteration that it points at."""
 
 import math
+from collections.abc import Iterator
 
 from textual import events
 
 from interopt.errors import counted
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import norm
+from interopt.render.outline import Kind, Outline
 from interopt.render.spans import ACCENT, CURSOR, FAINT, MUTED, STYLES, TextLine, plain
+from interopt.render.variables import value_range
 from interopt.session.displays import Inspection, Tone
 from interopt.store.text import number, printable
 from interopt.tui.inspector import Inspector
@@ -48,14 +51,26 @@ def figures(shown: Inspection, width: int) -> TextLine:
     return [each for span in spans.values() if span[0] for each in ((" · ", MUTED), span)][1:]
 
 
+def _entries(shown: Inspection) -> Iterator[tuple[str, str, str]]:
+    """Each variable or family, with its value and a remark."""
+    if shown.x is None:
+        return
+    outline = Outline(shown._replace(constraints=None, watches=()), ())
+    for kind, item in map(outline.__getitem__, range(len(outline))):
+        if kind is Kind.VARIABLES:
+            family = shown.families[item]
+            yield family.span, value_range(shown.x[family.places[family.places >= 0]]), ""
+        else:
+            name, error = shown.names[item], math.nan if shown.errors is None else shown.errors[item]
+            after = " held" if name in shown.held else "" if math.isnan(error) else f" ± {number(error, 2)}"
+            yield name, number(shown.x[item], 6), after
+
+
 def values(shown: Inspection, width: int) -> TextLine:
     """As many variables as one line holds, for a screen that has no room for their pane."""
     line: TextLine = []
-    for index, name in enumerate(shown.names if shown.x is not None else ()):
-        assert shown.x is not None
-        error = math.nan if shown.errors is None else shown.errors[index]
-        after = " held" if name in shown.held else "" if math.isnan(error) else f" ± {number(error, 2)}"
-        cell = [(f"{printable(name)} ", ACCENT), (number(shown.x[index], 6), ""), (f"{after}   ", MUTED)]
+    for name, value, after in _entries(shown):
+        cell = [(f"{printable(name)} ", ACCENT), (value, ""), (f"{after}   ", MUTED)]
         if len(plain(line + cell).rstrip()) > width - 2:
             return [*line, ("…", MUTED)]
         line += cell

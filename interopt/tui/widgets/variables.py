@@ -7,6 +7,7 @@ from collections.abc import Callable
 from textual import events
 
 from interopt.numerics.arrays import Vector
+from interopt.problems.formula.names import without_brackets
 from interopt.problems.numbers import is_number, to_float
 from interopt.render.spans import ACCENT, MUTED, TextLine
 from interopt.render.variables import VariableLines
@@ -46,7 +47,6 @@ class VariablesPane(Lines):
         ("F2", "step"),
         ("F4", "solve"),
     )
-    HINT = "Shift nudges more, Ctrl less. Or type a value, or a name to find, and Enter."
 
     def __init__(
         self, inspector: Inspector, take_keys: Callable[[], None], span_of: Callable[[str], float | None]
@@ -58,17 +58,24 @@ class VariablesPane(Lines):
         self.has_keys = False
         self.marked = self._top = 0
         self._height = -1
+        # The names of the families whose members are listed.
+        self._opened: set[str] = set()
         self._table = VariableLines(inspector.shown, 0)
         # The marked variable's index and its nudge, which stays the same as the value passes through zero.
         self._nudge: tuple[int, float] | None = None
         self._dragged_from: int | None = None
+
+    def hint(self) -> str:
+        if self._table.outline.family_at(self.marked):
+            return "Space lists the members, or hides them. Or type one to find, and Enter."
+        return "Shift nudges more, Ctrl less. Or type a value, or a name to find, and Enter."
 
     @property
     def wanted_height(self) -> int:
         return len(self._table) + 1
 
     def redraw(self) -> None:
-        self._table = table = VariableLines(self._inspector.shown, self.size.width)
+        self._table = table = VariableLines(self._inspector.shown, self.size.width, self._opened)
         if not self._inspector.look.moves:
             self._nudge, self._errors = None, self._inspector.shown.errors
         is_cut = self.wanted_height > self.size.height
@@ -98,15 +105,21 @@ class VariablesPane(Lines):
             self._mark(self.marked + move)
         elif key in _NUDGES:
             self._nudge_by(_NUDGES[key])
+        elif key == "space" and (family := self._table.outline.family_at(self.marked)):
+            self._opened ^= {family}
+            self._rearrange()
         elif key == "space" and self._is_on_a_variable:
-            self._inspector.switch_hold(self.marked)
+            self._inspector.switch_hold(self._variable)
         return move is not None or key in _NUDGES or key == "space"
 
     def take(self, typed: str) -> bool:
         """Take a typed number as the marked variable's value, or go to a typed name. False if it is neither."""
-        names = self._inspector.shown.names
-        if typed in names:
-            self._mark(names.index(typed))
+        shown = self._inspector.shown
+        if name := next((each for each in (typed, without_brackets(typed)) if each in shown.names), None):
+            variable = shown.names.index(name)
+            self._opened |= {each.base for each in shown.families if variable in each.places}
+            self._rearrange()
+            self._mark(self._table.outline.line_of(variable))
         elif is_number(typed) and math.isfinite(to_float(typed)):
             self._set(to_float(typed))
         else:
@@ -156,13 +169,24 @@ class VariablesPane(Lines):
 
     @property
     def _is_on_a_variable(self) -> bool:
-        return self.marked < len(self._inspector.shown.names) and self._inspector.shown.x is not None
+        return self._table.outline.variable_at(self.marked) is not None and self._inspector.shown.x is not None
+
+    @property
+    def _variable(self) -> int:
+        variable = self._table.outline.variable_at(self.marked)
+        assert variable is not None
+        return variable
+
+    def _rearrange(self) -> None:
+        """After a change of the lines, which may call for another height."""
+        self.redraw()
+        self._take_keys()
 
     @property
     def _bounds(self) -> tuple[float, float]:
         bounds = self._inspector.shown.bounds
         assert bounds is not None
-        return float(bounds.lower[self.marked]), float(bounds.upper[self.marked])
+        return float(bounds.lower[self._variable]), float(bounds.upper[self._variable])
 
     @property
     def _gauge(self) -> range:
@@ -187,11 +211,11 @@ class VariablesPane(Lines):
         x = self._inspector.shown.x
         if x is None or not self._is_on_a_variable:
             return
-        value = dict(self._inspector.look.moves).get(self.marked, float(x[self.marked]))
-        if self._nudge is None or self._nudge[0] != self.marked:
-            (lower, upper), name = self._bounds, self._inspector.shown.names[self.marked]
-            error = math.nan if self._errors is None else float(self._errors[self.marked])
-            self._nudge = self.marked, nudge_size(value, upper - lower, self._span_of(name), error)
+        value = dict(self._inspector.look.moves).get(self._variable, float(x[self._variable]))
+        if self._nudge is None or self._nudge[0] != self._variable:
+            (lower, upper), name = self._bounds, self._inspector.shown.names[self._variable]
+            error = math.nan if self._errors is None else float(self._errors[self._variable])
+            self._nudge = self._variable, nudge_size(value, upper - lower, self._span_of(name), error)
         step = self._nudge[1]
         # Rounded to a hundredth of a nudge, so that the saved script holds short numbers.
         self._set(round(value + nudges * step, 2 - math.floor(math.log10(step))))
@@ -205,4 +229,4 @@ class VariablesPane(Lines):
     def _set(self, value: float) -> None:
         if self._is_on_a_variable and math.isfinite(value):
             lower, upper = self._bounds
-            self._inspector.nudge(self.marked, min(max(value, lower), upper))
+            self._inspector.nudge(self._variable, min(max(value, lower), upper))

@@ -4,7 +4,8 @@ import re
 
 from interopt.engine.run import Run
 from interopt.errors import UserError, counted, shorten
-from interopt.problems.numbers import parse_integer
+from interopt.problems.draft import Draft
+from interopt.problems.numbers import is_number, parse_integer
 from interopt.session.commands.fitting import current_fit
 from interopt.session.commands.shorter_runs import refuse_unless_shorter
 from interopt.session.context import Context
@@ -101,13 +102,20 @@ def plot_fit(session: Context) -> None:
         show_profiles(session, "", "PLOT FIT")
 
 
+def _names_families(draft: Draft, text: str, words: list[str]) -> bool:
+    """Whether the words after PLOT are meant as families. Numbers and SUB never are."""
+    if words == ["SUB"] or all(map(is_number, words)) or not (draft.names and draft.families):
+        return False
+    return words != ["SWEEP"] or any(each.base == text.strip(" ,") for each in draft.families)
+
+
 @command(
     "PLOT",
     Group.LOOKING,
-    "[/ITER][,runs | ,SUB] | FIT | SWEEP",
-    "plot f against evaluations",
-    examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB", "PLOT FIT"],
-    words=lambda: ("FIT", "SWEEP"),
+    "[/ITER][,runs | ,SUB] | FIT | SWEEP | y [AGAINST x]",
+    "plot f, a fit, a sweep or a family",
+    examples=["PLOT", "PLOT/ITER,1,2", "PLOT,SUB", "PLOT FIT", "PLOT y", "PLOT y AGAINST x"],
+    words=lambda: ("FIT", "SWEEP", "AGAINST"),
 )
 def plot(session: Context, text: str) -> None:
     """Plots the current run, or overlays the runs named. /ITER plots against iterations, and SUB the last 30
@@ -116,10 +124,18 @@ def plot(session: Context, text: str) -> None:
     switches the scale, and Esc returns. PLOT FIT shows a fit's data, model and residuals, and follows the run.
     There the cursor reads a row, Del leaves it out, and + takes it back. For a likelihood it shows the profiles.
     PLOT SWEEP shows the latest sweep again.
+
+    With the names of families, as in PLOT p, v, it plots p[k] and v[k] against k, or AGAINST another family. One with
+    two indices is drawn as a map. These follow the run too, and on a screen < and > go through them.
     """
     option, words = _split(text)
     if [option, *words] in ([None, "FIT"], ["FIT"]):
         plot_fit(session)
+        return
+    if option is None and _names_families(session.job.draft, text, words):
+        from interopt.session.drawings.families import show_families
+
+        show_families(session, text)
         return
     if [option, *words] in ([None, "SWEEP"], ["SWEEP"]):
         show_sweep(session)

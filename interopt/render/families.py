@@ -1,0 +1,133 @@
+"""Families of variables: as curves, or with two indices as a map."""
+
+import numpy as np
+
+from interopt.numerics.arrays import Indices, Mask, Vector
+from interopt.render import braille
+from interopt.render.axes import Axis
+from interopt.render.chart import Chart, wrapped_entries
+from interopt.render.contour import BAND_COLOURS
+from interopt.render.spans import FAINT, MUTED, YELLOW, Span, TextLine, colour_of_run
+from interopt.session.pictures import FamilyCurve, FamilyMap, FamilyPlot
+from interopt.store.text import number, printable
+
+# The axes take in the start, and so stand still as the run goes, unless that widens them more than so many times.
+_WIDEST_FOR_THE_START = 3.0
+_BOUND_STYLE = "#af5f5f"
+# From the lowest band to the highest.
+_COLOURS = BAND_COLOURS[::-1]
+_AT_BOUND, _AT_BOUND_PLAIN = "·", "*"
+
+
+def title(shown: FamilyPlot | FamilyMap) -> str:
+    if isinstance(shown, FamilyMap):
+        across, up = shown.counters
+        return printable(f"{shown.base}[{across}, {up}] over {across} (across) and {up} (up)")
+    names = ", ".join(f"{curve.base}[{shown.counter}]" for curve in shown.curves)
+    return printable(f"{names} against {shown.across_name}")
+
+
+def reach(now: list[Vector], at_start: list[Vector]) -> Vector:
+    """The values that an axis must show."""
+    values, both = np.concatenate(now), np.concatenate(now + at_start)
+    return both if Axis.around(both).half_span <= _WIDEST_FOR_THE_START * Axis.around(values).half_span else values
+
+
+def starts_shown(shown: FamilyPlot) -> list[tuple[Vector, Vector]]:
+    """With several curves, their starts would be a thicket."""
+    return [curve.start for curve in shown.curves if curve.start and len(shown.curves) == 1]
+
+
+def bounds_shown(shown: FamilyPlot) -> list[tuple[Vector, Vector]]:
+    return [(curve.xs, bound) for curve in shown.curves for bound in curve.bounds if len(shown.curves) == 1]
+
+
+def spans(shown: FamilyPlot) -> tuple[Vector, Vector]:
+    """What the horizontal and the vertical axis must show."""
+    starts = starts_shown(shown)
+    xs, ys = [each.xs for each in shown.curves], [each.ys for each in shown.curves]
+    return reach(xs, [each[0] for each in starts]), reach(ys, [each[1] for each in starts])
+
+
+class CurvesPicture:
+    """A `FamilyPlot` at a given size. Its key takes the last of the `height` lines."""
+
+    def __init__(self, shown: FamilyPlot, width: int, height: int) -> None:
+        xs, ys = spans(shown)
+        self._x, self._y = Axis.around(xs, counts=not shown.against), Axis.around(ys)
+        bounds = [each for each in bounds_shown(shown) if self._is_in_view(each[1]).any()]
+        entries = [("──", colour_of_run(count), printable(each.base)) for count, each in enumerate(shown.curves, 1)]
+        entries += [("──", YELLOW, "at a bound")] * any(each.at_bound.any() for each in shown.curves)
+        entries += [("──", _BOUND_STYLE, "bound")] * bool(bounds) + [("──", FAINT, "start")] * bool(starts_shown(shown))
+        self.key = wrapped_entries(entries, width)
+        self.chart = Chart(self._x, self._y, width, height - len(self.key))
+        for lines, style in ((starts_shown(shown), FAINT), (bounds, _BOUND_STYLE)):
+            for across, up in lines:
+                self._draw(across, np.where(self._is_in_view(up), up, np.nan) if lines is bounds else up, style)
+        for count, curve in enumerate(shown.curves, 1):
+            self._draw(curve.xs, curve.ys, colour_of_run(count))
+            self._draw(curve.xs, np.where(curve.at_bound, curve.ys, np.nan), YELLOW, keeps_dots=True)
+        for count, curve in enumerate(shown.curves if len(shown.curves) > 1 else (), 1):
+            self._name(curve, count / (len(shown.curves) + 1), colour_of_run(count))
+
+    def _is_in_view(self, ys: Vector) -> Mask:
+        return np.abs(self._y.share(ys) - 0.5) <= 0.5 + 1e-6
+
+    def _draw(self, xs: Vector, ys: Vector, style: str, *, keeps_dots: bool = False) -> None:
+        chart = self.chart
+        drawn = braille.polyline(chart.x.share(xs), chart.y.share(ys), chart.columns, chart.rows)
+        chart.recolour(drawn, style) if keeps_dots else chart.overlay(drawn, style)
+
+    def _name(self, curve: FamilyCurve, share: float, style: str) -> None:
+        """Put the name on the curve, for a screen without colour. The names of several stand at different places."""
+        place, chart = int(share * len(curve.xs)), self.chart
+        if np.isfinite([curve.xs[place], curve.ys[place]]).all():
+            name = printable(curve.base)[:8]
+            chart.put(chart.row_of(curve.ys[place]), chart.column_of(curve.xs[place]), name, f"bold {style}")
+
+
+class MapPicture:
+    """A `FamilyMap` at a given size: in bands of colour, or without colour as the bands' digits."""
+
+    def __init__(self, shown: FamilyMap, width: int, height: int, *, has_colour: bool) -> None:
+        self._shown, self._has_colour, self._scale = shown, has_colour, Axis.around(shown.values)
+        self.key = self._key()
+        x, y = (Axis.around(each.astype(float), counts=True) for each in (shown.across, shown.up))
+        self.chart = chart = Chart(x, y, width, height - len(self.key))
+        shares = np.nan_to_num(self._scale.share(shown.values), nan=-1, posinf=-1, neginf=-1)
+        # The last entry serves the cells without an element.
+        bands = np.append(np.where(shares < 0, -1, np.minimum(shares * len(_COLOURS), len(_COLOURS) - 1)), -1)
+        elements = self._elements(2 * chart.rows)
+        pixels, at_bound = bands.astype(int)[elements], np.append(shown.at_bound, False)[elements]
+        rows = zip(pixels[::2].tolist(), pixels[1::2].tolist(), (at_bound[::2] | at_bound[1::2]).tolist(), strict=True)
+        chart.fill([list(map(self._cell, *row)) for row in rows])
+
+    def _elements(self, rows: int) -> Indices:
+        """The element that each pixel shows, from the top down."""
+        shown, chart = self._shown, self.chart
+        across = nearest(shown.across, np.linspace(chart.x.low, chart.x.high, chart.columns))
+        down = nearest(shown.up, np.linspace(chart.y.high, chart.y.low, rows))
+        return np.asarray(shown.elements[np.ix_(down, across)])
+
+    def _cell(self, upper: int, lower: int, is_at_bound: bool) -> Span:
+        band = max(upper, lower)
+        if band < 0:
+            return " ", ""
+        if not self._has_colour:
+            return (_AT_BOUND_PLAIN, "bold") if is_at_bound else (str(band), MUTED)
+        if is_at_bound or upper == lower or min(upper, lower) < 0:
+            return _AT_BOUND if is_at_bound else " ", f"#ffffff on {_COLOURS[band]}"
+        return "▀", f"{_COLOURS[upper]} on {_COLOURS[lower]}"
+
+    def _key(self) -> list[TextLine]:
+        digits = next((k for k in range(3, 17) if number(self._scale.low, k) != number(self._scale.high, k)), 17)
+        low, high = (number(end, digits) for end in (self._scale.low, self._scale.high))
+        bands = [("██", colour) if self._has_colour else (str(band), "bold") for band, colour in enumerate(_COLOURS)]
+        line = [(f" {low} ", MUTED), *bands, (f" {high}", MUTED)]
+        mark = _AT_BOUND * 2 if self._has_colour else _AT_BOUND_PLAIN
+        return [line + [(f"   {mark}", "bold"), (" at a bound", MUTED)] * bool(self._shown.at_bound.any())]
+
+
+def nearest(ordered: Indices, places: Vector) -> Indices:
+    """For each place, the index of the nearest of the ordered numbers."""
+    return np.searchsorted((ordered[1:] + ordered[:-1]) / 2, places)
