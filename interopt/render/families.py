@@ -1,5 +1,7 @@
 """Families of variables: as curves, or with two indices as a map."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from interopt.numerics.arrays import Indices, Mask, Vector
@@ -7,13 +9,15 @@ from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart, wrapped_entries
 from interopt.render.contour import BAND_COLOURS
-from interopt.render.spans import FAINT, MUTED, YELLOW, Span, TextLine, colour_of_run
+from interopt.render.spans import FAINT, MUTED, Span, TextLine, colour_of_run
 from interopt.session.pictures import FamilyCurve, FamilyMap, FamilyPlot
 from interopt.store.text import number, printable
 
 # The axes take in the start, and so stand still as the run goes, unless that widens them more than so many times.
 _WIDEST_FOR_THE_START = 3.0
-_BOUND_STYLE = "#af5f5f"
+_BOUND_STYLE, _AT_BOUND_STYLE = "#af5f5f", "bold #ffffff"
+# A curve's name stands at one of these shares of its length. The cursor begins midway.
+_NAME_PLACES = np.array([0.1, 0.2, 0.3, 0.4, 0.6, 0.7, 0.8, 0.9])
 # From the lowest band to the highest.
 _COLOURS = BAND_COLOURS[::-1]
 _AT_BOUND, _AT_BOUND_PLAIN = "·", "*"
@@ -57,7 +61,7 @@ class CurvesPicture:
         self._x, self._y = Axis.around(xs, counts=not shown.against), Axis.around(ys)
         bounds = [each for each in bounds_shown(shown) if self._is_in_view(each[1]).any()]
         entries = [("──", colour_of_run(count), printable(each.base)) for count, each in enumerate(shown.curves, 1)]
-        entries += [("──", YELLOW, "at a bound")] * any(each.at_bound.any() for each in shown.curves)
+        entries += [("──", _AT_BOUND_STYLE, "at a bound")] * any(each.at_bound.any() for each in shown.curves)
         entries += [("──", _BOUND_STYLE, "bound")] * bool(bounds) + [("──", FAINT, "start")] * bool(starts_shown(shown))
         self.key = wrapped_entries(entries, width)
         self.chart = Chart(self._x, self._y, width, height - len(self.key))
@@ -66,9 +70,9 @@ class CurvesPicture:
                 self._draw(across, np.where(self._is_in_view(up), up, np.nan) if lines is bounds else up, style)
         for count, curve in enumerate(shown.curves, 1):
             self._draw(curve.xs, curve.ys, colour_of_run(count))
-            self._draw(curve.xs, np.where(curve.at_bound, curve.ys, np.nan), YELLOW, keeps_dots=True)
-        for count, curve in enumerate(shown.curves if len(shown.curves) > 1 else (), 1):
-            self._name(curve, count / (len(shown.curves) + 1), colour_of_run(count))
+            self._draw(curve.xs, np.where(curve.at_bound, curve.ys, np.nan), _AT_BOUND_STYLE, keeps_dots=True)
+        if len(shown.curves) > 1:
+            self._name_curves(shown.curves)
 
     def _is_in_view(self, ys: Vector) -> Mask:
         return np.abs(self._y.share(ys) - 0.5) <= 0.5 + 1e-6
@@ -78,12 +82,16 @@ class CurvesPicture:
         drawn = braille.polyline(chart.x.share(xs), chart.y.share(ys), chart.columns, chart.rows)
         chart.recolour(drawn, style) if keeps_dots else chart.overlay(drawn, style)
 
-    def _name(self, curve: FamilyCurve, share: float, style: str) -> None:
-        """Put the name on the curve, for a screen without colour. The names of several stand at different places."""
-        place, chart = int(share * len(curve.xs)), self.chart
-        if np.isfinite([curve.xs[place], curve.ys[place]]).all():
-            name = printable(curve.base)[:8]
-            chart.put(chart.row_of(curve.ys[place]), chart.column_of(curve.xs[place]), name, f"bold {style}")
+    def _name_curves(self, curves: Sequence[FamilyCurve]) -> None:
+        """For a screen without colour. Each name stands on its curve, where that is farthest from the others."""
+        places = [(_NAME_PLACES * len(curve.xs)).astype(int) for curve in curves]
+        heights = np.array([self._y.share(curve.ys[each]) for curve, each in zip(curves, places, strict=True)])
+        for index, curve in enumerate(curves):
+            gaps = np.abs(np.delete(heights, index, axis=0) - heights[index]).min(axis=0)
+            place = places[index][np.nan_to_num(gaps).argmax()]
+            if np.isfinite([curve.xs[place], curve.ys[place]]).all():
+                cell = self.chart.row_of(curve.ys[place]), self.chart.column_of(curve.xs[place])
+                self.chart.put(*cell, printable(curve.base)[:8], f"bold {colour_of_run(index + 1)}")
 
 
 class MapPicture:

@@ -33,7 +33,7 @@ def figure(value: float, width: int, digits: int) -> str:
 
 def value_range(values: Vector) -> str:
     """As in `-0.79 to 0`."""
-    return " to ".join(dict.fromkeys(number(float(end), 4) for end in (values.min(), values.max())))
+    return " to ".join(dict.fromkeys(number(float(end), 4) for end in (np.fmin.reduce(values), np.fmax.reduce(values))))
 
 
 def gauge(value: float, lower: float, upper: float, width: int) -> TextLine:
@@ -156,7 +156,7 @@ class VariableLines:
         spans = [each.span for each in shown.families]
         name = fitted(spans[place], min(max(map(cell_len, spans)), self.width // 3))
         line = [self._fold_mark(family.base), (name, CURSOR if is_marked else ACCENT)]
-        line += [(f"  {'not kept' if shown.x is None else value_range(shown.x[members])}", "bold")]
+        line += [(f"  {'not kept' if shown.x is None else value_range(family.values(shown.x))}", "bold")]
         held = sum(stem(each) == stem(shown.names[members[0]]) for each in shown.held)
         at_bound = 0 if shown.at_bound is None else int(shown.at_bound[members].sum())
         remarks = [(f"{held:,} held", YELLOW)] * bool(held) + [(f"{at_bound:,} at a bound", YELLOW)] * bool(at_bound)

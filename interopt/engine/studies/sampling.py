@@ -64,9 +64,8 @@ def as_sample(run: Run, xs: Matrix, values: Vector, rows: Matrix, failure: str =
 def _sample_formula(run: Run, xs: Matrix) -> Sample:
     problem, columns = run.stated_problem, np.ascontiguousarray(xs.T)
     assert problem.values_at is not None
-    raw = np.vstack(
-        [np.zeros((0, len(xs))), *(each.values_at(columns) for each in problem.constraints if each.values_at)]
-    )
+    blocks = [each.values_at(columns) for each in problem.constraints if each.values_at]
+    raw = np.vstack([np.zeros((0, len(xs))), *blocks])
     run.evaluator.caller.calls += len(xs)
     return as_sample(run, xs, problem.values_at(columns), run.evaluator.rows.values(raw.T))
 

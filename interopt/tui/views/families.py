@@ -21,7 +21,7 @@ _COARSE_SHARE = 0.05
 
 
 class FamilyView(View):
-    KEYS = (("← →", "cursor"), ("< >", "other plots"), ("F2", "step"), ("F4", "solve"), ("Esc", "back"))
+    KEYS = (("← →", "cursor"), ("< >", "plots"), ("F2", "step"), ("F4", "solve"), ("Esc", "back"))
     HINT = "The plot follows the run. PLOT a, b or PLOT b AGAINST a chooses families."
 
     def __init__(self) -> None:

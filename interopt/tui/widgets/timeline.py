@@ -59,7 +59,7 @@ def _entries(shown: Inspection) -> Iterator[tuple[str, str, str]]:
     for kind, item in map(outline.__getitem__, range(len(outline))):
         if kind is Kind.VARIABLES:
             family = shown.families[item]
-            yield family.span, value_range(shown.x[family.places[family.places >= 0]]), ""
+            yield family.span, value_range(family.values(shown.x)), ""
         else:
             name, error = shown.names[item], math.nan if shown.errors is None else shown.errors[item]
             after = " held" if name in shown.held else "" if math.isnan(error) else f" ± {number(error, 2)}"
