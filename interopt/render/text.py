@@ -12,6 +12,8 @@ from interopt.session.pictures import FamilyMap, FamilyPlot, FitPlot, Map, Profi
 from interopt.store.text import aligned, flow, number, printable
 
 PICTURE_HEIGHT = 16
+# A line of over twice as many characters, such as a start of thousands of values, is cut to these when it is echoed.
+_LONGEST_ECHO = 400
 _HEADING = STYLES[Tone.HEADING]
 
 
@@ -35,7 +37,9 @@ def lines_of(display: object, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _echo(display: Echo, width: int) -> Iterator[TextLine]:
-    for index, line in enumerate(wrapped(f"{display.prompt} {display.line}", width, "  ")):
+    more = len(display.line) - _LONGEST_ECHO
+    text = f"{display.line[:_LONGEST_ECHO]}… ({more:,} more characters)" if more > _LONGEST_ECHO else display.line
+    for index, line in enumerate(wrapped(f"{display.prompt} {text}", width, "  ")):
         split = 0 if index else len(display.prompt)
         yield [(line[:split], MUTED), (line[split:], STYLES[Tone.TYPED])]
 
