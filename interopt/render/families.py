@@ -31,15 +31,15 @@ def title(shown: FamilyPlot | FamilyMap) -> str:
     return printable(f"{names} against {shown.across_name}")
 
 
-def reach(now: list[Vector], at_start: list[Vector]) -> Vector:
-    """The values that an axis must show."""
-    values, both = np.concatenate(now), np.concatenate(now + at_start)
-    return both if Axis.around(both).half_span <= _WIDEST_FOR_THE_START * Axis.around(values).half_span else values
-
-
 def starts_shown(shown: FamilyPlot) -> list[tuple[Vector, Vector]]:
-    """With several curves, their starts would be a thicket."""
-    return [curve.start for curve in shown.curves if curve.start and len(shown.curves) == 1]
+    """That of a lone curve, if it is near. With several curves, their starts would be a thicket."""
+    curve, *others = shown.curves
+    if others or curve.start is None:
+        return []
+    for now, at_start in zip((curve.xs, curve.ys), curve.start, strict=True):
+        if Axis.around(np.append(now, at_start)).half_span > _WIDEST_FOR_THE_START * Axis.around(now).half_span:
+            return []
+    return [curve.start]
 
 
 def bounds_shown(shown: FamilyPlot) -> list[tuple[Vector, Vector]]:
@@ -48,9 +48,13 @@ def bounds_shown(shown: FamilyPlot) -> list[tuple[Vector, Vector]]:
 
 def spans(shown: FamilyPlot) -> tuple[Vector, Vector]:
     """What the horizontal and the vertical axis must show."""
-    starts = starts_shown(shown)
-    xs, ys = [each.xs for each in shown.curves], [each.ys for each in shown.curves]
-    return reach(xs, [each[0] for each in starts]), reach(ys, [each[1] for each in starts])
+    xs, ys = zip(*starts_shown(shown), *((each.xs, each.ys) for each in shown.curves), strict=True)
+    return np.concatenate(xs), np.concatenate(ys)
+
+
+def _dashed(drawn: list[str]) -> list[str]:
+    """In every other column, so that it reads as a lighter line without colour too."""
+    return [braille.BLANK.join(line[::2]).ljust(len(line)) for line in drawn]
 
 
 class CurvesPicture:
@@ -62,25 +66,24 @@ class CurvesPicture:
         bounds = [each for each in bounds_shown(shown) if self._is_in_view(each[1]).any()]
         entries = [("──", colour_of_run(count), printable(each.base)) for count, each in enumerate(shown.curves, 1)]
         entries += [("──", _AT_BOUND_STYLE, "at a bound")] * any(each.at_bound.any() for each in shown.curves)
-        entries += [("──", _BOUND_STYLE, "bound")] * bool(bounds) + [("──", FAINT, "start")] * bool(starts_shown(shown))
+        entries += [("╌╌", _BOUND_STYLE, "bound")] * bool(bounds) + [("╌╌", FAINT, "start")] * bool(starts_shown(shown))
         self.key = wrapped_entries(entries, width)
         self.chart = Chart(self._x, self._y, width, height - len(self.key))
-        for lines, style in ((starts_shown(shown), FAINT), (bounds, _BOUND_STYLE)):
-            for across, up in lines:
-                self._draw(across, np.where(self._is_in_view(up), up, np.nan) if lines is bounds else up, style)
+        for across, up in starts_shown(shown):
+            self.chart.overlay(_dashed(self._drawn(across, up)), FAINT)
+        for across, up in bounds:
+            self.chart.overlay(_dashed(self._drawn(across, np.where(self._is_in_view(up), up, np.nan))), _BOUND_STYLE)
         for count, curve in enumerate(shown.curves, 1):
-            self._draw(curve.xs, curve.ys, colour_of_run(count))
-            self._draw(curve.xs, np.where(curve.at_bound, curve.ys, np.nan), _AT_BOUND_STYLE, keeps_dots=True)
+            self.chart.overlay(self._drawn(curve.xs, curve.ys), colour_of_run(count))
+            self.chart.recolour(self._drawn(curve.xs, np.where(curve.at_bound, curve.ys, np.nan)), _AT_BOUND_STYLE)
         if len(shown.curves) > 1:
             self._name_curves(shown.curves)
 
     def _is_in_view(self, ys: Vector) -> Mask:
         return np.abs(self._y.share(ys) - 0.5) <= 0.5 + 1e-6
 
-    def _draw(self, xs: Vector, ys: Vector, style: str, *, keeps_dots: bool = False) -> None:
-        chart = self.chart
-        drawn = braille.polyline(chart.x.share(xs), chart.y.share(ys), chart.columns, chart.rows)
-        chart.recolour(drawn, style) if keeps_dots else chart.overlay(drawn, style)
+    def _drawn(self, xs: Vector, ys: Vector) -> list[str]:
+        return braille.polyline(self._x.share(xs), self._y.share(ys), self.chart.columns, self.chart.rows)
 
     def _name_curves(self, curves: Sequence[FamilyCurve]) -> None:
         """For a screen without colour. Each name stands on its curve, where that is farthest from the others."""

@@ -34,6 +34,7 @@ class Outline:
             is_single[members] = False
             blocks += [(Kind.VARIABLES, [place]), (Kind.VARIABLE, members if family.base in opened else [])]
         blocks.insert(0, (Kind.VARIABLE, np.flatnonzero(is_single)))
+        self.lists_variables = any(len(items) for kind, items in blocks if kind is Kind.VARIABLE)
         if constraints := shown.constraints:
             blocks.append((Kind.CONSTRAINTS_RULE, [0]))
             first = 0

@@ -92,6 +92,8 @@ class VariableLines:
         return len(self.outline)
 
     def heading(self, style: str) -> TextLine:
+        if self.shown.families and not self.outline.lists_variables:
+            return self._rule("Variables", style, {})
         labels = {cells.stop: "bounds" if name == "gauge" else name for name, cells in self.columns.items()}
         if cells := self.columns.get("gauge"):
             labels[cells.start + 2 + (len(cells) + 4) // 2] = labels.pop(cells.stop)
@@ -161,7 +163,7 @@ class VariableLines:
         at_bound = 0 if shown.at_bound is None else int(shown.at_bound[members].sum())
         remarks = [(f"{held:,} held", YELLOW)] * bool(held) + [(f"{at_bound:,} at a bound", YELLOW)] * bool(at_bound)
         for word, values in (("step", shown.step), ("gradient", shown.gradient)):
-            if values is not None and np.isfinite(largest := np.abs(values[members]).max()):
+            if values is not None and 0 < (largest := np.abs(values[members]).max()) < math.inf:
                 remarks.append((f"{word} ≤ {number(largest, 2)}", MUTED))
         for text, style in remarks:
             if cell_len(plain(line)) + len(text) + 3 < self.width:
@@ -211,6 +213,10 @@ class VariableLines:
     def _constraint(self, index: int) -> TextLine:
         constraints = self.shown.constraints
         assert constraints is not None
+        label, width = constraints.label(index), self._right - 32
+        if len(label) > width and any(index in rows for _, rows in constraints.families):
+            # Only its end tells one member from the next.
+            label = f"{label[: width // 4]}…{label[width // 4 + 1 - width :]}"
         slack = float(constraints.slacks[index])
         multiplier = np.nan if constraints.multipliers is None else float(constraints.multipliers[index])
         is_estimate = constraints.is_estimate and not math.isnan(multiplier)
@@ -220,7 +226,7 @@ class VariableLines:
         else:
             state = ("active", YELLOW) if constraints.active[index] else ("", "")
         return [
-            (fitted(constraints.label(index), self._right - 32), ""),
+            (fitted(label, width), ""),
             (f"{figure(slack, 9, 3):>10}", "bold"),
             (f" {state[0]:<9}", state[1]),
             (f"{text:>11}", MUTED),

@@ -11,8 +11,8 @@ from interopt.problems.formula.parser import NAME
 from interopt.problems.numbers import exact
 from interopt.session.context import Context
 from interopt.session.displays import NOW, DataPreview, Look, RunList
-from interopt.session.families import uses_for
 from interopt.session.job_state import JobState
+from interopt.session.reports.family_views import uses_for
 from interopt.session.reports.inspection import inspect_draft, inspect_run, run_entry
 
 

@@ -13,9 +13,9 @@ from interopt.problems.draft import Draft
 from interopt.problems.formula.families import VariableFamily
 from interopt.problems.problem import Problem
 from interopt.session.context import Context
-from interopt.session.families import MOST_CURVES, Choice, by_base, counters_of, families_of, telling_plots
 from interopt.session.job_state import JobState
 from interopt.session.pictures import FamilyCurve, FamilyMap, FamilyPlot
+from interopt.session.reports.family_views import MOST_CURVES, Choice, by_base, counters_of, families_of, telling_plots
 
 # A map has no more cells along a side than a figure has pixels. Beyond that, neighbouring subscripts share one.
 _MOST_CELLS = 1000

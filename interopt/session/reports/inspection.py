@@ -8,9 +8,9 @@ from interopt.numerics.arrays import Mask, Vector
 from interopt.problems.formula.names import bases_in
 from interopt.problems.problem import Problem
 from interopt.session.displays import Constraints, Inspection, Look, RunEntry
-from interopt.session.families import MOST_LISTED, long_families, telling_plots
 from interopt.session.job_state import JobState
 from interopt.session.reports.budget import spent_and_left
+from interopt.session.reports.family_views import MOST_LISTED, long_families, telling_plots
 from interopt.store.text import short_conditions
 
 # Least squares on more entries than this would hold up a key.

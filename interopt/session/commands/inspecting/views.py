@@ -29,8 +29,7 @@ def _chosen(run: Run, text: str) -> dict[int, Range | None]:
     # A Python file may give its variables names with blanks in them.
     parts = [part.strip() for part in text.split(",")]
     for item in parts if all(part.partition("=")[0] in names for part in parts) else re.findall(r"[^\s,]+", text):
-        word, equals, extent = item.partition("=")
-        name = word if word in names else re.sub(r"\[([0-9]+)\]$", r"\1", word)
+        name, equals, extent = item.partition("=")
         check_names([name], names)
         if names.index(name) in chosen:
             raise UserError(f"{name} is named twice.")
@@ -170,7 +169,7 @@ def contour(session: Context, text: str) -> None:
     first, and offers a MODEL at no cost.
     """
     run = session.run()
-    chosen, listed = _variables_and_runs(run, text)
+    chosen, listed = _variables_and_runs(run, session.job.draft.with_element_names(text))
     if run.problem.size < 2:
         raise UserError("A map needs two variables, and this problem has one. SLICE draws it.")
     if len(chosen) > 2:
@@ -217,7 +216,9 @@ def slice_through(session: Context, text: str) -> None:
     follows the run. For a costly function it asks first, and offers a MODEL at no cost.
     """
     run = session.run()
-    chosen = _chosen(run, text) or dict.fromkeys(range(min(run.problem.size, _MOST_SLICES)))
+    chosen = _chosen(run, session.job.draft.with_element_names(text)) or dict.fromkeys(
+        range(min(run.problem.size, _MOST_SLICES))
+    )
     if not text and run.problem.size > _MOST_SLICES:
         session.say(
             f"These are the first {_MOST_SLICES} of {run.problem.size:,} variables. Name others to see them.", Tone.HINT
