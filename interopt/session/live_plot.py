@@ -23,11 +23,15 @@ class LivePlot:
     def __init__(self, port: Port) -> None:
         self._port = port
         self.shown = ShownPictures()
+        # Without one, nothing is drawn unasked.
+        self.has_screen = False
         self._redraw: Redraw | None = None
         self._suits: Suits | None = None
         self._problem: Problem | None = None
         self._drawn_at: object = None
         self._due = 0.0
+        # From an offer until the command ends. A quick one ends before the screen has said that it shows the picture.
+        self._is_offered = False
 
     def open(self, job: JobState, picture: Picture, redraw: Redraw, suits: Suits | None = None) -> None:
         self._port.show(picture)
@@ -37,15 +41,15 @@ class LivePlot:
 
     def offer(self, job: JobState, redraw: Redraw, suits: Suits) -> None:
         """Open a picture on a screen alone, unless the one in view can stay through a change of the problem."""
-        if not (self._suits and self.can_draw(job.draft.problem)):
+        if self.has_screen and not (self._suits and self.can_draw(job.draft.problem)):
             self._redraw, self._suits, self._problem, self._drawn_at = redraw, suits, job.problem, None
-            picture = redraw(job.run())
+            self._is_offered, picture = True, redraw(job.run())
             self._port.show(Redrawn(picture, opens=True))
             self.shown.add(picture, job.draft, None, redraw)
 
     def can_draw(self, other: Problem) -> bool:
         """Whether the open picture can be drawn for a run of that problem."""
-        if self._redraw is None or self._problem is None or not self._port.shows_picture:
+        if self._redraw is None or self._problem is None or not (self._port.shows_picture or self._is_offered):
             return False
         if self._suits:
             return self._suits(other)
@@ -60,7 +64,8 @@ class LivePlot:
     def follow(self, job: JobState, *, is_running: bool = False) -> None:
         """Redraw if the run has moved. While it is at work, drawing takes a fifth of the time at most."""
         run, began = job.current, time.monotonic()
-        if self._redraw is None or not self._port.shows_picture:
+        is_shown, self._is_offered = self._port.shows_picture or self._is_offered, self._is_offered and is_running
+        if self._redraw is None or not is_shown:
             return
         if job.problem is not self._problem and not (self._suits and job.problem and self._suits(job.problem)):
             self._redraw = None

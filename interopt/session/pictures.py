@@ -257,6 +257,9 @@ class SweepPlot(NamedTuple):
         return float(self.values[mark.before] / 2 + self.values[mark.after] / 2)
 
 
+NO_SWEEP = SweepPlot("", np.zeros(0), (), (), [SweepCurve("f", np.zeros(0))], ())
+
+
 class FamilyCurve(NamedTuple):
     """The elements of a family with one index. `xs` are their subscripts, or the elements of another family."""
 

@@ -24,14 +24,20 @@ class Viewer:
 
     def __init__(self, session: Context) -> None:
         self._session = session
-        # Without a screen, none of this is worked out.
-        self.is_on = False
         # Whether the session waits between commands, rather than at a question in the middle of one.
         self.is_idle = False
         self.wanted = self._drawn = NOW
         self._table: object = None
         self._experiment: object = None
         self._offered_for: tuple[str, ...] = ()
+
+    @property
+    def is_on(self) -> bool:
+        """Without a screen, none of this is worked out."""
+        return self._session.live_plot.has_screen
+
+    def turn_on(self) -> None:
+        self._session.live_plot.has_screen = True
 
     @property
     def _job(self) -> JobState:

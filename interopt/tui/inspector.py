@@ -33,7 +33,7 @@ class Inspector:
         self._viewer, self._port = viewer, port
         self._is_asked, self._enter, self._notify, self._collect = is_asked, enter, notify, collect
         self.shown = Inspection(NOW)
-        viewer.is_on = True
+        viewer.turn_on()
 
     @property
     def look(self) -> Look:

@@ -52,5 +52,5 @@ async def test_the_cursor_reads_a_map():
         await screen.enter("MINIMIZE sum(sum((u[i,j] - i - 10*j)^2, j, 0, 2), i, 0, 4)", "SOLVE", "PLOT u")
         await screen.press("up", "left")
         assert "u[1, 2] = 21" in screen.text
-        await screen.click(screen.workspace.panes.view, 75, 29)
+        await screen.click(screen.workspace.panes.view, 74, 27)
         assert "u[4, 0] = 4" in screen.text

@@ -12,7 +12,7 @@ from interopt.problems.formula.parser import Formula
 from interopt.problems.problem import Problem
 from interopt.session.context import Context
 from interopt.session.job_state import JobState
-from interopt.session.pictures import SweepCurve, SweepMark, SweepPlot
+from interopt.session.pictures import NO_SWEEP, SweepCurve, SweepMark, SweepPlot
 from interopt.session.reports import sweep as reports
 
 # Of more variables than these, a few would say little. WATCH picks those that matter.
@@ -35,6 +35,9 @@ def _quantities(job: JobState, run: Run, variables: list[str]) -> dict[str, floa
 
 def sweep_picture(job: JobState, in_view: Run | None = None) -> SweepPlot:
     numbered = ended_runs(job)
+    if not job.swept_runs[1]:
+        # A pause has taken the sweep back, since it came before its first iteration.
+        return NO_SWEEP
     runs, latest = list(numbered.values()), job.runs[job.swept_runs[1] - 1]
     [name], problem = latest.swept, latest.problem
     free = [problem.names[index] for index in np.flatnonzero(problem.bounds.lower != problem.bounds.upper)]

@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
 from rich.text import Text
 
 from interopt.render import sweep
 from interopt.render.spans import TextLine
 from interopt.session.exporting import Drawable
-from interopt.session.pictures import SweepCurve, SweepPlot
+from interopt.session.pictures import NO_SWEEP, SweepPlot
 from interopt.tui.inspector import Inspector
 from interopt.tui.views.pictures import SmallPlotsView
 from interopt.tui.views.view import CURSOR_MOVES
@@ -21,7 +20,7 @@ class SweepView(SmallPlotsView):
     def __init__(self, inspector: Inspector) -> None:
         super().__init__()
         self._inspector = inspector
-        self._plot = SweepPlot("", np.zeros(0), (), (), [SweepCurve("f", np.zeros(0))], ())
+        self._plot = NO_SWEEP
 
     def figure(self) -> Drawable | None:
         return self._plot
