@@ -191,6 +191,12 @@ def test_a_family_constrains_a_python_function_and_may_call_one():
         assert run["x"] == pytest.approx([-1, 0, 1], abs=1e-5)
 
 
+def test_a_family_limits_the_outputs_of_a_simulator():
+    write("sim.py", "def m(a, b):\n    return {'s1': a + b, 's2': a - b, 'w': (a - 3)**2 + b*b}\n")
+    run = last_run("SIMULATOR sim.py:m; MINIMIZE w; SUBJECT TO s[k] <= k FOR k = 1:2; SOLVE")
+    assert run["x"] == pytest.approx([1.5, -0.5], abs=1e-4)
+
+
 def test_elements_serve_as_names():
     finished = replay(
         f"{GRID}; WATCH u[N, N] - u[1, 0]; SOLVE; PRINT u[N, 0]; NEW RUN CONTINUE u[N, 1]=7; EXPECT u[3, N - 2] = 7"
@@ -206,12 +212,12 @@ def test_reports_give_a_family_one_line():
         "In all: 95 variables, 64 equations, 96 bounds.",
         "force[1:32] = 0",
         "v[k] = v[k-1] + h*force[k]: 32 equations, ",
-        "force[1:32]: 6 of 32 lower bounds active, 6 of 32 upper bounds active.",
-        "v[1:31]: 19 of 31 upper bounds active.",
+        "force[1:32]: 6 at lower bounds, 6 at upper bounds",
+        "v[1:31]: 19 at upper bounds",
     ):
         assert line in said
     said = replay("MINIMIZE t; SUBJECT TO x[k]^2 >= 20 - abs(k - 7) FOR k = 1:40; FIX t; INITIAL MXFE=1; STEP").out
-    assert "x[k]^2 >= 20 - abs(k - 7): 26 of 40 active, worst violation 19 at k = 7." in said
+    assert "x[k]^2 >= 20 - abs(k - 7): 26 of 40 active, worst violation 19 at k = 7" in said
 
 
 def test_a_job_and_a_saved_script_keep_the_model():

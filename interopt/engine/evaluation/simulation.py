@@ -137,11 +137,12 @@ class SimulationEvaluator(Evaluator):
         for missing in (each for each in self._simulation.outputs if each not in outputs.values):
             raise FunctionError(_no_such_output(missing, outputs))
         values = [outputs.values[each] for each in self._simulation.outputs]
-        value = float(function(np.concatenate([x, values])))  # type: ignore[arg-type]
+        value = np.asarray(function(np.concatenate([x, values])), float)
         undefined = [name for name, each in zip(self._simulation.outputs, values, strict=True) if math.isnan(each)]
-        if math.isnan(value) and undefined:
+        if undefined and np.isnan(value).any():
             return Failure(f"The simulator's {listing(undefined)} is not a number (NaN)")
-        return value
+        # A family of constraints gives a value for each member.
+        return value if value.ndim else float(value)
 
     def _paid_answer(self, key: bytes) -> Answer | None:
         return self._failures.get(key) or self.resources.cache.answers.get(key) if key in self.paid else None

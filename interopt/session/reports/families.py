@@ -13,11 +13,13 @@ from interopt.problems.formula.definitions import ConstantTable
 from interopt.problems.formula.families import VariableFamily, variable_families
 from interopt.problems.formula.names import bases_in
 from interopt.problems.problem import Problem
-from interopt.session.displays import Cells, Display, Message
+from interopt.session.displays import Cells
 from interopt.store.text import assignments, number
 
 # A smaller family takes less room element by element.
 SMALLEST = 5
+# Where a violation is below this, its place says nothing.
+_ROUNDING = 1e-12
 # How many components are shown unasked.
 FEW = 12
 # A model of more constraints than this is stated line by line, and is not worth compiling after each.
@@ -78,7 +80,7 @@ def _range_of(family: VariableFamily, values: Vector) -> str:
     return f"{family.span} from {low} to {high}"
 
 
-def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask) -> Display:
+def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask) -> str:
     """How many members are active, and which is violated most or else is nearest to its limit."""
     assert constraint.family is not None
     if is_equality := constraint.low == constraint.high:
@@ -89,25 +91,25 @@ def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask) -
     where, slack = constraint.family.member(worst), slacks[worst]
     if np.isnan(slack):
         state = f"no value at {where}"
-    elif slack < 0:
+    elif slack < -_ROUNDING:
         state = f"worst violation {number(-slack, 3)} at {where}"
     else:
         state = "all met" if is_equality or is_active.any() else f"least slack {number(slack, 3)} at {where}"
-    return Message(f"{constraint.label}: {count}, {state}.")
+    return f"{constraint.label}: {count}, {state}"
 
 
-def bounded_families(problem: Problem, at_lower: Mask, at_upper: Mask) -> Iterator[Display]:
+def bounded_families(problem: Problem, at_lower: Mask, at_upper: Mask) -> Iterator[str]:
     """How many of each family's variables are on their bounds."""
     bounds = problem.bounds
     for family in large_families(problem):
         places, parts = family.places, []
         is_fixed = bounds.lower[places] == bounds.upper[places]
         for side, limit, is_at in (("lower", bounds.lower, at_lower), ("upper", bounds.upper, at_upper)):
-            if count := np.count_nonzero(np.isfinite(limit[places]) & ~is_fixed):
-                parts.append(f"{np.count_nonzero(is_at[places] & ~is_fixed):,} of {count:,} {side} bounds active")
+            if (np.isfinite(limit[places]) & ~is_fixed).any():
+                parts.append(f"{np.count_nonzero(is_at[places] & ~is_fixed):,} at {side} bounds")
         parts += [f"{np.count_nonzero(is_fixed):,} fixed"] * bool(is_fixed.any())
         if parts:
-            yield Message(f"{family.span}: {', '.join(parts)}.")
+            yield f"{family.span}: {', '.join(parts)}"
 
 
 def size_text(problem: Problem) -> str:

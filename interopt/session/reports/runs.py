@@ -100,7 +100,7 @@ def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) ->
         # An interior method leaves every multiplier and every slack above 0: the larger of the two tells.
         is_active |= np.abs(run.multipliers) > slacks
     at_lower, at_upper = _at_bounds(run)
-    lines: list[Display] = []
+    lines: list[str] = []
     if sum(map(np.count_nonzero, (is_active, at_lower, at_upper))) > (most if by_member else FEW):
         for index, each in enumerate(problem.constraints):
             if each.family and each.family.size >= families.SMALLEST:
@@ -114,9 +114,8 @@ def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) ->
     if table:
         more = [["…", "", ""]] * (len(table) > most)
         yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *table[:most], *more], (0,))
-    yield from lines[:most]
-    if len(lines) > most:
-        yield Message(f"… {len(lines) - most:,} more families")
+    if lines:
+        yield Cells("THE CONSTRAINTS", [*lines[:most], *[f"… {len(lines) - most:,} more"] * (len(lines) > most)])
 
 
 def _at_bounds(run: Run) -> tuple[Mask, Mask]:
