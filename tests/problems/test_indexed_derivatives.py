@@ -150,3 +150,16 @@ def test_too_many_entries_are_counted_and_refused_without_being_built():
     for ask in (lambda: problem.sparse.hessian(x, x[:1]), lambda: family.jacobian(x), lambda: family.hessian(x, x)):
         with pytest.raises(UserError, match="10,000,000 entries"):
             ask()
+
+
+@pytest.mark.parametrize(
+    ("term", "is_smooth"),
+    [
+        ("abs(k - 2)*if(k < 3, x[k], t)^2", True),
+        ("if(t < k, t, 1)", False),
+        ("max(x[k], 0)", False),
+        ("floor(t)", False),
+    ],
+)
+def test_only_a_kink_in_a_variable_counts(term, is_smooth):
+    assert stated(f"sum({term}, k, 1, 4)").sparse.is_smooth == is_smooth

@@ -20,9 +20,13 @@ def _function(compute: Callable[..., Value], *partials: Builder | None) -> Build
     return partial(apply, Operation(compute, partials))
 
 
+def _piecewise(compute: Callable[..., Value], *partials: Builder | None) -> Builder:
+    return partial(apply, Operation(compute, partials, is_smooth=False))
+
+
 def _comparison(holds: Callable[[Value, Value], Value]) -> Builder:
     """An operation that gives 1 or 0, or NaN if either side is, so that `if` cannot hide an undefined condition."""
-    return _function(lambda u, v: np.where(np.isnan(u) | np.isnan(v), np.nan, holds(u, v))[()], None, None)
+    return _piecewise(lambda u, v: np.where(np.isnan(u) | np.isnan(v), np.nan, holds(u, v))[()], None, None)
 
 
 COMPARISONS = {
@@ -66,10 +70,10 @@ _sin: Builder = _function(np.sin, lambda y, u: _cos(u))
 _cos: Builder = _function(np.cos, lambda y, u: -_sin(u))
 _sinh: Builder = _function(np.sinh, lambda y, u: _cosh(u))
 _cosh: Builder = _function(np.cosh, lambda y, u: _sinh(u))
-_sign = _function(np.sign, None)
+_sign = _piecewise(np.sign, None)
 _hypot = _function(np.hypot, lambda y, u, v: u / y, lambda y, u, v: v / y)
-_min = _function(np.minimum, lambda y, u, v: COMPARISONS["<="](u, v), lambda y, u, v: COMPARISONS[">"](u, v))
-_max = _function(np.maximum, lambda y, u, v: COMPARISONS[">="](u, v), lambda y, u, v: COMPARISONS["<"](u, v))
+_min = _piecewise(np.minimum, lambda y, u, v: COMPARISONS["<="](u, v), lambda y, u, v: COMPARISONS[">"](u, v))
+_max = _piecewise(np.maximum, lambda y, u, v: COMPARISONS[">="](u, v), lambda y, u, v: COMPARISONS["<"](u, v))
 
 
 def _logarithm(u: Node) -> Node:
@@ -147,7 +151,7 @@ RESERVED_FUNCTIONS = {
     "cosh": Function(_cosh),
     "tanh": Function(_function(np.tanh, lambda y, u: ONE / _square(_cosh(u)))),
     "erf": Function(partial(apply, special.ERF)),
-    "abs": Function(_function(abs, lambda y, u: _sign(u))),
+    "abs": Function(_piecewise(abs, lambda y, u: _sign(u))),
     "min": Function(lambda *values: reduce(_min, values), 2, takes_more=True),
     "max": Function(lambda *values: reduce(_max, values), 2, takes_more=True),
     "if": Function(choose, 3),
@@ -167,8 +171,8 @@ FUNCTIONS = RESERVED_FUNCTIONS | {
     "atanh": Function(_function(np.arctanh, lambda y, u: ONE / ((ONE - u) * (ONE + u)))),
     "hypot": Function(lambda *values: reduce(_hypot, values), 2, takes_more=True),
     "sign": Function(_sign),
-    "floor": Function(_function(np.floor, None)),
-    "round": Function(_function(_round, None)),
+    "floor": Function(_piecewise(np.floor, None)),
+    "round": Function(_piecewise(_round, None)),
     "besselj": Function(special.besselj, 2),
     "gauss": Function(special.gauss, 3),
     "lorentz": Function(special.lorentz, 3),

@@ -55,6 +55,8 @@ class Operation:
     for_many: Callable[..., Value] | None = None
     # False for the user's code, which has no derivatives here.
     is_exact: bool = True
+    # False if it has a kink or a jump.
+    is_smooth: bool = True
     # Only for one that moves values between scopes: the argument's pass that each pass of the result copies,
     picks: Indices | None = None
     # or the result's pass to which each pass of the argument is added.

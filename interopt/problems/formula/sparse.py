@@ -155,11 +155,20 @@ class SparseFormula:
         except TooManyEntries as error:
             return max(error.count, len(self._places) * (len(self._places) + 1) // 2)
 
+    @cached_property
+    def is_smooth(self) -> bool:
+        """Whether no variable passes through abs, min, max, a comparison or the like."""
+        return all(each.operation is None or each.operation.is_smooth for each in topological_order([self._root]))
+
     def jacobian(self, x: Vector) -> Entries:
         return self._jacobian.at(x)
 
     def hessian(self, x: Vector, weights: Vector) -> Entries:
-        return self._hessian.at(x, weights)
+        if self._root.scope is not OUTERMOST:
+            return self._hessian.at(x, weights)
+        # A single formula gets its weight last, so that a quadratic's Hessian is computed only once.
+        entries = self._hessian.at(x)
+        return entries._replace(values=entries.values * weights[0] if weights[0] else np.zeros(len(entries.rows)))
 
     @cached_property
     def _jacobian_pattern(self) -> Pattern:
@@ -173,7 +182,7 @@ class SparseFormula:
     @cached_property
     def _hessian_terms(self) -> list[tuple[int, Callable[[], Pattern]]]:
         scope, support = self._root.scope, Support()
-        weights = Node(scope, numbers=0 if scope is OUTERMOST else np.arange(scope.size), of_direction=True)
+        weights = ONE if scope is OUTERMOST else Node(scope, numbers=np.arange(scope.size), of_direction=True)
         curvatures = list(_curvatures(self._root, weights))
         shared = {node for each in curvatures for node in (each.first, each.second)}
         gradients, terms = _Gradients(self._places, support), []
