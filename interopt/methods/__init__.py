@@ -34,6 +34,7 @@ _PLACES = {
     "FLOW": "constrained.flow.Flow",
     "TRUST": "trust.method.Trust",
     "CMA-ES": "evolution.cma.EvolutionStrategy",
+    "GLOBAL": "global_search.method.GlobalSearch",
     "YA": "plugins.YourDirection",
     "YB": "plugins.YourIteration",
 }

@@ -30,7 +30,7 @@ _NARROW = 1e-3
 _CLOSE = 100
 # On a plateau sigma grows by this factor, for at most so many generations in a row.
 _WIDENING, _MOST_LEVEL_GENERATIONS = 1.5, 8
-# It has stagnated once neither its values nor its size have set a record for so many generations, and so many more
+# It has stagnated once neither its values nor its spread have set a record for so many generations, and so many more
 # for each variable and point of a generation, since a small population learns slowly.
 _PATIENCE, _PATIENCE_EACH = 40, 60
 
@@ -45,7 +45,7 @@ class CMAState(SelfTerminatingState):
     # Of the last generation: its best point, and by how much its median point was worse.
     leader: Point | None = None
     scatter: float = math.inf
-    # The lowest median and the smallest size so far, and the generations since either fell.
+    # The lowest median and the smallest spread so far, and the generations since either fell.
     records: tuple[float, float] = (math.inf, math.inf)
     since_record: int = 0
     level_generations: int = 0
@@ -107,8 +107,7 @@ class EvolutionStrategy(SelfTerminatingMethod[CMAState]):
             distribution = distribution._replace(sigma=state.distribution.sigma / _WIDENING)
         elif is_level:
             distribution = distribution._replace(sigma=distribution.sigma * _WIDENING)
-        size = distribution.sigma * float(distribution.lengths[-1])
-        records = min(median, state.records[0]), min(size, state.records[1])
+        records = min(median, state.records[0]), min(distribution.spread, state.records[1])
         after = CMAState(
             best_of([state.point, *points], tools),
             distribution,
@@ -138,8 +137,7 @@ class EvolutionStrategy(SelfTerminatingMethod[CMAState]):
 
     def diagnostics(self, state: CMAState) -> dict[str, float]:
         distribution = state.distribution
-        spread = distribution.sigma * float(distribution.lengths[-1])
-        return {"SPREAD": spread, "AXIS RATIO": distribution.axis_ratio, "POPULATION": state.population}
+        return {"SPREAD": distribution.spread, "AXIS RATIO": distribution.axis_ratio, "POPULATION": state.population}
 
     def geometry(self, state: CMAState, tools: Tools) -> list[Shape]:
         distribution, centre = state.distribution, centre_of(state, tools)
@@ -162,7 +160,7 @@ class EvolutionStrategy(SelfTerminatingMethod[CMAState]):
             f"It drew {after.population} points round its mean, and moved the mean to the better half{by}. "
             f"The best of them has f = {trials.value(after.leader)}."
         )
-        old, new = (self.diagnostics(state)["SPREAD"] for state in (before, after))
+        old, new = before.distribution.spread, after.distribution.spread
         if after.level_generations:
             cause = "Half of them had the same value"
         elif after.distribution.sigma > before.distribution.sigma:

@@ -92,6 +92,11 @@ class Distribution(NamedTuple):
         return np.asarray(self.sigma * self.units * np.sqrt(self.covariance.diagonal()))
 
     @property
+    def spread(self) -> float:
+        """The largest standard deviation in any direction, in units."""
+        return self.sigma * float(self.lengths[-1])
+
+    @property
     def axis_ratio(self) -> float:
         return float(self.lengths[-1] / self.lengths[0])
 

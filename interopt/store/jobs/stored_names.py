@@ -31,6 +31,8 @@ from interopt.methods.direct.zangwill import ZangwillState
 from interopt.methods.evolution.cma import CMAState
 from interopt.methods.evolution.distribution import Distribution
 from interopt.methods.evolution.lagrangian import Lagrangian
+from interopt.methods.global_search.minima import Minima
+from interopt.methods.global_search.state import Arrival, Descent, GlobalState, Search, Tally
 from interopt.methods.gradient.bfgs import BFGSState
 from interopt.methods.gradient.conjugate import ConjugateState
 from interopt.methods.gradient.dfp import DFPState
@@ -189,6 +191,17 @@ STORED_CLASSES = (
         "Distribution", Distribution, "mean units sigma covariance axes lengths sigma_path covariance_path generation"
     ),
     _stored("Lagrangian", Lagrangian, "multipliers weights centre"),
+    _stored(
+        "GlobalState",
+        GlobalState,
+        "point region is_boxed local_name first_call last_call starts minima descent tallies latest has_descended",
+        "finder best_run failed_descents hop_length fruitless_scans has_scan_gained evolution is_handing_over polish",
+    ),
+    _stored("Minima", Minima, "xs values times is_partial"),
+    _stored("Descent", Descent, "search start run arrival base"),
+    _stored("Arrival", Arrival, "UNDER_WAY NEW_MINIMUM KNOWN_MINIMUM NO_MINIMUM GIVEN_UP UNCHECKED"),
+    _stored("Search", Search, "START HOP SCAN EVOLUTION"),
+    _stored("Tally", Tally, "begun calls weighted_calls"),
     _stored(
         "AutoState",
         AutoState,

@@ -1,0 +1,1 @@
+"""GLOBAL, and the searches among which it shares its calls."""
