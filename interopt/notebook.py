@@ -17,14 +17,14 @@ from interopt.render.axes import Axis
 from interopt.store.text import number, printable
 
 NO_SCREEN = (
-    "interopt.explore has no screen here: it draws on a terminal and reads its keys, and a notebook has none.\n"
-    "So the problem is solved at once. To step through it, make the same call from Python in a terminal."
+    "interopt.explore has no screen here, because a notebook is not a terminal.\n"
+    "It solves the problem at once. To step through it, run Python in a terminal."
 )
 _MOST_VARIABLES, _LONGEST_MESSAGE = 8, 1500
 # Each has a contrast of 3 or more on white and on near-black.
 _GREEN, _AMBER, _RED, _BLUE = "#22994a", "#bf8300", "#e5484d", "#2f81f7"
 _COLOURS = {Outcome.MINIMUM: _GREEN, Outcome.LIMIT: _AMBER, Outcome.STOPPED: _AMBER, Outcome.STALLED: _AMBER}
-_FIGURES = {"maxcv": "violation", "optimality": "optimality", "aic": "AIC"}
+_FIGURES = {"maxcv": "violation", "optimality": "optimality"}
 _COUNTS = {"dof": "degrees of freedom", "nit": "iterations", "nfev": "evaluations", "njev": "derivatives"}
 _CELL = "padding:1px 12px 1px 0;border:0;background:none;white-space:nowrap;color:inherit;text-align:"
 # The plot's size, and the edges of its frame, in pixels.
@@ -32,6 +32,8 @@ _WIDTH, _HEIGHT, _TOP, _RIGHT, _BOTTOM = 360, 190, 24, 346, 154
 _DIGIT_WIDTH = 7
 # A longer curve is thinned to the highest and lowest point of so many stretches. A short one shows its points.
 _STRETCHES, _MOST_MARKED = 300, 40
+# Fewer points show no rate, and values within this ratio read better on a linear axis.
+_LEAST_FOR_A_RATE, _WIDE_RANGE = 3, 100
 
 
 def is_in_notebook() -> bool:
@@ -48,14 +50,15 @@ def result_html(fields: Mapping[str, Any], values: Vector) -> str:
         f'<td style="{_CELL}right">{_text(value)}</td><td style="{_CELL}left;opacity:.75">{_text(remark)}</td></tr>'
         for label, value, remark in _rows(fields, name)
     )
+    plot = _plot(values, name, has_converged=outcome == Outcome.MINIMUM) if np.isfinite(values).sum() > 1 else ""
     # The classes keep MathJax from reading a message with two dollar signs as a formula.
     return (
-        '<div class="tex2jax_ignore mathjax_ignore" style="font:13px/1.5 system-ui,sans-serif;max-width:680px">'
+        '<div class="tex2jax_ignore mathjax_ignore" style="font:13px/1.5 system-ui,sans-serif;max-width:760px">'
         f'<div><b><span style="color:{_COLOURS.get(outcome, _RED)}">●</span> {_text(outcome)}</b></div>'
         f"<div>{_text(shorten(str(fields.get('message', '')), _LONGEST_MESSAGE))}</div>"
         '<div style="display:flex;flex-wrap:wrap;gap:8px 16px;align-items:flex-start;margin-top:8px">'
         '<table style="margin:0;border:0;border-collapse:collapse;width:auto;font:inherit;color:inherit;'
-        f'font-variant-numeric:tabular-nums">{rows}</table>{_plot(values, name)}</div></div>'
+        f'font-variant-numeric:tabular-nums">{rows}</table>{plot}</div></div>'
     )
 
 
@@ -77,14 +80,21 @@ def _rows(fields: Mapping[str, Any], name: str) -> Iterator[tuple[str, str, str]
 
 
 @np.errstate(all="ignore")
-def _plot(values: Vector, name: str) -> str:
-    """The distance from the final value on a logarithmic axis, which shows the rate; for one step, the value itself."""
-    if np.isfinite(values).sum() < 2:
-        return ""
-    heights, title = np.log10(np.abs(values - values[-1])), f"|{name} − final {name}|"
-    if not (is_logarithmic := np.isfinite(heights).sum() > 1):
-        heights, title = values, name
-    across, up = Axis(0, len(values) - 1, counts=True), Axis.around(heights, is_logarithmic=bool(is_logarithmic))
+def _heights(values: Vector, name: str, *, has_converged: bool) -> tuple[Vector, str, bool]:
+    """What is plotted, its title, and whether those are logarithms.
+
+    The distance from the final value shows the rate of convergence, but would make any run look converged.
+    """
+    distances = np.log10(np.abs(values - values[-1]))
+    if has_converged and np.isfinite(distances).sum() >= _LEAST_FOR_A_RATE:
+        return distances, f"|{name} − final {name}|", True
+    is_wide = bool(0 < _WIDE_RANGE * np.nanmin(values) < np.nanmax(values))
+    return np.log10(values) if is_wide else values, name, is_wide
+
+
+def _plot(values: Vector, name: str, *, has_converged: bool) -> str:
+    heights, title, is_logarithmic = _heights(values, name, has_converged=has_converged)
+    across, up = Axis(0, len(values) - 1, counts=True), Axis.around(heights, is_logarithmic=is_logarithmic)
     ticks = up.ticks(5)
     left = 10 + _DIGIT_WIDTH * max(len(label) for _, label in ticks)
 

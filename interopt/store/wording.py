@@ -55,10 +55,11 @@ def verdict_text(verdict: Verdict, wording: Wording = IN_DIALOGUE) -> str:
 
 def run_message(run: Run, wording: Wording = IN_DIALOGUE) -> str:
     """The verdict, what the method chose to do, and what the verdict leaves out."""
-    return _joined(verdict_text(run.termination.verdict, wording), run.account, *run.caveats, *fit_warnings(run))
+    warnings = fit_warnings(run, names_commands=wording is IN_DIALOGUE)
+    return _joined(verdict_text(run.termination.verdict, wording), run.account, *run.caveats, *warnings)
 
 
-def fit_warnings(run: Run) -> list[str]:
+def fit_warnings(run: Run, *, names_commands: bool = True) -> list[str]:
     """What the residuals of a finished fit say against it, with what to do."""
     found = run.goodness if run.state.termination else None
     if found is None or not found.is_doubted:
@@ -67,13 +68,15 @@ def fit_warnings(run: Run) -> list[str]:
     if found.pattern:
         cause = "The model may lack a term."
         if not found.is_linear:
-            cause = "The model may be wrong, or this minimum may not be the best: MULTISTART tries other starts."
+            cause = "The model may be wrong, or this minimum may not be the best"
+            cause += ": MULTISTART tries other starts." if names_commands else "."
         warnings.append(_joined(found.pattern, found.scatter, cause))
     elif found.scatter and not found.outliers:
         warnings.append(f"{found.scatter} The model may be wrong, or the errors too small.")
     if found.outliers:
         remedy = f"WHERE ROW != {found.outlying_rows[0]} leaves {'one' if found.outlying_rows[1:] else 'it'} out"
-        warnings.append(_joined(found.outliers, found.scatter * (not found.pattern), f"{remedy}; see also ROBUST."))
+        advice = f"{remedy}; see also ROBUST." * names_commands
+        warnings.append(_joined(found.outliers, found.scatter * (not found.pattern), advice))
     return [f"WARNING: {each}" for each in warnings]
 
 
