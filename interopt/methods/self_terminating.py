@@ -63,12 +63,16 @@ def is_polished(verdict: Verdict, point: Point, tools: Tools) -> bool:
     return bool(verdict.remaining <= allowed)
 
 
+def meaningful_scales(scales: Vector, slopes: Vector) -> Vector:
+    """The scales, but for those that are tiny by accident: negligible in size, and in their effect at these slopes."""
+    effects = np.abs(slopes) * scales
+    is_tiny_by_accident = (scales < _NEGLIGIBLE_SHARE * scales.max()) & (effects < _NEGLIGIBLE_SHARE * effects.max())
+    return np.where(is_tiny_by_accident, min(scales.max(), 1.0), scales)
+
+
 def first_units(point: Point, tools: Tools) -> Vector:
     """A unit for each variable's first step. Scales that lie within a decade say little, and are evened out."""
-    scales = tools.scales(point.x)
-    effects = np.abs(point.g) * scales
-    is_tiny_by_accident = (scales < _NEGLIGIBLE_SHARE * scales.max()) & (effects < _NEGLIGIBLE_SHARE * effects.max())
-    scales = np.where(is_tiny_by_accident, min(scales.max(), 1.0), scales)
+    scales = meaningful_scales(tools.scales(point.x), point.g)
     usual = float(np.exp(np.log(scales).mean()))
     spread = np.log(scales / usual)
     return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - math.log(10) / 2, 0.0)))

@@ -12,7 +12,7 @@ from interopt.methods.beliefs import Ellipsoid, Shape, Trials
 from interopt.methods.gradient.marquardt_models import DenseModel, model_of
 from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
-from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState
+from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, meaningful_scales
 from interopt.methods.tools import Hessians, Residuals, Tools, Traits
 from interopt.numerics.arrays import EPSILON, Vector, all_finite, norm, norm_inf
 from interopt.numerics.jacobians import column_lengths
@@ -110,7 +110,8 @@ class LevenbergMarquardt(SelfTerminatingMethod[MarquardtState]):
         service, scales = tools.use(Residuals), tools.scales(point.x)
         lengths = column_lengths(service.linearized(point)[0])
         # A parameter that has no effect on the residuals yet gets the scale that its size suggests.
-        diagonal = np.maximum(lengths, 1e-8 * (norm_inf(lengths * scales) or 1.0) / scales)
+        units = np.maximum(scales, meaningful_scales(scales, lengths))
+        diagonal = np.maximum(lengths, 1e-8 * (norm_inf(lengths * scales) or 1.0) / units)
         diagonal = diagonal if service.given_scales is None else 1 / service.given_scales
         return MarquardtState(point, diagonal, tools.value_of(FIRST_RADIUS) * norm(diagonal * scales))
 

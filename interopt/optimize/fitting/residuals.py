@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
+from interopt.numerics.arrays import EPSILON, Vector
 from interopt.optimize.fitting.solving import solve
 from interopt.optimize.fitting.task import (
     METHODS,
@@ -150,8 +151,8 @@ def read_task(
         read_tolerances({"ftol": ftol, "xtol": xtol, "gtol": gtol}, method, stacklevel=3),
         scales=None if x_scale is None or is_scaled_by_jacobian else read_positive(x_scale, "x_scale", size),
         loss=loss,
-        loss_scale=1.0 if loss == "linear" else float(read_positive(np.abs(f_scale), "f_scale", 1)[0]),
-        difference_steps=None if diff_step is None else read_positive(np.abs(diff_step), "diff_step", size),
+        loss_scale=1.0 if loss == "linear" else float(read_positive(f_scale, "f_scale", 1)[0]),
+        difference_steps=None if diff_step is None else _difference_steps(diff_step, size),
         sparsity=jac_sparsity if jac_sparsity is None or sparse.issparse(jac_sparsity) else np.atleast_2d(jac_sparsity),
         needs_dense=needs_dense,
         needs_cells="x_scale='jac'" * is_scaled_by_jacobian,
@@ -160,3 +161,8 @@ def read_task(
         callback=None if method == "lm" else callback,
         verbosity=verbose,
     )
+
+
+def _difference_steps(given: Any, size: int) -> Vector:
+    """As in SciPy, the sign is of no account, and 0 stands for the usual step."""
+    return read_positive(np.where(np.equal(given, 0), EPSILON**0.5, np.abs(given)), "diff_step", size)

@@ -18,8 +18,8 @@ from interopt.engine.stops import Stop
 from interopt.methods.gradient.marquardt import FIRST_RADIUS, tolerance_for_steps
 from interopt.methods.self_terminating import TOLERANCE
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import EPSILON, Vector, norm
-from interopt.numerics.jacobians import with_rows_scaled
+from interopt.numerics.arrays import EPSILON, Vector, all_finite, norm
+from interopt.numerics.jacobians import column_lengths, with_rows_scaled
 from interopt.optimize.fitting import status
 from interopt.optimize.fitting.calls import Calls, OutOfCalls, checked_loss, mapper_of
 from interopt.optimize.fitting.status import Status, Step
@@ -39,10 +39,18 @@ _USUAL_TOLERANCE = 1.5e-8
 # The limit on calls, for each variable and one more, unless one is given. SciPy's fails some of NIST's problems.
 _CALLS_EACH, _MINPACK_CALLS_EACH = 1000, 3000
 _TIGHTEST_TOLERANCE = 1e-24
+# A start is tiny by accident if it is below this, and doubling it changes the residuals by less than this share.
+_NEGLIGIBLE = 1e-6
 
 
 class UndefinedStart(ValueError):
     """The residuals have no value at the start."""
+
+
+class FitResult(SciPyResult):
+    """It prints as SciPy's does, with the residuals and the Jacobian cut short."""
+
+    __repr__ = OptimizeResult.__repr__
 
 
 class _ToleranceMet(BaseException):
@@ -50,7 +58,7 @@ class _ToleranceMet(BaseException):
         self.met = met
 
 
-def solve(task: Task) -> SciPyResult:
+def solve(task: Task) -> FitResult:
     with mapper_of(task.workers) as mapper, np.errstate(all="ignore"):
         return with_exceptions(lambda: _Solver(task, Calls(task, mapper)).result())
 
@@ -102,10 +110,20 @@ class _Solver:
         try:
             self._run = run = Run(problem, task.start, _settings_of(task))
         except BadStart:
-            raise UndefinedStart("Residuals are not finite in the initial point.") from None
+            what = "The cost is" if all_finite(function.residuals(task.start)) else "Residuals are"
+            raise UndefinedStart(f"{what} not finite in the initial point.") from None
+        self._drop_accidental_scales()
         self._last, self._history = run.state, History(size)
         self._record(run.state)
         calls.limit = task.most_calls or (_MINPACK_CALLS_EACH if task.counts_differences else _CALLS_EACH) * (size + 1)
+
+    def _drop_accidental_scales(self) -> None:
+        """A start such as 1e-20, which only keeps off a bound, must not be the unit of steps and probes."""
+        run, x = self._run, self._run.start.x
+        if (is_tiny := (x != 0) & (np.abs(x) < _NEGLIGIBLE)).any():
+            at = self._linearization(x)
+            is_idle = column_lengths(at.jacobian) * np.abs(x) < _NEGLIGIBLE * norm(at.residuals)
+            run.origin = run.origin._replace(x=np.where(is_tiny & is_idle, 0.0, x))
 
     def _record(self, state: RunState) -> None:
         """The run's own history has twice the cost, and other counts."""
@@ -117,7 +135,7 @@ class _Solver:
             self._best = value, x, self._function.residuals(x)
         return value
 
-    def result(self) -> SciPyResult:
+    def result(self) -> FitResult:
         if self._task.verbosity == 2:
             print(f"{'Iteration':>10}{'nfev':>10}{'Cost':>14}{'Reduction':>14}{'Step':>14}{'Optimality':>14}")
         try:
@@ -128,7 +146,7 @@ class _Solver:
             message = "The callback stopped the run."
             return self._result_at(self._run.state.point.x, Outcome.STOPPED, message, Status.STOPPED)
 
-    def _to_the_end(self) -> SciPyResult:
+    def _to_the_end(self) -> FitResult:
         run, met = self._run, None
         try:
             run.advance(watcher=self._after_iteration)
@@ -145,7 +163,7 @@ class _Solver:
         # A run that has ended by itself can move no further, so its next step would have the length 0.
         return self._result_at(run.state.point.x, outcome, message, met, otherwise=Status.SMALL_STEP)
 
-    def _out_of_calls(self, cause: OutOfCalls) -> SciPyResult:
+    def _out_of_calls(self, cause: OutOfCalls) -> FitResult:
         (value, x, residuals), before, name = self._best, self._run.state.point, self._task.limit_name
         self._function.keep(x, residuals)
         if value < before.f:
@@ -191,7 +209,7 @@ class _Solver:
 
     def _result_at(
         self, x: Vector, outcome: Outcome, message: str, code: Status | None, otherwise: Status = Status.OUT_OF_CALLS
-    ) -> SciPyResult:
+    ) -> FitResult:
         """Without a `code`, it is that of the tolerance that is met."""
         task, calls, loss = self._task, self._calls, self._function.loss
         calls.limit = math.inf
@@ -202,7 +220,7 @@ class _Solver:
         if np.ndim(curvatures):
             # SciPy's convention, by which jacᵀ·jac estimates the Hessian of the cost.
             jacobian = with_rows_scaled(jacobian, np.sqrt(np.maximum(curvatures, EPSILON)))
-        result = SciPyResult(
+        result = FitResult(
             message=message,
             outcome=outcome.value,
             success=code > 0,
