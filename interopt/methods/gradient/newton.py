@@ -7,8 +7,11 @@ from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
 from interopt.methods.tools import Hessians, Tools, Traits
-from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite, norm_inf
 from interopt.numerics.quadratic_program import QPSolution, model_step
+
+# A change of f below this share of it, over a variable's whole size or over 1, is rounding.
+_ROUNDING = 10 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,11 @@ def _modified(hessian: Matrix, point: Point, tools: Tools) -> tuple[Matrix, Vect
     """A factor of the inverse of a positive definite Hessian, and a direction of downward curvature if any."""
     x, bounds, scales = point.x, tools.bounds, tools.scales(point.x)
     hessian = hessian if all_finite(hessian) else np.zeros_like(hessian)
+    # An entry that is only rounding would be magnified by the unit of a variable that f ignores, and send it far away.
+    sizes = np.maximum(scales, 1.0)
+    is_ignored = np.maximum(np.abs(hessian * sizes).max(axis=1), np.abs(point.g)) * sizes <= _ROUNDING * abs(point.f)
+    if is_ignored.any():
+        hessian = np.where(is_ignored | is_ignored[:, None], np.diag(abs(point.f) / sizes**2), hessian)
     # Curvature that involves a variable held by its bound must not deflect the step of the others.
     held = ((x <= bounds.lower) & (point.g > 0)) | ((x >= bounds.upper) & (point.g < 0))
     hessian = np.where(held | held[:, None], np.diag(np.abs(np.diag(hessian))), hessian)
