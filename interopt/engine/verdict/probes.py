@@ -20,7 +20,9 @@ from interopt.engine.verdict.thresholds import (
     NEARBY,
     SHORT_STEP,
     SIGNIFICANT,
+    THREE_DIGITS,
     TWO_DIGITS,
+    VISIBLE_GAIN,
 )
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, norm
@@ -56,6 +58,8 @@ _COPOSITIVE = 1e-4
 _POLE_DISTANCES, _LOGARITHM_SPREAD = (1e-10, 1e-8, 1e-6, 1e-4), 0.05
 # Those rises count only above this share of |f|, clear of F_RESOLUTION.
 _LEAST_POLE_RISE = 1e-10
+# Multiples of a move. Rounding is level between powers of 2, or erratic, so it does not grow over all of them.
+_STEADY_FACTORS = (1.13, 1.31, 1.57, 1.79)
 
 
 class Behaviour(Enum):
@@ -71,6 +75,8 @@ def probe_outward(local: Neighbourhood, direction: Vector, *, to_any_scale: bool
     """How f first changes on stepping out along a direction by decades, and at which distance."""
     unit, flat_until = local.unit(direction), 0.0
     for distance in _DISTANCES[-3:] + _LONG_DISTANCES if to_any_scale else _DISTANCES:
+        if distance > FARTHEST and _is_cancellation(local, distance * unit):
+            return Behaviour.FLAT, flat_until
         rise = local.rise(distance * unit)
         if rise == math.inf and local.rise(_SECOND_TRY * distance * unit) == math.inf:
             if not flat_until and _decreases_to_obstacle(local, distance * unit):
@@ -85,6 +91,23 @@ def probe_outward(local: Neighbourhood, direction: Vector, *, to_any_scale: bool
         else:
             flat_until = distance
     return Behaviour.FLAT, distance
+
+
+def _is_cancellation(local: Neighbourhood, move: Vector) -> bool:
+    """Whether the change of f over a very long move is the rounding of terms that grow with it and cancel.
+
+    A true effect that small goes on steadily. If it is rounding, its probes do not count as lower points.
+    """
+    before, distance = (local.lower, local.best_descent), local.scaled_norm(move)
+    rise = local.rise(move)
+    most = min(THREE_DIGITS * local.rounding * distance, VISIBLE_GAIN * abs(local.f))
+    if not local.threshold_at(distance) < abs(rise) <= most:
+        return False
+    changes = np.diff([rise, *(local.rise(factor * move) for factor in _STEADY_FACTORS)])
+    if (changes * rise > 0).all():
+        return False
+    local.lower, local.best_descent = before
+    return True
 
 
 def _decreases_to_obstacle(local: Neighbourhood, move: Vector) -> bool:

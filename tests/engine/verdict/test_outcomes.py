@@ -262,3 +262,17 @@ def test_a_gross_violation_is_not_excused_as_rounding():
     steep = {"type": "eq", "fun": lambda x: 1e30 * (x[0] ** 2 - 2), "jac": lambda x: [2e30 * x[0], 0]}
     result = minimize(lambda x: (x[1] - 1) ** 2, [2**0.5, 3], constraints=steep)
     assert result.maxcv > 1e14 and result.outcome == "stalled" and "rounding alone" in result.message
+
+
+@pytest.mark.parametrize("method", [None, "L-BFGS", "SIMPLEX"])
+def test_rounding_far_along_a_variable_that_cancels_is_no_descent(method):
+    """x1 shifts the three scores of a softmax alike, so the minimum is the entropy of the shares for any x1."""
+    shares = np.array([0.2, 0.3, 0.5])
+
+    def f(x):
+        scores = x[0] + np.array([0, x[1], x[2]])
+        return np.logaddexp.reduce(scores) - shares @ scores
+
+    for start in np.random.default_rng(1).normal(size=(3, 3)):
+        result = minimize(f, start, method=method)
+        assert result.success and result.fun == pytest.approx(-shares @ np.log(shares), rel=1e-10)
