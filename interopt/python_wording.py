@@ -39,7 +39,7 @@ _REASONS = {
 }
 
 
-def message_of(run: Run) -> str:
-    verdict, message = run.termination.verdict, run_message(run, IN_PYTHON)
+def message_of(run: Run, wording: Wording = IN_PYTHON) -> str:
+    verdict, message = run.termination.verdict, run_message(run, wording)
     reason = _REASONS.get(verdict.advice.remedy) if verdict.advice else None
     return message if reason is None else reason + message.removeprefix(verdict.reason)

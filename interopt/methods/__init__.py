@@ -38,6 +38,12 @@ _PLACES = {
     "YA": "plugins.YourDirection",
     "YB": "plugins.YourIteration",
 }
+# These run only for SciPy's methods in `interopt.optimize`, and so are offered nowhere.
+_UNLISTED = {
+    "POWELL+": "stand_ins.powell.BoundedPowell",
+    "P-R+": "stand_ins.conjugate.RestartedPolakRibiere",
+    "NEWTON-CG": "stand_ins.newton.TruncatedNewton",
+}
 
 
 class _Registry(Mapping[str, Method[Any]]):
@@ -48,7 +54,7 @@ class _Registry(Mapping[str, Method[Any]]):
 
     def __getitem__(self, name: str) -> Method[Any]:
         if name not in self._loaded:
-            module, _, kind = _PLACES[name].rpartition(".")
+            module, _, kind = (_PLACES.get(name) or _UNLISTED[name]).rpartition(".")
             self._loaded[name] = getattr(import_module(f"{__name__}.{module}"), kind)()
         return self._loaded[name]
 

@@ -211,7 +211,7 @@ class Automatic(Method[AutoState]):
 def _without_hessian(state: AutoState, error: HessianError, tools: Tools) -> AutoState:
     point = state.point
     inner_name = "SQP" if len(point.constraints) else "L-BFGS" if len(point.x) > _MOST_FOR_A_MATRIX else "BFGS"
-    tools.note(Note(f"{error} AUTO goes on without it.", NoteKind.WARNING))
+    tools.note(Note(f"{str(error).rstrip('.')}. AUTO goes on without it.", NoteKind.WARNING))
     inner = _INNER_METHODS[inner_name].start_with(point, None, tools)
     return _with_inner(state, inner_name, inner, "dropped the Hessian, which failed", tools)
 

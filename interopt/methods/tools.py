@@ -164,6 +164,9 @@ class Hessians(Protocol):
     def at(self, point: Point) -> Matrix:
         """The Hessian at a point that has its gradient: exact, or from n more gradients."""
 
+    def times(self, point: Point, vector: Vector) -> Vector:
+        """The same times a vector, with no penalty and no matrix: the user's own product, or from one more gradient."""
+
 
 class Residuals(Protocol):
     """For a fit."""

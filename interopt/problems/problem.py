@@ -90,6 +90,8 @@ class Problem:
     statement: Statement = field(default_factory=Statement)
     # For a formula: the objective's derivatives as sparse matrices.
     sparse: SparseDerivatives | None = None
+    # From Python, as SciPy's `hessp`: (x, vector) gives the Hessian times the vector.
+    hessian_product: Callable[[Vector, Vector], object] | None = None
 
     @property
     def size(self) -> int:

@@ -36,6 +36,10 @@ def read_call(
 ) -> MinimizeCall:
     """The arguments of `interopt.minimize` and `interopt.explore`."""
     draft = read_problem(fun, x0, args, jac, hess, hessp, bounds, constraints)
+    if is_interactive:
+        from interopt.scipy_call.residuals import recognized
+
+        draft = recognized(draft)
     options = dict(options or {})
     choice = choose_method(method, draft.problem, options)
     if (callable(hess) or callable(hessp)) and not choice.uses_hessian:

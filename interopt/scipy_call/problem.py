@@ -1,9 +1,11 @@
 """The problem that a call states."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from interopt.errors import FunctionError, UserError, shorten
 from interopt.numerics.arrays import Vector
@@ -19,7 +21,12 @@ from interopt.scipy_call.warning import ignore
 
 def read_problem(fun: Any, x0: Any, args: Any, jac: Any, hess: Any, hessp: Any, bounds: Any, constraints: Any) -> Draft:
     start, args = as_start(x0, "x0"), args if isinstance(args, tuple) else (args,)
-    given = list(constraints) if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
+    is_single = isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable)
+    given = [] if constraints is None else [constraints] if is_single else list(constraints)
+    if any(np.any(getattr(each, "keep_feasible", False)) for each in given):
+        ignore("keep_feasible on a constraint: only the bounds hold at every call")
+    # They are read more than once.
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
     relations = tuple(parse_relation(each) for each in given if isinstance(each, str))
     others = read_constraints([each for each in given if not isinstance(each, str)])
     if isinstance(fun, str):
@@ -48,6 +55,7 @@ def read_problem(fun: Any, x0: Any, args: Any, jac: Any, hess: Any, hessp: Any, 
         problem = Problem(
             (), objective, gradient, hessian, constraints=others, has_gradient_at=has_gradient_at, statement=statement
         )
+        problem = replace(problem, hessian_product=hessian.times) if hessian else problem
     else:
         raise UserError(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
     return Draft(objective=OpaqueObjective(problem, None, bounds), relations=relations).with_start(start.tolist())

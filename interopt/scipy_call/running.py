@@ -12,6 +12,7 @@ from interopt.python_wording import IN_PYTHON, message_of
 from interopt.result import Fields, Result, result_of
 from interopt.scipy_call.settings import MethodChoice
 from interopt.scipy_call.warning import warn
+from interopt.store.wording import Wording
 
 
 def progress_of(run: Run) -> Fields:
@@ -54,14 +55,14 @@ def solve(run: Run, method: MethodChoice, watcher: Watcher | None) -> None:
     run_to_the_end(run, watcher)
 
 
-def closed(run: Run, method: MethodChoice, *, prefers_best: bool) -> Result:
+def closed(run: Run, method: MethodChoice, wording: Wording = IN_PYTHON, *, prefers_best: bool = False) -> Result:
     """The result of a run that will go no further. What its method warned of becomes Python's warnings."""
     run.is_closed = True
     for entry in run.log:
         if isinstance(entry, Remark) and entry.note.kind is NoteKind.WARNING:
             warn(entry.note.text, RuntimeWarning)
-    result = result_of(run, wording=IN_PYTHON, prefers_best=prefers_best)
-    result["message"] = f"{message_of(run)} {method.remark}".strip()
+    result = result_of(run, wording=wording, prefers_best=prefers_best)
+    result["message"] = f"{message_of(run, wording)} {method.remark}".strip()
     return result
 
 

@@ -53,11 +53,15 @@ def choose_method(given: Any, problem: Problem, options: Mapping[str, Any]) -> M
         is_too_large = METHODS[NEAREST[theirs]].keeps_matrix and problem.size > limits.MATRIX_VARIABLES
         return standing_in("AUTO" if is_too_large else NEAREST[theirs], theirs)
     if (name := find_name(word, METHODS)) is None:
-        hint = did_you_mean(str(given), [*METHODS, *NEAREST]) or f" Choose from {', '.join(METHODS)}."
-        raise UserError(f"There is no method {shorten(repr(given))}.{hint}")
-    if METHODS[name].needs_fit:
+        raise _no_such_method(given)
+    if METHODS[name].needs_fit and not problem.fit:
         raise UserError(f"{name} needs residuals, which interopt.optimize.least_squares takes.")
     return MethodChoice(name, f"{name} ran." * (name != "AUTO"))
+
+
+def _no_such_method(given: Any) -> UserError:
+    hint = did_you_mean(str(given), [*METHODS, *NEAREST]) or f" Choose from {', '.join(METHODS)}."
+    return UserError(f"There is no method {shorten(repr(given))}.{hint}")
 
 
 def settings_for(
@@ -70,6 +74,8 @@ def settings_for(
     for key, value in options.items():
         if value is None:
             continue
+        if find_name(str(key), ["MINTEC"]) and not find_name(str(value), METHODS):
+            raise _no_such_method(value)
         try:
             changes = read_settings(_OPTIONS.get(key, str(key)), _as_text(key, value), settings, problem)
         except UserError as error:

@@ -12,7 +12,7 @@ import numpy as np
 from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.penalties.base import PenalizedObjective
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Matrix, Vector, all_finite
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 
 # Relative steps for a difference of gradients: near the square root of the error of exact and of differenced ones.
 _EXACT_STEP, _DIFFERENCED_STEP = math.sqrt(1e-15), 1e-4
@@ -77,6 +77,20 @@ def hessian_from_values(
     rows, columns = np.tril_indices(len(parabolas), -1)
     matrix[rows, columns] = matrix[columns, rows] = mixed
     return matrix
+
+
+def hessian_product(point: Point, vector: Vector, derivatives: Derivatives, scales: Vector) -> Vector:
+    """The objective's Hessian times the vector; NaN where that is undefined."""
+    evaluator, x = derivatives.evaluator, point.x
+    if derivatives.exact and evaluator.problem.hessian_product:
+        return evaluator.hessian_product(x, vector)
+    step = (_EXACT_STEP if derivatives.exact and evaluator.problem.gradient else _DIFFERENCED_STEP) / norm_inf(
+        vector / scales
+    )
+    steps = (each for divisor in _RETRIES if evaluator.admits(x + (each := step / divisor) * vector))
+    trials = ((each, derivatives.only_at(x + each * vector).objective_gradient) for each in steps)
+    product = gradient_difference(point.objective_gradient, trials)
+    return np.full(len(x), np.nan) if product is None else product
 
 
 def hessian(point: Point, penalty: PenalizedObjective, derivatives: Derivatives, scales: Vector) -> Matrix:

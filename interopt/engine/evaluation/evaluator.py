@@ -221,6 +221,12 @@ class Evaluator:
             raise HessianError(str(error)) from error
         return self.problem.sign * (matrix + matrix.T) / 2
 
+    def hessian_product(self, x: Vector, vector: Vector) -> Vector:
+        product = self.problem.hessian_product
+        assert product is not None
+        self.interrupts.check()
+        return self.problem.sign * self._array("hessp", lambda at: product(at, vector.copy()), x, len(x))
+
     def constraints(self, x: Vector) -> Vector:
         """The rows' values: NaN where a constraint is undefined or x is out of bounds."""
         constraints = self.problem.constraints

@@ -15,6 +15,7 @@ from interopt.engine.derivatives.differences import Derivatives
 from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.run import Run
 from interopt.engine.stops import Termination
+from interopt.engine.tools.objective import MethodObjective
 from interopt.engine.verdict.active_set import ActiveSet
 from interopt.engine.verdict.thresholds import DECREASE_RESOLUTION, F_RESOLUTION, NEARBY, SIGNIFICANT, X_TOLERANCE
 from interopt.methods.constrained.sqp import SQPState
@@ -55,14 +56,28 @@ def stationarity(run: Run, point: Point) -> Stationarity:
 
 def add_derivatives(run: Run) -> None:
     """Give the run's point its derivatives, if the budget allows. Their calls are charged."""
-    objective, point = run.objective(), run.state.point
-    objective.begin(run.state)
-    if objective.free_variables.has_fixed and objective.has_exact_gradient:
-        # The method's own have zeros for the fixed variables.
+    objective, point = _objective(run, is_central=run.state.differencing.central), run.state.point
+    # A method's own have zeros for the fixed variables. After a verdict, its steps may be far too long for f near 0.
+    if objective.free_variables.has_fixed if objective.has_exact_gradient else run.state.differencing.noise:
         point = point.without_derivatives()
     with suppress(BudgetSpent), np.errstate(all="ignore"):
         run.state = run.state._replace(point=objective.derivatives.add_to(point))
     run.state = run.state._replace(counts=run.evaluator.charged)
+
+
+def _objective(run: Run, *, is_central: bool) -> MethodObjective:
+    """Its differences allow for the noise only if that is more than rounding."""
+    objective, differencing = run.objective(), run.state.differencing
+    objective.begin(run.state)
+    noise = differencing.noise if differencing.noise > _resolution(run) else 0.0
+    objective.differencing = differencing._replace(central=is_central, noise=noise)
+    return objective
+
+
+def _resolution(run: Run) -> float:
+    """The largest change of f that may be mere rounding."""
+    f = run.state.point.objective
+    return max(F_RESOLUTION * abs(f), DECREASE_RESOLUTION * abs(run.origin.objective - f))
 
 
 def refine(run: Run, tolerance: float) -> None:
@@ -73,10 +88,7 @@ def refine(run: Run, tolerance: float) -> None:
     state, evaluator, ending = run.state, run.evaluator, run.termination
     if _error(run, state.point) <= tolerance or (factor := _known_factor(run)) is None:
         return
-    objective = run.objective()
-    objective.begin(state)
-    objective.differencing = state.differencing._replace(central=True)
-    best = [state.point]
+    objective, best = _objective(run, is_central=True), [state.point]
     with suppress(BudgetSpent), np.errstate(all="ignore"):
         _secant_steps(run, objective.derivatives, factor, tolerance, best)
     point = best[-1]
@@ -112,7 +124,7 @@ def _secant_steps(run: Run, derivatives: Derivatives, factor: Matrix, tolerance:
         best.append(point := derivatives.add_to(first.without_derivatives()))
     least, fruitless, here = _error(run, point), 0, stationarity(run, point)
     scales, noise = variable_scales(first.x, run.origin.x), SIGNIFICANT * run.termination.verdict.noise
-    unseen = max(noise, F_RESOLUTION * abs(first.f), DECREASE_RESOLUTION * abs(run.origin.objective - first.objective))
+    unseen = max(noise, _resolution(run))
     highest = first.objective + unseen + 2 * float(np.abs(here.multipliers) @ np.abs(first.constraints))
     most_violation = max(evaluator.violation(first), _ROUNDED_VIOLATION)
     for _ in range(_MOST_STEPS):

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from interopt.engine.derivatives.hessians import hessian
+from interopt.engine.derivatives.hessians import hessian, hessian_product
 from interopt.engine.evaluation.budget import as_points
 from interopt.engine.evaluation.simulation import SimulationEvaluator
 from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
@@ -128,6 +128,11 @@ class _Hessians(_Service, Hessians):
         objective, full = self._objective, self._free.from_method(point)
         matrix = hessian(full, objective.penalty, objective.derivatives, variable_scales(full.x, objective.origin.x))
         return self._free.free_part(self._free.free_part(matrix).T)
+
+    def times(self, point: Point, vector: Vector) -> Vector:
+        objective, full = self._objective, self._free.from_method(point)
+        scales = variable_scales(full.x, objective.origin.x)
+        return self._free.free_part(hessian_product(full, self._free.full_move(vector), objective.derivatives, scales))
 
 
 class _Residuals(_Service, Residuals):

@@ -29,6 +29,12 @@ def conjugate_sweep(start: Point, point: Point, directions: Matrix, tools: Tools
     return DirectionState(tools.search(point, move), np.vstack([directions[1:], move / norm(move)]))
 
 
+def spans_more(start: float, end: float, beyond: float, most: float) -> bool:
+    """Powell's test, from f at a sweep's ends and as far again, and from the largest gain of its searches."""
+    second_difference, rest, further = start - 2 * end + beyond, start - end - most, start - beyond
+    return not (further <= 0 or 2 * second_difference * rest * rest >= most * further * further)
+
+
 def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
     """A sweep with the test of Powell 1964.
 
@@ -42,9 +48,7 @@ def _tested_sweep(state: DirectionState, tools: Tools) -> DirectionState:
     move, most = point.x - start.x, max(gains)
     if not move.any():
         return DirectionState(point, state.directions)
-    beyond = tools.at(point.x + move).f
-    second_difference, rest, further = start.f - 2 * point.f + beyond, start.f - point.f - most, start.f - beyond
-    if further <= 0 or 2 * second_difference * rest * rest >= most * further * further:
+    if not spans_more(start.f, point.f, tools.at(point.x + move).f, most):
         return DirectionState(point, state.directions)
     kept = np.delete(state.directions, gains.index(most), axis=0)
     return DirectionState(tools.search(point, move), np.vstack([kept, move / norm(move)]))

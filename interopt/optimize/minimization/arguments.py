@@ -1,6 +1,5 @@
 """Checking the arguments as SciPy does, and choosing our method."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,9 @@ from interopt.engine.start import contradiction_in_bounds
 from interopt.errors import shorten
 from interopt.methods import METHODS
 from interopt.methods.base import Handles
+from interopt.methods.scipy_methods import NEAREST
 from interopt.optimize.minimization.conventions import CONVENTIONS, Convention
+from interopt.problems.limits import MATRIX_VARIABLES
 from interopt.problems.problem import Problem
 from interopt.scipy_call.raising import BadValue
 from interopt.scipy_call.settings import MethodChoice, standing_in
@@ -17,6 +18,10 @@ from interopt.scipy_call.warning import warn
 from interopt.session.dialogue.conditions import find_name
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
+# Where a listed method would be much slower than SciPy's, or would need a penalty for its bounds.
+_CLOSER = {"Powell": "POWELL+", "CG": "P-R+"}
+# Beyond so many variables, NEWTON's eigenvectors take longer than the products of conjugate gradients.
+_MOST_FOR_NEWTON = 50
 _INFORMATION = {"jac": "gradient", "hess": "Hessian", "hessp": "Hessian-vector product"}
 
 
@@ -26,26 +31,20 @@ def named_convention(method: object) -> Convention | None:
     return CONVENTIONS[name] if name else None
 
 
-def default_convention(problem: Problem) -> Convention:
+def default_convention(problem: Problem, has_bounds: bool) -> Convention:
     """That of the method that SciPy picks when none is named."""
-    return CONVENTIONS["SLSQP" if problem.constraints else "BFGS" if problem.given_bounds is None else "L-BFGS-B"]
+    return CONVENTIONS["SLSQP" if problem.constraints else "L-BFGS-B" if has_bounds else "BFGS"]
 
 
-def taken_apart(both: Callable[..., Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """For `jac=True`: the value and the gradient as two functions, which share the latest call."""
-    latest: dict[bytes, Any] = {}
-
-    def pair_at(x: Any, *arguments: object) -> Any:
-        if (place := np.asarray(x).tobytes()) not in latest:
-            latest.clear()
-            latest[place] = both(x, *arguments)
-        return latest[place]
-
-    return lambda *each: pair_at(*each)[0], lambda *each: pair_at(*each)[1]
+def check_start(x0: Any) -> None:
+    if len(shape := np.shape(x0)) > 1:
+        raise BadValue(f"'x0' must only have one dimension, but has the shape {shape}.")
 
 
 def usable_functions(named: Convention | None, fun: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, Any, Any, Any]:
     """The four, without the derivatives that the method would not use."""
+    if not callable(fun):
+        raise BadValue(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
     is_scheme = isinstance(hess, str) and hess in _DIFFERENCES
     if not (hess is None or callable(hess) or is_scheme or hasattr(hess, "update")) and (
         not named or named.uses("hess")
@@ -80,16 +79,20 @@ def check_bounds(problem: Problem) -> None:
         raise BadValue("A lower bound of inf, or an upper bound of -inf, leaves its variable no value.")
 
 
-def suited(choice: MethodChoice, named: Convention, problem: Problem) -> MethodChoice:
-    """The stand-in for SciPy's method, which must treat the constraints by itself and not by a penalty."""
+def stand_in(named: Convention, problem: Problem) -> MethodChoice:
+    """Our method for SciPy's. It must treat the constraints by itself and not by a penalty."""
     for kind, is_given in (("bounds", problem.bounds.exist), ("constraints", bool(problem.constraints))):
         if is_given and not named.uses(kind):
             warn(
                 f"Method {named.name} cannot handle {kind} in SciPy, which ignores them. Here they hold.",
                 RuntimeWarning,
             )
-    name = choice.name
-    needed = Handles.EVERYTHING if problem.constraints else Handles.BOUNDS if problem.bounds.exist else Handles.NOTHING
-    if named.name == "trust-constr" and name == "SQP" and problem.hessian and not problem.constraints:
+    name = (NEAREST | _CLOSER).get(named.name, named.name)
+    if named.name == "trust-constr" and problem.hessian and not problem.constraints:
         name = "NEWTON"
-    return standing_in(name if METHODS[name].handles >= needed else "AUTO", named.name)
+    most = MATRIX_VARIABLES if not named.uses("hessp") or problem.bounds.exist else _MOST_FOR_NEWTON
+    if name == "NEWTON" and problem.size > most:
+        name = "NEWTON-CG"
+    needed = Handles.EVERYTHING if problem.constraints else Handles.BOUNDS if problem.bounds.exist else Handles.NOTHING
+    is_too_large = METHODS[name].keeps_matrix and problem.size > MATRIX_VARIABLES
+    return standing_in("AUTO" if is_too_large or METHODS[name].handles < needed else name, named.name)

@@ -62,7 +62,7 @@ def ending_of(run: Run, convention: Convention, options: Options) -> Ending:
     if outcome == Outcome.STOPPED:
         return Ending(statuses.stopped, False, "`callback` raised `StopIteration`.")
     if options.target is not None and point.objective <= options.target and is_feasible:
-        return Ending(statuses.target, True, "f has reached f_target.")
+        return Ending(statuses.target, True)
     if outcome == Outcome.MINIMUM:
         if allowed is not None and not is_feasible:
             return Ending(statuses.infeasible, False, f"A violation of {violation:.3g} is more than the option allows.")

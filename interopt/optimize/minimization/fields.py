@@ -8,10 +8,10 @@ from scipy.optimize import LbfgsInvHessProduct
 from interopt.engine.run import Run
 from interopt.engine.studies.refinement import Stationarity, stationarity
 from interopt.methods.base import State
-from interopt.methods.direct.powell import DirectionState
 from interopt.methods.direct.simplex import SimplexState
 from interopt.methods.gradient.bfgs import BFGSState
 from interopt.methods.gradient.lbfgs import LBFGSState
+from interopt.methods.stand_ins.powell import BoundedPowellState
 from interopt.numerics.arrays import Matrix, Vector, all_finite
 from interopt.optimize.minimization.conventions import Convention
 from interopt.optimize.minimization.functions import Functions
@@ -19,9 +19,9 @@ from interopt.problems.coercion import as_array
 from interopt.problems.limits import MATRIX_VARIABLES
 
 
-def method_fields(run: Run, convention: Convention, functions: Functions) -> dict[str, Any]:
-    """Those that SciPy's method has beyond the common ones."""
-    point, fields = run.state.point, dict[str, Any]()
+def method_fields(run: Run, convention: Convention, functions: Functions, first: State | None) -> dict[str, Any]:
+    """Those that SciPy's method has beyond the common ones. `first` is the state from which AUTO took over."""
+    point, memory, fields = run.state.point, first or _memory(run), dict[str, Any]()
     if convention.has_field("jac"):
         fields["jac"] = _gradient(run)
     if convention.has_field("hess_inv"):
@@ -29,8 +29,8 @@ def method_fields(run: Run, convention: Convention, functions: Functions) -> dic
     if convention.has_field("hess"):
         fields["hess"] = functions.hessian_as_given(point.x)
     if convention.has_field("final_simplex"):
-        fields["final_simplex"] = _simplex(run)
-    if convention.has_field("direc") and isinstance(memory := _memory(run), DirectionState):
+        fields["final_simplex"] = _simplex(run, memory)
+    if convention.has_field("direc") and isinstance(memory, BoundedPowellState):
         fields["direc"] = run.objective().free_variables.full_move(memory.directions).copy()
     if convention.has_field("maxcv"):
         fields["maxcv"] = run.evaluator.violation(point)
@@ -69,7 +69,7 @@ def _inverse_hessian(run: Run) -> Any:
     if (factor := _factor(run)) is not None:
         return factor @ factor.T
     # For very many variables AUTO keeps no matrix, and a dense one might not fit in the memory.
-    product = _inverse_hessian_product(run) if isinstance(_memory(run), LBFGSState) else None
+    product = _inverse_hessian_product(run)
     return product.todense() if product is not None and run.problem.size <= MATRIX_VARIABLES else product
 
 
@@ -78,14 +78,15 @@ def _inverse_hessian_product(run: Run) -> Any:
     size, memory, factor = run.problem.size, _memory(run), _factor(run)
     if factor is not None and all_finite(factor):
         return LbfgsInvHessProduct(factor.T.copy(), np.linalg.pinv(factor))
-    pairs = (memory.moves, memory.changes) if isinstance(memory, LBFGSState) else ((), ())
-    full_move = run.objective().free_variables.full_move
+    if not isinstance(memory, LBFGSState):
+        return None
+    pairs, full_move = (memory.moves, memory.changes), run.objective().free_variables.full_move
     return LbfgsInvHessProduct(*(np.array([full_move(one) for one in each]).reshape(-1, size) for each in pairs))
 
 
-def _simplex(run: Run) -> tuple[Matrix, Vector] | None:
+def _simplex(run: Run, memory: State | None) -> tuple[Matrix, Vector] | None:
     """The run's point comes first. If the verdict has moved it, it takes the place of the best vertex."""
-    memory, point, free = _memory(run), run.state.point, run.objective().free_variables
+    point, free = run.state.point, run.objective().free_variables
     if not isinstance(memory, SimplexState) or not memory.vertices:
         return None
     vertices = [point, *(free.from_method(each) for each in memory.vertices[1:])]
@@ -111,7 +112,7 @@ def _multipliers_as_slsqp(run: Run) -> Vector | None:
 
 def trust_constr_fields(run: Run, functions: Functions) -> dict[str, Any]:
     """The lists have an entry for each constraint, and then one for the bounds. The Lagrangian is f + v·constr."""
-    point, rows, has_bounds = run.state.point, run.evaluator.rows, run.problem.given_bounds is not None
+    point, rows, has_bounds = run.state.point, run.evaluator.rows, functions.has_bounds
     fields: dict[str, Any] = {
         "niter": run.state.iteration,
         "constr": [*_constraint_values(run, functions), *[point.x.copy()] * has_bounds],

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from interopt.numerics.arrays import Vector
-from interopt.problems.constraint import Constraint
+from interopt.problems.constraint import Constraint, UserFunction
 from interopt.problems.problem import Problem
 from interopt.scipy_call.hessian import GivenHessian
 from interopt.scipy_call.raising import escaping
@@ -15,7 +15,11 @@ from interopt.scipy_call.raising import escaping
 class Functions:
     """`problem` is the one to run. A Hessian that the method can do without keeps its exceptions to the engine."""
 
-    def __init__(self, stated: Problem, *, needs_hessian: bool) -> None:
+    def __init__(self, stated: Problem, *, has_bounds: bool, needs_hessian: bool) -> None:
+        # Infinite ones too, for they have their place in trust-constr's lists.
+        self.has_bounds = has_bounds
+        # The calls of f at starts where it had no value, and what the first call returned.
+        self.lost_calls, self.first_value = 0, list[object]()
         self._began = time.perf_counter()
         self._hessian = stated.hessian if isinstance(stated.hessian, GivenHessian) else None
         # For each constraint: the calls of its function, of its Jacobian and of its Hessian.
@@ -25,9 +29,10 @@ class Functions:
         if not stated.from_formula:
             self.problem = replace(
                 self.problem,
-                objective=escaping(stated.objective),
+                objective=escaping(self._noting_first(stated.objective)),
                 gradient=stated.gradient and escaping(stated.gradient),
                 hessian=escaping(stated.hessian) if stated.hessian and needs_hessian else stated.hessian,
+                hessian_product=stated.hessian_product and escaping(stated.hessian_product),
             )
 
     @property
@@ -44,6 +49,17 @@ class Functions:
 
     def constraint_at(self, index: int, x: Vector) -> object:
         return self.problem.constraints[index].function(x.copy())
+
+    def _noting_first(self, objective: UserFunction) -> UserFunction:
+        first = self.first_value
+
+        def call(x: Vector) -> object:
+            value = objective(x)
+            if not first:
+                first.append(value)
+            return value
+
+        return call
 
     def _counted(self, constraint: Constraint, index: int) -> Constraint:
         def counting(function: Callable[..., Any] | None, calls: list[int]) -> Any:

@@ -31,6 +31,8 @@ class Options:
     tol: float | None = None
     # A `maxiter` of 0 or less, which our settings would read as no limit.
     allows_no_iteration: bool = False
+    # The option that set the budget.
+    budget_name: str = "maxfev"
     # Only if the caller gave them.
     gradient_tolerance: float | None = None
     violation_tolerance: float | None = None
@@ -68,16 +70,15 @@ def _number(options: Mapping[str, Any], key: str) -> float:
 
 
 def _read_limits(options: Options, theirs: dict[str, Any], convention: Convention) -> None:
-    iterations = _number(theirs, "maxiter") if "maxiter" in theirs else None
-    calls = [_number(theirs, key) for key in ("maxfev", "maxfun") if key in theirs]
-    if convention.name == "COBYLA" and iterations is not None:
-        calls.append(iterations)
-        iterations = None
-    if iterations is not None:
+    limits = {key: _number(theirs, key) for key in ("maxiter", "maxfev", "maxfun") if key in theirs}
+    # COBYLA's `maxiter` counts calls.
+    if "maxiter" in limits and convention.name != "COBYLA":
+        iterations = limits.pop("maxiter")
         options.allows_no_iteration, options.ours["maxiter"] = iterations <= 0, max(iterations, 1)
-    if calls:
+    if limits:
+        options.budget_name = min(limits, key=limits.__getitem__)
         # The start is evaluated in any case.
-        options.ours["maxfev"] = max(min(calls), 1)
+        options.ours["maxfev"] = max(limits[options.budget_name], 1)
 
 
 def _read_tolerances(options: Options, theirs: dict[str, Any], tol: Any, convention: Convention) -> None:
