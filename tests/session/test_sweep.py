@@ -1,5 +1,6 @@
 """SWEEP, against closed forms."""
 
+import itertools
 import json
 import math
 from pathlib import Path
@@ -8,6 +9,8 @@ import numpy as np
 import pytest
 from figures import exported_figures, labels_of, legend_of
 from support import converse, exported, interopt, loaded_model, replay, runs, without_extras, write
+
+from interopt.engine.evaluation.interrupts import Interrupts, Paused
 
 # The nearest point to (3, 3) with x + y <= c and y <= 2.
 CORNER = "LET c = 1; MINIMIZE (x - 3)^2 + (y - 3)^2; SUBJECT TO x + y <= c; SUBJECT TO y <= 2"
@@ -177,3 +180,31 @@ def test_a_resumed_job_shows_its_sweep_again():
 )
 def test_refusals(typed, said):
     assert said in replay(f"{CORNER}; {typed}").err
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        f"{CORNER}; SOLVE; SWEEP c = 1:6 STEPS 3",
+        "LET c = 0; MINIMIZE x - log(x - c) + sqrt((c - 20)^2 - 1); SWEEP c = 0:30 STEPS 4",
+        "LOAD rosenbrock; FIX x1 = 2; SWEEP x1 = 0:1 STEPS 3",
+    ],
+)
+def test_an_interrupt_at_any_moment_loses_nothing(script, monkeypatch):
+    *opening, line = script.split("; ")
+    whole, checks, due = without_extras(runs(script)), itertools.count(), -1
+
+    def check(self):
+        if next(checks) == due:
+            raise Paused
+
+    monkeypatch.setattr(Interrupts, "check", check)
+    converse("; ".join(opening))
+    first, checks = next(checks), itertools.count()
+    converse(script)
+    for due in np.linspace(first, next(checks) - 1, 7).astype(int):  # noqa: B007  (`check` reads it)
+        checks = itertools.count()
+        finished = converse(f"{script}; {line}; EXPORT out.json; SAVE saved.opt")
+        assert "Paused in run" in finished.out
+        assert without_extras(json.loads(Path("out.json").read_text())["runs"]) == whole
+        assert without_extras(interopt("replay", "saved.opt", "--json").runs) == whole
