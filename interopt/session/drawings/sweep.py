@@ -11,9 +11,11 @@ from interopt.errors import UserError
 from interopt.problems.formula.parser import Formula
 from interopt.problems.problem import Problem
 from interopt.session.context import Context
+from interopt.session.displays import Tone
 from interopt.session.job_state import JobState
 from interopt.session.pictures import NO_SWEEP, SweepCurve, SweepMark, SweepPlot
 from interopt.session.reports import sweep as reports
+from interopt.session.reports.families import large_families
 
 # Of more variables than these, a few would say little. WATCH picks those that matter.
 _MOST_VARIABLES = 8
@@ -23,6 +25,14 @@ def ended_runs(job: JobState) -> dict[int, Run]:
     """Those of the latest sweep, by their numbers."""
     first, last = job.swept_runs
     return {number: run for number, run in enumerate(job.runs[first:last], first + 1) if run.state.termination}
+
+
+def _variables(problem: Problem) -> list[str]:
+    """The free ones, if they are few; or else those of them outside the families, if these are."""
+    is_shown = problem.bounds.lower != problem.bounds.upper
+    for family in large_families(problem) if is_shown.sum() > _MOST_VARIABLES else ():
+        is_shown[family.places] = False
+    return [problem.names[index] for index in np.flatnonzero(is_shown)] if is_shown.sum() <= _MOST_VARIABLES else []
 
 
 def _quantities(job: JobState, run: Run, variables: list[str]) -> dict[str, float]:
@@ -40,8 +50,7 @@ def sweep_picture(job: JobState, in_view: Run | None = None) -> SweepPlot:
         return NO_SWEEP
     runs, latest = list(numbered.values()), job.runs[job.swept_runs[1] - 1]
     [name], problem = latest.swept, latest.problem
-    free = [problem.names[index] for index in np.flatnonzero(problem.bounds.lower != problem.bounds.upper)]
-    variables = free if len(free) <= _MOST_VARIABLES else []
+    variables = _variables(problem)
     found = [_quantities(job, run, variables) if answer_of(run) else {} for run in runs]
     curves = [SweepCurve("f", np.array([run.row.f if answer_of(run) else np.nan for run in runs]))]
     for each in dict.fromkeys(quantity for answer in found for quantity in answer if quantity != name):
@@ -95,3 +104,5 @@ def show_sweep(session: Context) -> None:
     session.live_plot.open(job, picture, partial(sweep_picture, job), suits)
     for display in reports.remarks(picture, runs):
         session.show(display)
+    if runs[0].problem.size > _MOST_VARIABLES and not job.watches:
+        session.say("To follow a variable or a formula too, WATCH it, and then PLOT SWEEP.", Tone.HINT)
