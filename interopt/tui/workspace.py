@@ -272,6 +272,8 @@ class Workspace(Screen[None]):
 
     def _answer(self, reply: str | BaseException) -> None:
         self.question, self._busy_since = None, time.monotonic()
+        # A line that was typed ahead may be done with before the screen is next arranged.
+        self._port.shows_picture = self.panes.home_view is not self.panes.progress
         self._port.picture_in_view = self.panes.view_to_show().figure()
         self._port.reply(reply)
 
