@@ -12,6 +12,7 @@ import numpy as np
 
 from interopt.engine.compatibility import check_compatible
 from interopt.engine.costly import ending, outlook
+from interopt.engine.derivatives.lagrangian import has_large_jacobian
 from interopt.engine.evaluation.answers import Outputs
 from interopt.engine.evaluation.budget import Budget, BudgetSpent, CallRecord, as_rows
 from interopt.engine.evaluation.evaluator import Counts
@@ -294,6 +295,8 @@ class Run:
             return None
         if point.gradient is None and objective.has_exact_gradient and self.problem.from_formula and point.f < math.inf:
             with self.evaluator.uncounted(), np.errstate(all="ignore"):
+                if has_large_jacobian(self.evaluator) and not objective.penalty.is_penalized:
+                    return self.evaluator.gradient(point.x)
                 point = objective.penalty.apply(objective.derivatives.add_to(point))
         return point.gradient
 
@@ -536,6 +539,7 @@ class Run:
         method = self.settings.method.acting(memory)[0] if memory else self.settings.method
         self.undo_entries.append(UndoEntry(self.state, self.settings, len(self.log)))
         numbers = self.problem.size * (self.problem.size if method.keeps_matrix else 4)
+        numbers += memory.sparse_numbers if memory else 0
         while len(self.undo_entries) > min(UNDO_DEPTH, _UNDO_BYTES // (8 * numbers)):
             self.undo_entries.popleft()
 

@@ -62,7 +62,7 @@ def _why_undefined(evaluator: Evaluator, point: Point, where: str) -> str:
     failure = evaluator.last_failure or Failure("f is undefined")
     cause = failure.cause
     if not all_finite(point.constraints) and not (problem.simulation and evaluator.last_failure):
-        cause = f"{evaluator.rows.labels[int(np.isfinite(point.constraints).argmin())]} is undefined"
+        cause = f"{evaluator.rows.label(int(np.isfinite(point.constraints).argmin()))} is undefined"
     elif problem.fit and not all_finite(terms := problem.fit.terms(point.x)):
         cause = f"{problem.fit.place_of(np.isfinite(terms))}: the model is undefined"
     place = listing(f"{name} = {value:g}" for name, value in zip(problem.names, point.x, strict=True))

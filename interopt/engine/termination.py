@@ -13,6 +13,7 @@ from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.dispatch import verdict_on
 from interopt.engine.verdict.thresholds import FAR
 from interopt.methods.advice import REMEDIES_BY_AUTO, Advice, Remedy
 from interopt.methods.base import State
@@ -28,6 +29,15 @@ _EARLY_ITERATIONS, _TREND_ITERATIONS = 10, 9
 _OUTGROWN = 1e6
 # Whether f is being called for a verdict, and so at points that no method has chosen.
 is_probing: ContextVar[bool] = ContextVar("is_probing", default=False)
+
+
+def own_multipliers(state: RunState, tools: Toolbox) -> tuple[Vector, Vector] | None:
+    """The method's estimates, with a bound's for every variable, fixed or not."""
+    if state.method_state is None or state.setup != tools.objective.setup:
+        return None
+    method, memory = tools.settings.method.acting(state.method_state)
+    found = method.multipliers(memory, tools)
+    return found and (found[0], tools.objective.free_variables.full_move(found[1]))
 
 
 class Terminator:
@@ -68,9 +78,7 @@ class Terminator:
 
     def without_interior(self, state: RunState) -> RunState:
         """The end of a run whose barrier admits no point that could be found."""
-        from interopt.engine.verdict.judge import judge
-
-        verdict = judge(self.candidate(state))
+        verdict = verdict_on(self.candidate(state))
         if verdict.outcome != Outcome.INFEASIBLE:
             reason = "The barrier needs a point strictly inside the inequalities, and none was found."
             verdict = Verdict(Outcome.STALLED, reason, Advice(Remedy.AVOID_BARRIER))
@@ -92,6 +100,7 @@ class Terminator:
             recent=state.recent,
             trend=None if earlier is None else state.point.x - earlier,
             passed=self._passed(state.point.x),
+            multipliers=own_multipliers(state, self.tools),
         )
 
     def _passed(self, x: Vector) -> tuple[Vector, float] | None:
@@ -122,15 +131,11 @@ class Terminator:
             is_probing.reset(token)
 
     def _probed(self, state: RunState, may_polish: bool) -> Verdict:
-        from interopt.engine.verdict.judge import judge
-        from interopt.engine.verdict.redundancy import judge_redundant_fit
-
         point, origin, weight = state.point, self._objective.origin, self._objective.penalty.weight
         is_far = divergence.is_far(point, origin)
         if is_far and (verdict := divergence.judge_divergence(self._evaluator, point, origin)):
             return verdict
-        candidate = replace(self.candidate(state), may_polish=may_polish)
-        verdict = judge_redundant_fit(candidate) or judge(candidate)
+        verdict = verdict_on(replace(self.candidate(state), may_polish=may_polish))
         if verdict.outcome == Outcome.STALLED and weight and not verdict.stall_cause:
             return replace(verdict, advice=Advice(Remedy.REDUCE_WEIGHT, (weight,)))
         if verdict.outcome == Outcome.STALLED and is_far and divergence.has_fallen_far(point, origin):

@@ -21,6 +21,7 @@ _PLACES = {
     "NEWTON": "gradient.newton.Newton",
     "SIMPLEX": "direct.simplex.Simplex",
     "SQP": "constrained.sqp.SequentialQuadratic",
+    "INTERIOR": "interior.method.Interior",
     "LM": "gradient.marquardt.LevenbergMarquardt",
     "ROSEN": "rotating.methods.Rosenbrock",
     "SG1": "rotating.methods.SequentialGolden",

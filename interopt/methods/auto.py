@@ -15,11 +15,12 @@ from interopt.methods.base import Handles, Method, Progress, State
 from interopt.methods.gradient.nonsmooth import NonsmoothBFGS
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
-from interopt.methods.tools import Calls, Constraints, Hessians, Residuals, Tools, Traits
+from interopt.methods.tools import Calls, Constraints, Hessians, Lagrangian, Residuals, Tools, Traits
 from interopt.methods.trust import suitability
 from interopt.methods.trust.parameters import BATCH, PRIOR, RADIUS
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Matrix, all_finite
+from interopt.numerics.fill_in import TooMuchFillIn
 from interopt.problems.limits import MATRIX_VARIABLES
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ _NONSMOOTH = NonsmoothBFGS.name
 _INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH: NonsmoothBFGS()}, cast("Any", METHODS))
 # Beyond so many variables, a dense BFGS update takes longer than the iterations that it saves over L-BFGS.
 _MOST_FOR_A_MATRIX = 300
+# SQP takes over from INTERIOR only up to so many entries of the Jacobian: each of its iterations then takes a second.
+_LARGEST_DENSE_JACOBIAN = 500_000
 # Beyond so many, the simplex method hardly moves.
 _MOST_FOR_SIMPLEX = 30
 # AUTO gives up after so many verdicts in a row that found f no lower, and after so many in all.
@@ -73,6 +76,10 @@ class AutoState(State):
     # Where the first attempt ended, while a second is being tried.
     first_endpoint: Point | None = None
 
+    @property
+    def sparse_numbers(self) -> int:
+        return self.inner.sparse_numbers
+
 
 def _is_dense_fit(point: Point, tools: Tools) -> bool:
     """Whether the problem is a fit whose Jacobian LM can handle."""
@@ -80,7 +87,7 @@ def _is_dense_fit(point: Point, tools: Tools) -> bool:
 
 
 def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
-    """The method's name, and the same with the reason, where TRUST is not the one."""
+    """The method's name, and the same with the reason, where neither TRUST nor INTERIOR is the one."""
     traits = tools.use(Traits)
     if len(point.constraints):
         return "SQP", "SQP, for the constraints"
@@ -109,19 +116,20 @@ def _trust() -> "Trust":
 
 
 class Automatic(Method[AutoState]):
-    """Picks SQP for constraints, LM for a fit, L-BFGS above 300 variables, NEWTON if you give a Hessian, and otherwise
-    BFGS. But it picks TRUST for measurements, and where there is no gradient and the budget is tight, or the first
-    calls show rounding or noise. When the method ends or crawls, AUTO asks for the verdict and acts on it: it goes on
-    with the measured curvature, leaves a saddle, drops a wrong gradient for differences, widens the differences against
-    noise, follows a kink by BFGS with a weak Wolfe search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on
-    a plateau, it starts once more: with short steps, or for a fit from a start that the data suggest. It drops a
-    Hessian that fails. It says what it did, and gives up after three tries that gain nothing.
+    """Picks INTERIOR for a large model with sparse derivatives; otherwise SQP for constraints, LM for a fit, L-BFGS
+    above 300 variables, NEWTON if you give a Hessian, and else BFGS. But it picks TRUST for measurements, and where
+    there is no gradient and the budget is tight, or the first calls show rounding or noise. When the method ends or
+    crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature, leaves a saddle, drops a
+    wrong gradient for differences, widens the differences against noise, follows a kink by BFGS with a weak Wolfe
+    search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on a plateau, it starts once more: with short
+    steps, or for a fit from a start that the data suggest. It drops a Hessian that fails. It says what it did, and
+    gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
     summary = "picks, checks and switches; what SOLVE uses"
     parameters = (TOLERANCE, RADIUS, BATCH, PRIOR)
-    needs = (Traits, Constraints, Calls, Hessians, Residuals)
+    needs = (Traits, Constraints, Calls, Hessians, Lagrangian, Residuals)
     usual_line_search = "WOLFE"
     uses_gradient = True
     has_own_test = True
@@ -131,8 +139,10 @@ class Automatic(Method[AutoState]):
     def start(self, point: Point, tools: Tools) -> AutoState:
         reason = _reason_for_trust(point, tools)
         inner_name, words = ("TRUST", f"TRUST, {reason}") if reason else _first_choice(point, tools)
+        if not reason and tools.use(Lagrangian).is_sparse_model(point):
+            inner_name, words = "INTERIOR", "INTERIOR, for the large sparse model"
         method = _INNER_METHODS[inner_name]
-        inner = method.start(tools.with_gradient(point) if method.uses_gradient else point, tools)
+        inner = method.start(tools.with_gradient(point) if method.starts_with_gradient(tools) else point, tools)
         return AutoState(inner.point, inner_name, inner, (f"used {words}",), inner.point, inner.point.f)
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:
@@ -141,6 +151,11 @@ class Automatic(Method[AutoState]):
             inner = _INNER_METHODS[state.inner_name].step(inner, tools)
         except HessianError as error:
             return self.step(_without_hessian(state, error, tools), tools)
+        except TooMuchFillIn:
+            if len(state.point.constraints):
+                raise
+            inner = _INNER_METHODS["L-BFGS"].start_with(state.point, None, tools)
+            return self.step(_with_inner(state, "L-BFGS", inner, "found the Hessian's factor too full", tools), tools)
         point, checkpoint_value, since_checkpoint = inner.point, state.checkpoint_value, state.since_checkpoint + 1
         if since_checkpoint >= _checkpoint_period(state):
             least_gain = _CREEPING_FIT if state.inner_name == "LM" else _CRAWLING_GAIN
@@ -161,14 +176,15 @@ class Automatic(Method[AutoState]):
         return _INNER_METHODS[after.inner_name].progress(earlier, later)
 
     def starts_with_gradient(self, tools: Tools) -> bool:
-        """Of a black box, AUTO first finds out whether differences are worth their calls."""
-        return not (tools.use(Traits).is_black_box or tools.use(Traits).is_measured)
+        """AUTO first finds out whether differences are worth their calls, and whether a Jacobian may be dense."""
+        has_many_entries = len(tools.use(Constraints).equality) > 0 and tools.use(Lagrangian).is_sparse
+        return not (tools.use(Traits).is_black_box or tools.use(Traits).is_measured or has_many_entries)
 
     def has_fitted_point(self, state: AutoState) -> bool:
         return _INNER_METHODS[state.inner_name].has_fitted_point(state.inner)
 
     def needs_gradient(self, state: AutoState) -> bool:
-        return _INNER_METHODS[state.inner_name].uses_gradient
+        return _INNER_METHODS[state.inner_name].needs_gradient(state.inner)
 
     def inverse_hessian_factor(self, state: AutoState) -> Matrix | None:
         return _INNER_METHODS[state.inner_name].inverse_hessian_factor(state.inner)
@@ -208,8 +224,15 @@ class Automatic(Method[AutoState]):
         return _resumed(state, inner_name, verdict, tools)
 
 
+def _is_beyond_sqp(point: Point) -> bool:
+    size, count = len(point.x), len(point.constraints)
+    return count > 0 and (size > MATRIX_VARIABLES or size * count > _LARGEST_DENSE_JACOBIAN)
+
+
 def _without_hessian(state: AutoState, error: HessianError, tools: Tools) -> AutoState:
     point = state.point
+    if _is_beyond_sqp(point) and state.inner_name == "INTERIOR":
+        raise error
     inner_name = "SQP" if len(point.constraints) else "L-BFGS" if len(point.x) > _MOST_FOR_A_MATRIX else "BFGS"
     tools.note(Note(f"{str(error).rstrip('.')}. AUTO goes on without it.", NoteKind.WARNING))
     inner = _INNER_METHODS[inner_name].start_with(point, None, tools)
@@ -317,6 +340,11 @@ def _next_method(state: AutoState, verdict: Verdict, fruitless: int, tools: Tool
     point, traits = state.point, tools.use(Traits)
     if _defies_differences(state, verdict):
         return "TRUST" if verdict.lower is not None else None
+    if state.inner_name == "INTERIOR":
+        is_misled = verdict.stall_cause not in (None, StallCause.PLATEAU)
+        if verdict.lower is not None and not is_misled and not fruitless:
+            return "INTERIOR"
+        return None if _is_beyond_sqp(point) else _first_choice(point, tools)[0]
     is_for_models = traits.is_black_box and traits.is_costly and len(point.x) <= suitability.MOST_FOR_MODELS
     if verdict.stall_cause is StallCause.NOISE and is_for_models and not traits.is_measured:
         return "TRUST"

@@ -11,7 +11,7 @@ from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools
 from interopt.methods.verdict import Verdict
-from interopt.numerics.arrays import Matrix
+from interopt.numerics.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,11 @@ class State:
     """All that a method remembers: numbers and arrays, none of which is ever changed in place."""
 
     point: Point
+
+    @property
+    def sparse_numbers(self) -> int:
+        """How many it holds beyond a few vectors or a square matrix. They limit the depth of UNDO."""
+        return 0
 
 
 class Progress(Enum):
@@ -93,6 +98,10 @@ class Method(Generic[S]):
 
     def inverse_hessian_factor(self, state: S) -> Matrix | None:
         """F such that F·Fᵀ is the method's estimate of the inverse Hessian. It guides differences and probes."""
+        return None
+
+    def multipliers(self, state: S, tools: Tools) -> tuple[Vector, Vector] | None:
+        """Its own estimates, for each constraint and for each variable's bounds. The verdict checks them."""
         return None
 
     def acting(self, state: S) -> "tuple[Method[Any], State]":

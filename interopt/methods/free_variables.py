@@ -5,6 +5,7 @@ import numpy as np
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector
 from interopt.numerics.bounds import Bounds
+from interopt.numerics.entries import Entries
 
 
 class FreeVariables:
@@ -20,6 +21,16 @@ class FreeVariables:
     def free_part(self, array: Vector) -> Vector:
         """The entries, or the columns, of the free variables."""
         return array[..., self._free] if self.has_fixed else array
+
+    def free_columns(self, entries: Entries) -> Entries:
+        if not self.has_fixed:
+            return entries
+        kept = entries.chosen(self._free[entries.columns])
+        return kept._replace(columns=(np.cumsum(self._free) - 1)[kept.columns])
+
+    def free_block(self, symmetric: Entries) -> Entries:
+        """The rows and columns of the free variables."""
+        return self.free_columns(self.free_columns(symmetric).transposed()).transposed()
 
     def full_x(self, x: Vector) -> Vector:
         return self._among(self._values, x)

@@ -7,7 +7,7 @@ and may raise `Paused`.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,11 @@ from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.bounds import Bounds
+from interopt.numerics.entries import Entries
 from interopt.numerics.scales import VariableScales
+
+if TYPE_CHECKING:
+    from interopt.numerics.kkt import KKTSystem
 
 Service = TypeVar("Service")
 
@@ -166,6 +170,36 @@ class Hessians(Protocol):
 
     def times(self, point: Point, vector: Vector) -> Vector:
         """The same times a vector, with no penalty and no matrix: the user's own product, or from one more gradient."""
+
+
+class Lagrangian(Protocol):
+    """The derivatives of f and the constraints as sparse matrices, for a method that never makes them dense."""
+
+    @property
+    def equality(self) -> Mask: ...
+
+    @property
+    def system(self) -> "KKTSystem":
+        """It keeps its analysis of the sparsity from one iteration to the next."""
+
+    @property
+    def is_sparse(self) -> bool:
+        """If not, the problem is small or takes differences, and a point with its gradient has a dense Jacobian."""
+
+    @property
+    def has_objective_hessian(self) -> bool: ...
+
+    @property
+    def rows_without_hessian(self) -> Mask: ...
+
+    def is_sparse_model(self, point: Point) -> bool:
+        """Whether the problem is large, and its matrices are worth factorizing. It may call a jac or hess to see."""
+
+    def linearized(self, point: Point) -> tuple[Point, Entries]:
+        """The point with its gradient, and the Jacobian of the constraints."""
+
+    def hessian(self, x: Vector, objective_weight: float, weights: Vector) -> Entries:
+        """The weighted sum of those Hessians, of f and of the constraints, that the problem has."""
 
 
 class Residuals(Protocol):

@@ -7,6 +7,8 @@ import numpy as np
 
 from interopt.errors import FunctionError, counted, shorten
 from interopt.numerics.arrays import Vector
+from interopt.numerics.entries import Entries, entries_of
+from interopt.problems.limits import MATRIX_VARIABLES
 
 
 def as_array(returned: Any, name: str) -> Vector:
@@ -41,3 +43,30 @@ def as_vector(returned: object, name: str, size: int) -> Vector:
     if array.size != size:
         raise FunctionError(f"{name} returned {counted(array.size, 'value')}; it must return {size}.")
     return array.reshape(size)
+
+
+def is_sparse(returned: object) -> bool:
+    """Whether it is one of SciPy's sparse matrices."""
+    return hasattr(returned, "tocoo")
+
+
+def as_packed_matrix(returned: Any, name: str, width: int) -> Vector:
+    """A sparse or dense matrix as one vector, which is what workers and job files carry. `unpacked` reads it."""
+    if is_sparse(returned):
+        matrix = returned.reshape(1, -1).tocoo() if len(returned.shape) == 1 else returned.tocoo()
+        if matrix.shape[1] != width:
+            raise FunctionError(f"{name} returned {counted(matrix.shape[1], 'column')}; it must return {width:,}.")
+        return np.concatenate([[matrix.shape[0], True], matrix.row, matrix.col, as_array(matrix.data, name)])
+    is_operator = hasattr(returned, "matvec") and width <= MATRIX_VARIABLES
+    array = as_array(returned @ np.eye(width) if is_operator else returned, name)
+    if array.size % width:
+        raise FunctionError(f"{name} returned {counted(array.size, 'value')}, which make no rows of {width:,}.")
+    return np.concatenate([[array.size // width, False], *entries_of(array.reshape(-1, width))])
+
+
+def unpacked(packed: Vector, name: str, height: int) -> tuple[Entries, bool]:
+    """The entries, and whether they came as a sparse matrix."""
+    if packed[0] != height:
+        raise FunctionError(f"{name} returned {counted(int(packed[0]), 'row')}; it must return {height:,}.")
+    rows, columns, values = packed[2:].reshape(3, -1)
+    return Entries(rows.astype(np.intp), columns.astype(np.intp), values), bool(packed[1])

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.entries import Entries
+from interopt.problems.limits import SPARSE_ENTRIES
 
 # What a user's function returns is checked by the evaluator, so nothing is assumed here.
 UserFunction = Callable[[Vector], object]
@@ -61,6 +62,8 @@ class Constraint:
     family: Family | None = None
     # From Python, as in SciPy: (x, weights) gives the weighted sum of the values' Hessians, dense or sparse.
     given_hessian: Callable[[Vector, Vector], object] | None = None
+    # True for SciPy's LinearConstraint, whose Hessian is known without being given.
+    is_linear: bool = False
 
     @property
     def is_formula(self) -> bool:
@@ -69,6 +72,13 @@ class Constraint:
     @property
     def has_exact_hessian(self) -> bool:
         return self.hessian is not None or self.sparse is not None
+
+    @property
+    def has_hessian(self) -> bool:
+        """Whether it has second derivatives of any kind, and not too many."""
+        if self.sparse is not None:
+            return self.sparse.hessian_entries <= SPARSE_ENTRIES
+        return self.hessian is not None or self.given_hessian is not None or self.is_linear
 
     def weighted_hessian(self, x: Vector, weights: Vector) -> Matrix:
         """The dense sum of the formulas' Hessians, each times its weight."""

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from interopt.errors import UserError
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Code, Simulator
 from interopt.problems.constraint import Constraint, SparseDerivatives, UserFunction
+from interopt.problems.limits import SPARSE_ENTRIES
 
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
@@ -119,6 +121,16 @@ class Problem:
         is_exact = self.from_formula and self.hessian is not None
         return is_exact and all(each.has_exact_hessian for each in self.constraints)
 
+    @property
+    def has_hessian(self) -> bool:
+        """Whether the objective has second derivatives of any kind, and not too many."""
+        return self.hessian is not None if self.sparse is None else self.sparse.hessian_entries <= SPARSE_ENTRIES
+
+    @property
+    def dense_jacobian_entries(self) -> int:
+        """Of the families alone, whose sizes are known without a call."""
+        return self.size * sum(each.family.size for each in self.constraints if each.family)
+
     def with_fixed(self, values: Mapping[str, float]) -> "Problem":
         """A variable is fixed by making its bounds equal."""
         if not values:
@@ -133,6 +145,14 @@ class Problem:
     def sign(self) -> float:
         """The factor between the user's objective and the function that is minimized."""
         return -1.0 if self.maximize else 1.0
+
+
+def check_dense_jacobian(problem: Problem, user: str) -> None:
+    if (entries := problem.dense_jacobian_entries) > SPARSE_ENTRIES:
+        raise UserError(
+            f"{user} needs the constraints' Jacobian as a full matrix, of {entries:,} entries, and the limit is "
+            f"{SPARSE_ENTRIES:,}. Only INTERIOR keeps it sparse, and SOLVE picks that."
+        )
 
 
 @lru_cache(maxsize=2)

@@ -9,6 +9,7 @@ import numpy as np
 from interopt.errors import UserError, counted, shorten
 from interopt.numerics.arrays import Vector
 from interopt.numerics.bounds import Bounds
+from interopt.problems.coercion import is_sparse
 from interopt.problems.constraint import Constraint, UserFunction
 
 
@@ -38,8 +39,11 @@ def read_bounds(given: Any, size: int) -> Bounds | None:
 
 
 def _ends(values: Any, missing: float) -> Vector:
-    each = values if isinstance(values, list | tuple) else np.ravel(values).tolist()
-    ends = np.array([missing if value is None else np.asarray(value, dtype=float).item() for value in each])
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fi":
+        ends = values.astype(float).ravel()
+    else:
+        each = values if isinstance(values, list | tuple) else np.ravel(values).tolist()
+        ends = np.array([missing if value is None else np.asarray(value, dtype=float).item() for value in each])
     if np.isnan(ends).any():
         raise ValueError
     return ends
@@ -68,10 +72,10 @@ def _constraint(given: Any, label: str) -> Constraint:
         raise UserError(f"{label} must be {kinds}, not {shorten(repr(given))}.")
     low, high = _ends(given.lb, -math.inf), _ends(given.ub, math.inf)
     if hasattr(given, "A"):
-        matrix = np.atleast_2d(np.asarray(given.A.toarray() if hasattr(given.A, "toarray") else given.A, dtype=float))
-        return Constraint(label, lambda x: matrix @ x, lambda x: matrix, low, high)
-    own_jacobian = getattr(given, "jac", None)
-    return Constraint(label, given.fun, own_jacobian if callable(own_jacobian) else None, low, high)
+        matrix = given.A.tocsr().astype(float) if is_sparse(given.A) else np.atleast_2d(np.asarray(given.A, float))
+        return Constraint(label, lambda x: matrix @ x, lambda x: matrix, low, high, is_linear=True)
+    jacobian, hessian = (each if callable(each := getattr(given, name, None)) else None for name in ("jac", "hess"))
+    return Constraint(label, given.fun, jacobian, low, high, given_hessian=hessian)
 
 
 def with_arguments(function: Callable[..., object], arguments: tuple[object, ...]) -> UserFunction:

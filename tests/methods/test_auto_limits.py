@@ -10,8 +10,8 @@ from interopt import minimize
 from interopt.problems.limits import MATRIX_VARIABLES
 
 
-def test_many_variables_and_a_constraint_are_refused_at_once():
-    finished = replay("MINIMIZE sum((x[i] - 1)^2, i, 1, 2001); SUBJECT TO x1 + x2 <= 1; SOLVE")
+def test_many_variables_and_a_constraint_are_refused_at_once_with_differences():
+    finished = replay("MINIMIZE sum((x[i] - 1)^2, i, 1, 2001); SUBJECT TO x1 + x2 <= 1; CONDITION AUTO, GPAR=6; GO 0,0")
     assert finished.status and "2,000 variables" in finished.err and "L-BFGS" in finished.err
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
-from interopt.problems.coercion import as_array, as_number
+from interopt.problems.coercion import as_array, as_number, as_packed_matrix
 from interopt.problems.constraint import UserFunction
 from interopt.problems.problem import Problem
 from interopt.problems.usercode import describe_exception, means_undefined
@@ -53,7 +54,40 @@ def functions_of(problem: Problem) -> dict[str, UserFunction | None]:
     functions = {OBJECTIVE: problem.objective, "grad": problem.gradient, "hess": problem.hessian}
     for each in problem.constraints:
         functions |= {each.label: each.function, jacobian_name(each.label): each.jacobian}
+    return functions | packed_functions_of(problem)
+
+
+def packed_functions_of(problem: Problem) -> dict[str, UserFunction]:
+    """Those that return matrices, in a form that keeps a sparse one sparse. A constraint's hess has weights after x."""
+    functions: dict[str, UserFunction] = {}
+    if problem.hessian:
+        functions[packed_name("hess")] = partial(_packed, "hess", problem.hessian)
+    for each in problem.constraints:
+        if each.jacobian:
+            name = jacobian_name(each.label)
+            functions[packed_name(name)] = partial(_packed, name, each.jacobian)
+        if each.given_hessian:
+            name = hessian_name(each.label)
+            functions[packed_name(name)] = partial(_packed_with_weights, name, each.given_hessian)
     return functions
+
+
+def _packed(name: str, function: UserFunction, x: Vector) -> Vector:
+    return as_packed_matrix(function(x), name, len(x))
+
+
+def _packed_with_weights(name: str, function: Callable[[Vector, Vector], object], both: Vector) -> Vector:
+    """`both` is x, the weights, and the length of x."""
+    size = int(both[-1])
+    return as_packed_matrix(function(both[:size], both[size:-1]), name, size)
+
+
+def packed_name(name: str) -> str:
+    return f"{name} (as a matrix)"
+
+
+def hessian_name(label: str) -> str:
+    return f"The hess of {label}"
 
 
 def jacobian_name(label: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
+from interopt.numerics.entries import Entries, joined
 from interopt.problems.constraint import Constraint
 
 
@@ -55,6 +56,24 @@ class ConstraintRows:
 
     def jacobian(self, raw: Matrix) -> Matrix:
         return np.asarray(self.sign[:, None] * raw[self.source])
+
+    def jacobian_entries(self, raw: Entries) -> Entries:
+        parts = []
+        for sign, row_of in self._rows_of_values:
+            rows = row_of[raw.rows]
+            part = Entries(rows, raw.columns, sign * raw.values)
+            parts.append(part if rows.min(initial=0) >= 0 else part.chosen(rows >= 0))
+        return joined(parts)
+
+    @cached_property
+    def _rows_of_values(self) -> list[tuple[float, Indices]]:
+        """For lower limits and for upper ones, if there are any: the sign, and each value's row or -1."""
+        sides = []
+        for sign in np.unique(self.sign).tolist():
+            row_of = np.full(self.offsets[-1], -1, np.intp)
+            row_of[self.source[self.sign == sign]] = np.flatnonzero(self.sign == sign)
+            sides.append((sign, row_of))
+        return sides
 
     def weights_of_values(self, weights: Vector) -> list[Vector]:
         """For each constraint, the weights on its own values that give the same sum as these on the rows."""

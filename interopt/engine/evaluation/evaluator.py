@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interopt.engine.evaluation.answers import OBJECTIVE, Answer, Failure, jacobian_name
+from interopt.engine.evaluation.answers import (
+    OBJECTIVE,
+    Answer,
+    Failure,
+    hessian_name,
+    jacobian_name,
+    packed_functions_of,
+    packed_name,
+)
 from interopt.engine.evaluation.budget import Budget, CallRecord
 from interopt.engine.evaluation.caller import Caller
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
@@ -17,9 +25,10 @@ from interopt.engine.evaluation.resources import Resources
 from interopt.errors import FunctionError, HessianError
 from interopt.methods.point import NO_CONSTRAINTS, Point, violations
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
-from interopt.problems.coercion import as_array, as_vector
+from interopt.numerics.entries import Entries, diagonal_entries, entries_of, joined
+from interopt.problems.coercion import as_array, as_vector, unpacked
 from interopt.problems.constraint import UserFunction
-from interopt.problems.problem import Problem
+from interopt.problems.problem import Problem, check_dense_jacobian
 from interopt.problems.usercode import describe_exception, on_user_thread
 
 # A point that violates no constraint by more than this can be the best one.
@@ -65,6 +74,7 @@ class Evaluator:
         self.undefined: deque[tuple[int, Vector]] = deque(maxlen=1000)
         self.rows = ConstraintRows((), ())
         self._values = self._gradients = self._hessians = self._constraints = 0
+        self._packed_functions: dict[str, UserFunction] = {}
 
     @property
     def calls(self) -> int:
@@ -252,6 +262,7 @@ class Evaluator:
 
     def jacobian(self, x: Vector) -> Matrix:
         """The rows' Jacobian, with NaN for constraints that have no derivatives of their own."""
+        check_dense_jacobian(self.problem, "This")
         blocks = [
             np.full((size, len(x)), np.nan)
             if each.jacobian is None
@@ -269,6 +280,61 @@ class Evaluator:
             for each, own in zip(self.problem.constraints, self.rows.weights_of_values(weights), strict=True):
                 total += each.weighted_hessian(x, own) if each.has_exact_hessian else np.nan
         return total
+
+    def jacobian_entries(self, x: Vector) -> tuple[Entries, bool]:
+        """The rows' Jacobian, where every constraint has one, and whether any part of it came as a sparse matrix."""
+        self.interrupts.check()
+        parts, is_any_sparse = [], False
+        for each, first, size in zip(self.problem.constraints, self.rows.offsets, self.rows.lengths, strict=False):
+            if each.sparse:
+                part, is_sparse = each.sparse.jacobian(x), True
+            else:
+                part, is_sparse = self._entries(jacobian_name(each.label), x, size, each.is_formula)
+            parts.append(part._replace(rows=part.rows + first) if first else part)
+            is_any_sparse |= is_sparse
+        return self.rows.jacobian_entries(joined(parts)), is_any_sparse
+
+    def hessian_entries(self, x: Vector, objective_weight: float, weights: Vector) -> Entries:
+        """The weighted sum of those Hessians, of f and of the rows, that the problem has."""
+        self.interrupts.check()
+        problem, parts = self.problem, []
+        if objective_weight and problem.has_hessian:
+            self._hessians += 1
+            part = problem.sparse.hessian(x, np.ones(1)) if problem.sparse else self.given_hessian_entries(x)[0]
+            parts.append(part._replace(values=problem.sign * objective_weight * part.values))
+        for each, own in zip(problem.constraints, self.rows.weights_of_values(weights), strict=True):
+            if each.sparse:
+                parts += [each.sparse.hessian(x, own)] if each.has_hessian and each.sparse.hessian_entries else []
+            elif each.hessian:
+                parts.append(entries_of(np.triu(each.weighted_hessian(x, own))))
+            elif each.given_hessian:
+                both = np.concatenate([x, own, [len(x)]])
+                parts.append(self._upper_entries(hessian_name(each.label), both, len(x), is_formula=False)[0])
+        return joined(parts)
+
+    def given_hessian_entries(self, x: Vector) -> tuple[Entries, bool]:
+        """From the problem's `hessian`, with the user's sign, and whether it came as a sparse matrix."""
+        return self._upper_entries("hess", x, len(x), self.problem.from_formula)
+
+    def _upper_entries(self, name: str, x: Vector, size: int, is_formula: bool) -> tuple[Entries, bool]:
+        """The upper triangle of a matrix's symmetric part."""
+        try:
+            (rows, columns, values), is_sparse = self._entries(name, x, size, is_formula)
+        except FunctionError as error:
+            raise HessianError(str(error)) from error
+        values = np.where(rows == columns, values, values / 2)
+        return Entries(np.minimum(rows, columns), np.maximum(rows, columns), values), is_sparse
+
+    def _entries(self, name: str, x: Vector, height: int, is_formula: bool) -> tuple[Entries, bool]:
+        if not self._packed_functions:
+            self._packed_functions = packed_functions_of(self.problem)
+        function = self._packed_functions[packed_name(name)]
+        answer = function(x) if is_formula else self._answer(packed_name(name), function, x)
+        if isinstance(answer, Failure):
+            self.last_failure = answer
+            return diagonal_entries(np.full(1, np.nan)), False
+        assert isinstance(answer, np.ndarray)
+        return unpacked(answer, name, height)
 
     def violation(self, point: Point) -> float:
         bounds, worst = self.problem.bounds, 0.0

@@ -62,7 +62,7 @@ class MethodObjective:
 
     @property
     def has_exact_gradient(self) -> bool:
-        return self._trusts_derivatives and self.evaluator.problem.gradient is not None
+        return self.trusts_derivatives and self.evaluator.problem.gradient is not None
 
     @property
     def has_chosen_step(self) -> bool:
@@ -70,7 +70,7 @@ class MethodObjective:
         return isinstance(self._gradient_setting, int)
 
     @property
-    def _trusts_derivatives(self) -> bool:
+    def trusts_derivatives(self) -> bool:
         wanted = self._gradient_setting == ANALYTIC or not self.evaluator.problem.gradient
         return wanted and not self.differencing.distrusts_gradient
 
@@ -87,7 +87,7 @@ class MethodObjective:
             factor = None
         if isinstance(self._gradient_setting, int):
             differencing = Differencing(step=10.0**-self._gradient_setting)
-        return Derivatives(self.evaluator, self.origin.x, differencing, self._trusts_derivatives, factor)
+        return Derivatives(self.evaluator, self.origin.x, differencing, self.trusts_derivatives, factor)
 
     def is_within_difference_step(self, before: Vector, after: Vector) -> bool:
         """Whether a move is too short for the differences to resolve. A run could creep on such moves for ever."""

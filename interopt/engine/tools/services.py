@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from interopt.engine.derivatives.hessians import hessian, hessian_product
+from interopt.engine.derivatives.lagrangian import SparseLagrangian
 from interopt.engine.evaluation.budget import as_points
 from interopt.engine.evaluation.simulation import SimulationEvaluator
 from interopt.engine.feasibility.restoration import MARGINS, nearest_feasible
@@ -14,7 +15,7 @@ from interopt.engine.run_state import MOST_RECENT
 from interopt.engine.tools.objective import MethodObjective
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.point import Point
-from interopt.methods.tools import Calls, Constraints, Hessians, PenaltyWeight, Plugins, Residuals, Traits
+from interopt.methods.tools import Calls, Constraints, Hessians, Lagrangian, PenaltyWeight, Plugins, Residuals, Traits
 from interopt.numerics.arrays import Mask, Matrix, Vector
 from interopt.numerics.scales import variable_scales
 from interopt.problems.code import Measurement, PythonCode
@@ -194,11 +195,17 @@ class _Plugins(_Service, Plugins):
         return self._evaluator.call_plugin(name, *arguments)
 
 
+def _lagrangian(objective: MethodObjective) -> Lagrangian:
+    evaluator, free = objective.evaluator, objective.free_variables
+    return SparseLagrangian(evaluator, free, lambda: objective.trusts_derivatives, objective.with_gradient)
+
+
 SERVICES: dict[type, Callable[[MethodObjective], object]] = {
     Traits: _Traits,
     Constraints: _Constraints,
     Calls: _Calls,
     Hessians: _Hessians,
+    Lagrangian: _lagrangian,
     Residuals: _Residuals,
     PenaltyWeight: _PenaltyWeight,
     Plugins: _Plugins,

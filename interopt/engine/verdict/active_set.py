@@ -11,7 +11,7 @@ from interopt.numerics.bounds import Bounds
 from interopt.numerics.least_squares import nonnegative_least_squares
 from interopt.problems.limits import MATRIX_VARIABLES
 
-# Scaled distances: a constraint beyond the first is never active, and one within the second aledges is.
+# Scaled distances: a constraint beyond the first is never active, and one within the second always is.
 _NEAR, _TOUCHING = 1e-4, 1e-8
 # A multiplier that explains less than this share of the slope may not hold against curvature.
 _WEAK = 1e-6

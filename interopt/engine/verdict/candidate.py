@@ -29,3 +29,5 @@ class Candidate:
     trend: Vector | None = None
     # The latest iterate that is far from the point, and its objective.
     passed: tuple[Vector, float] | None = None
+    # The method's own estimates, for each row and for each variable's bounds.
+    multipliers: tuple[Vector, Vector] | None = None

@@ -32,7 +32,7 @@ def judge_violation(local: Neighbourhood) -> Verdict | None:
     outside = local.scaled_norm(point.x - evaluator.problem.bounds.clip(point.x))
     if not violated.any() and outside <= _BOUND_TOLERANCE:
         return _judge_dependence(local)
-    worst = evaluator.rows.labels[int(np.argmax(amounts * violated))] if violated.any() else "a bound"
+    worst = evaluator.rows.label(int(np.argmax(amounts * violated))) if violated.any() else "a bound"
     violation = f"{worst} is violated by {max(amounts[violated], default=evaluator.violation(point)):.3g}"
     end = least_violation(_derivatives(local), point.x, local.candidate.origin.x)
     if end.finding is Finding.FEASIBLE:

@@ -78,7 +78,7 @@ def judge_gradient(candidate: Candidate) -> Verdict | None:
     local, gradient = Neighbourhood(candidate, exact=False), candidate.evaluator.gradient(candidate.point.x)
     local.noise = measure_noise(local, _random_feasible_direction(local))
     wrong = wrong_components(local, gradient)
-    return wording.wrong_gradient(local, wrong) if wrong else None
+    return wording.wrong_gradient(local.evaluator.problem, wrong) if wrong else None
 
 
 def judge_collapse(candidate: Candidate) -> Verdict | None:
@@ -268,7 +268,7 @@ def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: Curvatur
         if (local.active.count or contradicts(local, analysis, gradient)) and (
             wrong := wrong_components(local, gradient)
         ):
-            return wording.wrong_gradient(local, wrong)
+            return wording.wrong_gradient(local.evaluator.problem, wrong)
     return wording.noise(local) if local.is_noisy and verdict.outcome == Outcome.STALLED else verdict
 
 

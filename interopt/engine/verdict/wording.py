@@ -16,15 +16,21 @@ from interopt.problems.problem import Problem
 _MAIN_SHARE, _MOST_NAMED = 0.3, 4
 
 
-class _Words:
+class Words:
     """The words for up and down, which `MAXIMIZE` swaps."""
 
-    def __init__(self, local: Neighbourhood) -> None:
-        pick = int(local.evaluator.problem.maximize)
+    def __init__(self, problem: Problem) -> None:
+        pick = int(problem.maximize)
         self.minimum = ("minimum", "maximum")[pick]
         self.falls = ("falls", "rises")[pick]
         self.upward = ("upward", "downward")[pick]
+        self.downward = ("downward", "upward")[pick]
         self.lower = ("lower", "higher")[pick]
+
+
+class _Words(Words):
+    def __init__(self, local: Neighbourhood) -> None:
+        super().__init__(local.evaluator.problem)
         self.decrease = f"{local.best_descent.decrease:.3g}"
 
 
@@ -58,17 +64,20 @@ def kink_minimum(local: Neighbourhood, *, is_rough: bool) -> Verdict:
 
 
 def saddle(local: Neighbourhood, direction: Vector) -> Verdict:
-    words = _Words(local)
-    return Verdict(
-        Outcome.SADDLE,
-        f"Level ground but no {words.minimum}: f {words.falls} by {words.decrease} along {_mainly(local, direction)}.",
-        Advice(Remedy.LEAVE_SADDLE),
-    )
+    reason = falling(_Words(local), local.best_descent.decrease, _mainly(local, direction))
+    return Verdict(Outcome.SADDLE, reason, Advice(Remedy.LEAVE_SADDLE))
+
+
+def falling(words: Words, decrease: float, names: str) -> str:
+    return f"Level ground but no {words.minimum}: f {words.falls} by {decrease:.3g} along {names}."
+
+
+def still_sloping(words: Words, decrease: float) -> str:
+    return f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {decrease:.3g}."
 
 
 def not_stationary(local: Neighbourhood) -> Verdict:
-    words = _Words(local)
-    reason = f"No {words.minimum} yet: the ground still slopes, and a probe found f {words.lower} by {words.decrease}."
+    reason = still_sloping(_Words(local), local.best_descent.decrease)
     far = local.growth > RUN_OFF**3
     if local.lower is not None and (onward := local.lower.x - local.x).any():
         far |= local.running_off(onward)
@@ -180,8 +189,8 @@ def noise(local: Neighbourhood) -> Verdict:
     )
 
 
-def wrong_gradient(local: Neighbourhood, wrong: list[Component]) -> Verdict:
-    problem, first = local.evaluator.problem, wrong[0]
+def wrong_gradient(problem: Problem, wrong: list[Component]) -> Verdict:
+    first = wrong[0]
     names = listing(problem.names[each.variable] for each in wrong)
     error = (
         f"gradient is wrong in {names}: for {problem.names[first.variable]} it gives "
@@ -191,8 +200,11 @@ def wrong_gradient(local: Neighbourhood, wrong: list[Component]) -> Verdict:
     return Verdict(Outcome.STALLED, f"The {error}.", advice, cause, gradient_error=f"the {error}")
 
 
+def mainly(problem: Problem, direction: Vector) -> str:
+    """The variables that make up most of a scaled direction."""
+    shares = np.abs(direction) / np.abs(direction).max()
+    return listing((problem.names[index] for index in np.flatnonzero(shares > _MAIN_SHARE)), most=_MOST_NAMED)
+
+
 def _mainly(local: Neighbourhood, direction: Vector) -> str:
-    shares = np.abs(local.unit(direction) / local.scales)
-    return listing(
-        (local.evaluator.problem.names[index] for index in np.flatnonzero(shares > _MAIN_SHARE)), most=_MOST_NAMED
-    )
+    return mainly(local.evaluator.problem, direction / local.scales)

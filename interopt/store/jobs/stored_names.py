@@ -41,11 +41,13 @@ from interopt.methods.gradient.marquardt import MarquardtState
 from interopt.methods.gradient.newton import NewtonState
 from interopt.methods.gradient.nonsmooth import NonsmoothState
 from interopt.methods.gradient.weak_wolfe import Iterate
+from interopt.methods.interior import state as interior
 from interopt.methods.point import Point
 from interopt.methods.rotating.methods import RotatingState
 from interopt.methods.trust.state import TrustState
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.bounds import Bounds
+from interopt.numerics.entries import Entries
 from interopt.problems.data.table import Column, Table
 from interopt.problems.fit.goodness.assessment import Goodness
 
@@ -174,6 +176,21 @@ STORED_CLASSES = (
         _SELF_TERMINATING,
         "factor weights is_informed:has_curvature short_steps steps lap_mark:checkpoint has_circled:has_cycled",
     ),
+    _stored(
+        "InteriorState",
+        interior.InteriorState,
+        _SELF_TERMINATING,
+        "jacobian scaling slacks duals equality_duals barrier filter secants regularization restoration errors",
+        "last_step failures",
+    ),
+    _stored("Entries", Entries, "rows columns values"),
+    _stored("Scaling", interior.Scaling, "objective rows units"),
+    _stored("Filter", interior.Filter, "corners unit refusals"),
+    _stored("Secants", interior.Secants, "steps changes curvature"),
+    _stored("Restoration", interior.Restoration, "began_at barrier damping perturbations"),
+    _stored("InteriorErrors", interior.Errors, "primal dual gap"),
+    _stored("InteriorStep", interior.StepRecord, "kind length longest regularization"),
+    _stored("InteriorStepKind", interior.StepKind, "NONE NEWTON CORRECTED RESTORING"),
     _stored(
         "TrustState",
         TrustState,

@@ -233,7 +233,9 @@ class JobWriter:
         self._replace_tail("log", number, same, saved.log, run.log)
         saved.log[same:] = run.log[same:]
         size = run.problem.size
-        most = max(_UNDO_BYTES // (8 * size * (size if run.settings.method.keeps_matrix else 4)), 1)
+        held = size * (size if run.settings.method.keeps_matrix else 4)
+        held += run.state.method_state.sparse_numbers if run.state.method_state else 0
+        most = max(_UNDO_BYTES // (8 * held), 1)
         undo_entries = {each.state.iteration: each for each in list(run.undo_entries)[-most:]}
         for iteration in saved.undo_entries.keys() - undo_entries.keys():
             self._delete(("earlier", number, iteration))

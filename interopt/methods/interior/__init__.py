@@ -1,0 +1,1 @@
+"""INTERIOR: a primal-dual interior-point method, after Wächter and Biegler (2006)."""

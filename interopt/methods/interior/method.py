@@ -1,0 +1,226 @@
+"""The iteration. In Wächter and Biegler's paper, `barrier` is mu, `duals` are z and `infeasibility` is theta."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from interopt.methods.base import Handles, Progress
+from interopt.methods.beliefs import Arrow, Shape, Trials
+from interopt.methods.interior import convergence, filter, restoration, secants
+from interopt.methods.interior.newton import NewtonSystem, centred, longest_step
+from interopt.methods.interior.scaled import ScaledProblem, variable_units
+from interopt.methods.interior.start import FIRST_BARRIER, first_state, with_estimated_multipliers
+from interopt.methods.interior.state import InteriorState, StepKind, StepRecord
+from interopt.methods.point import Point
+from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod
+from interopt.methods.tools import Lagrangian, Tools, Traits
+from interopt.numerics.arrays import Matrix, Vector, norm
+from interopt.numerics.entries import NO_ENTRIES
+
+# The barrier weight with which it goes on from a verdict's lower point, which a cold start would leave again.
+_WARM_BARRIER = 1e-7
+# Restoration ends once it has left this share of the infeasibility.
+_RESTORED = 0.2
+# It asks for the verdict after so many iterations in a row without a real step.
+_MOST_FAILURES = 6
+# At the end, a variable is put on a bound that it is within so many units of, if its multiplier is the larger.
+_ON_BOUND = 1e-7
+
+
+class Interior(SelfTerminatingMethod[InteriorState]):
+    """Follows the minima of f - mu·Σ log(slack) as the barrier weight mu falls, by Newton steps on x and the
+    multipliers together (Wächter and Biegler 2006). Its matrices stay sparse, so it takes thousands of variables and
+    constraints. It uses the Hessians of a formula, or those that you give, and a limited-memory estimate for the rest.
+    Where they curve the wrong way, which the factorization's inertia shows, it adds to their diagonal. A filter accepts
+    a step that lowers the barrier function or the infeasibility; if none does, it tries second-order corrections,
+    shorter steps, and at last a restoration of feasibility alone. It stops when the total duality gap is below
+    10,000·TOL of f. Iterates stay strictly inside the bounds until the last, and may violate other constraints on the
+    way.
+    """
+
+    name = "INTERIOR"
+    summary = "a sparse interior-point method, for large models"
+    needs = (Traits, Lagrangian)
+    handles = Handles.EVERYTHING
+    uses_line_search = False
+
+    def starts_with_gradient(self, tools: Tools) -> bool:
+        return False
+
+    def needs_gradient(self, state: InteriorState) -> bool:
+        """Not if the point has only a gradient, which it has where the Jacobian must not be made dense."""
+        return state.point.gradient is None or state.point.objective_gradient is not None
+
+    def start(self, point: Point, tools: Tools) -> InteriorState:
+        return _start(point, FIRST_BARRIER, tools)
+
+    def start_with(self, point: Point, inverse_hessian_factor: Matrix | None, tools: Tools) -> InteriorState:
+        return _start(point, _WARM_BARRIER, tools)
+
+    def progress(self, before: InteriorState, after: InteriorState) -> Progress:
+        if after.failures >= _MOST_FAILURES:
+            return Progress.FAILED
+        return Progress.SETTLED if after.is_settled else Progress.WORKING
+
+    def step(self, state: InteriorState, tools: Tools) -> InteriorState:
+        problem = _problem(state, tools)
+        state = replace(state, is_settled=False, last_step=StepRecord(), failures=state.failures % _MOST_FAILURES)
+        if not problem.lagrangian.is_sparse or state.point.gradient is None:
+            # The run may have moved the point, or taken better differences there.
+            state = problem.at_point(state, state.point, problem.slacks_at(state.point, state.slacks))
+        after = _restoring(problem, state) if state.restoration else _stepped(problem, state, tools)
+        return convergence.with_errors(problem, after)
+
+    def diagnostics(self, state: InteriorState) -> dict[str, float]:
+        return {
+            "BARRIER WEIGHT": state.barrier / state.scaling.objective * bool(len(state.slacks)),
+            "PRIMAL INFEASIBILITY": state.errors.primal,
+            "DUAL INFEASIBILITY": state.errors.dual,
+            "DUALITY GAP": state.errors.gap,
+        }
+
+    def multipliers(self, state: InteriorState, tools: Tools) -> tuple[Vector, Vector] | None:
+        if state.restoration:
+            return np.zeros(len(state.point.constraints)), np.zeros(len(state.point.x))
+        problem, (factor, rows, units) = _problem(state, tools), state.scaling
+        return problem.multipliers(state) * rows / factor, problem.bound_multipliers(state) / units / factor
+
+    def geometry(self, state: InteriorState, tools: Tools) -> list[Shape]:
+        """The slope that the barrier and the constraints leave unbalanced."""
+        if state.point.gradient is None or state.restoration:
+            return []
+        downhill = -convergence.stationarity(_problem(state, tools), state) * state.scaling.units
+        return [Arrow("slope left", state.point.x, downhill, is_scaled=False)] if downhill.any() else []
+
+    def explain(self, before: InteriorState, after: InteriorState, trials: Trials, tools: Tools) -> list[str]:
+        step, weight = after.last_step, after.barrier / after.scaling.objective
+        errors = f"The largest violation went from {before.errors.primal:.3g} to {after.errors.primal:.3g}"
+        if step.kind is StepKind.RESTORING:
+            return [f"It left f aside to restore feasibility, for the filter had accepted no step. {errors}."]
+        if step.kind is StepKind.NONE:
+            return [f"No step lowered the barrier function or the infeasibility. The barrier weight is {weight:.3g}."]
+        change = "lowered to" if after.barrier < before.barrier else "kept at"
+        share = "the whole Newton step" if step.length == 1 else f"{step.length:.3g} of the Newton step"
+        if step.kind is StepKind.CORRECTED:
+            share += ", corrected for the constraints' curvature"
+        elif step.length < 1:
+            share += ", to stay inside" if step.length == step.longest else ", for the filter refused longer ones"
+        lines = [f"With the barrier weight {change} {weight:.3g}, it took {share}."]
+        if step.regularization:
+            lines.append(
+                f"The scaled Hessian had no minimum nearby, so {step.regularization:.2g} was added to its diagonal."
+            )
+        return [*lines, f"{errors}, and the duality gap from {before.errors.gap:.3g} to {after.errors.gap:.3g}."]
+
+
+def _problem(state: InteriorState, tools: Tools) -> ScaledProblem:
+    return ScaledProblem(tools.use(Lagrangian), tools.bounds, tools.at, state.scaling)
+
+
+def _start(point: Point, barrier: float, tools: Tools) -> InteriorState:
+    units = variable_units(tools.scales(point.x))
+    state = first_state(tools.use(Lagrangian), tools.bounds, tools.at, point, units, barrier)
+    return convergence.with_errors(_problem(state, tools), state)
+
+
+def _accuracy(state: InteriorState, tools: Tools) -> float:
+    return convergence.accuracy(state, tools.value_of(TOLERANCE), tools.use(Traits).first_value)
+
+
+def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> InteriorState:
+    last = convergence.last_barrier(state, _accuracy(state, tools))
+    state = convergence.with_next_barrier(problem, state, last)
+    is_known = problem.lagrangian.has_objective_hessian or not problem.lagrangian.rows_without_hessian.all()
+    hessian = problem.hessian(state.point.x, 1.0, problem.multipliers(state)) if is_known else NO_ENTRIES
+    system = NewtonSystem(problem, state, hessian, problem.gradient(state.point))
+    direction = system.corrected_direction(state.barrier, problem.residuals(state.point, state.slacks))
+    search = direction and filter.FilterSearch(problem, state, system, direction)
+    if not search or not (accepted := search.search()):
+        return _without_a_step(problem, state, last)
+    direction, trial = accepted.direction, accepted.trial
+    dual_length = longest_step(state.duals, direction.duals, filter.boundary_fraction(state.barrier))
+    after = replace(
+        problem.at_point(state, trial.point, trial.slacks),
+        duals=centred(state.duals + dual_length * direction.duals, trial.slacks, state.barrier),
+        equality_duals=state.equality_duals + accepted.length * direction.equality_duals,
+        filter=accepted.filter,
+        regularization=system.regularization or state.regularization,
+        last_step=StepRecord(accepted.kind, accepted.length, search.longest, system.regularization),
+        failures=(state.failures + 1) * search.is_tiny,
+    )
+    after = _with_secant(problem, state, after)
+    accuracy = _accuracy(after, tools)
+    if convergence.has_converged(problem, after, direction.x, accuracy):
+        last_state = _on_active_bounds(problem, after, accuracy)
+        # Differences may never do better, and the dense verdict finds its own multipliers.
+        if not problem.lagrangian.is_sparse or convergence.is_balanced(problem, last_state):
+            return replace(last_state, is_settled=True, failures=0)
+    return convergence.lowered(after, last) if search.is_tiny and convergence.can_lower(after, last) else after
+
+
+def _without_a_step(problem: ScaledProblem, state: InteriorState, last_barrier: float) -> InteriorState:
+    if not convergence.is_feasible(problem, state):
+        here = filter.measured(problem, state.point, state.slacks, state.barrier)
+        state = replace(state, filter=filter.with_corner(state.filter, here), failures=state.failures + 1)
+        return _restoring(problem, restoration.begun(problem, state, here.infeasibility))
+    # What it has learnt may mislead, and the errors of differences or of rounding keep it from the barrier's minimum.
+    has_learnt = state.secants is not None and len(state.secants.steps) > 0 and state.failures > 0
+    if not convergence.can_lower(state, last_barrier) and state.failures:
+        return replace(state, failures=_MOST_FAILURES)
+    if has_learnt:
+        fresh = secants.no_secants(problem.size, has_objective_hessian=problem.lagrangian.has_objective_hessian)
+        state = replace(state, secants=fresh)
+    state = convergence.lowered(state, min(last_barrier, state.barrier))
+    return with_estimated_multipliers(problem, replace(state, failures=state.failures + 1))
+
+
+def _restoring(problem: ScaledProblem, state: InteriorState) -> InteriorState:
+    after, finding = restoration.restoring_step(problem, state)
+    assert after.restoration is not None
+    trial = filter.measured(problem, after.point, after.slacks, after.barrier)
+    is_restored = trial.infeasibility <= _RESTORED * after.restoration.began_at and filter.passes(after.filter, trial)
+    if not is_restored and not convergence.is_feasible(problem, after):
+        return replace(after, is_settled=finding is not restoration.Finding.MOVED)
+    after = replace(
+        after,
+        duals=np.minimum(after.barrier / after.slacks, np.maximum(1.0, math.sqrt(after.barrier))),
+        filter=after.filter if is_restored else filter.new_filter(after.filter.unit),
+        restoration=None,
+    )
+    return with_estimated_multipliers(problem, after)
+
+
+def _with_secant(problem: ScaledProblem, before: InteriorState, after: InteriorState) -> InteriorState:
+    lagrangian, step = problem.lagrangian, (after.point.x - before.point.x) / problem.scaling.units
+    if after.secants is None or not norm(step):
+        return after
+    multipliers = problem.multipliers(after) * lagrangian.rows_without_hessian
+
+    def slope(state: InteriorState) -> Vector:
+        by_rows = problem.jacobian(state.jacobian).transposed_times(multipliers, problem.size)
+        return problem.gradient(state.point) * (not lagrangian.has_objective_hessian) - by_rows
+
+    return replace(after, secants=secants.updated(after.secants, step, slope(after) - slope(before)))
+
+
+def _on_active_bounds(problem: ScaledProblem, state: InteriorState, accuracy: float) -> InteriorState:
+    """The state with the active bounds' multipliers balancing their slopes, and x on them if that harms nothing.
+
+    A weight of 0 then reads 0.
+    """
+    slacks = state.slacks[problem.of_bounds]
+    is_active = (slacks < _ON_BOUND) & (slacks < state.duals[problem.of_bounds])
+    left = problem.inward * convergence.stationarity(problem, state)[problem.bounded] * is_active
+    duals = state.duals.copy()
+    duals[problem.of_bounds] = np.maximum(duals[problem.of_bounds] + left, np.minimum(duals[problem.of_bounds], slacks))
+    state, x = replace(state, duals=duals), state.point.x.copy()
+    x[problem.bounded[is_active]] = problem.limits[is_active]
+    if (x == state.point.x).all():
+        return state
+    point = problem.at(x)
+    is_as_good = problem.scaling.objective * (point.f - state.point.f) <= accuracy
+    if not is_as_good or not convergence.is_feasible(problem, replace(state, point=point)):
+        return state
+    moved = problem.at_point(state, point, state.slacks)
+    return moved if np.isfinite(moved.point.g).all() and np.isfinite(moved.jacobian.values).all() else state
