@@ -234,7 +234,8 @@ def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
         choose_auto(session)
     elif not is_sumt:
         session.execute(f"CONDITION {method}")
-    job.configure(max_iterations=job.settings.max_iterations or iteration_budget(job.draft.problem.size))
+    usual_limit = iteration_budget(job.draft.problem.size, job.settings.method_name)
+    job.configure(max_iterations=job.settings.max_iterations or usual_limit)
     run = job.run()
     first = run.state.iteration
     with handling_signals(session.interrupts, port), suppress(Paused):

@@ -10,9 +10,9 @@ from interopt.methods.scipy_methods import SciPyMethod
 from interopt.methods.verdict import Outcome
 
 
-def iteration_budget(size: int) -> int:
-    """Generous, but finite: some of the old methods converge for ever."""
-    return max(20_000, 200 * size)
+def iteration_budget(size: int, method_name: str = "") -> int:
+    """Generous, but finite: some of the old methods converge for ever. GLOBAL plans its own end, and has no limit."""
+    return 0 if method_name == "GLOBAL" else max(20_000, 200 * size)
 
 
 def choose_first_weight(run: Run) -> None:

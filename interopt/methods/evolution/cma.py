@@ -167,11 +167,11 @@ class EvolutionStrategy(SelfTerminatingMethod[CMAState]):
             cause = "Its latest moves point the same way"
         else:
             cause = "Its latest moves partly cancel"
-        change = "lengthened" if after.distribution.sigma > before.distribution.sigma else "shortened"
+        change = after.distribution.sigma / before.distribution.sigma
         return [
             drawn,
-            f"{cause}, so it {change} its steps. With the new shape, the spread went from {old:.3g} to {new:.3g}, and "
-            f"the longest axis is {after.distribution.axis_ratio:.3g} times the shortest.",
+            f"{cause}, so it scaled its steps by {change:.3g}. With the change of shape, the spread went from "
+            f"{old:.3g} to {new:.3g}, and the longest axis is {after.distribution.axis_ratio:.3g} times the shortest.",
         ]
 
 

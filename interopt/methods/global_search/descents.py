@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from interopt.methods import METHODS
-from interopt.methods.advice import Note
 from interopt.methods.auto import AutoState
 from interopt.methods.base import Progress
+from interopt.methods.global_search.local_tools import for_local_runs
 from interopt.methods.global_search.state import Arrival, Descent, GlobalState, Search
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod
@@ -43,19 +43,6 @@ _ARRIVED = 0.01
 _NOTHING_LEFT = 1e-8
 # At this radius TRUST has found its well. Further digits are left to the polish, which wants them of one well only.
 _ROUGH_RADIUS = 2e-3
-
-
-class _WithoutNotes:
-    """The tools, for runs of which there are too many to tell each one's events."""
-
-    def __init__(self, tools: Tools) -> None:
-        self._tools = tools
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(self._tools, name)
-
-    def note(self, note: Note) -> None:
-        pass
 
 
 def local_run(name: str, point: Point, factor: Matrix | None, tools: Tools) -> AutoState:
@@ -111,7 +98,7 @@ def descended(
 
 def continued(state: GlobalState, tools: Tools) -> GlobalState:
     """The state after an iteration of the local run that is under way."""
-    run, progress, row = _steps(state, cast("Tools", _WithoutNotes(tools)))
+    run, progress, row = _steps(state, for_local_runs(tools))
     end, minima = run.point.without_derivatives(), state.minima
     is_leading = standing(end, tools, NEARLY_FEASIBLE) <= standing(state.point, tools, NEARLY_FEASIBLE)
     if row is not None:
@@ -164,7 +151,7 @@ def _has_nothing_left(run: AutoState) -> bool:
     factor, point = AUTO.inverse_hessian_factor(run), run.point
     if factor is None or point.gradient is None:
         return False
-    return norm(point.g @ factor) ** 2 <= _NOTHING_LEFT * max(abs(point.f), run.origin.f - point.f)
+    return norm(point.g @ factor) <= math.sqrt(_NOTHING_LEFT * max(abs(point.f), run.origin.f - point.f))
 
 
 def _is_in_corner(point: Point, tools: Tools) -> bool:

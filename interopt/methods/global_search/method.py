@@ -38,9 +38,11 @@ _BEGINNINGS = {
 }
 
 
-def usual_calls(size: int, *, is_costly: bool) -> int:
-    """What GLOBAL plans for, where neither CALLS nor a budget says."""
-    return min(size * (_COSTLY_CALLS_EACH if is_costly else _CALLS_EACH), _MOST_CALLS)
+def planned_calls(tools: Tools) -> int:
+    """Those of a search that begins now."""
+    if (traits := tools.use(Traits)).calls_left < math.inf:
+        return int(traits.calls_left)
+    return min(len(tools.bounds.lower) * (_COSTLY_CALLS_EACH if traits.is_costly else _CALLS_EACH), _MOST_CALLS)
 
 
 class GlobalSearch(Method[GlobalState]):
@@ -66,8 +68,7 @@ class GlobalSearch(Method[GlobalState]):
 
     def start(self, point: Point, tools: Tools) -> GlobalState:
         traits, size, bounds = tools.use(Traits), len(point.x), tools.bounds
-        calls = traits.calls_left if traits.calls_left < math.inf else usual_calls(size, is_costly=traits.is_costly)
-        first_call, starts = traits.calls_made, np.zeros((0, size))
+        first_call, calls, starts = traits.calls_made, planned_calls(tools), np.zeros((0, size))
         run = AUTO.start(point, tools)
         if traits.is_fit:
             seed = int(tools.random(point).integers(2**31))
@@ -78,7 +79,7 @@ class GlobalSearch(Method[GlobalState]):
             all_finite(bounds.lower) and all_finite(bounds.upper),
             run.inner_name,
             first_call,
-            first_call + int(calls),
+            first_call + calls,
             starts,
             Minima.none(size),
             Descent(Search.START, point, run),
@@ -131,10 +132,8 @@ class GlobalSearch(Method[GlobalState]):
         return method.outlook(inner, tools)
 
     def diagnostics(self, state: GlobalState) -> dict[str, float]:
-        figures = {"MINIMA MET": float(len(state.minima.values))}
-        if state.evolution and state.polish is None:
-            figures["POPULATION"] = state.evolution.population
-        return figures
+        """Of the search: the calls that each kind has had."""
+        return {} if state.polish else {f"CALLS IN {search.name}S": state.tallies[search].calls for search in Search}
 
     def geometry(self, state: GlobalState, tools: Tools) -> list[Shape]:
         shapes: list[Shape] = [Points("minima", state.minima.xs)]

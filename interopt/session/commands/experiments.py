@@ -36,6 +36,8 @@ _MOST_ITERATIONS_OF_A_FIT = 150
 _MOST_STARTS = 10_000
 # The rows of the table of minima: in all, and for one value of f, since a valley has a minimum for every start.
 _MOST_MINIMA_SHOWN, _MOST_OF_EQUAL_F = 100, 8
+# With so many values of f at its minima, a function is likely to have others that no start reached.
+_MANY_MINIMA = 4
 
 
 def _choice_of(word: str) -> dict[str, Any]:
@@ -110,7 +112,8 @@ def run_multistart(session: Context, text: str) -> None:
     equal f together. The starts fill the bounds evenly, or reach five times a variable's size to either side of the
     start; SET SEED shifts them. A fit's starts are its own and others drawn from the data, first those that lead to
     different minima, and each has 150 iterations unless INITIAL sets MXITER. A start at which f is undefined is passed
-    over. Workers make several runs at once. After a pause, the same command goes on.
+    over. Workers make several runs at once. After a pause, the same command goes on. Among very many minima, GLOBAL
+    is far likelier to find the lowest.
     """
     from interopt.engine.studies import multistart
     from interopt.engine.studies.prefetch import prefetching
@@ -193,15 +196,13 @@ def _minima(series: Series, groups: list[list[Run]], count: int) -> Iterator[Dis
     ] * (len(runs) < count)
     if others_words:
         yield Message(f"The others: {', '.join(others_words)}. RUNS lists them.", Tone.WARNING)
+    if len(by_value) >= _MANY_MINIMA and len(groups[0]) == 1:
+        yield Message("The best was found only once, so there may well be a better. GLOBAL looks for it.", Tone.HINT)
     if groups and len(groups[0][0].problem.names) <= len(names):
         yield Message(
             f"NEW RUN {', '.join(number(value, 8) for value in groups[0][0].state.point.x)} goes on from the best.",
             Tone.HINT,
         )
-
-
-def _variable(word: str) -> str:
-    return re.sub(r"\[([0-9]+)\]$", r"\1", word)
 
 
 def _set_fixed(session: Context, fixed: dict[str, float], line: str) -> None:
@@ -219,16 +220,14 @@ def fix(session: Context, text: str) -> None:
     """Holds each variable where it is, or at the value given. The run goes on, and its method starts afresh on the
     other variables. They stay fixed in later runs, until RELEASE or another objective.
     """
+    text = session.job.draft.with_element_names(text)
     items = [item.partition("=") for item in re.findall(r"[^\s,]+", re.sub(r"\s*=\s*", "=", text))]
     if not items:
         raise UserError("FIX needs a variable, as in FIX x1 or FIX x1=2.")
-    check_names(
-        [_variable(word) for word, _, _ in items], session.job.draft.problem.names or session.run().problem.names
-    )
+    check_names([name for name, _, _ in items], session.job.draft.problem.names or session.run().problem.names)
     run, fixed = session.run(), dict(session.job.settings.fixed)
     bounds, written = run.stated_problem.bounds, []
-    for word, equals, value in items:
-        name = _variable(word)
+    for name, equals, value in items:
         index = run.problem.names.index(name)
         here = bounds.clip(run.state.point.x)[index]
         fixed[name] = parse_number(value) if equals else float(here)
@@ -244,7 +243,7 @@ def fix(session: Context, text: str) -> None:
 def release(session: Context, text: str) -> None:
     """Alone, releases them all."""
     fixed = session.job.settings.fixed
-    names = [_variable(word) for word in re.findall(r"[^\s,]+", text)] or list(fixed)
+    names = re.findall(r"[^\s,]+", session.job.draft.with_element_names(text)) or list(fixed)
     check_names(names, session.job.draft.problem.names)
     if not names:
         raise UserError("No variable is fixed.")

@@ -117,7 +117,8 @@ def help_on(topic: str, on_unused: Callable[[str], None] = lambda words: None) -
         method = METHODS[name]
         entries = [(f"{each.name} = {as_text(each.default)}", each.meaning) for each in method.parameters]
         about: list[Display] = [Message(f"{name}: {method.summary}", Tone.HEADING), Message(prose(method))]
-        return about + [Definitions("SET changes these defaults", entries)] * bool(entries)
+        commands = [display for each in COMMANDS if each.name == name for display in _about_command(each)]
+        return commands + about + [Definitions("SET changes these defaults", entries)] * bool(entries)
     if name := find_name(topic, [*LINE_SEARCHES, *PENALTIES]):
         return [Message(name, Tone.HEADING), Message(prose(LINE_SEARCHES.get(name) or PENALTIES[name]))]
     for names, owner in ((CONDITION_NAMES, "CONDITION"), (STOPPING_NAMES, "INITIAL")):
