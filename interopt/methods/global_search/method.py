@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from interopt.methods.advice import Note, NoteKind
-from interopt.methods.auto import Automatic, AutoState
+from interopt.methods.auto import Automatic
 from interopt.methods.base import Handles, Method, Progress
 from interopt.methods.beliefs import Box, Outlook, Points, Shape, Trials
-from interopt.methods.global_search import descents, evolutions, explanation, scans
+from interopt.methods.global_search import descents, evolutions, explanation, polishing, scans
 from interopt.methods.global_search.descents import AUTO
 from interopt.methods.global_search.minima import Minima
 from interopt.methods.global_search.shares import shares
@@ -18,7 +17,6 @@ from interopt.methods.global_search.state import Arrival, Descent, GlobalState, 
 from interopt.methods.parameters import CALLS
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE
-from interopt.methods.standing import NEARLY_FEASIBLE, standing
 from interopt.methods.tools import Residuals, Tools, Traits
 from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import Matrix, all_finite
@@ -88,29 +86,27 @@ class GlobalSearch(Method[GlobalState]):
 
     def step(self, state: GlobalState, tools: Tools) -> GlobalState:
         state = _with_present_limit(state, tools)
-        if state.polish is None and tools.use(Traits).calls_made < state.stop_call:
-            return _searched(state, tools)
-        if state.polish is None:
-            state = _ready_to_polish(state, tools)
-        polish = AUTO.step(_polish_of(state), tools)
-        return replace(state, point=polish.point, polish=polish)
+        if state.polish:
+            return polishing.continued(state, tools)
+        return polishing.begun(state, tools) if polishing.is_due(state, tools) else _searched(state, tools)
 
     def progress(self, before: GlobalState, after: GlobalState) -> Progress:
         if after.polish is None:
             return Progress.WORKING
         if before.polish is None:
             return Progress.SETTLED if after.polish.inner.is_settled else Progress.WORKING
-        return AUTO.progress(_polish_of(before), _polish_of(after))
+        return AUTO.progress(polishing.run_of(before), polishing.run_of(after))
 
     def verdict(self, state: GlobalState, judge: Callable[[], Verdict], tools: Tools) -> Verdict:
         if state.polish is None:
             return judge()
+        if state.verdict:
+            return state.verdict
         method, inner = AUTO.acting(state.polish)
         return method.verdict(inner, judge, tools)
 
     def resume(self, state: GlobalState, verdict: Verdict, tools: Tools) -> GlobalState | None:
-        polish = AUTO.resume(_polish_of(state), verdict, tools) if state.polish else None
-        return replace(state, point=polish.point, polish=polish) if polish else None
+        return polishing.after_verdict(state, verdict, tools)
 
     def starts_with_gradient(self, tools: Tools) -> bool:
         return False
@@ -146,8 +142,10 @@ class GlobalSearch(Method[GlobalState]):
     def explain(self, before: GlobalState, after: GlobalState, trials: Trials, tools: Tools) -> list[str]:
         if after.polish is None:
             return explanation.of_iteration(before, after, trials, tools)
+        if after.verdict:
+            return ["The search was over, and had found nothing better since the verdict on this point."]
         if before.polish is None:
-            return [f"The search was over, so {after.polish.inner_name} began to polish the best point."]
+            return [f"{after.polish.inner_name} began to polish the best point, for its verdict."]
         (method, earlier), (_, later) = AUTO.acting(before.polish), AUTO.acting(after.polish)
         opening = f"{method.name} is polishing the best point."
         if method.uses_gradient and earlier.point.gradient is None:
@@ -158,21 +156,13 @@ class GlobalSearch(Method[GlobalState]):
         return explanation.of_search(state)
 
 
-def _polish_of(state: GlobalState) -> AutoState:
-    """At the run's point, which a verdict may have moved."""
-    assert state.polish is not None
-    return state.polish if state.polish.point is state.point else replace(state.polish, point=state.point)
-
-
 def _with_present_limit(state: GlobalState, tools: Tools) -> GlobalState:
     """The state with the plan that the limit on calls now allows. A larger one takes up the search again."""
     traits = tools.use(Traits)
     if traits.calls_left == math.inf or (last_call := traits.calls_made + int(traits.calls_left)) == state.last_call:
         return state
     state = replace(state, last_call=last_call)
-    if state.polish and traits.calls_made < state.stop_call:
-        return replace(state, point=state.point.without_derivatives(), best_run=_polish_of(state), polish=None)
-    return state
+    return polishing.searching_again(state) if state.polish and traits.calls_made < state.stop_call else state
 
 
 def _searched(state: GlobalState, tools: Tools) -> GlobalState:
@@ -194,18 +184,6 @@ def _searched(state: GlobalState, tools: Tools) -> GlobalState:
         state = _BEGINNINGS[search](replace(state, tallies=state.tallies_with(search, tally)), random, tools)
     cost = max(traits.calls_made - calls_before, 1)
     tally = Tally(tally.begun, tally.calls + cost, tally.weighted_calls + cost / allotted.get(search, 1.0))
+    state = replace(state, tallies=state.tallies_with(search, tally), latest=search)
     has_gained = old.f - state.point.f > _REAL_GAIN * abs(traits.first_value - old.f)
-    finder = search if has_gained else state.finder
-    return replace(state, tallies=state.tallies_with(search, tally), latest=search, finder=finder)
-
-
-def _ready_to_polish(state: GlobalState, tools: Tools) -> GlobalState:
-    """The run that reached the best point goes on, if one did, since it knows the curvature there."""
-    point, run, minima = state.point, state.best_run, state.minima
-    if run is None or not np.array_equal(run.point.x, point.x):
-        run = descents.local_run(state.local_name, point, None, tools)
-    if state.best_run and not standing(point, tools, NEARLY_FEASIBLE)[0]:
-        minima = minima.with_end(point, minima.row_of(point, state.widths, tools), times=0)
-    tools.note(Note("GLOBAL has ended its search, and polishes the best point.", NoteKind.DECISION))
-    polish = replace(run, inner=replace(run.inner, is_settled=False))
-    return replace(state, point=polish.point, minima=minima, polish=polish)
+    return replace(state, finder=search, gain_call=traits.calls_made) if has_gained else state

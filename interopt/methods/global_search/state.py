@@ -9,6 +9,7 @@ from interopt.methods.base import State
 from interopt.methods.evolution.cma import CMAState
 from interopt.methods.global_search.minima import Minima
 from interopt.methods.point import Point
+from interopt.methods.verdict import Verdict
 from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
 
@@ -83,8 +84,10 @@ class GlobalState(State):
     # The kind of search that the last iteration belonged to, and whether it was a local run.
     latest: Search = Search.START
     has_descended: bool = True
-    # The kind that made the last real gain, and the local run that reached the best point, if one did.
+    # The kind that made the last real gain, and the count of calls then.
     finder: Search = Search.START
+    gain_call: int = 0
+    # The local run that reached the best point, if one did.
     best_run: AutoState | None = None
     failed_descents: int = 0
     # The typical length of a hop, as a share of the region.
@@ -95,8 +98,11 @@ class GlobalState(State):
     # The latest run of CMA-ES, and whether a local run from its best point is due.
     evolution: CMAState | None = None
     is_handing_over: bool = False
-    # AUTO's run from the best point, once the search is over.
+    # AUTO's run from the best point, while that takes the place of the search.
     polish: AutoState | None = None
+    # A polish after which the search went on, and the verdict on its end.
+    judged: AutoState | None = None
+    verdict: Verdict | None = None
 
     @property
     def widths(self) -> Vector:
