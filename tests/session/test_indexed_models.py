@@ -204,6 +204,11 @@ def test_elements_serve_as_names():
     assert finished.status == 0 and "u[N, 0] = 3" in finished.out
 
 
+def test_an_element_can_be_fixed_and_drawn():
+    script = f"{GRID}; FIX u[2, N]=5, u[1, 1]=4; RELEASE u[1, 1]; SOLVE; CONTOUR u[1, 1], u[N, N]; SLICE u[2, 2]"
+    assert replay(f"{script}; EXPECT u[2, 3] = 5; EXPECT u[1, 1] < 4").status == 0
+
+
 def test_reports_give_a_family_one_line():
     said = replay("LOAD trolley; PROBLEM; SOLVE").out
     for line in (
