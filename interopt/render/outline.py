@@ -30,9 +30,8 @@ class Outline:
         is_single = np.ones(len(shown.names), bool)
         blocks: list[tuple[Kind, Sequence[int] | Indices]] = []
         for place, family in enumerate(shown.families):
-            members = family.places[family.places >= 0]
-            is_single[members] = False
-            blocks += [(Kind.VARIABLES, [place]), (Kind.VARIABLE, members if family.base in opened else [])]
+            is_single[family.places] = False
+            blocks += [(Kind.VARIABLES, [place]), (Kind.VARIABLE, family.places if family.base in opened else [])]
         blocks.insert(0, (Kind.VARIABLE, np.flatnonzero(is_single)))
         self.lists_variables = any(len(items) for kind, items in blocks if kind is Kind.VARIABLE)
         if constraints := shown.constraints:

@@ -20,6 +20,8 @@ KEY: TextLine = [
     ("░ infeasible  ╳ undefined", MUTED),
 ]
 _NARROWEST, LOWEST = 30, 7
+# A long sum comes out differently by up to this share, when it is worked out for many points at once.
+_ROUNDING = 1e-12
 # Dim, so that the curve stands out against it.
 _SHADED = "#4d5660"
 # As light as that shading looks, so that the curve cuts no holes in it.
@@ -33,6 +35,8 @@ def value_axis(one: Slice, marked: list[float]) -> Axis:
     if len(values) > 4:
         top = float(values[0]) + 6 * (float(values[len(values) // 2]) - float(values[0]))
         values = np.minimum(values, top) if top > values[0] else values
+    if len(values) and values[0] == values[-1] and np.allclose(marked, sign * values[0], _ROUNDING, 0):
+        return Axis.around(sign * values)
     return Axis.around(np.append(sign * values, marked))
 
 

@@ -62,7 +62,7 @@ def _cells(display: Cells, width: int) -> Iterator[TextLine]:
     yield from _heading(display.heading, width)
     cells = [printable(cell) for cell in display.cells]
     if display.heading:
-        yield from ([(line, "")] for line in flow(cells, width))
+        yield from ([(part, "")] for line in flow(cells, width) for part in wrapped(line, width, "    "))
         return
     line = ""
     for cell in cells:

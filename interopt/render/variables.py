@@ -154,7 +154,7 @@ class VariableLines:
     def _variable_family(self, place: int, is_marked: bool) -> TextLine:
         """Its range of values, and of what else there is to say as much as fits."""
         shown, family = self.shown, self.shown.families[place]
-        members = family.places[family.places >= 0]
+        members = family.places
         spans = [each.span for each in shown.families]
         name = fitted(spans[place], min(max(map(cell_len, spans)), self.width // 3))
         line = [self._fold_mark(family.base), (name, CURSOR if is_marked else ACCENT)]
@@ -213,10 +213,9 @@ class VariableLines:
     def _constraint(self, index: int) -> TextLine:
         constraints = self.shown.constraints
         assert constraints is not None
-        label, width = constraints.label(index), self._right - 32
-        if len(label) > width and any(index in rows for _, rows in constraints.families):
-            # Only its end tells one member from the next.
-            label = f"{label[: width // 4]}…{label[width // 4 + 1 - width :]}"
+        label = constraints.label(index)
+        for family in (name for name, rows in constraints.families if index in rows):
+            label = f"  {label.removeprefix(family).strip()}"
         slack = float(constraints.slacks[index])
         multiplier = np.nan if constraints.multipliers is None else float(constraints.multipliers[index])
         is_estimate = constraints.is_estimate and not math.isnan(multiplier)
@@ -226,7 +225,7 @@ class VariableLines:
         else:
             state = ("active", YELLOW) if constraints.active[index] else ("", "")
         return [
-            (fitted(label, width), ""),
+            (fitted(label, self._right - 32), ""),
             (f"{figure(slack, 9, 3):>10}", "bold"),
             (f" {state[0]:<9}", state[1]),
             (f"{text:>11}", MUTED),

@@ -1,5 +1,6 @@
 """PLOT of families, and the other pictures of an indexed model."""
 
+import re
 import tracemalloc
 
 import numpy as np
@@ -65,6 +66,12 @@ def test_two_indices_give_a_map_with_the_first_across():
 )
 def test_refusals(typed, said):
     assert said in replay(typed).err
+
+
+def test_a_map_and_slices_take_their_variables_from_the_middles_of_the_families():
+    out = replay(f"{CHAIN}; CONTOUR; SLICE").out
+    assert "f over x7 (across) and y7 (up)" in out
+    assert re.findall(r"\b([xy]\d+) = ", out[out.index("ALONG EACH") :])[:6] == ["x7", "y7", "x4", "y4", "x10", "y10"]
 
 
 def test_a_polyline_may_turn_back_and_breaks_where_it_has_no_value():

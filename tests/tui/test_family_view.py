@@ -38,7 +38,7 @@ async def test_the_chain_opens_by_itself_and_follows_the_run_the_timeline_and_th
 async def test_the_pane_sums_up_families_and_opens_them():
     async with on_screen(write("chain.opt", CHAIN), WIDE, must_replay=True) as screen:
         await screen.enter("SOLVE")
-        assert re.search(r"\+ x\[0:14\] +0 to 1", screen.pane_text) and "x1 " not in screen.pane_text
+        assert re.search(r"\+ x\[1:13\] +0.03\d+ to 0.96", screen.pane_text) and "x1 " not in screen.pane_text
         assert re.search(r"\+ 14× \(x\[k\].* all active", screen.pane_text)
         await screen.press("tab", "end", "space", "end")
         assert "at k = 14" in screen.pane_text

@@ -10,7 +10,8 @@ from interopt.problems.problem import Problem
 from interopt.session.displays import Constraints, Inspection, Look, RunEntry
 from interopt.session.job_state import JobState
 from interopt.session.reports.budget import spent_and_left
-from interopt.session.reports.family_views import MOST_LISTED, long_families, telling_plots
+from interopt.session.reports.families import FEW, large_families
+from interopt.session.reports.family_views import telling_plots
 from interopt.store.text import short_conditions
 
 # Least squares on more entries than this would hold up a key.
@@ -30,7 +31,8 @@ def _with_families(inspection: Inspection, job: JobState, problem: Problem) -> I
     """PLOT draws the families of the present problem, whichever run is looked at."""
     is_indexed = job.problem is not None and bool(bases_in(job.problem.statement))
     plots = telling_plots(job.draft.families) if is_indexed and not job.draft.problem.fit else []
-    return inspection._replace(families=long_families(job.draft, problem), family_line=plots[0].line if plots else "")
+    summed_up = large_families(problem) if problem.size > FEW else []
+    return inspection._replace(families=summed_up, family_line=plots[0].line if plots else "")
 
 
 @np.errstate(all="ignore")
@@ -108,7 +110,7 @@ def _constraints(run: Run, gradient: Vector | None, active: Mask, *, has_state: 
     firsts = np.searchsorted(rows.source, rows.offsets)
     families = [
         (constraints[owner].label, range(firsts[owner], firsts[owner + 1]))
-        for owner in np.flatnonzero(np.diff(firsts) > MOST_LISTED)
+        for owner in np.flatnonzero(np.diff(firsts) > FEW)
     ]
     multipliers = run.multipliers if has_state else None
     is_estimate = multipliers is None and gradient is not None

@@ -17,6 +17,7 @@ from interopt.session.displays import Tone
 from interopt.session.drawings.sampled import Drawing, MapDrawing, Range, SliceDrawing, costly_side, usual_range
 from interopt.session.pictures import Map, Redrawn, Slices
 from interopt.session.reports.budget import duration
+from interopt.session.reports.family_views import spread_variables, uses_for
 
 _MOST_SLICES = 24
 _INVALID_RUN = "INVALID RUN#"
@@ -144,8 +145,10 @@ def _draw(session: Context, run: Run, drawing: Drawing, line: str) -> None:
         session.journal.add(line.strip())
 
 
-def _free_variables(run: Run) -> list[int]:
-    """The variables in the order in which a picture takes them: the fixed ones last."""
+def _free_variables(session: Context, run: Run) -> list[int]:
+    """The variables in the order in which a map takes them: the fixed ones last."""
+    if uses_for(session.job.draft) and len(spread := spread_variables(run.problem, 3)) == 3:
+        return spread
     return np.argsort(run.problem.bounds.lower == run.problem.bounds.upper, kind="stable").tolist()  # type: ignore[no-any-return]
 
 
@@ -166,7 +169,7 @@ def contour(session: Context, text: str) -> None:
     MULTISTART, those runs are drawn. At the end of a fit it shows the confidence region, and after ERRORS or PROFILE
     closes in on it, at their level. On a screen the map follows the run: the arrows move a cursor and pan at the
     edge, + and - or the wheel zoom, a drag pans, and @ starts a new run at the cursor. For a costly function it asks
-    first, and offers a MODEL at no cost.
+    first, and offers a MODEL at no cost. In a model with FOR, the variables are by default from the families' middles.
     """
     run = session.run()
     chosen, listed = _variables_and_runs(run, session.job.draft.with_element_names(text))
@@ -174,7 +177,7 @@ def contour(session: Context, text: str) -> None:
         raise UserError("A map needs two variables, and this problem has one. SLICE draws it.")
     if len(chosen) > 2:
         raise UserError("A map shows two variables. Name two, as in CONTOUR a, b.")
-    for variable in _free_variables(run)[:3]:
+    for variable in _free_variables(session, run)[:3]:
         if len(chosen) < 2:
             chosen.setdefault(variable, None)
     runs = _runs_to_draw(session, listed, [run.problem.names[variable] for variable in chosen])
@@ -216,13 +219,13 @@ def slice_through(session: Context, text: str) -> None:
     follows the run. For a costly function it asks first, and offers a MODEL at no cost.
     """
     run = session.run()
-    chosen = _chosen(run, session.job.draft.with_element_names(text)) or dict.fromkeys(
-        range(min(run.problem.size, _MOST_SLICES))
-    )
-    if not text and run.problem.size > _MOST_SLICES:
-        session.say(
-            f"These are the first {_MOST_SLICES} of {run.problem.size:,} variables. Name others to see them.", Tone.HINT
-        )
+    chosen, size = _chosen(run, session.job.draft.with_element_names(text)), run.problem.size
+    if not chosen and size > _MOST_SLICES:
+        spread = spread_variables(run.problem, _MOST_SLICES) if uses_for(session.job.draft) else []
+        chosen = dict.fromkeys(spread or range(_MOST_SLICES))
+        some = f"{len(spread)}" if spread else f"the first {_MOST_SLICES}"
+        session.say(f"These are {some} of {size:,} variables. Name others to see them.", Tone.HINT)
+    chosen = chosen or dict.fromkeys(range(size))
     ranges = [extent or usual_range(run, variable) for variable, extent in chosen.items()]
     _draw(session, run, SliceDrawing(list(chosen), ranges), f"SLICE {text}")
 
