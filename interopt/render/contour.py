@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
+from interopt.numerics.arrays import EPSILON, Indices, Mask, Matrix, Vector
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart
 from interopt.render.map_marks import INFEASIBLE, UNDEFINED, MapMarks, darkened, legend
@@ -25,6 +25,7 @@ BAND_COLOURS = (
     "#201b36",
 )
 _SHADED = "#6b7682 on #14181d"
+_ROUNDING = 4 * EPSILON
 
 
 def _grid_positions(grid: Vector, count: int, margin: float) -> Vector:
@@ -74,6 +75,8 @@ class MapPicture:
         # By rank, and crowding towards the best, so that a narrow valley gets bands of its own.
         ranks = (np.arange(1, len(BAND_COLOURS)) / len(BAND_COLOURS)) ** 2.2 * len(defined)
         self._levels: Vector = np.unique(defined[ranks.astype(int)]) if len(defined) else defined
+        # Where f is constant along one side, levels may differ by the rounding of the interpolation alone.
+        self._levels = self._levels[np.diff(self._levels, prepend=-np.inf) > _ROUNDING * np.abs(self._levels)]
         chart.fill(self._coloured() if has_colour else self._numbered())
         self._shade()
         marks = MapMarks(chart, has_colour=has_colour)

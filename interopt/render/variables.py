@@ -182,7 +182,7 @@ class VariableLines:
         count, words, style = (violated, "violated", f"bold {RED}") if violated else (active, "active", YELLOW)
         largest = math.nan if multipliers is None else float(np.fmax.reduce(np.abs(multipliers[part])))
         share = "all" if count == len(rows) else f"{count:,}" if count else "none"
-        state, limit = f" {share} {words}", f"≤ {number(largest, 2)}"
+        state, limit = f" {share} {words}", f"≤ {number(largest, 3)}"
         return [
             self._fold_mark(label),
             (fitted(f"{len(rows):,}× {label}", self._right - 34), ""),

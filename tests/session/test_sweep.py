@@ -123,6 +123,12 @@ def test_the_end_of_a_chain_is_swept_and_its_start_follows():
     assert second["x"] == pytest.approx([2, 4, 6]) and "LET x4 = 1 sets it back" in replay(script).out
 
 
+def test_a_family_of_constraints_starts_from_the_prediction_if_that_suits_it_far_better():
+    ladder = "LET c = 0; MINIMIZE x[0]^2; SUBJECT TO x[k] - x[k-1] = c FOR k = 1:3"
+    starts = [run["history"][0]["x"][-1] for run in runs(f"{ladder}; SWEEP c = 1:3 STEPS 3")]
+    assert starts == pytest.approx([1, 3, 9], abs=1e-6)
+
+
 def test_a_fit_for_each_power():
     xs = np.arange(1.0, 9)
     ys = xs**2 + np.cos(xs)

@@ -11,7 +11,7 @@ from interopt.engine.run import Run
 from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, Termination
 from interopt.engine.studies.active import Active
-from interopt.engine.studies.continuation import held_minimum, predicted_starts
+from interopt.engine.studies.continuation import FEASIBLE, held_minimum, predicted_starts
 from interopt.engine.studies.uncertainty.held import HeldSolver
 from interopt.engine.uncertainty.estimates import HeldMinimum
 from interopt.methods.point import Point
@@ -23,6 +23,8 @@ from interopt.problems.problem import Problem
 _DIGITS = 14
 # Each halves the step, so a domain that is a thousandth of a step wide is still followed.
 _MOST_SHORTER_STEPS = 12
+# A prediction must cut the violation by this factor to take the place of the last answer.
+_FAR_BETTER = 10.0
 
 
 def swept_values(first: float, last: float, count: int) -> list[float]:
@@ -52,6 +54,32 @@ def known_answers(runs: Sequence[Run], names: tuple[str, ...]) -> list[HeldMinim
     """
     answers = [found for run in runs if (found := answer_of(run, value_of(run))) and run.problem.names == names]
     return ([each for each in answers if each.is_minimum] or answers)[-2:]
+
+
+def warm_starts(problem: Problem, known: Sequence[HeldMinimum], value: float) -> list[Vector]:
+    """The last answer, and the point that the last two predict.
+
+    That comes first if it suits a family of constraints far better. Where the end of a chain has moved, the last answer
+    has one link of the wrong length, and a method takes hundreds of iterations to spread that error over the rest.
+    """
+    *predicted, last = predicted_starts(known, value)
+    if (
+        predicted
+        and problem.from_formula
+        and _FAR_BETTER * _worst_member(problem, predicted[0]) < _worst_member(problem, last)
+    ):
+        return [*predicted, last]
+    return [last, *predicted]
+
+
+@np.errstate(all="ignore")
+def _worst_member(problem: Problem, x: Vector) -> float:
+    """The largest violation in a family of constraints. Those that rounding may cause count as none."""
+    x, worst = problem.bounds.clip(x), FEASIBLE
+    for each in (each for each in problem.constraints if each.family):
+        values = np.asarray(each.function(x), float)
+        worst = float(np.max(np.abs(values - np.clip(values, each.low, each.high)), initial=worst))
+    return worst
 
 
 def starts_by_shorter_steps(

@@ -13,7 +13,6 @@ from interopt.engine.compatibility import check_compatible
 from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies import sweep
-from interopt.engine.studies.continuation import predicted_starts
 from interopt.engine.studies.uncertainty.held import HeldSolver
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods.point import Point
@@ -194,7 +193,7 @@ def _starts(job: JobState, series: Series, problem: Problem, name: str, value: f
 
     known = sweep.known_answers(series.runs, problem.names)
     if known:
-        yield from reversed(predicted_starts(known, value))
+        yield from sweep.warm_starts(problem, known, value)
     elif len(series.plan.start) == problem.size:
         yield series.plan.start
     yield None
