@@ -125,6 +125,8 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
         result.update(aic=merits.aic, bic=merits.bic)
     if outputs := run.outputs:
         result["outputs"] = dict(outputs.values)
+    if run.swept:
+        result["swept"] = dict(run.swept)
     result.update(estimate_fields(run))
     if run.problem.is_constrained:
         result.update(maxcv=run.evaluator.violation(point), multipliers=run.multipliers)

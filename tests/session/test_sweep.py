@@ -10,6 +10,7 @@ import pytest
 from figures import exported_figures, labels_of, legend_of
 from support import converse, exported, interopt, loaded_model, replay, runs, without_extras, write
 
+from interopt import api
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
 
 # The nearest point to (3, 3) with x + y <= c and y <= 2.
@@ -35,6 +36,7 @@ def test_each_value_has_a_run_that_starts_at_the_last_answer():
     assert [run["swept"] for run in results] == [{"c": c} for c in range(1, 11)]
     assert [run["x"] for run in results] == [pytest.approx(corner(c), abs=1e-6) for c in range(1, 11)]
     assert [run["history"][0]["x"] for run in results[1:]] == [run["x"] for run in results[:-1]]
+    assert [result.swept for result in api.replay("script.opt")] == [run["swept"] for run in results]
 
 
 @pytest.mark.parametrize(
@@ -162,9 +164,11 @@ def test_a_paused_sweep_goes_on_in_the_same_session_or_after_a_resume(problem, i
 
 def test_a_resumed_job_shows_its_sweep_again():
     def report(out):
-        return out[out.index("SWEEP OF") : out.index("no longer active")]
+        return out[out.index("SWEEP OF") : out.rindex("at k =")]
 
-    first = converse(f"{CORNER}; SWEEP c = 1:10", "--job", "a.job").out
+    family = "LET c = 1; MINIMIZE sum((x[k] - k)^2, k, 2, 5); SUBJECT TO x[k]^2 <= c FOR k = 2:5"
+    first = converse(f"{family}; SWEEP c = 1:30 STEPS 4", "--job", "a.job").out
+    assert "no longer active: x[k]^2 <= c at k = 2, x[k]^2 <= c at k = 3." in report(first)
     assert report(interopt("resume", "a.job", "--plain", typed="PLOT SWEEP\n").out) == report(first)
 
 

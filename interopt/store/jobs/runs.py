@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from interopt.engine.evaluation.answers import Outputs
 from interopt.engine.evaluation.constraint_rows import ConstraintRows
 from interopt.engine.evaluation.resources import Resources
@@ -11,6 +13,8 @@ from interopt.engine.run import Run
 from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
 from interopt.problems.constraint import Constraint
+from interopt.problems.formula.graph import Node, new_scope
+from interopt.problems.formula.indexed import Members
 from interopt.problems.problem import Problem, Statement
 
 # The attributes of a run that are stored as they are, by their stored names.
@@ -35,7 +39,17 @@ def outline_of(problem: Problem) -> dict[str, Any]:
         "bounds": problem.given_bounds,
         "has_gradient": problem.gradient is not None,
         "constraints": [(each.label, each.low, each.high) for each in problem.constraints],
+        "counters": {
+            index: {name: np.asarray(node.value) for name, node in each.family.counters.items()}
+            for index, each in enumerate(problem.constraints)
+            if isinstance(each.family, Members)
+        },
     }
+
+
+def _members(counters: dict[str, Vector]) -> Members:
+    scope = new_scope(len(next(iter(counters.values()))))
+    return Members(scope, {name: Node(scope, value=values) for name, values in counters.items()})
 
 
 def _gone(x: Vector) -> float:
@@ -43,13 +57,17 @@ def _gone(x: Vector) -> float:
 
 
 def outlined_problem(outline: dict[str, Any]) -> Problem:
+    families = {index: _members(counters) for index, counters in outline.get("counters", {}).items()}
     return Problem(
         outline["names"],
         _gone,
         _gone if outline["has_gradient"] else None,
         maximize=outline["maximize"],
         given_bounds=outline["bounds"],
-        constraints=tuple(Constraint(label, _gone, None, low, high) for label, low, high in outline["constraints"]),
+        constraints=tuple(
+            Constraint(label, _gone, None, low, high, family=families.get(index))
+            for index, (label, low, high) in enumerate(outline["constraints"])
+        ),
         statement=replace(Statement(*outline["statement"]), simulator=outline.get("simulator", ())),
     )
 
