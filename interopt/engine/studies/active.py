@@ -7,7 +7,7 @@ import numpy as np
 from interopt.engine.run import Run
 from interopt.numerics.arrays import Mask
 
-# A constraint within the first of its limit is reached, and a bound within the second of its size, as in the report.
+# A constraint within the first of its limit is reached, and a bound within the second of its size.
 REACHED_SLACK, _REACHED_SHARE = 1e-8, 1e-9
 
 

@@ -6,6 +6,7 @@ from itertools import chain, islice
 import numpy as np
 
 from interopt.engine.run import Run
+from interopt.engine.studies.active import Active
 from interopt.engine.studies.watches import Watch
 from interopt.errors import counted, shorten
 from interopt.methods.verdict import Outcome
@@ -22,8 +23,6 @@ from interopt.store.wording import advice_text, fit_warnings
 
 # How many components are shown unasked, and how many when ITERATION asks.
 FEW, MANY = families.FEW, 1000
-# A constraint with no more slack than this is active, whatever its multiplier.
-_NO_SLACK = 1e-8
 
 
 def point(heading: str, problem: Problem, x: Vector, value: float) -> list[Display]:
@@ -95,11 +94,8 @@ def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) ->
     Where they are many, a family takes one line.
     """
     problem, rows, slacks = run.problem, run.evaluator.rows, run.state.point.constraints
-    is_active = rows.equality | (slacks <= _NO_SLACK)
-    if run.multipliers is not None and not run.is_penalized:
-        # An interior method leaves every multiplier and every slack above 0: the larger of the two tells.
-        is_active |= np.abs(run.multipliers) > slacks
-    at_lower, at_upper = _at_bounds(run)
+    active, is_fixed = Active.of(run), problem.bounds.lower == problem.bounds.upper
+    is_active, at_lower, at_upper = rows.equality | active.rows, active.lower | is_fixed, active.upper
     lines: list[str] = []
     if sum(map(np.count_nonzero, (is_active, at_lower, at_upper))) > (most if by_member else FEW):
         for index, each in enumerate(problem.constraints):
@@ -116,13 +112,6 @@ def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) ->
         yield Grid("", [["ACTIVE CONSTRAINT", "SLACK", "MULTIPLIER"], *table[:most], *more], (0,))
     if lines:
         yield Cells("THE CONSTRAINTS", [*lines[:most], *[f"… {len(lines) - most:,} more"] * (len(lines) > most)])
-
-
-def _at_bounds(run: Run) -> tuple[Mask, Mask]:
-    x, bounds, multipliers = run.state.point.x, run.problem.bounds, run.termination.verdict.bound_multipliers
-    below, above = np.abs(x - bounds.lower), np.abs(x - bounds.upper)
-    reach = np.fmax(1e-9 * np.abs(x), 0 if multipliers is None else np.abs(multipliers))
-    return (below <= reach) & (below <= above), (above <= reach) & (above < below)
 
 
 def _constraint_rows(run: Run, is_active: Mask) -> Iterator[list[str]]:
