@@ -107,6 +107,8 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
     prefers_best = prefers_best and not run.has_fitted_point
     if prefers_best and outcome in (Outcome.STALLED, Outcome.LIMIT) and best and best.f < point.objective:
         point = best
+    # Beside a sparse Jacobian, a point has only the method's gradient.
+    gradient = point.gradient if point.objective_gradient is None and not run.is_penalized else point.objective_gradient
     result = _result(
         point.x,
         sign * point.objective,
@@ -116,7 +118,7 @@ def result_of(run: Run, remark: str = "", wording: Wording = IN_DIALOGUE, *, pre
         nfev=state.counts.values,
         njev=state.counts.gradients,
         nhev=state.counts.hessians,
-        jac=None if point.objective_gradient is None else sign * point.objective_gradient,
+        jac=None if gradient is None else sign * gradient,
         history=HistoryRows(run.history),
     )
     if found := run.uncertainty:

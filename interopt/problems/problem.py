@@ -151,7 +151,7 @@ def check_dense_jacobian(problem: Problem, user: str) -> None:
     if (entries := problem.dense_jacobian_entries) > SPARSE_ENTRIES:
         raise UserError(
             f"{user} needs the constraints' Jacobian as a full matrix, of {entries:,} entries, and the limit is "
-            f"{SPARSE_ENTRIES:,}. Only INTERIOR keeps it sparse, and SOLVE picks that."
+            f"{SPARSE_ENTRIES:,}. Only INTERIOR keeps it sparse, and AUTO picks that."
         )
 
 

@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from interopt.engine.compatibility import check_compatible
+from interopt.engine.derivatives.lagrangian import has_first_derivatives
 from interopt.engine.settings import AUTOMATIC, Settings
 from interopt.engine.studies.solving import iteration_budget
 from interopt.errors import UserError, did_you_mean, shorten
 from interopt.methods import METHODS
 from interopt.methods.scipy_methods import NEAREST
 from interopt.methods.self_terminating import TOLERANCE
-from interopt.methods.tools import Hessians
+from interopt.methods.tools import Hessians, Lagrangian
 from interopt.problems import limits
 from interopt.problems.problem import Problem
 from interopt.session.dialogue.conditions import find_name, read_settings
@@ -23,6 +24,8 @@ from interopt.session.dialogue.conditions import find_name, read_settings
 _OPTIONS = {"maxiter": "MXITER", "maxfev": "MXFE", "maxfun": "MXFE", "maxcor": "MEMORY"}
 # These are read as MXFE is, and are the budget.
 _BUDGET_OPTIONS = ("maxfev", "maxfun")
+# Up to so many variables, AUTO takes no model for a sparse one.
+_MOST_FOR_DENSE = 50
 
 
 class MethodChoice(NamedTuple):
@@ -36,11 +39,17 @@ class MethodChoice(NamedTuple):
 
     @property
     def uses_hessian(self) -> bool:
-        return Hessians in METHODS[self.name].needs
+        return not {Hessians, Lagrangian}.isdisjoint(METHODS[self.name].needs)
 
 
 def standing_in(name: str, theirs: str) -> MethodChoice:
     return MethodChoice(name, f"{name} ran, for SciPy's {theirs}.", theirs)
+
+
+def may_be_sparse(theirs: str, problem: Problem) -> bool:
+    """trust-constr is SciPy's method for large sparse models. AUTO can tell one, and then picks INTERIOR."""
+    is_large = problem.size > _MOST_FOR_DENSE and problem.is_constrained
+    return theirs == "trust-constr" and is_large and has_first_derivatives(problem)
 
 
 def choose_method(given: Any, problem: Problem, options: Mapping[str, Any]) -> MethodChoice:
@@ -51,7 +60,7 @@ def choose_method(given: Any, problem: Problem, options: Mapping[str, Any]) -> M
         return MethodChoice("D-F-P", "SUMT ran, with D-F-P.", None, "R" not in {str(key).upper() for key in options})
     if theirs := find_name(word, NEAREST):
         is_too_large = METHODS[NEAREST[theirs]].keeps_matrix and problem.size > limits.MATRIX_VARIABLES
-        return standing_in("AUTO" if is_too_large else NEAREST[theirs], theirs)
+        return standing_in("AUTO" if is_too_large or may_be_sparse(theirs, problem) else NEAREST[theirs], theirs)
     if (name := find_name(word, METHODS)) is None:
         raise _no_such_method(given)
     if METHODS[name].needs_fit and not problem.fit:

@@ -2,12 +2,13 @@
 
 import inspect
 import pickle
+import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
 import scipy.optimize
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, eye_array, kron
 from scipy.sparse.linalg import aslinearoperator
 from scipy.special import logsumexp, softmax
 
@@ -224,3 +225,33 @@ def test_newton_leaves_alone_a_variable_whose_derivatives_are_only_rounding():
             hess=hess,
         )
         assert result.success and result.x == pytest.approx([start[0], *np.log([1.5, 2.5])], abs=1e-2)
+
+
+@pytest.mark.parametrize("method", ["trust-constr", None])
+def test_a_large_sparse_model_makes_no_dense_matrix(method):
+    """Each pair of variables is the point of the unit disc nearest to (3, 4), but for the first, with x1 fixed at 0."""
+    pairs = 2000
+    target, sums = np.tile([3.0, 4.0], pairs), kron(eye_array(pairs), np.ones((1, 2)), "csr")
+    discs = NonlinearConstraint(
+        lambda x: sums @ x**2, -np.inf, 1, lambda x: sums @ diags_array(2 * x), lambda x, v: diags_array(2 * v @ sums)
+    )
+    tracemalloc.start()
+    try:
+        result = minimize(
+            lambda x: np.sum((x - target) ** 2),
+            np.zeros(2 * pairs),
+            method=method,
+            jac=lambda x: 2 * (x - target),
+            hess=lambda x: 2 * eye_array(2 * pairs),
+            bounds=[(0, 0)] + [(None, None)] * (2 * pairs - 1),
+            constraints=discs,
+        )
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.success and result.x == pytest.approx([0, 1, *target[2:] / 5], abs=1e-5) and peak < 8 * pairs**2
+    multipliers, gradient = (result.v[0], result.grad) if method else (result.multipliers, result.jac)
+    assert multipliers == pytest.approx([3] + [4] * (pairs - 1), abs=1e-4)
+    assert gradient == pytest.approx(2 * (result.x - target))
+    if method:
+        assert gradient + result.v[0] @ result.jac[0] + result.v[1] == pytest.approx(0, abs=1e-5)

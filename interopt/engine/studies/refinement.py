@@ -1,4 +1,4 @@
-"""How far a point is from stationary, and the last steps that bring a minimum's gradient below a tolerance.
+"""A finished run's last derivatives, and the steps that bring a minimum's gradient below a tolerance.
 
 Methods stop when f can no longer show a gain, which leaves x and the gradient with half their digits. Steps that are
 judged by the gradient alone win most of the others.
@@ -7,21 +7,21 @@ judged by the gradient alone win most of the others.
 import math
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from interopt.engine.derivatives.differences import Derivatives
+from interopt.engine.derivatives.lagrangian import has_large_jacobian
 from interopt.engine.evaluation.budget import BudgetSpent
 from interopt.engine.run import Run
 from interopt.engine.stops import Termination
+from interopt.engine.studies.stationarity import Stationarity, by_least_squares
 from interopt.engine.tools.objective import MethodObjective
-from interopt.engine.verdict.active_set import ActiveSet
-from interopt.engine.verdict.thresholds import DECREASE_RESOLUTION, F_RESOLUTION, NEARBY, SIGNIFICANT, X_TOLERANCE
+from interopt.engine.verdict.thresholds import DECREASE_RESOLUTION, F_RESOLUTION, NEARBY, SIGNIFICANT
 from interopt.methods.constrained.sqp import SQPState
 from interopt.methods.gradient import metric
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite, norm_inf
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
 from interopt.numerics.scales import variable_scales
 
 # Secant steps converge faster than linearly, so so many in all, or so many in a row without a gain, meet only noise.
@@ -30,37 +30,18 @@ _MOST_STEPS, _MOST_FRUITLESS = 25, 3
 _ROUNDED_VIOLATION = 1e-12
 
 
-class Stationarity(NamedTuple):
-    """The gradient is Jᵀ·multipliers + bound_multipliers + residual."""
-
-    multipliers: Vector
-    bound_multipliers: Vector
-    residual: Vector
-    # The active constraint rows, and the variables that their bounds hold.
-    rows: Mask
-    at_bound: Mask
-
-    @property
-    def optimality(self) -> float:
-        return norm_inf(self.residual)
-
-
-def stationarity(run: Run, point: Point) -> Stationarity:
-    """At a point that has its derivatives, with least-squares multipliers of the right signs."""
-    assert point.objective_gradient is not None
-    scales, equality = variable_scales(point.x, run.origin.x), run.evaluator.rows.equality
-    active = ActiveSet(point, run.problem.bounds, equality, scales, 0.0, lambda gain, distance: distance <= X_TOLERANCE)
-    residual = point.objective_gradient - active.jacobian.T @ active.multipliers - active.bound_multipliers
-    return Stationarity(active.multipliers, active.bound_multipliers, residual, active.rows, active.at_bound)
-
-
 def add_derivatives(run: Run) -> None:
-    """Give the run's point its derivatives, if the budget allows. Their calls are charged."""
+    """Give the run's point its derivatives, if the budget allows. Their calls are charged.
+
+    A large Jacobian is left out.
+    """
     objective, point = _objective(run, is_central=run.state.differencing.central), run.state.point
     # A method's own have zeros for the fixed variables. After a verdict, its steps may be far too long for f near 0.
     if objective.free_variables.has_fixed if objective.has_exact_gradient else run.state.differencing.noise:
         point = point.without_derivatives()
     with suppress(BudgetSpent), np.errstate(all="ignore"):
+        if point.objective_gradient is None and objective.has_exact_gradient and has_large_jacobian(run.evaluator):
+            point = point._replace(objective_gradient=run.evaluator.gradient(point.x))
         run.state = run.state._replace(point=objective.derivatives.add_to(point))
     run.state = run.state._replace(counts=run.evaluator.charged)
 
@@ -86,14 +67,14 @@ def refine(run: Run, tolerance: float) -> None:
     If the point moves, that is one more iteration.
     """
     state, evaluator, ending = run.state, run.evaluator, run.termination
-    if _error(run, state.point) <= tolerance or (factor := _known_factor(run)) is None:
+    if has_large_jacobian(evaluator) or (factor := _known_factor(run)) is None or _error(run, state.point) <= tolerance:
         return
     objective, best = _objective(run, is_central=True), [state.point]
     with suppress(BudgetSpent), np.errstate(all="ignore"):
         _secant_steps(run, objective.derivatives, factor, tolerance, best)
     point = best[-1]
     if run.problem.is_constrained:
-        found = stationarity(run, point)
+        found = by_least_squares(run, point)
         verdict = replace(ending.verdict, multipliers=found.multipliers, bound_multipliers=found.bound_multipliers)
         ending = Termination(ending.stop, verdict)
     iteration = state.iteration + (point.x is not state.point.x)
@@ -103,7 +84,7 @@ def refine(run: Run, tolerance: float) -> None:
 
 
 def _error(run: Run, point: Point) -> float:
-    return max(stationarity(run, point).optimality, run.evaluator.violation(point))
+    return max(by_least_squares(run, point).optimality, run.evaluator.violation(point))
 
 
 def _known_factor(run: Run) -> Matrix | None:
@@ -122,7 +103,7 @@ def _secant_steps(run: Run, derivatives: Derivatives, factor: Matrix, tolerance:
     point = first
     if not (derivatives.exact and run.problem.gradient and all(each.jacobian for each in run.problem.constraints)):
         best.append(point := derivatives.add_to(first.without_derivatives()))
-    least, fruitless, here = _error(run, point), 0, stationarity(run, point)
+    least, fruitless, here = _error(run, point), 0, by_least_squares(run, point)
     scales, noise = variable_scales(first.x, run.origin.x), SIGNIFICANT * run.termination.verdict.noise
     unseen = max(noise, _resolution(run))
     highest = first.objective + unseen + 2 * float(np.abs(here.multipliers) @ np.abs(first.constraints))
@@ -139,7 +120,7 @@ def _secant_steps(run: Run, derivatives: Derivatives, factor: Matrix, tolerance:
         new = derivatives.add_to(new)
         change = _lagrangian_gradient(new, here) - _lagrangian_gradient(point, here)
         factor = metric.updated(factor, z, change, is_first=False, damping=0.2 * bool(here.rows.any()))
-        point, here, fruitless = new, stationarity(run, new), fruitless + 1
+        point, here, fruitless = new, by_least_squares(run, new), fruitless + 1
         violation = evaluator.violation(new)
         if max(here.optimality, violation) < least and new.objective <= highest and violation <= most_violation:
             least, fruitless = max(here.optimality, violation), 0

@@ -67,7 +67,7 @@ def minimize(
     settings, unknown = settings_for(choice, problem, chosen.tol, chosen.ours)
     if unknown:
         warn(f"Unknown solver options: {listing(map(str, unknown))}", OptimizeWarning)
-    functions = Functions(problem, has_bounds=has_bounds, needs_hessian=choice.name != "AUTO")
+    functions = Functions(problem, has_bounds=has_bounds, needs_hessian=named is not None or choice.name != "AUTO")
 
     def work() -> SciPyResult:
         try:

@@ -13,7 +13,7 @@ from interopt.optimize.minimization.conventions import CONVENTIONS, Convention
 from interopt.problems.limits import MATRIX_VARIABLES
 from interopt.problems.problem import Problem
 from interopt.scipy_call.raising import BadValue
-from interopt.scipy_call.settings import MethodChoice, standing_in
+from interopt.scipy_call.settings import MethodChoice, may_be_sparse, standing_in
 from interopt.scipy_call.warning import warn
 from interopt.session.dialogue.conditions import find_name
 
@@ -87,6 +87,8 @@ def stand_in(named: Convention, problem: Problem) -> MethodChoice:
                 f"Method {named.name} cannot handle {kind} in SciPy, which ignores them. Here they hold.",
                 RuntimeWarning,
             )
+    if may_be_sparse(named.name, problem):
+        return standing_in("AUTO", named.name)
     name = (NEAREST | _CLOSER).get(named.name, named.name)
     if named.name == "trust-constr" and problem.hessian and not problem.constraints:
         name = "NEWTON"

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from interopt.engine.run import Run, Watcher
 from interopt.engine.stops import FEASIBILITY_TOLERANCE, Stop, StopCode, Termination
-from interopt.engine.studies.refinement import add_derivatives, refine, stationarity
+from interopt.engine.studies.refinement import add_derivatives, refine
+from interopt.engine.studies.stationarity import stationarity
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.optimize.minimization.conventions import Convention
@@ -82,9 +83,4 @@ def ending_of(run: Run, convention: Convention, options: Options) -> Ending:
 
 
 def _is_stationary(run: Run, tolerance: float | None) -> bool:
-    point = run.state.point
-    return (
-        tolerance is not None
-        and point.objective_gradient is not None
-        and stationarity(run, point).optimality <= tolerance
-    )
+    return tolerance is not None and (found := stationarity(run)) is not None and found.optimality <= tolerance

@@ -1,18 +1,22 @@
 """The fields of SciPy's results. Each is computed from the run, or left out."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.optimize import LbfgsInvHessProduct
+from scipy.sparse import csr_array, eye_array
 
 from interopt.engine.run import Run
-from interopt.engine.studies.refinement import Stationarity, stationarity
-from interopt.methods.base import State
+from interopt.engine.studies.stationarity import stationarity
+from interopt.methods.base import Method, State
 from interopt.methods.direct.simplex import SimplexState
 from interopt.methods.gradient.bfgs import BFGSState
 from interopt.methods.gradient.lbfgs import LBFGSState
+from interopt.methods.interior.state import InteriorState
 from interopt.methods.stand_ins.powell import BoundedPowellState
 from interopt.numerics.arrays import Matrix, Vector, all_finite
+from interopt.numerics.entries import Entries
 from interopt.optimize.minimization.conventions import Convention
 from interopt.optimize.minimization.functions import Functions
 from interopt.problems.coercion import as_array
@@ -23,7 +27,7 @@ def method_fields(run: Run, convention: Convention, functions: Functions, first:
     """Those that SciPy's method has beyond the common ones. `first` is the state from which AUTO took over."""
     point, memory, fields = run.state.point, first or _memory(run), dict[str, Any]()
     if convention.has_field("jac"):
-        fields["jac"] = _gradient(run)
+        fields["jac"] = _gradient(run, point.objective_gradient)
     if convention.has_field("hess_inv"):
         fields["hess_inv"] = _inverse_hessian(run) if convention.name == "BFGS" else _inverse_hessian_product(run)
     if convention.has_field("hess"):
@@ -41,14 +45,19 @@ def method_fields(run: Run, convention: Convention, functions: Functions, first:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def _acting(run: Run) -> Method[Any]:
+    memory = run.current_method_state
+    return run.settings.method if memory is None else run.settings.method.acting(memory)[0]
+
+
 def _memory(run: Run) -> State | None:
     memory = run.current_method_state
     return None if memory is None else run.settings.method.acting(memory)[1]
 
 
-def _gradient(run: Run) -> Vector | None:
+def _gradient(run: Run, gradient: Vector | None) -> Vector | None:
     """As in SciPy, a fixed variable's entry is NaN once any derivative is differenced: it has no room for a step."""
-    problem, gradient = run.problem, run.state.point.objective_gradient
+    problem = run.problem
     is_exact = problem.gradient and all(each.jacobian for each in problem.constraints)
     if gradient is None or (is_exact and not run.state.differencing.distrusts_gradient):
         return None if gradient is None else gradient.copy()
@@ -60,8 +69,7 @@ def _factor(run: Run) -> Matrix | None:
     verdict, memory = run.termination.verdict, _memory(run)
     if verdict.inverse_hessian_factor is not None or memory is None:
         return verdict.inverse_hessian_factor
-    method = run.settings.method.acting(run.state.method_state)[0]
-    factor = memory.factor if isinstance(memory, BFGSState) else method.inverse_hessian_factor(memory)
+    factor = memory.factor if isinstance(memory, BFGSState) else _acting(run).inverse_hessian_factor(memory)
     return None if factor is None else run.objective().free_variables.full_move(factor.T).T
 
 
@@ -93,18 +101,13 @@ def _simplex(run: Run, memory: State | None) -> tuple[Matrix, Vector] | None:
     return np.array([each.x for each in vertices]), np.array([each.objective for each in vertices])
 
 
-def _stationarity(run: Run) -> Stationarity | None:
-    point = run.state.point
-    return None if point.objective_gradient is None else stationarity(run, point)
-
-
 def _multipliers_as_slsqp(run: Run) -> Vector | None:
     """Equalities come first. Within a constraint, lower limits come before upper ones."""
     rows = run.evaluator.rows
     if not len(rows.equality):
         return np.zeros(0)
     if (multipliers := run.termination.verdict.multipliers) is None:
-        if (found := _stationarity(run)) is None:
+        if (found := stationarity(run)) is None:
             return None
         multipliers = found.multipliers
     return multipliers[np.lexsort((-rows.sign, rows.owners, ~rows.equality))]
@@ -118,25 +121,21 @@ def trust_constr_fields(run: Run, functions: Functions) -> dict[str, Any]:
         "constr": [*_constraint_values(run, functions), *[point.x.copy()] * has_bounds],
         "constr_violation": run.evaluator.violation(point),
         "execution_time": functions.seconds,
-        "method": run.settings.method_name,
+        "method": _acting(run).name,
     }
+    if isinstance(memory := _memory(run), InteriorState):
+        fields["barrier_parameter"] = memory.barrier / memory.scaling.objective
     for name, counts in zip(("constr_nfev", "constr_njev", "constr_nhev"), functions.constraint_calls, strict=True):
         fields[name] = [*counts, *[0] * has_bounds]
-    if (found := _stationarity(run)) is None:
+    if (found := stationarity(run)) is None:
         return fields
     return fields | {
-        "grad": _gradient(run),
+        "grad": _gradient(run, found.gradient),
         "lagrangian_grad": found.residual,
         "optimality": found.optimality,
         "v": [*rows.weights_of_values(-found.multipliers), *[0.0 - found.bound_multipliers] * has_bounds],
-        "jac": [*_constraint_jacobians(run), *([_identity(len(point.x))] if has_bounds else [])],
+        "jac": _jacobians(run, found.jacobian, functions),
     }
-
-
-def _identity(size: int) -> Any:
-    from scipy.sparse import eye_array
-
-    return np.eye(size) if size <= MATRIX_VARIABLES else eye_array(size, format="csr")
 
 
 def _constraint_values(run: Run, functions: Functions) -> list[Vector]:
@@ -147,11 +146,20 @@ def _constraint_values(run: Run, functions: Functions) -> list[Vector]:
     ]
 
 
-def _constraint_jacobians(run: Run) -> list[Matrix]:
-    """A value that has neither limit was never differentiated, and has a row of NaN."""
-    rows, jacobian = run.evaluator.rows, run.state.point.jacobian
-    if jacobian is None:
-        return []
-    whole = np.full((rows.offsets[-1], run.problem.size), np.nan)
-    whole[rows.source] = rows.sign[:, None] * jacobian
-    return np.split(whole, rows.offsets[1:-1])
+def _jacobians(run: Run, jacobian: Matrix | Entries, functions: Functions) -> list[Any]:
+    """From that of the rows, and sparse if any was given so. A value without limits has no row, and NaN or nothing."""
+    rows, size = run.evaluator.rows, run.problem.size
+    values, first_rows = np.unique(rows.source, return_index=True)
+    shape = rows.offsets[-1], size
+    if isinstance(jacobian, Entries):
+        kept = jacobian.chosen(np.isin(jacobian.rows, first_rows))
+        whole = csr_array((rows.sign[kept.rows] * kept.values, (rows.source[kept.rows], kept.columns)), shape)
+    else:
+        whole = np.full(shape, np.nan)
+        whole[values] = rows.sign[first_rows, None] * jacobian[first_rows] + 0.0
+    is_sparse = bool(functions.sparse_jacobians) or shape[0] * size > MATRIX_VARIABLES**2
+    whole = csr_array(whole) if is_sparse else whole.toarray() if isinstance(jacobian, Entries) else whole
+    parts = [whole[first:last] for first, last in pairwise(rows.offsets)]
+    if functions.has_bounds:
+        parts.append(eye_array(size, format="csr") if is_sparse or size > MATRIX_VARIABLES else np.eye(size))
+    return parts

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from interopt.numerics.arrays import Vector
+from interopt.problems.coercion import is_sparse
 from interopt.problems.constraint import Constraint, UserFunction
 from interopt.problems.problem import Problem
 from interopt.scipy_call.hessian import GivenHessian
@@ -24,7 +25,9 @@ class Functions:
         self._hessian = stated.hessian if isinstance(stated.hessian, GivenHessian) else None
         # For each constraint: the calls of its function, of its Jacobian and of its Hessian.
         self.constraint_calls = tuple([0] * len(stated.constraints) for _ in range(3))
-        constraints = tuple(self._counted(each, index) for index, each in enumerate(stated.constraints))
+        # The constraints whose Jacobians have come as sparse matrices.
+        self.sparse_jacobians = set[int]()
+        constraints = tuple(self._counted(each, index, needs_hessian) for index, each in enumerate(stated.constraints))
         self.problem = replace(stated, constraints=constraints)
         if not stated.from_formula:
             self.problem = replace(
@@ -61,23 +64,26 @@ class Functions:
 
         return call
 
-    def _counted(self, constraint: Constraint, index: int) -> Constraint:
-        def counting(function: Callable[..., Any] | None, calls: list[int]) -> Any:
+    def _counted(self, constraint: Constraint, index: int, needs_hessian: bool) -> Constraint:
+        def counting(function: Callable[..., Any] | None, calls: list[int], escapes: bool = True) -> Any:
             def call(*arguments: object) -> object:
                 calls[index] += 1
-                return guarded(*arguments)
+                answer = guarded(*arguments)
+                if calls is jacobians and is_sparse(answer):
+                    sparse.add(index)
+                return answer
 
             if function is None:
                 return None
-            guarded = escaping(function)
+            guarded = escaping(function) if escapes else function
             return call
 
         if constraint.is_formula:
             return constraint
-        values, jacobians, hessians = self.constraint_calls
+        (values, jacobians, hessians), sparse = self.constraint_calls, self.sparse_jacobians
         return replace(
             constraint,
             function=counting(constraint.function, values),
             jacobian=counting(constraint.jacobian, jacobians),
-            given_hessian=counting(constraint.given_hessian, hessians),
+            given_hessian=counting(constraint.given_hessian, hessians, needs_hessian),
         )
