@@ -131,7 +131,7 @@ def explore(
     call = read_call(fun, x0, args, method, jac, hess, bounds, constraints, tol, options, hessp, is_interactive=True)
     if is_in_notebook():
         print(NO_SCREEN)
-        iterations = call.settings.max_iterations or iteration_budget(call.draft.problem.size)
+        iterations = call.settings.max_iterations or iteration_budget(call.draft.problem.size, call.method.name)
         return _solved(replace(call, settings=replace(call.settings, max_iterations=iterations)), callback)
     session = new_session(plain=False)
     session.adopt(call.draft, call.settings)

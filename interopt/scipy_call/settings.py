@@ -77,7 +77,7 @@ def settings_for(
     choice: MethodChoice, problem: Problem, tol: Any, options: Mapping[str, Any], *, is_interactive: bool = False
 ) -> tuple[Settings, list[str]]:
     """The settings, and the options that mean nothing to the method."""
-    iterations = 0 if is_interactive else iteration_budget(problem.size)
+    iterations = 0 if is_interactive else iteration_budget(problem.size, choice.name)
     settings = Settings(choice.name, None if problem.gradient else AUTOMATIC, max_iterations=iterations)
     settings, unused = _with_tolerance(settings, tol), []
     for key, value in options.items():

@@ -195,6 +195,9 @@ def main():
     parser.add_argument("words", nargs="*", help="run only the clients whose names hold one of these")
     parser.add_argument("--verbose", action="store_true", help="show the warnings")
     options, verdicts = parser.parse_args(), []
+    for door in DOORS.values():
+        # So that no time includes the imports of a first call.
+        as_method(door)
     print(f"{'':36}{'SciPy':>18}" + "".join(f"{name:>24}{'time':>6}" for name in DOORS))
     for name, client in CLIENTS.items():
         if options.words and not any(word in name for word in options.words):
