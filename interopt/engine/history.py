@@ -87,6 +87,12 @@ class History:
             return self.some_x.get(index)
         return np.array(self._all_x[index * self._size : (index + 1) * self._size])
 
+    def first_x(self, count: int) -> Matrix:
+        """A row for each of the first so many rows that has its x."""
+        if self._size > MOST_VARIABLES_KEPT:
+            return np.array([x for index, x in self.some_x.copy().items() if index < count])
+        return np.array(self._all_x[: count * self._size]).reshape(-1, self._size)
+
     def column(self, name: str, first: int = 0, last: int | None = None) -> Vector:
         end = (len(self) if last is None else last) * _WIDTH
         return np.array(self._numbers[first * _WIDTH + Row._fields.index(name) : end : _WIDTH])

@@ -31,6 +31,7 @@ class Stepper:
     def __init__(self, tools: Toolbox, history: History) -> None:
         self.tools, self._objective, self._evaluator = tools, tools.objective, tools.objective.evaluator
         self._settings, self._method, self._history = tools.settings, tools.settings.method, history
+        self._tests_gradient = stops.tests_gradient(tools.settings)
         self._terminator = Terminator(tools, history)
         self._monitor = LongRunMonitor(self._terminator, partial(_trial_run, tools, history))
         # For the printer report, if the latest iteration started the method: why, and the gradient then.
@@ -52,11 +53,7 @@ class Stepper:
             return self.concluded(state, Stop(None, "The simulator's fields round every new point to an old one."))
         state = self._prepared(state, restart)
         if state.termination is None:
-            stop = (
-                stops.small_gradient(state.point, self._objective.origin, self._settings)
-                if self._method.uses_gradient
-                else None
-            )
+            stop = self._small_gradient(state.point)
             adapted = stop and self._with_next_penalty(state.point, state, stop)
             state = adapted or (self._terminator.ended(state, stop) if stop else self._stepped(state))
         return self._with_counters(state)
@@ -64,6 +61,9 @@ class Stepper:
     def concluded(self, state: RunState, stop: Stop) -> RunState:
         """The state with a verdict, and no further iteration."""
         return self._with_counters(self._terminator.ended(state, stop))
+
+    def _small_gradient(self, point: Point) -> Stop | None:
+        return stops.small_gradient(point, self._objective.origin, self._settings) if self._tests_gradient else None
 
     def _with_counters(self, state: RunState) -> RunState:
         return state._replace(
@@ -155,14 +155,14 @@ class Stepper:
         )
         if ended := self._monitor.ended(moved):
             return ended
-        stop = stops.small_gradient(moved.point, objective.origin, self._settings) if method.uses_gradient else None
+        stop = self._small_gradient(moved.point)
         if stop is None and not tools.searcher.step_was_chosen:
             moved, stop = self._after_progress(moved, before, after)
         if stops.has_reached_target(moved.point, self._evaluator, self._settings):
             stop = stops.TARGET_REACHED
         elif objective.penalty.penalty_state and (adapted := self._with_next_penalty(state.point, moved, stop)):
             moved, stop = adapted, None
-        stop = stop or stops.limit_reached(moved.iteration, self._evaluator.charged.values, self._settings)
+        stop = stop or stops.limit_reached(moved.iteration, self._evaluator.charged_values, self._settings)
         return self._terminator.ended(moved, stop, has_stepped=True) if stop else moved
 
     def _with_next_penalty(self, before: Point, state: RunState, stop: Stop | None) -> RunState | None:

@@ -27,7 +27,7 @@ from interopt.engine.settings import Settings
 from interopt.engine.start import BadStart, evaluate_at, evaluate_start
 from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.inspection import Inspector
-from interopt.engine.tools.objective import MethodObjective, runs_on_penalty
+from interopt.engine.tools.objective import MethodObjective, runs_on_penalty, setup_of
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.tools.tracing import TracingObjective, TracingToolbox
 from interopt.engine.uncertainty.covariance import Uncertainty
@@ -142,9 +142,10 @@ class Run:
 
     def _apply_limits(self) -> None:
         evaluator, problem, settings = self.evaluator, self.stated_problem, self.settings
-        evaluator.caller.timeout, evaluator.budget.limit = settings.seconds_allowed, settings.call_limit or math.inf
-        evaluator.caller.is_rationed = bool(settings.call_limit) and not problem.from_formula
-        evaluator.record.room = CallRecord(problem.size if settings.call_limit or self._keeps_known else 0).room
+        limit = settings.call_limit
+        evaluator.caller.timeout, evaluator.budget.limit = settings.seconds_allowed, limit or math.inf
+        evaluator.caller.is_rationed = bool(limit) and not problem.from_formula
+        evaluator.record.room = CallRecord(problem.size if limit or self._keeps_known else 0).room
 
     @property
     def _keeps_known(self) -> bool:
@@ -269,7 +270,7 @@ class Run:
 
     @property
     def current_method_state(self) -> State | None:
-        return self.state.method_state if self.state.setup == self.objective().setup else None
+        return self.state.method_state if self.state.setup == setup_of(self.problem, self.settings) else None
 
     @property
     def caveats(self) -> list[str]:
@@ -507,7 +508,8 @@ class Run:
 
     def commit(self, state: RunState, stepper: Stepper) -> None:
         """Make the state that the stepper has worked out the current one, and record the iteration."""
-        if state.iteration > self.state.iteration and self.evaluator.resources.keeps_undo:
+        has_iterated = state.iteration > self.state.iteration
+        if has_iterated and self.evaluator.resources.keeps_undo:
             self._remember(state.method_state)
             assert isinstance(stepper.tools, TracingToolbox)
             state = stepper.tools.traced(self.state, state, stepper.restart)
@@ -515,10 +517,10 @@ class Run:
             state = state._replace(trace=state.trace._replace(after=state.trace.after or self.state.method_state))
         if not self.state.iteration:
             self.first_gradient = stepper.gradient_at_start
-        self.pause_reason, self.has_just_iterated = "", state.iteration > self.state.iteration
+        self.pause_reason, self.has_just_iterated = "", has_iterated
         if stepper.restart and self.settings.output_level:
             self.remark(stepper.restart)
-        if state.iteration > self.state.iteration:
+        if has_iterated:
             self.history.append(self._row_of(state), state.point.x)
             if self.settings.output_level == 1:
                 self.log.append(Detail(state.iteration, state.point.x))
@@ -530,9 +532,9 @@ class Run:
             self.remark(note)
 
     def _row_of(self, state: RunState) -> Row:
-        point, sign = state.point, self.problem.sign
-        counts = (state.iteration, state.sub_iteration, state.counts.values)
-        return Row(*counts, sign * point.objective, sign * point.f, self.evaluator.violation(point))
+        point, sign = state.point, self.evaluator.problem.sign
+        f, penalized, violation = sign * point.objective, sign * point.f, self.evaluator.violation(point)
+        return Row(state.iteration, state.sub_iteration, state.counts.values, f, penalized, violation)
 
     def _remember(self, memory: State | None) -> None:
         """Keep the current state for UNDO. `memory` is the method's next one, which shows how large they are."""

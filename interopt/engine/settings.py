@@ -61,7 +61,7 @@ class Settings:
     def seconds_allowed(self) -> float:
         return math.inf if isinstance(self.timeout, str) else self.timeout
 
-    @property
+    @cached_property
     def call_limit(self) -> int:
         """The budget, or the method's own CALLS if that is lower."""
         return min(filter(None, (self.budget, int(self.stated_parameters.get(CALLS.name, 0)))), default=0)

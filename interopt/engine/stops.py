@@ -53,9 +53,14 @@ FAILURE_WITHOUT_MEMORY = Stop(StopCode.FAILURE, "An iteration made no progress, 
 FAILURE_AFTER_RESTART = Stop(StopCode.FAILURE_AFTER_RESTART, "Even a fresh start of the method made no progress.")
 
 
+def tests_gradient(settings: Settings) -> bool:
+    return settings.method.uses_gradient and _uses_exit_digits(settings)
+
+
 def small_gradient(point: Point, origin: Point, settings: Settings) -> Stop | None:
+    """For a run that `tests_gradient`."""
     tolerance = 0.01 * 10.0**-settings.exit_digits
-    if point.gradient is None or not _uses_exit_digits(settings) or norm(point.gradient) >= tolerance:
+    if point.gradient is None or norm(point.gradient) >= tolerance:
         return None
     if settings.exit_digits == DEFAULT_EXIT_DIGITS:
         # Where f is tiny or x is huge, any gradient is below the tolerance. Nobody has asked for a stop there.

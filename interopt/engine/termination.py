@@ -14,17 +14,15 @@ from interopt.engine.stops import Stop, StopCode, Termination
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.verdict.candidate import Candidate
 from interopt.engine.verdict.dispatch import verdict_on
-from interopt.engine.verdict.thresholds import FAR
 from interopt.methods.advice import REMEDIES_BY_AUTO, Advice, Remedy
 from interopt.methods.base import State
 from interopt.methods.verdict import Outcome, StallCause, Verdict
-from interopt.numerics.arrays import Vector, norm_inf
-from interopt.numerics.scales import variable_scales
+from interopt.numerics.arrays import Vector
 
 # At a limit, f has all but stopped changing if the last gain is below these shares of |f| or of the total decrease.
 _SETTLED_SHARE_OF_F, _SETTLED_SHARE_OF_DECREASE = 1e-9, 1e-14
-# The iterations that show a variable's natural scale at the start of a run, and the trend at its end.
-_EARLY_ITERATIONS, _TREND_ITERATIONS = 10, 9
+# The iterations that show a variable's natural scale at the start of a run.
+_EARLY_ITERATIONS = 10
 # A start that those early iterations outgrew by this factor was tiny by accident, and is no measure of its variable.
 _OUTGROWN = 1e6
 # Whether f is being called for a verdict, and so at points that no method has chosen.
@@ -84,11 +82,10 @@ class Terminator:
             verdict = Verdict(Outcome.STALLED, reason, Advice(Remedy.AVOID_BARRIER))
         return state._replace(termination=Termination(Stop(None, "The method cannot start."), verdict))
 
-    def candidate(self, state: RunState) -> Candidate:
+    def candidate(self, state: RunState, *, may_polish: bool = False) -> Candidate:
         """The point to be judged, with what the run has learnt about it."""
         objective, history, memory, start = self._objective, self.history, state.method_state, self._objective.origin.x
-        earlier = history.x(max(len(history) - _TREND_ITERATIONS, 0))
-        early = [x for index in range(min(len(history), _EARLY_ITERATIONS)) if (x := history.x(index)) is not None]
+        early = history.first_x(_EARLY_ITERATIONS)
         is_current = objective.is_plain and state.setup == objective.setup
         return Candidate(
             self._evaluator,
@@ -96,19 +93,12 @@ class Terminator:
             objective.origin,
             objective.has_exact_gradient,
             start=np.where(np.abs(early).max(axis=0) > _OUTGROWN * np.abs(start), 0.0, start),
+            may_polish=may_polish,
             inverse_hessian_factor=self._method.inverse_hessian_factor(memory) if memory and is_current else None,
             recent=state.recent,
-            trend=None if earlier is None else state.point.x - earlier,
-            passed=self._passed(state.point.x),
+            history=history,
             multipliers=own_multipliers(state, self.tools),
         )
-
-    def _passed(self, x: Vector) -> tuple[Vector, float] | None:
-        scales = variable_scales(x, self._objective.origin.x)
-        for index in reversed(range(len(self.history))):
-            if (earlier := self.history.x(index)) is not None and norm_inf((earlier - x) / scales) > FAR:
-                return earlier, self._evaluator.problem.sign * self.history[index].f
-        return None
 
     def _resumed(self, state: RunState, memory: State, verdict: Verdict) -> RunState:
         objective, differencing = self._objective, self._objective.differencing
@@ -135,7 +125,7 @@ class Terminator:
         is_far = divergence.is_far(point, origin)
         if is_far and (verdict := divergence.judge_divergence(self._evaluator, point, origin)):
             return verdict
-        verdict = verdict_on(replace(self.candidate(state), may_polish=may_polish))
+        verdict = verdict_on(self.candidate(state, may_polish=may_polish))
         if verdict.outcome == Outcome.STALLED and weight and not verdict.stall_cause:
             return replace(verdict, advice=Advice(Remedy.REDUCE_WEIGHT, (weight,)))
         if verdict.outcome == Outcome.STALLED and is_far and divergence.has_fallen_far(point, origin):

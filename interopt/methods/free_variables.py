@@ -3,7 +3,7 @@
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Vector, is_zero
 from interopt.numerics.bounds import Bounds
 from interopt.numerics.entries import Entries
 
@@ -13,9 +13,9 @@ class FreeVariables:
 
     def __init__(self, bounds: Bounds) -> None:
         self.full_size = len(bounds.lower)
-        self._free = bounds.lower != bounds.upper
+        self._free = ~bounds.are_equal
         self._values = bounds.lower
-        self.has_fixed = not self._free.all()
+        self.has_fixed = not is_zero(bounds.are_equal)
         self.bounds = Bounds(bounds.lower[self._free], bounds.upper[self._free]) if self.has_fixed else bounds
 
     def free_part(self, array: Vector) -> Vector:

@@ -6,8 +6,7 @@ and may raise `Paused`.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -26,8 +25,7 @@ if TYPE_CHECKING:
 Service = TypeVar("Service")
 
 
-@dataclass(frozen=True)
-class SearchPath:
+class SearchPath(NamedTuple):
     """What a method knows about a search beyond its direction, whose whole length is the step to try first."""
 
     # Stands in for `Tools.at`, for a method that searches on a merit function or along a curved path.

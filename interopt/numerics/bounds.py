@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from interopt.numerics.arrays import EPSILON, Vector
+from interopt.numerics.arrays import EPSILON, Mask, Vector, is_zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,12 @@ class Bounds:
 
     @cached_property
     def exist(self) -> bool:
-        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+        return not is_zero(np.isfinite(self.lower) | np.isfinite(self.upper))
+
+    @cached_property
+    def are_equal(self) -> Mask:
+        """Where they fix the variable."""
+        return np.equal(self.lower, self.upper)
 
     def clip(self, x: Vector) -> Vector:
         return np.minimum(np.maximum(x, self.lower), self.upper) if self.exist else x

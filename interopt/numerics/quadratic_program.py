@@ -79,8 +79,8 @@ def model_step(
     x: Vector, gradient: Vector, factor: Matrix, bounds: Bounds, linear: LinearConstraints | None = None
 ) -> QPSolution | None:
     """The step from x that minimizes the model within the bounds and `linear`; None if none is feasible."""
-    z = -(gradient @ factor)
-    move = factor @ z
+    z = -gradient.dot(factor)
+    move = factor.dot(z)
     if linear is None and (not bounds.exist or bounds.contain(x + move)):
         return QPSolution(z, move, _NO_MULTIPLIERS)
     rows, low, high = factor, bounds.lower - x, bounds.upper - x

@@ -12,8 +12,9 @@ class VariableScales:
     """Gives a unit for each variable. One that started at 0 and is still tiny borrows that of the others."""
 
     def __init__(self, start: Vector) -> None:
-        self._at_start = np.abs(start) if start.any() else np.ones(len(start))
-        self._borrows = None if self._at_start.all() else start == 0
+        count = np.count_nonzero(start)
+        self._at_start = np.abs(start) if count else np.ones(len(start))
+        self._borrows = start == 0 if 0 < count < len(start) else None
 
     def __call__(self, x: Vector) -> Vector:
         scales = np.maximum(np.abs(x), self._at_start)

@@ -13,6 +13,8 @@ from interopt.problems.limits import MATRIX_VARIABLES
 
 def as_array(returned: Any, name: str) -> Vector:
     """A float array of our own. A complex value, such as a root of a negative number, becomes NaN."""
+    if type(returned) is np.ndarray and returned.dtype == np.float64:
+        return returned.copy(order="K")
     if returned is None:
         raise FunctionError(f"{name} returned None. Is its return statement missing?")
     try:

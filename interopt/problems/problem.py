@@ -141,7 +141,7 @@ class Problem:
                 lower[index] = upper[index] = values[name]
         return replace(self, given_bounds=Bounds(lower, upper))
 
-    @property
+    @cached_property
     def sign(self) -> float:
         """The factor between the user's objective and the function that is minimized."""
         return -1.0 if self.maximize else 1.0

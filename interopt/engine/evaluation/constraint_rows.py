@@ -79,3 +79,6 @@ class ConstraintRows:
         """For each constraint, the weights on its own values that give the same sum as these on the rows."""
         every = np.bincount(self.source, self.sign * weights, sum(self.lengths)).astype(float)
         return [every[first:last] for first, last in zip(self.offsets, self.offsets[1:], strict=False)]
+
+
+NO_ROWS = ConstraintRows((), ())

@@ -20,7 +20,7 @@ from interopt.engine.evaluation.answers import (
 )
 from interopt.engine.evaluation.budget import Budget, CallRecord
 from interopt.engine.evaluation.caller import Caller
-from interopt.engine.evaluation.constraint_rows import ConstraintRows
+from interopt.engine.evaluation.constraint_rows import NO_ROWS, ConstraintRows
 from interopt.engine.evaluation.resources import Resources
 from interopt.errors import FunctionError, HessianError
 from interopt.methods.point import NO_CONSTRAINTS, Point, violations
@@ -72,7 +72,7 @@ class Evaluator:
         self.last_failure: Failure | None = None
         # The latest charged calls at which f had no value: the count of calls then, and the start of x.
         self.undefined: deque[tuple[int, Vector]] = deque(maxlen=1000)
-        self.rows = ConstraintRows((), ())
+        self.rows = NO_ROWS
         self._values = self._gradients = self._hessians = self._constraints = 0
         self._packed_functions: dict[str, UserFunction] = {}
 
@@ -88,6 +88,10 @@ class Evaluator:
     @charged.setter
     def charged(self, counts: Counts) -> None:
         self._take_back(counts)
+
+    @property
+    def charged_values(self) -> int:
+        return self._values
 
     def _take_back(self, counts: Counts) -> None:
         self._values, self._gradients, self._hessians, self._constraints, self.budget.spent = counts

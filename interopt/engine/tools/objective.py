@@ -28,6 +28,14 @@ def runs_on_penalty(problem: Problem, settings: Settings) -> bool:
     return settings.method.handles < Handles.BOUNDS and FreeVariables(problem.bounds).bounds.exist
 
 
+def setup_of(problem: Problem, settings: Settings) -> str:
+    """The key under which a method's state is valid. Job files hold it, so its form is part of their format."""
+    setup = ", ".join([settings.method_name, *(f"{name} fixed" for name in sorted(settings.fixed))])
+    if runs_on_penalty(problem, settings):
+        setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
+    return setup
+
+
 class MethodObjective:
     """`start` is where the run began, and `origin` the priming guess, which a continued run inherits."""
 
@@ -36,11 +44,9 @@ class MethodObjective:
         self.free_variables = FreeVariables(evaluator.problem.bounds)
         self.scales = VariableScales(self.free_variables.free_part(origin.x))
         self.penalty = PenalizedObjective(evaluator)
-        # The key under which a method's state is valid. Job files hold it, so its form is part of their format.
-        self.setup = settings.method_name + "".join(f", {name} fixed" for name in sorted(settings.fixed))
+        self.setup = setup_of(evaluator.problem, settings)
         if runs_on_penalty(evaluator.problem, settings):
             self.penalty = PENALTIES[settings.penalty_kind](evaluator, settings.penalty_weight, start)
-            self.setup += f" with {settings.penalty_kind} at {settings.penalty_weight!r}"
         # Whether the method sees the problem as it is stated.
         self.is_plain = not (self.free_variables.has_fixed or self.penalty.is_penalized)
         self.differencing = Differencing()
@@ -62,7 +68,7 @@ class MethodObjective:
 
     @property
     def has_exact_gradient(self) -> bool:
-        return self.trusts_derivatives and self.evaluator.problem.gradient is not None
+        return self._gradient_setting == ANALYTIC and not self.differencing.distrusts_gradient
 
     @property
     def has_chosen_step(self) -> bool:

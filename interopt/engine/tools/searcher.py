@@ -59,7 +59,7 @@ class LineSearcher:
         if path is not None and path.slope is not None:
             slope = path.slope / length
         elif self._settings.method.uses_gradient and point.gradient is not None:
-            slope = float(point.gradient @ unit)
+            slope = float(point.gradient.dot(unit))
             if slope > 0:
                 unit, slope = -unit, -slope
         if path is None:

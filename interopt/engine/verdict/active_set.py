@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Mask, Matrix, Vector, norm_inf
+from interopt.numerics.arrays import Mask, Matrix, Vector, is_zero, norm_inf
 from interopt.numerics.bounds import Bounds
 from interopt.numerics.least_squares import nonnegative_least_squares
 from interopt.problems.limits import MATRIX_VARIABLES
@@ -43,43 +43,55 @@ class ActiveSet:
         self._scales, self._equality = scales, equality
         self.jacobian: Matrix = np.zeros((0, size)) if point.jacobian is None else point.jacobian
         self._gradient = np.zeros(size) if gradient is None else gradient
-        self._row_norms = np.abs(self.jacobian * scales).max(axis=1, initial=0.0)
+        self._row_norms = np.abs(self.jacobian * scales).max(axis=1) if len(self.jacobian) else np.zeros(0)
         below, above = point.x - bounds.lower, bounds.upper - point.x
         self._inward = np.where(below <= above, 1.0, -1.0)
-        self.fixed = bounds.lower == bounds.upper
-        bound_gaps, row_gaps = np.minimum(below, above), np.abs(point.constraints)
+        self.fixed = bounds.are_equal
+        bound_gaps = np.minimum(below, above)
         self.at_bound: Mask = bound_gaps <= _NEAR * scales
         self.rows: Mask = equality | (point.constraints <= _NEAR * self._row_norms)
         self._estimate()
+        self._weak_rows, self._weak_bounds = self.rows, self.at_bound
+        if self.count:
+            self._drop_unreached(bound_gaps, point.constraints, is_negligible)
+            weak = _WEAK * max(norm_inf(self._gradient * scales), slope_unit)
+            self._weak_rows = self.rows & ~equality & (self.multipliers * self._row_norms <= weak)
+            self._weak_bounds = self.at_bound & ~self.fixed & (np.abs(self.bound_multipliers) * scales <= weak)
 
-        # A constraint that is near but not reached counts only if reaching it would gain nothing.
-        slopes = np.abs(self._residual + self.bound_multipliers)
+    def _drop_unreached(
+        self, bound_gaps: Vector, values: Vector, is_negligible: Callable[[float, float], bool]
+    ) -> None:
+        """A constraint that is near but not reached counts only if reaching it would gain nothing."""
+        scales, slopes, count = self._scales, np.abs(self._residual + self.bound_multipliers), self.count
         for index in np.flatnonzero(self.at_bound & (bound_gaps > 0))[:_MOST_GAPS]:
             distance = bound_gaps[index] / scales[index]
             is_binding = self.bound_multipliers[index] != 0 or distance <= _TOUCHING
             self.at_bound[index] = is_binding and is_negligible(slopes[index] * bound_gaps[index], distance)
-        for index in np.flatnonzero(self.rows & ~equality & (point.constraints > _TOUCHING * self._row_norms)):
-            gain = self.multipliers[index] * row_gaps[index]
-            self.rows[index] = gain > 0 and is_negligible(gain, row_gaps[index] / self._row_norms[index])
-        self._estimate()
-
-        held = self.at_bound
-        weak = _WEAK * max(norm_inf(self._gradient * scales), slope_unit)
-        self._weak_rows = self.rows & ~equality & (self.multipliers * self._row_norms <= weak)
-        self._weak_bounds = held & ~self.fixed & (np.abs(self.bound_multipliers) * scales <= weak)
+        for index in np.flatnonzero(self.rows & ~self._equality & (values > _TOUCHING * self._row_norms)):
+            gain = self.multipliers[index] * values[index]
+            self.rows[index] = gain > 0 and is_negligible(gain, values[index] / self._row_norms[index])
+        if self.count < count:
+            self._estimate()
 
     @property
     def count(self) -> int:
-        return int(self.rows.sum() + self.at_bound.sum())
+        return int(np.count_nonzero(self.rows) + np.count_nonzero(self.at_bound))
+
+    @property
+    def has_rows(self) -> bool:
+        return not is_zero(self.rows)
 
     def equals(self, other: "ActiveSet") -> bool:
-        return bool((self.rows == other.rows).all() and (self.at_bound == other.at_bound).all())
+        return is_zero(self.rows != other.rows) and is_zero(self.at_bound != other.at_bound)
 
     def _estimate(self) -> None:
         """Multipliers by least squares, with the signs that a minimum needs."""
         self.multipliers = np.zeros(len(self.rows))
-        held = np.flatnonzero(self.at_bound)
-        if self.rows.any():
+        if not self.count:
+            self.bound_multipliers, self._residual = np.zeros(len(self._gradient)), self._gradient
+            return
+        if self.has_rows:
+            held = np.flatnonzero(self.at_bound)
             bound_normals = np.zeros((len(self._scales), len(held)))
             bound_normals[held, np.arange(len(held))] = self._inward[held]
             normals = np.hstack([self.jacobian[self.rows].T, bound_normals]) * self._scales[:, None]
@@ -115,7 +127,7 @@ class ActiveSet:
     def null_space(self) -> Matrix:
         """A basis, as columns, of the moves that keep every active constraint as it is, to first order."""
         free = ~self.at_bound
-        inside = self._normals[1] if self.rows.any() or self._is_large else np.eye(free.sum())
+        inside = self._normals[1] if self.has_rows or self._is_large else np.eye(free.sum())
         columns = np.zeros((len(free), inside.shape[1]))
         columns[free] = inside * self._scales[free, None]
         return columns
@@ -123,13 +135,17 @@ class ActiveSet:
     def correction(self, changes: Vector) -> Vector:
         """The shortest move that changes the active rows by the given amounts, to first order."""
         move = np.zeros(len(self._scales))
-        if self.rows.any():
+        if self.has_rows:
             move[~self.at_bound] = self._scales[~self.at_bound] * (self._normals[0] @ changes[self.rows])
         return move
 
+    def along_rows(self, move: Vector) -> Vector:
+        """The nearest move that leaves the active rows as they are, to first order."""
+        return move - self.correction(self.jacobian @ move) if self.has_rows else move
+
     @property
     def has_weakly_active(self) -> bool:
-        return bool(self._weak_rows.any() or self._weak_bounds.any())
+        return not (is_zero(self._weak_rows) and is_zero(self._weak_bounds))
 
     def edge_directions(self, most: int = _MOST_EDGES) -> list[Vector]:
         """For each weakly active constraint, the feasible direction that leaves it and keeps the others active."""
@@ -160,8 +176,7 @@ class ActiveSet:
         return self.correction(chosen * self._row_norms)
 
     def _off_bounds(self, chosen: Mask) -> Vector:
-        move = chosen * self._inward * self._scales
-        return move - self.correction(self.jacobian @ move)
+        return self.along_rows(chosen * self._inward * self._scales)
 
     @staticmethod
     def _only(index: int, like: Mask) -> Mask:

@@ -1,10 +1,17 @@
 """What the run knows when it asks for a verdict."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from interopt.engine.evaluation.evaluator import Evaluator
+from interopt.engine.history import History
+from interopt.engine.verdict.thresholds import FAR
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Matrix, Vector
+from interopt.numerics.arrays import Matrix, Vector, norm_inf
+from interopt.numerics.scales import variable_scales
+
+# The iterations that show the trend at the end of a run.
+_TREND_ITERATIONS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +32,23 @@ class Candidate:
     inverse_hessian_factor: Matrix | None = None
     # The latest iterates, with their gradients.
     recent: tuple[Point, ...] = ()
-    # Where the run has been heading lately.
-    trend: Vector | None = None
-    # The latest iterate that is far from the point, and its objective.
-    passed: tuple[Vector, float] | None = None
+    history: History | None = None
     # The method's own estimates, for each row and for each variable's bounds.
     multipliers: tuple[Vector, Vector] | None = None
+
+    @cached_property
+    def trend(self) -> Vector | None:
+        """Where the run has been heading lately."""
+        earlier = self.history.x(max(len(self.history) - _TREND_ITERATIONS, 0)) if self.history else None
+        return None if earlier is None else self.point.x - earlier
+
+    @cached_property
+    def passed(self) -> tuple[Vector, float] | None:
+        """The latest iterate that is far from the point, and its objective."""
+        if not self.history:
+            return None
+        x, scales = self.point.x, variable_scales(self.point.x, self.origin.x)
+        for index in reversed(range(len(self.history))):
+            if (earlier := self.history.x(index)) is not None and norm_inf((earlier - x) / scales) > FAR:
+                return earlier, self.evaluator.problem.sign * self.history[index].f
+        return None

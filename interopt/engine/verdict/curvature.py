@@ -1,6 +1,7 @@
 """The reduced Hessian, split into directions of clearly positive curvature and degenerate ones."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ class CurvatureAnalysis:
         axes = [Direction(factor @ row, float(row @ slopes), 1.0) for row in turns]
         return replace(self, positive_curvature=self.positive_curvature[: self.unconfirmed] + axes)
 
-    @property
+    @cached_property
     def newton_step(self) -> Vector:
         return -sum((each.slope * each.vector for each in self.positive_curvature), np.zeros(self.size))
 
@@ -78,8 +79,8 @@ class CurvatureAnalysis:
         """The same curvature at a point close by, whose gradient is given."""
 
         def carried(each: Direction) -> Direction:
-            direction = each.vector - local.active.correction(local.active.jacobian @ each.vector)
-            return Direction(direction, float(slope @ direction), each.curvature)
+            direction = local.active.along_rows(each.vector)
+            return Direction(direction, float(slope.dot(direction)), each.curvature)
 
         return replace(
             self,
@@ -130,31 +131,34 @@ def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:
 
 def _first_model(local: Neighbourhood, analysis: CurvatureAnalysis) -> QuadraticModel | None:
     problem, active = local.evaluator.problem, local.active
-    count = active.null_space().shape[1] if active.rows.any() else int((~active.at_bound).sum())
+    count = active.null_space().shape[1] if active.has_rows else problem.size - active.count
     if not count:
         return None
-    if local.exact and problem.from_formula and not active.rows.any() and problem.size <= _BY_FORMULA_HESSIAN:
+    if local.exact and problem.from_formula and not active.has_rows and problem.size <= _BY_FORMULA_HESSIAN:
         directions = local.directions()
         hessian = local.evaluator.hessian(local.x)
         if all_finite(hessian):
             return models.by_gradients(local, directions, hessian @ directions)
     most, subspace = _BY_GRADIENTS if local.exact else _BY_VALUES
     changes = None
-    if count <= most:
+    if count <= most and local.exact:
+        directions, changes = _completed(local, count, analysis)
+    elif count <= most:
         directions = local.directions()
-        if local.exact:
-            directions, changes = _completed(local, directions, analysis)
     else:
         directions, changes = models.krylov_directions(local, subspace)
         analysis.is_complete = False
     return models.by_gradients(local, directions, changes) if local.exact else models.by_values(local, directions)
 
 
-def _completed(local: Neighbourhood, directions: Matrix, analysis: CurvatureAnalysis) -> tuple[Matrix, Matrix]:
+def _completed(local: Neighbourhood, count: int, analysis: CurvatureAnalysis) -> tuple[Matrix, Matrix]:
     """Directions and their Hessian products: from the run's secants, and from new gradients for the rest."""
-    known, changes, reach = known_curvature(local, directions.shape[1])
+    known, changes, reach = known_curvature(local, count)
+    if known.shape[1] == count:
+        analysis.is_backed_by_values = reach > _LONG_SECANT
+        return known, changes
+    directions = local.directions()
     if known.size:
-        analysis.is_backed_by_values = known.shape == directions.shape and reach > _LONG_SECANT
         directions = directions @ np.linalg.svd(changes.T @ directions)[2][known.shape[1] :].T
     measured = [models.hessian_product(local, direction) for direction in directions.T]
     return np.hstack([known, directions]), np.column_stack([changes, *measured])

@@ -27,6 +27,8 @@ _INDEPENDENT = 100
 def judge_violation(local: Neighbourhood) -> Verdict | None:
     """The verdict on an infeasible point, which says what a search on the violations found; None if it is feasible."""
     evaluator, point = local.evaluator, local.point
+    if not evaluator.problem.is_constrained:
+        return None
     amounts = violations(point.constraints, evaluator.rows.equality)
     violated = amounts > tolerances(local.active.jacobian * local.scales)
     outside = local.scaled_norm(point.x - evaluator.problem.bounds.clip(point.x))

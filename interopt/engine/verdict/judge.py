@@ -38,7 +38,7 @@ from interopt.engine.verdict.thresholds import (
 )
 from interopt.engine.verdict.valley import matters
 from interopt.methods.verdict import Outcome, Verdict
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Vector, is_zero, norm_inf
 from interopt.numerics.scales import variable_scales
 
 # Each Newton step gains about six digits, so more would gain nothing.
@@ -55,7 +55,8 @@ def judge(candidate: Candidate) -> Verdict:
     """What the candidate is: a minimum, a saddle, infeasible, unbounded, or a stall and its cause."""
     verdict, x = _judged(candidate), candidate.point.x
     shrunk = (x != 0) & (np.abs(x) < X_TOLERANCE * variable_scales(x, candidate.origin.x))
-    if verdict.outcome in (Outcome.MINIMUM, Outcome.STALLED) and (collapse := judge_collapse(candidate)):
+    has_shrunk = not is_zero(shrunk)
+    if has_shrunk and verdict.outcome in (Outcome.MINIMUM, Outcome.STALLED) and (collapse := judge_collapse(candidate)):
         return collapse
     is_last_word = verdict.outcome == Outcome.STALLED and not (candidate.may_polish or verdict.stall_cause)
     is_suspect = is_last_word or verdict.outcome == Outcome.SADDLE
@@ -65,7 +66,7 @@ def judge(candidate: Candidate) -> Verdict:
     is_stuck = verdict.outcome in (Outcome.STALLED, Outcome.UNBOUNDED) and verdict.lower is None
     size = max(abs(candidate.point.objective), abs(candidate.origin.objective))
     is_blurred = verdict.outcome == Outcome.MINIMUM and verdict.noise > F_RESOLUTION * size
-    if not shrunk.any() or not (is_stuck or is_blurred):
+    if not has_shrunk or not (is_stuck or is_blurred):
         return verdict
     # On the scale of the start, a minimum at a far smaller scale looks like a kink, an edge or noise.
     closer = _judged(replace(candidate, start=np.where(shrunk, x, candidate.origin.x)))
@@ -85,7 +86,7 @@ def judge_collapse(candidate: Candidate) -> Verdict | None:
     """A verdict if f has followed some variables towards 0, where it is undefined, until the numbers gave out."""
     x, f, origin = candidate.point.x, candidate.point.objective, candidate.origin
     collapsed = (x != 0) & (np.abs(x) < X_ROUNDING * variable_scales(x, origin.x))
-    if not collapsed.any():
+    if is_zero(collapsed):
         return None
 
     def rise(factor: float) -> float:
@@ -115,7 +116,7 @@ def _judged(candidate: Candidate) -> Verdict:
     if candidate.exact:
         local, verdict = _by_gradients(local)
     verdict = verdict or _by_values(Neighbourhood(local.candidate, exact=False) if candidate.exact else local)
-    if verdict.outcome == Outcome.MINIMUM and local.growth.max() > RUN_OFF**3:
+    if verdict.outcome == Outcome.MINIMUM and norm_inf(local.growth) > RUN_OFF**3:
         # So far out, a narrow valley is finer than the probes, which then meet only its walls.
         way_in = local.crept_out(F_TOLERANCE * min(abs(local.f), local.total_decrease))
         last_gain = candidate.passed[1] - local.f if candidate.passed else math.inf
@@ -275,7 +276,7 @@ def _with_stall_cause(verdict: Verdict, local: Neighbourhood, analysis: Curvatur
 def _random_feasible_direction(local: Neighbourhood) -> Vector:
     """A random feasible direction of scaled norm 1, or zeros if there is none."""
     active = local.active
-    if active.rows.any():
+    if active.has_rows:
         null_space = active.null_space()
         direction = null_space @ local.random.uniform(*GENERIC_WEIGHTS, null_space.shape[1])
     else:

@@ -6,6 +6,7 @@ the active constraints and measure the Lagrangian.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,6 @@ class Neighbourhood:
         self.scales = variable_scales(self.x, candidate.origin.x if candidate.start is None else candidate.start)
         self.total_decrease = abs(candidate.origin.objective - self.f)
         self.rounding = self.noise = max(EPSILON * abs(self.f), _LEAST_NOISE)
-        self.random = np.random.default_rng(1976)
         self.lower: Point | None = None
         self.best_descent = Descent(0.0, 0.0)
         self.met_undefined = False
@@ -97,6 +97,10 @@ class Neighbourhood:
             return math.inf
         size = abs(self.f) + float(np.sum((fit.linearized(self.x)[0] * self.scales) ** 2))
         return size if size > 0 else math.inf
+
+    @cached_property
+    def random(self) -> "np.random.Generator":
+        return np.random.default_rng(1976)
 
     @property
     def threshold(self) -> float:
@@ -220,7 +224,7 @@ class Neighbourhood:
     def gradient_of_rise(self, move: Vector) -> Vector | None:
         """The gradient of `rise`, which allows for the corrections back onto the active constraints."""
         active, x = self.active, self._inside_bounds(self.x + move)
-        if x is None or not active.rows.any():
+        if x is None or not active.has_rows:
             return self.gradient_at(move)
         wanted = self.point.constraints + active.jacobian @ move
         x, _ = self._back_onto_constraints(x, self.evaluator.constraints(x), wanted)

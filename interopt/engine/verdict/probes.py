@@ -25,7 +25,7 @@ from interopt.engine.verdict.thresholds import (
     VISIBLE_GAIN,
 )
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, norm
+from interopt.numerics.arrays import Vector, is_zero, norm
 from interopt.numerics.scales import variable_scales
 
 # The distances of an outward probe. The long ones are close enough that no bowl fits between f's rounding and them.
@@ -181,8 +181,10 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
 
 def multipliers_agree(local: Neighbourhood) -> bool:
     """Whether f rises on leaving the active constraints as the multipliers say."""
-    direction, gradient = local.active.interior_direction(), local.point.objective_gradient
-    if gradient is None or not direction.any() or local.evaluator.problem.from_formula:
+    gradient = local.point.objective_gradient
+    if gradient is None or not local.active.count or local.evaluator.problem.from_formula:
+        return True
+    if is_zero(direction := local.active.interior_direction()):
         return True
     if any(_confirms_multipliers(local, point) for point in local.candidate.recent[-2:]):
         return True

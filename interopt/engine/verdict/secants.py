@@ -7,7 +7,7 @@ import numpy as np
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import MODEL_ERROR, THREE_DIGITS
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Matrix, Vector, all_finite
+from interopt.numerics.arrays import Matrix, Vector, all_finite, is_zero
 
 # Turns the trapezoid rule's error in the rise into that of the secant's curvature at the point, exactly for a cubic.
 _TRAPEZOID = 6
@@ -63,7 +63,7 @@ def _secant(local: Neighbourhood, point: Point) -> tuple[Vector, Vector, float] 
     """A move of curvature 1 along the active constraints, its change of gradient, and their relative error."""
     active, move = local.active, point.x - local.x
     here, there = local.gradient_at(), local.lagrangian_gradient(point)
-    if here is None or there is None or not move.any() or move[active.at_bound].any():
+    if here is None or there is None or is_zero(move) or not is_zero(move[active.at_bound]):
         return None
     curvature = float(move @ (there - here))
     if not curvature > THREE_DIGITS * local.threshold:

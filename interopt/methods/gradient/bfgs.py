@@ -8,7 +8,7 @@ from interopt.methods.gradient import metric
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
 from interopt.methods.tools import SearchPath, Tools
-from interopt.numerics.arrays import Matrix, norm, norm_inf
+from interopt.numerics.arrays import Matrix, is_zero, norm, norm_inf
 from interopt.numerics.quadratic_program import QPSolution, model_step
 
 
@@ -34,7 +34,7 @@ def search_to_bounds(
 
 
 def expected_gain(point: Point, solution: QPSolution) -> float:
-    return -float(point.g @ solution.move) - float(solution.z @ solution.z) / 2
+    return -float(point.g.dot(solution.move)) - float(solution.z.dot(solution.z)) / 2
 
 
 class QuasiNewton(SelfTerminatingMethod[BFGSState]):
@@ -64,7 +64,7 @@ class QuasiNewton(SelfTerminatingMethod[BFGSState]):
     def step(self, state: BFGSState, tools: Tools) -> BFGSState:
         old, factor = state.point, state.factor
         solution = model_step(old.x, old.g, factor, tools.bounds)
-        if solution is None or not solution.move.any():
+        if solution is None or is_zero(solution.move):
             return replace(state, is_settled=True)
         limit = (
             state.longest_step / norm_inf(solution.move / tools.scales(old.x))
@@ -76,9 +76,10 @@ class QuasiNewton(SelfTerminatingMethod[BFGSState]):
             # So near the end, a failed search means that the differences or f itself have run out of digits.
             return replace(state, is_settled=state.has_curvature and expected_gain(old, solution) < 1e-9 * abs(old.f))
         new = tools.with_gradient(new)
-        z = solution.z * (norm(new.x - old.x) / norm(solution.move))
-        if tools.bounds.exist and norm(factor @ z - (new.x - old.x)) > 1e-6 * norm(new.x - old.x):
-            z = metric.coordinates(factor, new.x - old.x)
+        move = new.x - old.x
+        z = solution.z * (norm(move) / norm(solution.move))
+        if tools.bounds.exist and norm(factor.dot(z) - move) > 1e-6 * norm(move):
+            z = metric.coordinates(factor, move)
         factor = metric.updated(factor, z, new.g - old.g, is_first=not state.has_curvature)
         ahead = model_step(new.x, new.g, factor, tools.bounds)
         is_settled = ahead is None or has_converged(expected_gain(new, ahead), ahead.move, new, tools)

@@ -41,20 +41,21 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
     length = norm(z)
     if not 0 < length < math.inf:
         return factor
-    z, y = z / length, change @ factor / length
-    curvature = float(z @ y)
+    z, y = z / length, change.dot(factor) / length
+    curvature, size = float(z.dot(y)), norm(y)
     if curvature > 0 and is_first:
         scale = 1 / curvature
     else:
-        scale = min(max(curvature / norm(y) / norm(y), 1.0), 10.0) if curvature > 0 else 1.0
+        scale = min(max(curvature / size / size, 1.0), 10.0) if curvature > 0 else 1.0
     if scale != 1:
-        y, curvature = scale * y, scale * curvature
+        y, curvature, size = scale * y, scale * curvature, scale * size
     if curvature < damping:
         # Powell's damping: a Lagrangian may curve downward where the problem does not.
         share = (1 - damping) / (1 - curvature)
         y, curvature = share * y + (1 - share) * z, damping
-    if not curvature > 1e-12 * norm(y):
+        size = norm(y)
+    if not curvature > 1e-12 * size:
         return factor
     factor = factor if scale == 1 else math.sqrt(scale) * factor
-    new = factor - (factor @ z)[:, None] * (y / curvature - z / math.sqrt(curvature))
+    new = factor - factor.dot(z)[:, None] * (y / curvature - z / math.sqrt(curvature))
     return new if all_finite(new) else factor

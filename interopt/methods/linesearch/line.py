@@ -35,6 +35,12 @@ class LineFunction:
     first interval of uncertainty, and no search goes beyond `limit`.
     """
 
+    # Set by the engine where the slope at other steps can be had.
+    differentiate: Callable[[Point], Point] | None = None
+    initial_step = InitialStep.LAST_STEP
+    # What a gradient costs, in calls of f.
+    gradient_cost = 1
+
     def __init__(
         self,
         origin: Point,
@@ -49,16 +55,13 @@ class LineFunction:
         self.slope = slope
         self.limit = limit
         self._evaluate = evaluate
-        # Set by the engine where the slope at other steps can be had.
-        self.differentiate: Callable[[Point], Point] | None = None
-        self.initial_step = InitialStep.LAST_STEP
-        # What a gradient costs, in calls of f.
-        self.gradient_cost = 1
         self._points = {0.0: origin}
         # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
         self.x_scale = max(1.0, norm_inf(origin.x))
-        is_ample = reach > _LEAST_REACH * EPSILON * self.x_scale * math.sqrt(len(direction))
+        # No less than `resolution`, which is seldom needed and takes long.
+        self._coarsest_resolution = EPSILON * self.x_scale * math.sqrt(len(direction))
+        is_ample = reach > _LEAST_REACH * self._coarsest_resolution
         self.reach = reach if is_ample else max(reach, _LEAST_REACH * self.resolution)
 
     @cached_property
@@ -68,7 +71,7 @@ class LineFunction:
         return max(EPSILON * float(np.abs(self.origin.x[moving] / self.direction[moving]).min()), 1e-300)
 
     def __call__(self, step: float) -> float:
-        return self.point(step).f
+        return (self._points.get(step) or self.point(step)).f
 
     def point(self, step: float) -> Point:
         point = self._points.get(step)
@@ -94,7 +97,7 @@ class LineFunction:
     def slope_at(self, step: float) -> float:
         assert self.differentiate is not None
         point = self._points[step] = self.differentiate(self.point(step))
-        return float(point.g @ self.direction)
+        return float(point.g.dot(self.direction))
 
     def x(self, step: float) -> Vector:
         return self.origin.x + step * self.direction
@@ -102,6 +105,10 @@ class LineFunction:
     def lowest(self, low: float = -math.inf, high: float = math.inf) -> float:
         """The step with the lowest value so far, in a range. Of equals, the one evaluated first."""
         return min((step for step in self._points if low <= step <= high), key=self)
+
+    def is_resolved(self, step: float) -> bool:
+        """Whether the step changes x."""
+        return step >= self._coarsest_resolution or step >= self.resolution
 
     def is_level(self, step: float) -> bool:
         """Whether f at the step differs from f at the origin by no more than rounding."""

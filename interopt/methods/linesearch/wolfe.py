@@ -10,8 +10,7 @@ from interopt.methods.tools import Tools
 # The constant of the sufficient-decrease condition, at its usual value.
 _C1 = 1e-4
 # The constant of the curvature condition: loose for a Newton or quasi-Newton step, tighter for a first guess.
-_LOOSE_C2 = 0.9
-_C2 = {InitialStep.NATURAL: _LOOSE_C2, InitialStep.ROUGH: 0.5}
+_LOOSE_C2, _ROUGH_C2 = 0.9, 0.5
 # Its range for other methods. Conjugate gradients need c2 < 1/2 for their directions to descend.
 _LEAST_C2, _MOST_C2 = 1e-6, 0.4
 # Gradients spent on the curvature condition, before a step that only lowers f enough is accepted.
@@ -38,10 +37,15 @@ class WolfeConditions(NamedTuple):
         return slope >= self.c2 * first_slope and (slope <= -self.c2 * first_slope or not self.is_strong)
 
 
+_AFTER_NATURAL_STEP = WolfeConditions(_C1, _LOOSE_C2, is_strong=False)
+
+
 def wolfe_conditions(line: LineFunction, digits: int) -> WolfeConditions:
     """What WOLFE asks of a step along the line. `digits` is LS$PAR."""
-    c2 = _C2.get(line.initial_step) or min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
-    return WolfeConditions(_C1, c2, line.initial_step is not InitialStep.NATURAL)
+    if line.initial_step is InitialStep.NATURAL:
+        return _AFTER_NATURAL_STEP
+    c2 = _ROUGH_C2 if line.initial_step is InitialStep.ROUGH else min(max(10.0 ** (1 - digits), _LEAST_C2), _MOST_C2)
+    return WolfeConditions(_C1, c2, is_strong=True)
 
 
 class WolfeSearch(QuadraticFit):
@@ -89,7 +93,7 @@ def _backtrack(line: LineFunction, slope: float, c2: float) -> float:
             continue
         guess = _parabola_minimum(line, slope, step) if line(step) < math.inf else step / 4 ** (1 + attempt // 2)
         step, too_long = min(max(guess, step * 0.1 ** (1 + attempt // 2)), step / 2), step
-        if step < line.resolution or -slope * step < line.rounding:
+        if not line.is_resolved(step) or -slope * step < line.rounding:
             break
     return line.lowest()
 

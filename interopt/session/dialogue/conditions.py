@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from interopt.engine.penalties import PENALTIES
@@ -40,13 +41,15 @@ class Changes:
     warnings: list[str] = field(default_factory=list)
 
 
+@lru_cache(maxsize=512)
 def _bare(word: str) -> str:
     return re.sub(r"[-$_ ]", "", word.upper())
 
 
 def find_name(word: str, names: Iterable[str]) -> str | None:
     """The name that a word spells, with or without its hyphens and dollar sign."""
-    return next((name for name in names if _bare(name) == _bare(word)), None)
+    bare = _bare(word)
+    return next((name for name in names if _bare(name) == bare), None)
 
 
 def _ours_for(word: str) -> str:
