@@ -4,6 +4,7 @@ Code that runs in each iteration writes `a.dot(b)`, which on short arrays takes 
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +44,17 @@ def all_finite(array: Vector | Matrix) -> bool:
 
 
 def is_zero(array: Vector | Mask) -> bool:
-    """The same as `not array.any()`, which takes five times as long on a short one."""
-    return not np.count_nonzero(array)
+    """The same as `not array.any()`, which takes five times as long."""
+    return not array.size or not (array.item(0) or np.count_nonzero(array))
+
+
+def are_equal(one: Vector, other: Vector) -> bool:
+    return one is other or np.array_equal(one, other)
+
+
+def as_columns(vectors: Sequence[Vector]) -> Matrix:
+    """Each column stays in one piece of memory, which makes work on a tall matrix several times quicker."""
+    return np.array(vectors).T
 
 
 def axis(index: int, size: int) -> Vector:

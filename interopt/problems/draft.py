@@ -240,7 +240,7 @@ class Draft:
         expanded = expand_relations(relations, self._expansion)
         names, order = self._expansion.variables()
         check_names(names, problem.names)
-        place = {name: index for index, name in enumerate(problem.names)}
+        place = {name: index for index, name in enumerate(problem.names)} if names else {}
         return self._with_limits(problem, expanded, np.array([place[name] for name in names], np.intp)[order])
 
     def _with_lines(self, statement: Statement) -> Statement:
@@ -410,7 +410,9 @@ class Draft:
             if isinstance(values, dict):
                 raise UserError("The file gives neither x0 nor names, so the start must be a list of numbers.")
             names = self.objective.sized(len(values)).names
-            return replace(self, start_by_name=dict(zip(names, values, strict=True)))._checked()
+            draft = replace(self, start_by_name=dict(zip(names, values, strict=True)))._checked()
+            vars(draft)["start"] = np.array(values)
+            return draft
         return self._with_same_problem(start_by_name={**self.start_by_name, **self._by_name(values)})
 
     def with_start_formula(self, text: str) -> tuple[Draft, list[str]]:

@@ -347,9 +347,9 @@ class Evaluator:
         return max(worst, norm_inf(point.x - bounds.clip(point.x))) if bounds.exist else worst
 
     def admits(self, x: Vector) -> bool:
-        # A sum is the quickest test for NaN and infinity, and for a short x Python's is quicker than NumPy's.
-        total = sum(x.tolist()) if len(x) < 50 else x.sum()
-        return math.isfinite(total) and (not self.keeps_bounds or self.problem.bounds.contain(x))
+        # For a short x, Python's sum is the quickest test for NaN and infinity.
+        is_finite = math.isfinite(sum(x.tolist())) if len(x) < 50 else all_finite(x)
+        return is_finite and (not self.keeps_bounds or self.problem.bounds.contain(x))
 
     def call_plugin(self, name: str, *arguments: object) -> object:
         try:

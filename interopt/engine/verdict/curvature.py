@@ -11,7 +11,7 @@ from interopt.engine.verdict.models import QuadraticModel, Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.secants import known_curvature
 from interopt.engine.verdict.thresholds import MODEL_ERROR, THREE_DIGITS
-from interopt.numerics.arrays import Matrix, Vector, all_finite
+from interopt.numerics.arrays import Matrix, Vector, all_finite, as_columns, norm_inf
 
 # Up to the first number of free directions, all are measured; beyond it, a Krylov subspace of the second size.
 _BY_GRADIENTS = (30, 20)
@@ -62,8 +62,10 @@ class CurvatureAnalysis:
 
     def softest_first(self, scales: Vector) -> "CurvatureAnalysis":
         """The same, with the firm directions turned into principal axes."""
-        factor, slopes = np.column_stack([each.vector for each in self.firm]), [each.slope for each in self.firm]
-        turns = np.linalg.svd(factor / scales[:, None], full_matrices=False)[2]
+        factor, slopes = as_columns([each.vector for each in self.firm]), [each.slope for each in self.firm]
+        scaled = factor / scales[:, None]
+        # The square is small, and its digits are enough for a Krylov subspace.
+        turns = np.linalg.svd(scaled if self.is_complete else _square(scaled), full_matrices=False)[2]
         axes = [Direction(factor @ row, float(row @ slopes), 1.0) for row in turns]
         return replace(self, positive_curvature=self.positive_curvature[: self.unconfirmed] + axes)
 
@@ -98,6 +100,11 @@ class CurvatureAnalysis:
             each.vector / np.sqrt(max(abs(each.curvature), abs(each.slope), least)) for each in self.degenerate
         ]
         return np.column_stack([each.vector for each in self.positive_curvature] + degenerate)
+
+
+def _square(tall: Matrix) -> Matrix:
+    tall = tall / norm_inf(tall)
+    return np.asarray(tall.T @ tall)
 
 
 def analyse_curvature(local: Neighbourhood) -> CurvatureAnalysis:

@@ -23,7 +23,7 @@ from interopt.engine.verdict.thresholds import (
     THREE_DIGITS,
     TWO_DIGITS,
 )
-from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, norm_inf
+from interopt.numerics.arrays import Matrix, Vector, all_finite, as_columns, norm, norm_inf
 
 # The range of a model's relative error. Differences of gradients do no better, and at the top nothing is known.
 _LEAST_ERROR_BOUND, LARGEST_ERROR_BOUND = 1e-6, 0.5
@@ -175,9 +175,8 @@ def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]
     basis = (
         local.directions() if local.candidate.inverse_hessian_factor is not None or local.active.rows.any() else None
     )
-    scales = free * np.where(
-        local.scales.max() > _WIDE_SCALES * np.median(local.scales), local.scales, np.median(local.scales)
-    )
+    usual = np.median(local.scales)
+    scales = free * (local.scales if local.scales.max() > _WIDE_SCALES * usual else usual)
 
     def reduced(slope: Vector) -> Vector:
         return slope * scales if basis is None else basis.T @ slope
@@ -194,10 +193,10 @@ def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]
         candidate = waiting.pop(0)
         candidate = candidate / (norm(candidate) or 1.0)
         for earlier in found * 2:
-            candidate = candidate - (candidate @ earlier) * earlier
+            candidate -= candidate.dot(earlier) * earlier
         if norm(candidate) > _BREAKDOWN:
             found.append(candidate / norm(candidate))
             directions.append(found[-1] * scales if basis is None else basis @ found[-1])
             changes.append(hessian_product(local, directions[-1]))
             waiting.append(reduced(changes[-1]))
-    return np.column_stack(directions), np.column_stack(changes)
+    return as_columns(directions), as_columns(changes)

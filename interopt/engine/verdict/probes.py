@@ -25,7 +25,7 @@ from interopt.engine.verdict.thresholds import (
     VISIBLE_GAIN,
 )
 from interopt.methods.point import Point
-from interopt.numerics.arrays import Vector, is_zero, norm
+from interopt.numerics.arrays import Vector, as_columns, is_zero, norm
 from interopt.numerics.scales import variable_scales
 
 # The distances of an outward probe. The long ones are close enough that no bowl fits between f's rounding and them.
@@ -150,7 +150,7 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
 
     A singular minimum, an inflection, an asymptote, a wrong gradient, a ripple and a kink all fail this.
     """
-    factor, slopes = np.column_stack([each.vector for each in analysis.firm]), [each.slope for each in analysis.firm]
+    factor, slopes = as_columns([each.vector for each in analysis.firm]), [each.slope for each in analysis.firm]
     weights = local.random.uniform(*GENERIC_WEIGHTS, len(slopes)) * local.random.choice((-1, 1), len(slopes))
     # The softest is the likeliest to fail, and must not be drowned by the others.
     weights[0] *= math.sqrt(len(weights))

@@ -17,7 +17,7 @@ from interopt.methods.self_terminating import (
     has_converged,
 )
 from interopt.methods.tools import SearchPath, Tools
-from interopt.numerics.arrays import Vector, norm
+from interopt.numerics.arrays import Mask, Vector, are_equal, is_zero, norm
 from interopt.numerics.bounds import Bounds
 
 MEMORY = Parameter("MEMORY", 10, "how many of the latest steps are remembered", 1, 1000)
@@ -32,32 +32,51 @@ class LBFGSState(SelfTerminatingState):
     # The next direction, with the gradient that it was worked out for.
     direction: Vector | None = None
     gradient: Vector | None = None
+    # s·y for each pair. An older job file has none.
+    products: tuple[float, ...] = ()
+
+
+def _curved_pairs(state: LBFGSState, free: Mask | None) -> list[tuple[Vector, Vector, float]]:
+    """Each s and y over the free variables, with s·y, if that is positive."""
+    if free is None and len(state.products) == len(state.moves):
+        return list(zip(state.moves, state.changes, state.products, strict=True))
+    pairs = zip(state.moves, state.changes, strict=True)
+    masked = pairs if free is None else ((move * free, change * free) for move, change in pairs)
+    return [(move, change, product) for move, change in masked if (product := float(move.dot(change))) > 0]
 
 
 def _direction(state: LBFGSState, bounds: Bounds) -> Vector:
-    x, gradient = state.point.x, state.point.g
-    pairs = list(zip(state.moves, state.changes, strict=True))
+    x, gradient, free = state.point.x, state.point.g, None
     if bounds.exist:
         at_lower, at_upper = x <= bounds.lower, x >= bounds.upper
-        free = ~((at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0)))
-        if not free.all():
-            gradient, pairs = gradient * free, [(move * free, change * free) for move, change in pairs]
-    curved = [(move, change, product) for move, change in pairs if (product := float(move @ change)) > 0]
-    direction, shares = -gradient, []
+        if not is_zero(held := (at_lower & (gradient >= 0)) | (at_upper & (gradient <= 0))):
+            free = ~held
+            gradient = gradient * free
+    direction, shares, curved = -gradient, [], _curved_pairs(state, free)
     for move, change, product in reversed(curved):
-        shares.append(float(move @ direction) / product)
+        shares.append(float(move.dot(direction)) / product)
         direction -= shares[-1] * change
     if curved:
         _, change, product = curved[-1]
         size = norm(change)
-        direction *= state.diagonal * (product / size / float((change / size) @ (state.diagonal * change)))
+        direction *= state.diagonal * (product / size / float((change / size).dot(state.diagonal * change)))
     else:
         direction *= state.diagonal * (0.3 * math.sqrt(len(x)) / (norm(np.sqrt(state.diagonal) * gradient) or 1.0))
     for move, change, product in curved:
-        direction += (shares.pop() - float(change @ direction) / product) * move
+        direction += (shares.pop() - float(change.dot(direction)) / product) * move
     if bounds.exist:
         direction[(at_lower & (direction < 0)) | (at_upper & (direction > 0))] = 0.0
     return direction
+
+
+def _with_pair(state: LBFGSState, new: Point, keep: int) -> LBFGSState:
+    """The state at the new point. It remembers the step there, if f curved upward along it."""
+    move, change = new.x - state.point.x, new.g - state.point.g
+    product = float(move.dot(change))
+    if not product > 1e-12 * norm(move) * norm(change):
+        return replace(state, point=new)
+    moves, changes, products = (*state.moves, move), (*state.changes, change), (*state.products, product)
+    return replace(state, point=new, moves=moves[-keep:], changes=changes[-keep:], products=products[-keep:])
 
 
 class LimitedMemory(SelfTerminatingMethod[LBFGSState]):
@@ -78,25 +97,21 @@ class LimitedMemory(SelfTerminatingMethod[LBFGSState]):
     def step(self, state: LBFGSState, tools: Tools) -> LBFGSState:
         old, bounds = state.point, tools.bounds
         direction = state.direction
-        if direction is None or not np.array_equal(state.gradient, old.g):  # type: ignore[arg-type]
+        if direction is None or state.gradient is None or not are_equal(state.gradient, old.g):
             direction = _direction(state, bounds)
-        if not direction.any():
+        if is_zero(direction):
             return replace(state, is_settled=True)
         path = SearchPath(is_scaled=bool(state.moves))
-        if not bounds.contain(old.x + 4 * direction):
-            path = replace(path, slope=float(old.g @ direction))
         if bounds.exist:
-            path = replace(path, evaluate=lambda x: tools.at(bounds.clip(x)))
+            slope = None if bounds.contain(old.x + 4 * direction) else float(old.g.dot(direction))
+            path = path._replace(evaluate=lambda x: tools.at(bounds.clip(x)), slope=slope)
         new = tools.with_gradient(tools.search(old, direction, path))
         if new is old:
             return state
-        move, change, keep = new.x - old.x, new.g - old.g, tools.value_of(MEMORY)
-        state = replace(state, point=new)
-        if move @ change > 1e-12 * norm(move) * norm(change):
-            state = replace(state, moves=(*state.moves, move)[-keep:], changes=(*state.changes, change)[-keep:])
+        state = _with_pair(state, new, tools.value_of(MEMORY))
         direction = _direction(state, bounds)
         # With so few pairs it underestimates the gain that is left, hence the factor.
-        is_settled = has_converged(-5 * float(new.g @ direction), direction, new, tools)
+        is_settled = has_converged(-5 * float(new.g.dot(direction)), direction, new, tools)
         return replace(state, direction=direction, gradient=new.g, is_settled=is_settled)
 
     def geometry(self, state: LBFGSState, tools: Tools) -> list[Shape]:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Vector, norm_inf
+from interopt.numerics.arrays import EPSILON, Vector, norm, norm_inf
 
 # A search that is still descending this many times the size of x away has found no minimum.
 DIVERGENCE_DISTANCE = 1e25
@@ -58,11 +58,14 @@ class LineFunction:
         self._points = {0.0: origin}
         # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
-        self.x_scale = max(1.0, norm_inf(origin.x))
         # No less than `resolution`, which is seldom needed and takes long.
-        self._coarsest_resolution = EPSILON * self.x_scale * math.sqrt(len(direction))
+        self._coarsest_resolution = EPSILON * max(1.0, norm(origin.x))
         is_ample = reach > _LEAST_REACH * self._coarsest_resolution
         self.reach = reach if is_ample else max(reach, _LEAST_REACH * self.resolution)
+
+    @cached_property
+    def x_scale(self) -> float:
+        return max(1.0, norm_inf(self.origin.x))
 
     @cached_property
     def resolution(self) -> float:

@@ -159,7 +159,7 @@ STORED_CLASSES = (
     _stored("ComplexState", ComplexState, _SHRINKING, "vertices"),
     _stored("SurfaceState", SurfaceState, _SHRINKING, "best radius fits indefinite_fits is_single"),
     _stored("MetricState", BFGSState, _SELF_TERMINATING, "factor is_informed:has_curvature longest_step"),
-    _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient"),
+    _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient products"),
     _stored("NonsmoothState", NonsmoothState, _SELF_TERMINATING, "iterate stalled_value"),
     _stored("NonsmoothIterate", Iterate, "x f gradient factor weights"),
     _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
