@@ -21,7 +21,6 @@ from interopt.problems.code import Measurement
 from interopt.problems.command_line import quoted
 from interopt.render.terminal.console import ConsolePort, Printer, handling_signals
 from interopt.render.terminal.streams import prepare_streams
-from interopt.session.commands.inspecting.manual import help_on
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue.dialogue import ScriptRefused
 from interopt.session.dialogue.port import EndJob
@@ -30,7 +29,6 @@ from interopt.session.displays import Display, Message, Tone
 from interopt.session.reports import runs as reports
 from interopt.session.session import Override, Session
 from interopt.store.jobs.folder import find_job, jobs_folder
-from interopt.store.results import failed_start_fields, write_json
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 
@@ -120,6 +118,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = _parse(sys.argv[1:] if argv is None else argv)
     try:
         if options.verb in ("list", "jobs"):
+            from interopt.session.commands.inspecting.manual import help_on
+
             return _show([reports.jobs()] if options.verb == "jobs" else [*help_on("CATALOGUE"), *help_on("METHODS")])
         return _converse(options) if options.verb in (None, "resume") else _without_a_user(options)
     except (UserError, ScriptRefused) as refusal:
@@ -202,10 +202,14 @@ def _without_a_user(options: argparse.Namespace) -> int:
             except BadStart as error:
                 if is_replay:
                     raise
+                from interopt.store.results import failed_start_fields
+
                 number = len(job.runs) + 1
                 failed_start = failed_start_fields(number, job.draft.names, job.draft.start, job.settings, error)
                 Printer(sys.stderr).show(Message(f"interopt: {error}", Tone.ERROR))
         if options.json:
+            from interopt.store.results import write_json
+
             write_json(output, job.draft.title, job.runs, failed_start)
         elif failed_start:
             _show([Message(f"OUTCOME = {Outcome.ERROR}. {failed_start['message']}", Tone.ERROR)])

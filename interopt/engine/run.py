@@ -1,12 +1,14 @@
 """A run: the one loop, for the dialogue and the Python API alike."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import compress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -30,9 +32,6 @@ from interopt.engine.tools.inspection import Inspector
 from interopt.engine.tools.objective import MethodObjective, runs_on_penalty, setup_of
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.tools.tracing import TracingObjective, TracingToolbox
-from interopt.engine.uncertainty.covariance import Uncertainty
-from interopt.engine.uncertainty.estimates import Estimates
-from interopt.engine.uncertainty.measuring import fit_uncertainty
 from interopt.errors import FunctionError, UserError, listing
 from interopt.methods.advice import Advice, Note, Remedy
 from interopt.methods.base import State
@@ -40,8 +39,12 @@ from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Measurement
-from interopt.problems.fit.goodness.assessment import Goodness, goodness_of
 from interopt.problems.problem import Problem
+
+if TYPE_CHECKING:
+    from interopt.engine.uncertainty.covariance import Uncertainty
+    from interopt.engine.uncertainty.estimates import Estimates
+    from interopt.problems.fit.goodness.assessment import Goodness
 
 Watcher = Callable[[list[Note]], None]
 UNDO_DEPTH = 128
@@ -106,7 +109,7 @@ class Run:
         self.change(settings)
 
     @classmethod
-    def blank(cls, problem: Problem, settings: Settings, resources: Resources) -> "Run":
+    def blank(cls, problem: Problem, settings: Settings, resources: Resources) -> Run:
         """An empty run for a job file to fill in. Nothing is evaluated."""
         run = cls.__new__(cls)
         run._prepare(problem, settings, resources)
@@ -202,6 +205,8 @@ class Run:
     @property
     def estimates(self) -> Estimates:
         """What ERRORS and PROFILE have found at the current point, which may be nothing."""
+        from interopt.engine.uncertainty.estimates import Estimates
+
         kept, x, settings = self.kept_estimates, self.state.point.x, self.settings
         return kept if kept and kept.holds_for(x, settings) else Estimates(x, settings.fixed, settings.errordef)
 
@@ -214,6 +219,8 @@ class Run:
         if problem.fit is None:
             return self.kept_uncertainty if self.is_fit else None
         if not self._fitted or self._fitted[0] is not problem or self._fitted[1] is not x:
+            from interopt.engine.uncertainty.measuring import fit_uncertainty
+
             self._fitted = problem, x, fit_uncertainty(problem, x)
         return self._fitted[2]
 
@@ -226,6 +233,8 @@ class Run:
         is_final = ending is not None and ending.verdict.outcome not in (Outcome.STOPPED, Outcome.ERROR)
         key = point.x.tobytes(), is_final
         if not self._judged or self._judged[0] is not problem or self._judged[1] != key:
+            from interopt.problems.fit.goodness.assessment import goodness_of
+
             is_free, equalities = problem.bounds.lower < problem.bounds.upper, int(self.evaluator.rows.equality.sum())
             found = goodness_of(problem.fit, point.x, point.objective, is_free, equalities, is_final=is_final)
             self._judged = problem, key, found
@@ -311,7 +320,7 @@ class Run:
         row = self.row if iteration == self.state.iteration else self.history[iteration]
         return Moment(row, x, step, entry.state if entry else None)
 
-    def as_of(self, iteration: int) -> "Run | None":
+    def as_of(self, iteration: int) -> Run | None:
         """A view of the run at that iteration, to be looked at and never advanced; None if its x is not stored.
 
         Beyond the reach of UNDO its point has only x and f.
@@ -330,7 +339,7 @@ class Run:
         view.state = RunState(point, counts, iteration=iteration, sub_iteration=row.sub_iteration)
         return view
 
-    def nudged(self, x: Vector) -> "Run":
+    def nudged(self, x: Vector) -> Run:
         """A view of the run with its point moved to x. f is NaN there if it is costly, or if it fails."""
         view, point = copy.copy(self), Point(x, math.nan, math.nan)
         if not self.evaluator.caller.is_costly:

@@ -4,8 +4,7 @@ Each is plain data, so that a job file can keep it and a worker can be sent it. 
 the same `fingerprint`. That is the `digest` of the code, except in a job that began in format 1, which keeps its own.
 """
 
-import hashlib
-import uuid
+import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,7 +28,7 @@ class PythonCode:
     fingerprint: str
     digest: Digest
     # Tells each reading from the others, so that workers run the file anew: the data that it reads may have changed.
-    reading: str = field(default_factory=lambda: uuid.uuid4().hex)
+    reading: str = field(default_factory=lambda: os.urandom(16).hex())
 
 
 @dataclass(frozen=True)
@@ -128,6 +127,8 @@ def digest_of(text: str, plain_files: list[Path], files: list[Path]) -> Digest:
 
 
 def _hash(text: str, files: list[Path]) -> str:
+    import hashlib
+
     digest = hashlib.sha256(text.encode(errors="replace"))
     for path in files:
         with suppress(OSError, ValueError), path.open("rb") as file:

@@ -13,8 +13,6 @@ import numpy as np
 from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Indices, Vector
 from interopt.problems.code import Simulator
-from interopt.problems.data.table import Table
-from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import FitStatement, LossKind, parse_fit
 from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.definitions import (
@@ -41,14 +39,15 @@ from interopt.problems.formula.parser import (
 )
 from interopt.problems.formula.relations import ExpandedRelations, expand_relations
 from interopt.problems.formula.starts import named_start, start_of_lines
-from interopt.problems.formula.user_functions import UsedFile
 from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem, Statement
 from interopt.problems.python_file import OpaqueObjective
-from interopt.problems.simulators.formulas import simulated_problem
 
 if TYPE_CHECKING:
+    from interopt.problems.data.table import Table
+    from interopt.problems.fit.model import Fit
     from interopt.problems.formula.families import VariableFamily
+    from interopt.problems.formula.user_functions import UsedFile
 
 DEFAULT_START = 1.0
 
@@ -170,6 +169,8 @@ class Draft:
             return self._fit_problem()
         statement = Statement(self.objective.text, "MAXIMIZE" if self.maximize else "MINIMIZE")
         if self.simulator:
+            from interopt.problems.simulators.formulas import simulated_problem
+
             problem = simulated_problem(self.simulator, self.objective, self.relations, self._expansion)
             statement = self._with_lines(replace(statement, simulator=self.simulator.lines))
             return replace(problem, maximize=self.maximize, statement=statement)
@@ -208,6 +209,8 @@ class Draft:
         assert isinstance(self.objective, FitStatement)
         if self.table is None:
             raise UserError("There are no data to fit yet. Read a file first, as in DATA decay.csv.")
+        from interopt.problems.fit.model import Fit
+
         fit = Fit(self.objective, self.definitions, self.table)
         if self.saved_scale:
             fit.scale = self.saved_scale

@@ -7,9 +7,7 @@ from functools import cached_property
 from interopt.numerics.arrays import Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
-from interopt.render.spans import CURSOR, MUTED, Span, TextLine
-
-SHADE = "on #1f3347"
+from interopt.render.spans import CURSOR, MUTED, SHADE, Span, TextLine
 
 
 class Chart:

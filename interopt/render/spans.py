@@ -11,6 +11,7 @@ MUTED = "#9aa5b1"
 FAINT = "#5f6f80"
 GREEN, YELLOW, ORANGE, RED = "#87d787", "#ffd75f", "#ffaf5f", "#ff8787"
 CURSOR = f"bold {YELLOW}"
+SHADE = "on #1f3347"
 STYLES = {
     Tone.PLAIN: "",
     Tone.HEADING: "bold",

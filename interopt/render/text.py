@@ -4,8 +4,6 @@ import textwrap
 from collections.abc import Iterator
 from functools import singledispatch
 
-from interopt.render.plots import PlotPicture, prefers_logarithm
-from interopt.render.search import SearchPicture, search_legend
 from interopt.render.spans import ACCENT, MUTED, STYLES, TextLine
 from interopt.session.displays import Cells, Definitions, Echo, Grid, HistoryTable, Message, Plot, Tone
 from interopt.session.pictures import FamilyMap, FamilyPlot, FitPlot, Map, Profiles, Search, Slices, SweepPlot
@@ -101,6 +99,8 @@ def _table(display: HistoryTable, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _plot(display: Plot, width: int) -> Iterator[TextLine]:
+    from interopt.render.plots import PlotPicture, prefers_logarithm
+
     picture = PlotPicture(display, prefers_logarithm(display), min(width, 100), PICTURE_HEIGHT)
     yield [(picture.title, _HEADING), (f"   {picture.scale}", MUTED)]
     yield from picture.chart.lines
@@ -110,6 +110,8 @@ def _plot(display: Plot, width: int) -> Iterator[TextLine]:
 
 @lines_of.register
 def _search(display: Search, width: int) -> Iterator[TextLine]:
+    from interopt.render.search import SearchPicture, search_legend
+
     picture = SearchPicture(display, min(width, 100), PICTURE_HEIGHT)
     yield [(f"LINEAR SRCH # {display.number}", _HEADING), (f"   {picture.ranges()}", MUTED)]
     yield from (*picture.chart(display).lines, *search_legend(display, width))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from interopt.engine.history import History, Row
 from interopt.numerics.arrays import Mask, Vector
 from interopt.numerics.bounds import Bounds
-from interopt.problems.data.table import Table
 from interopt.session.pictures import Picture, Redrawn, Search
 from interopt.store.text import TableLayout
 
 if TYPE_CHECKING:
+    from interopt.problems.data.table import Table
     from interopt.problems.formula.families import VariableFamily
 
 
@@ -203,7 +203,7 @@ class RunList(NamedTuple):
 class DataPreview(NamedTuple):
     """The job's data, for a screen; None once they are gone."""
 
-    table: Table | None
+    table: "Table | None"
     opens: bool
 
 

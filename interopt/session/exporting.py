@@ -1,14 +1,16 @@
 """What EXPORT hands to the port to be drawn, and the record of the pictures that it can choose from."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from interopt.engine.run import Run
 from interopt.numerics.arrays import Vector
-from interopt.problems.data.table import Column, Table
 from interopt.problems.draft import Draft
 from interopt.session.displays import Display, Plot
 from interopt.session.pictures import Picture, Search
+
+if TYPE_CHECKING:
+    from interopt.problems.data.table import Table
 
 
 class ScaledPlot(NamedTuple):
@@ -31,8 +33,10 @@ class DataPlot(NamedTuple):
     x_is_date: bool = False
 
     @classmethod
-    def of(cls, table: Table, columns: tuple[int, int] | None = None) -> "DataPlot":
+    def of(cls, table: "Table", columns: tuple[int, int] | None = None) -> "DataPlot":
         """`columns` count those that hold numbers from 1, and 0 is the line of the file. By default, the first two."""
+        from interopt.problems.data.table import Column
+
         usable = [Column("line", "", table.lines.astype(float))]
         usable += [each for each in table.columns if each.values is not None and not each.flaw]
         x, y = (usable[index] for index in columns or (int(len(usable) > 2), min(len(usable) - 1, 2)))

@@ -23,7 +23,6 @@ from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.parser import parse
 from interopt.problems.numbers import exact
 from interopt.problems.problem import Problem
-from interopt.problems.simulators.simulator import ready_to_run
 
 DEFAULT_CYCLE = 5
 
@@ -162,6 +161,8 @@ class JobState:
         """Start a run at the draft's start, at another, or where the last run is. If that fails, nothing changes."""
         if draft.simulator and draft.objective:
             # Saved outputs serve every run, and so must be known to be of the files as they are now.
+            from interopt.problems.simulators.simulator import ready_to_run
+
             present = ready_to_run(draft.simulator)
             draft = draft if present is draft.simulator else draft.with_simulator(present)
         problem = draft.problem

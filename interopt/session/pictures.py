@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
-from interopt.problems.fit.columns import Groups
-from interopt.problems.fit.statement import FitStatement
+
+if TYPE_CHECKING:
+    from interopt.problems.fit.columns import Groups
+    from interopt.problems.fit.statement import FitStatement
 
 
 def _subject(is_model: bool) -> str:
@@ -175,14 +177,14 @@ class FitPlot(NamedTuple):
     sigma: Vector | None = None
     # "sigma" or "deviance", unless the residuals are plain differences.
     residual_kind: str = ""
-    groups: Groups | None = None
+    groups: "Groups | None" = None
     # Places in `rows`.
     outliers: Indices = np.zeros(0, np.intp)
     left_out: FitRows | None = None
     # The two columns as the file heads them, with their units.
     headings: tuple[str, str] = ("", "")
     x_is_date: bool = False
-    statement: FitStatement | None = None
+    statement: "FitStatement | None" = None
     is_finished: bool = False
     # What speaks most against the fit.
     warning: str = ""

@@ -20,7 +20,6 @@ from interopt.problems.formula.parser import Formula
 from interopt.problems.numbers import exact
 from interopt.session.autosave import Autosaver
 from interopt.session.commands.inspecting.debugging import check_breakpoints
-from interopt.session.commands.inspecting.looking import plot_fit
 from interopt.session.commands.problem import load_problem
 from interopt.session.commands.starting import announce, ask_opening_questions
 from interopt.session.dialogue.dialogue import WHAT_NOW, Dialogue
@@ -262,6 +261,8 @@ class Session:
         if self.viewer.is_on and run and fit and fit.has_residuals and run.state is not self._fit_state:
             self._fit_state = run.state
             if run.state.termination and not self.port.shows_picture and self.job.experiment is None:
+                from interopt.session.commands.inspecting.looking import plot_fit
+
                 plot_fit(self)
         self.viewer.refresh()
 

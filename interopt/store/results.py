@@ -1,10 +1,12 @@
 """The JSON object of the contract, and the history as CSV."""
 
+from __future__ import annotations
+
 import csv
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -13,10 +15,12 @@ from interopt.engine.settings import Settings
 from interopt.engine.start import BadStart
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Indices, Vector
-from interopt.problems.data.table import Column
-from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import LossKind
 from interopt.store.wording import run_message
+
+if TYPE_CHECKING:
+    from interopt.problems.data.table import Column
+    from interopt.problems.fit.model import Fit
 
 FORMAT = 1
 
@@ -74,6 +78,8 @@ def run_fields(number: int, run: Run) -> dict[str, Any]:
 
 def estimate_fields(run: Run) -> dict[str, Any]:
     """`intervals` and `derived`, if PROFILE and ERRORS have found them at the run's current point."""
+    if run.kept_estimates is None:
+        return {}
     estimates = run.estimates
     intervals = {name: list(map(_number, ends)) for name, ends in estimates.intervals.items()}
     derived = {

@@ -1,6 +1,5 @@
 """What costly calls have returned, so that none has to be made twice."""
 
-import hashlib
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -26,6 +25,8 @@ class Evaluation(NamedTuple):
 
 
 def key_of(fingerprint: str, name: str, x: Vector) -> bytes:
+    import hashlib
+
     return hashlib.blake2b(f"{fingerprint} {name} ".encode(errors="replace") + x.tobytes(), digest_size=16).digest()
 
 

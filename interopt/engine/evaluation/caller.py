@@ -1,10 +1,12 @@
 """Makes a run's calls of code that is not ours, in such a way that no finished call is lost."""
 
+from __future__ import annotations
+
 import math
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from interopt.errors import FunctionError
 from interopt.numerics.arrays import Vector
 from interopt.problems.code import Code, Measurement, PythonCode, Runnable, Simulator, is_process
 from interopt.problems.constraint import UserFunction
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 # After so many failures in a row, and after twice as many, and so on, a program is tried at a point where it worked.
 # A line search that backs out of a bad region seldom needs more.
@@ -108,6 +113,8 @@ class Caller:
         """The same for functions at one point, which one worker takes in a row. f, if last, needs the others finite."""
         keys = [self._key(name, x) for name, _ in functions]
         if self._workers and not any(self._is_at_hand(key) or key in self._started for key in keys):
+            from concurrent.futures import Future
+
             futures = [self._started.setdefault(key, Future()) for key in keys]
             self._workers.threads.submit(self._evaluate_together, functions, x, futures)
 
@@ -135,6 +142,8 @@ class Caller:
             if future.cancel():
                 del self._started[key]
         if is_process(self._code) and self._interrupts.requested:
+            from concurrent.futures import wait
+
             wait(self._started.values(), 5)
 
     def _monitor(self, x: Vector, answer: Answer) -> None:
@@ -213,6 +222,8 @@ class Caller:
     def _from_workers(self, name: str, function: UserFunction | None, x: Vector, charged: int) -> Answer:
         key = self._key(name, x)
         self._start(key, name, function, x)
+        from concurrent.futures import wait
+
         while not wait([self._started[key]], 0.03).done:
             if self._interrupts.requested:
                 self.stop_unwanted()

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import threading
 from collections.abc import Collection
 from pathlib import Path
@@ -13,12 +12,16 @@ _PREFIX = "interopt-call-"
 
 
 def new_folder() -> str:
+    import tempfile
+
     return tempfile.mkdtemp(prefix=_PREFIX)
 
 
 def remove_folder(folder: str) -> bool:
     """Remove a call's folder, if it is on this machine. The name may come from a job file, so no other is touched."""
     path = Path(folder)
+    import tempfile
+
     if not (path.name.startswith(_PREFIX) and path.parent == Path(tempfile.gettempdir()) and os.path.isdir(path)):
         return False
     shutil.rmtree(path, ignore_errors=True)

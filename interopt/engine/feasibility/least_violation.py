@@ -115,7 +115,7 @@ def _damped_solution(matrix: Matrix, wanted: Vector, curvature: Matrix | None, d
 class _Descent:
     """One descent on the sum of squared violations. Moves and derivatives are in the variables' scales."""
 
-    def __init__(self, derivatives: Derivatives, x: Vector, origin: Vector, random: np.random.Generator) -> None:
+    def __init__(self, derivatives: Derivatives, x: Vector, origin: Vector, random: "np.random.Generator") -> None:
         self._derivatives, self._evaluator, self._random = derivatives, derivatives.evaluator, random
         self._bounds, self._origin = self._evaluator.problem.bounds, origin
         self._x, self._values = x, self._evaluator.constraints(x)

@@ -4,7 +4,10 @@ Where the Jacobian's rank is the same as at any other point, the fitted values s
 constant rank theorem), and it is enough to judge a section across it. A run towards infinity loses rank on the way.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +16,9 @@ from interopt.engine.verdict.judge import judge
 from interopt.errors import listing
 from interopt.methods.verdict import Outcome, Verdict
 from interopt.numerics.arrays import Mask, Matrix, Vector, all_finite
-from interopt.problems.fit.model import Fit
+
+if TYPE_CHECKING:
+    from interopt.problems.fit.model import Fit
 
 # An exact dependence among columns of length 1 leaves a singular value of a few roundings, and nothing near this.
 _LEAST_SINGULAR_VALUE = 1e-13

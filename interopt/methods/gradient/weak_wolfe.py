@@ -79,7 +79,7 @@ class NonsmoothDescent:
         """Whether the descent has clearly gained since it stalled at the `earlier` value."""
         return earlier - stalled.f > _CLEAR_GAIN * self.noise_at(stalled)
 
-    def restart(self, stalled: Iterate, random: np.random.Generator) -> Iterate | None:
+    def restart(self, stalled: Iterate, random: "np.random.Generator") -> Iterate | None:
         """An iterate a little way off, whose factor has the same shape but is longer.
 
         In a shallow valley the iterates close in on the kinks until rounding hides them, before the factor has grown

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from interopt.methods.direct.simplex import first_corners
 from interopt.methods.point import Point
 from interopt.methods.tools import Calls, Tools, Traits
 from interopt.methods.trust.state import outputs_of
@@ -51,6 +50,8 @@ def reason_for_trust(point: Point, tools: Tools) -> str:
 
 def were_measured_for_another(point: Point, measured: list[Vector], tools: Tools) -> bool:
     """Whether the measurements hold the first point of SIMPLEX, or with constraints of SQP, as those of format 1 do."""
+    from interopt.methods.direct.simplex import first_corners
+
     first = _first_difference(point, tools) if len(point.constraints) else first_corners(point.x, tools)[0]
     return any(np.array_equal(first, x) for x in measured)
 

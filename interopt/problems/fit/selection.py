@@ -7,17 +7,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from interopt.errors import UserError, did_you_mean, listing, shorten
 from interopt.numerics.arrays import Mask
 from interopt.problems import limits
-from interopt.problems.data.table import Column
-from interopt.problems.fit.columns import ColumnExpansion
 from interopt.problems.fit.words import Word, outer_words
 from interopt.problems.formula.graph import Value
 from interopt.problems.formula.parser import Formula, Functions, parse
+
+if TYPE_CHECKING:
+    from interopt.problems.data.table import Column
+    from interopt.problems.fit.columns import ColumnExpansion
 
 _SIGNS: dict[str, Callable[[Value, Value], Value]] = {
     "<": operator.lt,

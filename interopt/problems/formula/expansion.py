@@ -152,6 +152,11 @@ class Expansion:
     def is_defined(self, name: str) -> bool:
         return name in self._definitions or name in self._elements.like(name, self)
 
+    def defined_among(self, elements: Sequence[str]) -> set[str]:
+        """Those elements of one family that a LET defines."""
+        members = self._elements.like(elements[0], self) if elements else {}
+        return {name for name in elements if name in members or name in self._definitions}
+
     def _whole(self, formula: Formula, members: Members, meaning: str, token: int) -> Indices:
         node = self.expand_within(formula, members.counters, members.scope)
         return self._whole_numbers(node, meaning, formula, token)

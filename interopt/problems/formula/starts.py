@@ -19,7 +19,8 @@ def named_start(assignments: Iterable[Assignment], definitions: Definitions) -> 
     start: dict[str, float] = {}
     for each in assignments:
         members, names = expansion.assigned(each)
-        kept = [at for at, name in enumerate(names) if not (each.loops and expansion.is_defined(name))]
+        defined = expansion.defined_among(names) if each.loops else ()
+        kept = [at for at, name in enumerate(names) if name not in defined]
         if not kept:
             raise UserError(f"LET defines all those elements of {each.base}, so they have no start.")
         values = _constant(expansion.expand(each.formula, members.subset(np.array(kept))), expansion).value

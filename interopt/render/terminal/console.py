@@ -11,9 +11,8 @@ from types import FrameType
 from typing import TextIO
 
 from interopt.engine.evaluation.interrupts import Interrupts, Paused
-from interopt.render.chart import SHADE
 from interopt.render.figures import MatplotlibFigures
-from interopt.render.spans import ACCENT, GREEN, MUTED, RED, YELLOW, TextLine, plain
+from interopt.render.spans import ACCENT, GREEN, MUTED, RED, SHADE, YELLOW, TextLine, plain
 from interopt.render.terminal.signals import ENDING_SIGNALS, on_signals
 from interopt.render.text import lines_of, wrapped
 from interopt.session.dialogue.port import Asks, EndJob, Prompt

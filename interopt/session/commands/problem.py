@@ -14,10 +14,8 @@ from interopt.problems.formula.names import bases_in, with_brackets, without_bra
 from interopt.problems.formula.parser import parse, parse_list, parse_relation
 from interopt.problems.formula.starts import listed_start
 from interopt.problems.numbers import exact, parse_number
-from interopt.problems.python_file import load_python, read_python_file
 from interopt.problems.simulators.black_box import objective_of, read_black_box
 from interopt.problems.source import CatalogueEntry, DataFile, PythonFile, ScriptFile, identify
-from interopt.session.commands.fitting import read_data, warn_of_columns_as_variables
 from interopt.session.context import Context
 from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.script import Script
@@ -96,7 +94,9 @@ def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) ->
     session.journal.add(f"{name} {text}")
     if job.draft.names != names_before:
         tell_variables(session)
-    if name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before:
+    if job.draft.table and (name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before):
+        from interopt.session.commands.fitting import warn_of_columns_as_variables
+
         warn_of_columns_as_variables(session)
 
 
@@ -241,6 +241,8 @@ def load(session: Context, text: str) -> None:
 def load_problem(session: Context, text: str, folder: Path) -> None:
     job, source = session.job, identify(text, folder)
     if isinstance(source, DataFile):
+        from interopt.session.commands.fitting import read_data
+
         read_data(session, source.path)
         return
     if isinstance(source, ScriptFile):
@@ -253,6 +255,8 @@ def load_problem(session: Context, text: str, folder: Path) -> None:
         draft, label = catalogue_draft(source.name), source.name
         session.journal.add(f"LOAD {source.name}")
     elif isinstance(source, PythonFile):
+        from interopt.problems.python_file import load_python, read_python_file
+
         draft, label = Draft.of_python(load_python(read_python_file(source.path, source.function))), source.path.name
         session.journal.add("LOAD", source.path, "" if source.function == "f" else f":{source.function}")
     else:

@@ -2,9 +2,10 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import StrEnum
 from functools import wraps
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from interopt.errors import UserError, did_you_mean, shorten
@@ -89,13 +90,34 @@ def _without_words(handler: Callable[[Any, str], None], name: str, instead: str)
     return run
 
 
+def _place(command: Command) -> tuple[int, str]:
+    """A key that sorts commands alike, in whichever order their modules were imported."""
+    return list(Group).index(command.group), command.run.__module__
+
+
 class CommandTable:
+    """A module of commands is imported only once it is needed, so that more commands do not make for a slower start."""
+
     def __init__(self) -> None:
+        # Gives the names of the modules that declare commands.
+        self.modules: Callable[[], Iterable[str]] = tuple
         self._commands: list[Command] = []
         self._by_spelling: dict[str, Command] = {}
+        # Such as SUBJECT, for SUBJECT TO.
+        self._first_words: dict[str, Command] = {}
 
     def __iter__(self) -> Iterator[Command]:
-        return iter(sorted(self._commands, key=lambda command: list(Group).index(command.group)))
+        self._import_modules()
+        return iter(sorted(self._commands, key=_place))
+
+    def _import_modules(self, is_enough: Callable[[], bool] = lambda: False) -> None:
+        if is_enough():
+            return
+        for name in self.modules():
+            import_module(name)
+            if is_enough():
+                return
+        self.modules = tuple
 
     def declare(
         self, name: str, group: Group, syntax: str, summary: str, *, instead: str = "", **details: Any
@@ -112,6 +134,8 @@ class CommandTable:
                     raise ValueError(f"{spelling} names or abbreviates another command already")
             self._commands.append(command)
             self._by_spelling |= dict.fromkeys(spellings, command)
+            if " " in name:
+                self._first_words[name.split()[0]] = command
             return handler
 
         return register
@@ -123,7 +147,7 @@ class CommandTable:
             return matches[0], rest if matches[0].is_verbatim else plain_dashes(rest)
         if matches:
             raise UserError(f"{word} could be {' or '.join(each.name for each in matches)}.", code=INVALID_COMMAND)
-        names = [spelling for command in self._commands for spelling in (command.name, *command.aliases)]
+        names = [spelling for command in self for spelling in (command.name, *command.aliases)]
         hint = did_you_mean(word, names) or did_you_mean(text, names) if word else ""
         if not hint and re.search(r"[\^*(]", text):
             hint = " To minimize a formula, type MINIMIZE before it."
@@ -160,9 +184,11 @@ class CommandTable:
 
     def _named_by(self, word: str) -> list[Command]:
         """The command that a word names, or all that it could name. A prefix keeps the meaning that it first had."""
-        if word in self._by_spelling:
-            return [self._by_spelling[word]]
-        found = {spelling: each for spelling, each in self._by_spelling.items() if spelling.startswith(word)}
+        self._import_modules(lambda: word in self._by_spelling or word in self._first_words)
+        if whole := self._by_spelling.get(word) or self._first_words.get(word):
+            return [whole]
+        spellings = sorted(self._by_spelling.items(), key=lambda item: _place(item[1]))
+        found = {spelling: each for spelling, each in spellings if spelling.startswith(word)}
         first = min(map(release_of, found), default=0)
         earliest = {each.name: each for spelling, each in found.items() if release_of(spelling) == first}
         return list((earliest if len(earliest) == 1 else {each.name: each for each in found.values()}).values())

@@ -1,16 +1,21 @@
 """What FIT understood of a model, and the rows that a robust fit found outlying."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from interopt.engine.run import Run
 from interopt.errors import counted, did_you_mean, listing
 from interopt.numerics.arrays import Indices
-from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import LossKind
 from interopt.session.displays import Display, Grid, Message, Tone
 from interopt.store.text import number
+
+if TYPE_CHECKING:
+    from interopt.problems.fit.model import Fit
 
 _MOST_OUTLIERS = 12
 

@@ -16,7 +16,6 @@ from interopt.session.displays import Cells, Definitions, Display, Grid, Message
 from interopt.session.reports import families
 from interopt.session.reports.families import components
 from interopt.session.reports.models import outliers
-from interopt.session.reports.uncertainty import errors
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, job_summary, number, watched_value
 from interopt.store.wording import advice_text, fit_warnings
@@ -66,6 +65,8 @@ def status(run: Run, most: int = FEW) -> Iterator[Display]:
 
 def _fitted(run: Run) -> Iterator[Display]:
     """A finished fit, of which the errors say more than the gradient."""
+    from interopt.session.reports.uncertainty import errors
+
     yield _counts(run)
     yield Cells("", [f"FUNC VALUE = {number(run.row.f)}"])
     yield from active_constraints(run)
@@ -155,6 +156,8 @@ def answer(run: Run) -> Iterator[Display]:
     yield Cells("", [f"FUNC VALUE = {number(row.f, 12)}", *violation])
     yield from active_constraints(run, MANY)
     if run.problem.fit:
+        from interopt.session.reports.uncertainty import errors
+
         yield from errors(run, derived=run.estimates.derived)
         yield from outliers(run)
     calls = f"{counted(state.counts.values, 'evaluation')} of f and {state.counts.gradients:,} of the gradient"
