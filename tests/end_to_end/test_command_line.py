@@ -96,12 +96,18 @@ def test_json_stands_alone_whatever_f_prints():
     assert all(word in finished.stderr for word in ("chat", "raw", "hello"))
 
 
-def test_solve_imports_no_screen_library():
-    code = (
-        "import sys; from interopt.cli import main; main(['solve', 'wood']); assert not {'textual', 'rich', "
-        "'plotext'} & set(sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+def test_solve_imports_only_what_it_needs():
+    code = "import sys; from interopt.cli import main; main(['solve', 'rosenbrock']); print(*sys.modules)"
+    loaded = set(subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split())
+    unneeded = {"textual", "rich", "plotext", "scipy", "concurrent.futures", "interopt.problems.fit.model"}
+    assert "interopt.engine.verdict.judge" in loaded
+    assert not loaded & (unneeded | {"interopt.session.commands.files", "interopt.render.chart"})
+
+
+@pytest.mark.parametrize(("word", "name"), [("EXPECT", "EXPECT"), ("PROF", "PROFILE"), ("WHY", "WHY")])
+def test_a_command_is_found_before_its_module_is_imported(word, name):
+    code = f"from interopt.session.session import COMMANDS; print(COMMANDS.find({word!r})[0].name)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == name
 
 
 @posix_only

@@ -1,5 +1,6 @@
 """Asking a run's method what it believes, and why it took its last step. Nothing is evaluated."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,9 @@ def explanation(earlier: Run, run: Run) -> Explanation | None:
     before, after = trace.before or earlier.state.method_state, trace.after or run.state.method_state
     if before is None or after is None or earlier.objective().setup != run.state.setup:
         return None
-    (method, before), (_, after) = map(earlier.settings.method.acting, (before, after))
+    (method, inner), (_, after) = map(earlier.settings.method.acting, (before, after))
+    # A gradient that was taken anew, after a switch to central differences, is in the outer state alone.
+    before = replace(inner, point=before.point)
     points = tuple(Point(x, value, value) for x, value in zip(trace.tried, trace.values.tolist(), strict=True))
     trials = Trials(trace.trial_count, points, run.problem.sign)
     with np.errstate(all="ignore"):
