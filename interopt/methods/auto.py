@@ -30,8 +30,8 @@ _NONSMOOTH = NonsmoothBFGS.name
 _INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH: NonsmoothBFGS()}, cast("Any", METHODS))
 # Beyond so many variables, a dense BFGS update takes longer than the iterations that it saves over L-BFGS.
 _MOST_FOR_A_MATRIX = 300
-# SQP takes over from INTERIOR only up to so many entries of the Jacobian: each of its iterations then takes a second.
-_LARGEST_DENSE_JACOBIAN = 500_000
+# SQP takes over from INTERIOR only up to so many entries of the Jacobian: with more, it would take minutes.
+_LARGEST_DENSE_JACOBIAN = 100_000
 # Beyond so many, the simplex method hardly moves.
 _MOST_FOR_SIMPLEX = 30
 # AUTO gives up after so many verdicts in a row that found f no lower, and after so many in all.
@@ -229,8 +229,13 @@ def _is_beyond_sqp(point: Point) -> bool:
     return count > 0 and (size > MATRIX_VARIABLES or size * count > _LARGEST_DENSE_JACOBIAN)
 
 
+def _for_another_method(point: Point) -> Point:
+    """INTERIOR's point may have a gradient without the Jacobian that goes with it."""
+    return point.without_derivatives() if point.objective_gradient is None else point
+
+
 def _without_hessian(state: AutoState, error: HessianError, tools: Tools) -> AutoState:
-    point = state.point
+    point = _for_another_method(state.point)
     if _is_beyond_sqp(point) and state.inner_name == "INTERIOR":
         raise error
     inner_name = "SQP" if len(point.constraints) else "L-BFGS" if len(point.x) > _MOST_FOR_A_MATRIX else "BFGS"
@@ -253,7 +258,7 @@ def _checkpoint_period(state: AutoState) -> int:
 
 
 def _resumed(state: AutoState, inner_name: str, verdict: Verdict, tools: Tools) -> AutoState:
-    point, event = verdict.lower or state.point, _event_for(verdict)
+    point, event = verdict.lower or _for_another_method(state.point), _event_for(verdict)
     if inner_name == state.inner_name == "TRUST":
         inner: SelfTerminatingState = _trust().moved_to(cast("Any", state.inner), point)
     else:

@@ -196,6 +196,9 @@ class Lagrangian(Protocol):
     def linearized(self, point: Point) -> tuple[Point, Entries]:
         """The point with its gradient, and the Jacobian of the constraints."""
 
+    def jacobian(self, x: Vector) -> Entries:
+        """Only if `is_sparse`."""
+
     def hessian(self, x: Vector, objective_weight: float, weights: Vector) -> Entries:
         """The weighted sum of those Hessians, of f and of the constraints, that the problem has."""
 

@@ -23,8 +23,8 @@ _SLOW, _MOST_REFINEMENTS, _KRYLOV_STEPS = 0.1, 8, 25
 
 
 class _Factorization(Protocol):
-    # The least size of a diagonal entry of the equilibrated matrix.
-    least_pivot: float
+    # Least sizes for the diagonal of the equilibrated matrix. The later ones are tried if refinement fails.
+    least_pivots: tuple[float, ...]
 
     def assemble(self, values: Vector) -> None: ...
 
@@ -33,8 +33,11 @@ class _Factorization(Protocol):
     def row_norms(self, scales: Vector) -> Vector:
         """The largest entry of each row, once the columns are scaled."""
 
-    def factorize(self, scales: Vector, shift: Vector) -> int | None:
-        """Scale both ways, and factorize with `shift` on the diagonal: the count of negative pivots, if none is 0."""
+    def scale(self, scales: Vector) -> None:
+        """Both rows and columns."""
+
+    def factorize(self, shift: Vector) -> int | None:
+        """With `shift` added to the diagonal: the count of negative pivots, or None if one is 0."""
 
     def times(self, vector: Vector) -> Vector:
         """By the scaled matrix, without the shift."""
@@ -44,7 +47,7 @@ class _Factorization(Protocol):
 
 class _Dense:
     # With pivoting, the perturbation has only to make dependent constraints harmless.
-    least_pivot = 1e-12
+    least_pivots: tuple[float, ...] = (1e-12,)
 
     def __init__(self, rows: Indices, columns: Indices, order: int) -> None:
         self._rows, self._columns, self._order = rows, columns, order
@@ -59,10 +62,12 @@ class _Dense:
     def row_norms(self, scales: Vector) -> Vector:
         return np.asarray(np.abs(self._matrix * scales).max(axis=1))
 
-    def factorize(self, scales: Vector, shift: Vector) -> int | None:
+    def scale(self, scales: Vector) -> None:
+        self._matrix = self._matrix * scales * scales[:, None]
+
+    def factorize(self, shift: Vector) -> int | None:
         from scipy.linalg.lapack import dsytrf
 
-        self._matrix = self._matrix * scales * scales[:, None]
         self._shifted, self._lu = self._matrix + np.diag(shift), None
         factor, pivots, failure = dsytrf(self._shifted, lwork=64 * self._order)
         # Each of Bunch and Kaufman's 2-by-2 pivots has one negative eigenvalue.
@@ -80,8 +85,9 @@ class _Dense:
 
 
 class _Sparse:
-    # The root of the rounding unit: a smaller pivot adds more error by its quotients than it saves as a perturbation.
-    least_pivot = 1e-8
+    # At the root of the rounding unit, a pivot's quotients add as much error as the perturbation does. But with nearly
+    # dependent constraints the perturbation does more harm.
+    least_pivots: tuple[float, ...] = (1e-8, 1e-12, 1e-15)
 
     def __init__(self, rows: Indices, columns: Indices, order: int) -> None:
         from scipy.sparse import csc_matrix
@@ -110,12 +116,14 @@ class _Sparse:
         np.maximum.at(largest, self._rows, sizes * scales[self._columns])
         return largest
 
-    def factorize(self, scales: Vector, shift: Vector) -> int | None:
+    def scale(self, scales: Vector) -> None:
+        self._upper.data[:] = self._shifted.data[:] = self._values * scales[self._rows] * scales[self._columns]
+        self._diagonal = self._upper.data[self._on_diagonal]
+
+    def factorize(self, shift: Vector) -> int | None:
         import qdldl
 
-        self._upper.data[:] = self._shifted.data[:] = self._values * scales[self._rows] * scales[self._columns]
-        self._shifted.data[self._on_diagonal] += shift
-        self._diagonal = self._upper.data[self._on_diagonal]
+        self._shifted.data[self._on_diagonal] = self._diagonal + shift
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(self._shifted, upper=True)
@@ -159,22 +167,39 @@ class KKTSystem:
         of_variables = np.concatenate([scales[:size], np.zeros(len(dual))])
         norms = np.maximum(matrix.row_norms(of_variables)[size:], np.sqrt(dual))
         scales[size:] = 1 / np.where(norms > 0, norms, 1.0)
-        is_tiny = np.abs(matrix.diagonal()) * scales**2 < matrix.least_pivot
-        self._scales, self._shift = scales, 2 * matrix.least_pivot * is_tiny.astype(float)
-        self._shift[size:] *= -1
-        negative = matrix.factorize(scales, self._shift)
-        return None if negative is None or negative < len(dual) else negative - len(dual)
+        self._scales, self._diagonal, self._size = scales, np.abs(matrix.diagonal()) * scales**2, size
+        matrix.scale(scales)
+        self._negative, self._may_do_better = self._perturbed(matrix.least_pivots[0]), True
+        return None if self._negative is None or self._negative < len(dual) else self._negative - len(dual)
 
     def solve(self, right: Vector) -> Vector:
         """Where the constraints are dependent and contradict each other, the solution of the perturbed system."""
         matrix, right = self._factorization, right * self._scales
-        first = matrix.solve(right)
-        solution, error = self._refined(first, right, 0.0)
-        if error > _ACCURATE * norm(right) and all_finite(solution):
-            solution = self._by_gmres(solution, right)
-            if not norm(right - matrix.times(solution)) <= _ACCURATE * norm(right):
-                solution = self._refined(first, right, self._shift)[0]
-        return solution * self._scales
+        solution, error = self._refined(matrix.solve(right), right, 0.0)
+        if error <= _ACCURATE * norm(right):
+            return solution * self._scales
+        if self._may_do_better and (better := self._with_less_perturbation(right)) is not None:
+            return better * self._scales
+        self._may_do_better = False
+        return self._refined(matrix.solve(right), right, self._shift)[0] * self._scales
+
+    def _perturbed(self, least_pivot: float) -> int | None:
+        self._shift = 2 * least_pivot * (self._diagonal < least_pivot).astype(float)
+        self._shift[self._size :] *= -1
+        return self._factorization.factorize(self._shift)
+
+    def _with_less_perturbation(self, right: Vector) -> Vector | None:
+        """If none does better, the first factorization is made again."""
+        matrix = self._factorization
+        first, *others = matrix.least_pivots
+        for least_pivot in others:
+            if self._perturbed(least_pivot) == self._negative:
+                solution, error = self._refined(matrix.solve(right), right, 0.0)
+                if error <= _ACCURATE * norm(right):
+                    return solution
+        if others:
+            self._perturbed(first)
+        return self._by_gmres(right)
 
     def _refined(self, solution: Vector, right: Vector, shift: Vector | float) -> tuple[Vector, float]:
         matrix, aim = self._factorization, _AIM * norm(right)
@@ -192,15 +217,15 @@ class KKTSystem:
                 break
         return solution, error
 
-    def _by_gmres(self, solution: Vector, right: Vector) -> Vector:
+    def _by_gmres(self, right: Vector) -> Vector | None:
         """The perturbation hides a few of the smoothest modes of a finely discretized model, which GMRES finds."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
         matrix, shape = self._factorization, (len(right),) * 2
         operator = LinearOperator(shape, lambda vector: matrix.times(matrix.solve(vector)), dtype=float)
-        residual = right - matrix.times(solution)
-        found = gmres(operator, residual, atol=_AIM * norm(right), restart=_KRYLOV_STEPS, maxiter=1)[0]
-        return solution + matrix.solve(found)
+        solution = matrix.solve(gmres(operator, right, rtol=_AIM, restart=_KRYLOV_STEPS, maxiter=1)[0])
+        solution, error = self._refined(solution, right, 0.0)
+        return solution if error <= _ACCURATE * norm(right) else None
 
     def _analyse(self, hessian: Entries, jacobian: Entries, size: int, count: int) -> None:
         pattern = (hessian.rows, hessian.columns, jacobian.rows, jacobian.columns)

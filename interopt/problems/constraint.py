@@ -26,6 +26,10 @@ class SparseDerivatives(Protocol):
     def hessian_entries(self) -> int:
         """The same for the Hessian: 0 if the formulas are linear."""
 
+    @property
+    def is_smooth(self) -> bool:
+        """False if a variable passes through abs, max, if or the like."""
+
     def jacobian(self, x: Vector) -> Entries:
         """A row for each formula."""
 

@@ -121,6 +121,11 @@ class Problem:
         is_exact = self.from_formula and self.hessian is not None
         return is_exact and all(each.has_exact_hessian for each in self.constraints)
 
+    @cached_property
+    def is_smooth_formula(self) -> bool:
+        """Whether the objective and all constraints are formulas whose second derivatives tell the whole truth."""
+        return all(each and each.is_smooth for each in (self.sparse, *(each.sparse for each in self.constraints)))
+
     @property
     def has_hessian(self) -> bool:
         """Whether the objective has second derivatives of any kind, and not too many."""

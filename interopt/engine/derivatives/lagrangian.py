@@ -95,13 +95,19 @@ class SparseLagrangian(Lagrangian):
             return False
         x = self._free.full_x(point.x)
         if problem.constraints:
-            if problem.size > MATRIX_VARIABLES or has_all_hessians(problem):
+            if problem.size > MATRIX_VARIABLES or problem.is_smooth_formula:
+                return True
+            if problem.from_formula:
+                return has_large_jacobian(evaluator)
+            if has_all_hessians(problem):
                 return True
             return problem.size > _MANY and evaluator.jacobian_entries(x)[1]
         if problem.size <= _MANY:
             return False
         if problem.sparse:
-            return problem.sparse.hessian_entries <= max(_SPARSE_ROW * problem.size, _MANY**2)
+            return problem.is_smooth_formula and problem.sparse.hessian_entries <= max(
+                _SPARSE_ROW * problem.size, _MANY**2
+            )
         try:
             return problem.hessian is not None and evaluator.given_hessian_entries(x)[1]
         except HessianError:
@@ -115,8 +121,10 @@ class SparseLagrangian(Lagrangian):
         gradient = free.free_part(self._evaluator.gradient(x))
         if not len(point.constraints):
             return point._replace(gradient=gradient, objective_gradient=gradient), NO_ENTRIES
-        jacobian = free.free_columns(self._evaluator.jacobian_entries(x)[0])
-        return point.without_derivatives()._replace(gradient=gradient), jacobian
+        return point.without_derivatives()._replace(gradient=gradient), self.jacobian(point.x)
+
+    def jacobian(self, x: Vector) -> Entries:
+        return self._free.free_columns(self._evaluator.jacobian_entries(self._free.full_x(x))[0])
 
     def hessian(self, x: Vector, objective_weight: float, weights: Vector) -> Entries:
         weight = objective_weight * self.has_objective_hessian

@@ -23,6 +23,8 @@ _GAP_IN_TOLERANCES = 1e4
 _LEAST_DECREASE = 0.01
 # Near f = 0, its accuracy is that of an f of this share of its first slope, or of 1 if that is larger.
 _NEAR_ZERO = 1e-5
+# An f of so many times that accuracy is small, but not 0, and still has its digits counted.
+_SMALL_BUT_REAL = 1e3
 # The violation that may be left, as a share of a row's scaled gradient and in its own units; and rounding.
 _FEASIBLE, _ROUNDING = 1e-9, 1e-14
 # The scaled slope that may be left, as a share of the multipliers or of 1.
@@ -46,7 +48,9 @@ def accuracy(state: InteriorState, tolerance: float, first_value: float) -> floa
     """What may be left to gain, in the scaled f."""
     f, factor = state.point.f, state.scaling.objective
     level = min(abs(f), max(abs(first_value - f), _LEAST_DECREASE * abs(f)))
-    return max(_GAP_IN_TOLERANCES * tolerance, EPSILON) * factor * max(level, _NEAR_ZERO * min(1.0, 1 / factor))
+    share, floor = max(_GAP_IN_TOLERANCES * tolerance, EPSILON), _NEAR_ZERO * min(1.0, 1 / factor)
+    is_zero = abs(f) <= _SMALL_BUT_REAL * share * floor
+    return share * factor * (floor if is_zero else level)
 
 
 def last_barrier(state: InteriorState, accuracy: float) -> float:

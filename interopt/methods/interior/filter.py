@@ -89,6 +89,7 @@ class FilterSearch:
         terms = problem.jacobian(state.jacobian)
         self.rounding = _ROUNDING * float(np.abs(terms.values) @ sizes[terms.columns])
         self._was_refused_by_filter = False
+        self.is_nearly_feasible = self.here.infeasibility <= _NEARLY_FEASIBLE * state.filter.unit
 
     def search(self) -> Accepted | None:
         length, shortest = self.longest, self._shortest()
@@ -142,7 +143,7 @@ class FilterSearch:
         filter_, here = self._state.filter, self.here
         if not trial.value < math.inf or self.is_tiny:
             return trial.value < math.inf
-        if here.infeasibility <= _NEARLY_FEASIBLE * filter_.unit and self._must_lower_value(length):
+        if self.is_nearly_feasible and self._must_lower_value(length):
             gains = self._lowers_value(trial, length)
         else:
             infeasibility, value = _corner(here)
@@ -166,7 +167,7 @@ class FilterSearch:
         shortest = _MARGIN_OF_INFEASIBILITY
         if descent > 0:
             shortest = min(shortest, _MARGIN_OF_VALUE * infeasibility / descent)
-            if 0 < infeasibility <= _NEARLY_FEASIBLE * self._state.filter.unit:
+            if infeasibility and self.is_nearly_feasible:
                 power = _INFEASIBILITY_POWER * math.log(infeasibility) - _SLOPE_POWER * math.log(descent)
                 shortest = min(shortest, math.exp(min(power, 0.0)))
         # Shorter steps leave x as it is, or gain less than the rounding of f.

@@ -16,12 +16,14 @@ from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod
 from interopt.methods.tools import Lagrangian, Tools, Traits
 from interopt.numerics.arrays import Matrix, Vector, norm
-from interopt.numerics.entries import NO_ENTRIES
 
 # The barrier weight with which it goes on from a verdict's lower point, which a cold start would leave again.
 _WARM_BARRIER = 1e-7
 # Restoration ends once it has left this share of the infeasibility.
 _RESTORED = 0.2
+# Steps jam against the bounds where the linearized constraints lead outside them (Wächter and Biegler 2000). So many
+# in a row that are shorter than this share of Newton's are taken for that, and restoration begins.
+_MOST_SHORT_STEPS, _SHORT = 8, 0.03
 # It asks for the verdict after so many iterations in a row without a real step.
 _MOST_FAILURES = 6
 # At the end, a variable is put on a bound that it is within so many units of, if its multiplier is the larger.
@@ -31,12 +33,12 @@ _ON_BOUND = 1e-7
 class Interior(SelfTerminatingMethod[InteriorState]):
     """Follows the minima of f - mu·Σ log(slack) as the barrier weight mu falls, by Newton steps on x and the
     multipliers together (Wächter and Biegler 2006). Its matrices stay sparse, so it takes thousands of variables and
-    constraints. It uses the Hessians of a formula, or those that you give, and a limited-memory estimate for the rest.
-    Where they curve the wrong way, which the factorization's inertia shows, it adds to their diagonal. A filter accepts
-    a step that lowers the barrier function or the infeasibility; if none does, it tries second-order corrections,
-    shorter steps, and at last a restoration of feasibility alone. It stops when the total duality gap is below
-    10,000·TOL of f. Iterates stay strictly inside the bounds until the last, and may violate other constraints on the
-    way.
+    constraints. It uses the Hessians of a formula, or those that you give, and a limited-memory estimate for the rest;
+    but in a large model, constraints of up to 16 variables get theirs from a few differences of the Jacobian. Where
+    they curve the wrong way, which the factorization's inertia shows, it adds to their diagonal. A filter accepts a
+    step that lowers the barrier function or the infeasibility; if none does, it tries second-order corrections, shorter
+    steps, and at last a restoration of feasibility alone. It stops when the total duality gap is below 10,000·TOL of f.
+    Iterates stay strictly inside the bounds until the last, and may violate other constraints on the way.
     """
 
     name = "INTERIOR"
@@ -130,10 +132,10 @@ def _accuracy(state: InteriorState, tools: Tools) -> float:
 
 def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> InteriorState:
     last = convergence.last_barrier(state, _accuracy(state, tools))
+    if state.short_steps >= _MOST_SHORT_STEPS:
+        return _without_a_step(problem, state, last)
     state = convergence.with_next_barrier(problem, state, last)
-    is_known = problem.lagrangian.has_objective_hessian or not problem.lagrangian.rows_without_hessian.all()
-    hessian = problem.hessian(state.point.x, 1.0, problem.multipliers(state)) if is_known else NO_ENTRIES
-    system = NewtonSystem(problem, state, hessian, problem.gradient(state.point))
+    system = NewtonSystem(problem, state, problem.hessian(state, 1.0), problem.gradient(state.point))
     direction = system.corrected_direction(state.barrier, problem.residuals(state.point, state.slacks))
     search = direction and filter.FilterSearch(problem, state, system, direction)
     if not search or not (accepted := search.search()):
@@ -148,6 +150,7 @@ def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> Inte
         regularization=system.regularization or state.regularization,
         last_step=StepRecord(accepted.kind, accepted.length, search.longest, system.regularization),
         failures=(state.failures + 1) * search.is_tiny,
+        short_steps=(state.short_steps + 1) * (accepted.length < _SHORT and not search.is_nearly_feasible),
     )
     after = _with_secant(problem, state, after)
     accuracy = _accuracy(after, tools)
@@ -160,9 +163,10 @@ def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> Inte
 
 
 def _without_a_step(problem: ScaledProblem, state: InteriorState, last_barrier: float) -> InteriorState:
+    state = replace(state, short_steps=0)
     if not convergence.is_feasible(problem, state):
         here = filter.measured(problem, state.point, state.slacks, state.barrier)
-        state = replace(state, filter=filter.with_corner(state.filter, here), failures=state.failures + 1)
+        state = replace(state, filter=filter.with_corner(state.filter, here))
         return _restoring(problem, restoration.begun(problem, state, here.infeasibility))
     # What it has learnt may mislead, and the errors of differences or of rounding keep it from the barrier's minimum.
     has_learnt = state.secants is not None and len(state.secants.steps) > 0 and state.failures > 0
@@ -195,7 +199,7 @@ def _with_secant(problem: ScaledProblem, before: InteriorState, after: InteriorS
     lagrangian, step = problem.lagrangian, (after.point.x - before.point.x) / problem.scaling.units
     if after.secants is None or not norm(step):
         return after
-    multipliers = problem.multipliers(after) * lagrangian.rows_without_hessian
+    multipliers = problem.multipliers(after) * problem.rows_left_to_secants(before)
 
     def slope(state: InteriorState) -> Vector:
         by_rows = problem.jacobian(state.jacobian).transposed_times(multipliers, problem.size)

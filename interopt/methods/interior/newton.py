@@ -15,7 +15,7 @@ _FIRST, _LEAST, _MOST = 1e-4, 1e-20, 1e20
 # The last correction is divided by the first number. It grows by the second, or by the third if there was none.
 _SHRINK, _GROWTH, _FIRST_GROWTH = 3, 8, 100
 # A step of so many times the size of x comes from a Hessian that is as good as singular.
-_LONGEST_MOVE = 1e3
+_LONGEST_MOVE = 1e4
 # A multiplier stays within this factor of barrier / slack, or the Hessian would part from the barrier's.
 _MOST_OFF_CENTRE = 1e10
 
@@ -57,12 +57,12 @@ class NewtonSystem:
             self._vectors, self._signs = low_rank_part(state.secants)
         self.regularization = 0.0
 
-    def corrected_direction(self, barrier: float, residuals: Vector, least: float = 0.0) -> Direction | None:
-        """The direction, with `regularization`, from `least` up, added to the Hessian; None if none is enough."""
-        last, self.regularization = self._state.regularization, least
+    def corrected_direction(self, barrier: float, residuals: Vector) -> Direction | None:
+        """The direction, with as much `regularization` added to the Hessian as it takes; None if none is enough."""
+        last = self._state.regularization
         reach = _LONGEST_MOVE * max(1.0, norm_inf(self._state.point.x / self._problem.scaling.units))
         while self.regularization <= _MOST:
-            if self._has_right_inertia():
+            if self.has_right_inertia(self.regularization):
                 direction = self.direction(barrier, residuals)
                 # Where the constraints ask for a long step, no correction would shorten it.
                 is_long = norm_inf(direction.x) > reach and self.regularization * reach < norm_inf(self._slope)
@@ -97,9 +97,10 @@ class NewtonSystem:
             change[problem.equality],
         )
 
-    def _has_right_inertia(self) -> bool:
+    def has_right_inertia(self, regularization: float) -> bool:
+        """Factorize, with so much added to the Hessian's diagonal."""
         system, vectors = self._problem.lagrangian.system, self._vectors
-        downward = system.factorize(self._hessian, self._jacobian, self._primal + self.regularization, self._dual)
+        downward = system.factorize(self._hessian, self._jacobian, self._primal + regularization, self._dual)
         if downward is None or not len(vectors):
             return downward == 0
         # The Sherman-Morrison-Woodbury formula, and Haynsworth's for the inertia.

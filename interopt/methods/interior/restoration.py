@@ -16,8 +16,9 @@ from interopt.methods.interior.state import InteriorState, Restoration, StepKind
 from interopt.methods.point import Point, violations
 from interopt.numerics.arrays import Vector, norm_inf
 
-# The barrier's weight is at most this share of the mean squared violation, and falls by this factor when it binds.
-_BARRIER_SHARE, _BARRIER_FACTOR = 1e-2, 0.1
+# The barrier's weight is at most so many times the mean squared violation, and falls by this factor when it binds.
+# With much less, the steps jam against the bounds.
+_BARRIER_RATIO, _BARRIER_FACTOR = 3, 0.1
 # Levenberg and Marquardt's damping, as a multiple of the largest violation: at first, its range, and its factor.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING, _DAMPING_FACTOR = 1e-3, 1e-12, 1e6, 10
 # The violation is stationary if a step promises less than this share of the sum.
@@ -56,16 +57,22 @@ def restoring_step(problem: ScaledProblem, state: InteriorState) -> tuple[Interi
         equality_duals=-residuals[problem.equality] / softness,
         restoration=restoration,
     )
-    hessian = problem.hessian(state.point.x, 0.0, problem.multipliers(state))
+    hessian = problem.hessian(state, 0.0)
     system = NewtonSystem(problem, state, hessian, np.zeros(problem.size), softness)
-    if (direction := system.corrected_direction(barrier, residuals, restoration.damping)) is None:
-        return state, Finding.STUCK
+    # Far from a minimum of the violation its Hessian is seldom definite, and Gauss and Newton's step is the better one.
+    if is_indefinite := not system.has_right_inertia(restoration.damping):
+        system = NewtonSystem(
+            problem, state, hessian._replace(values=0 * hessian.values), np.zeros(problem.size), softness
+        )
+        if not system.has_right_inertia(restoration.damping):
+            return state, Finding.STUCK
+    direction = system.direction(barrier, residuals)
     changes = problem.jacobian(state.jacobian).times(direction.x, len(residuals))
     by_bounds = (problem.barrier_slopes(slacks) * direction.slacks)[problem.of_bounds].sum()
     slope, squares = float(residuals @ changes + restoration.barrier * by_bounds), float(residuals @ residuals)
-    gap, is_corrected = restoration.barrier * len(slacks), system.regularization > restoration.damping
+    gap = restoration.barrier * len(slacks)
     if max(-slope, gap) <= _NO_GAIN * squares and restoration.damping <= _FIRST_DAMPING:
-        return _at_stationary_point(problem, state, is_saddle=is_corrected)
+        return _at_stationary_point(problem, state, is_saddle=is_indefinite)
     fraction, here = boundary_fraction(barrier), _merit(problem, state.point, slacks, restoration.barrier)
     length = longest = longest_step(slacks[problem.of_bounds], direction.slacks[problem.of_bounds], fraction)
     if -slope <= max(gap, _NO_GAIN * squares):
@@ -79,9 +86,7 @@ def restoring_step(problem: ScaledProblem, state: InteriorState) -> tuple[Interi
         length /= 2
     else:
         return _perturbed(problem, state) or state, Finding.STUCK if _has_been_shaken(state) else Finding.MOVED
-    damping = system.regularization * (
-        1 / _DAMPING_FACTOR if length == longest else min(longest / length, _DAMPING_FACTOR)
-    )
+    damping = restoration.damping * (1 / _DAMPING_FACTOR if length == 1 else min(longest / length, _DAMPING_FACTOR))
     after = replace(
         problem.at_point(state, point, stepped),
         duals=state.duals + longest_step(state.duals, direction.duals, fraction) * direction.duals,
@@ -135,7 +140,7 @@ def _largest_violation(problem: ScaledProblem, point: Point) -> float:
 def _most_barrier(problem: ScaledProblem, point: Point) -> float:
     amounts = _violations(problem, point)
     count = len(problem.bounded) + len(amounts)
-    return _BARRIER_SHARE * max(float(amounts @ amounts), _LEAST_DAMPING**2) / count
+    return _BARRIER_RATIO * max(float(amounts @ amounts), _LEAST_DAMPING**2) / count
 
 
 def _slacks(problem: ScaledProblem, point: Point, stepped: Vector, barrier: float) -> Vector:

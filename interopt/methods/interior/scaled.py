@@ -5,26 +5,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from interopt.methods.interior.differences import Grouping, differenced_hessian, grouping
 from interopt.methods.interior.state import InteriorState, Scaling
 from interopt.methods.point import Point
 from interopt.methods.tools import Lagrangian
-from interopt.numerics.arrays import EPSILON, Vector, all_finite, norm_inf
+from interopt.numerics.arrays import EPSILON, Mask, Vector, all_finite, norm_inf
 from interopt.numerics.bounds import Bounds
-from interopt.numerics.entries import Entries
+from interopt.numerics.entries import Entries, joined
 
 # Gradients at the start are scaled into this range. The upper end is Wächter and Biegler's.
-_LEAST_GRADIENT, _LARGEST_GRADIENT = 1.0, 100.0
+_LEAST_GRADIENT, _LARGEST_GRADIENT = 1e-4, 100.0
 # But by no more than this upward, for a gradient may vanish at the start by accident.
-_MOST_MAGNIFIED = 1e4
+_MOST_MAGNIFIED = 1e6
+# Sizes within this factor of 1 tell more of the start than of the variable.
+_USUAL_SIZE = 100
 # A slope of this share of the barrier weight keeps a variable with one bound from drifting off for ever.
 _DAMPING = 1e-5
 # Within so many roundings of a bound, x no longer tells its distance.
 _ROUNDINGS = 100
+# The relative step for a difference of exact Jacobians.
+_DIFFERENCE_STEP = 1e-7
 
 
 def variable_units(scales: Vector) -> Vector:
     """No unit is below the usual one, or 1: among many variables, some start near 0 by accident."""
     return np.maximum(scales, min(1.0, float(np.median(scales))))
+
+
+def evened(units: Vector) -> Vector:
+    return units / np.clip(units, 1 / _USUAL_SIZE, _USUAL_SIZE)
 
 
 def scaling_at(point: Point, jacobian: Entries, units: Vector) -> Scaling:
@@ -65,11 +74,26 @@ class ScaledProblem:
     def values(self, point: Point) -> Vector:
         return self.scaling.rows * point.constraints
 
-    def hessian(self, x: Vector, objective_weight: float, multipliers: Vector) -> Entries:
-        """Of the Lagrangian f - multipliers·c, as far as the problem has Hessians."""
-        scaling = self.scaling
-        found = self.lagrangian.hessian(x, objective_weight * scaling.objective, -multipliers * scaling.rows)
+    def hessian(self, state: InteriorState, objective_weight: float) -> Entries:
+        """Of the Lagrangian f - multipliers·c, but for the part that is left to the secants."""
+        scaling, x, weights = self.scaling, state.point.x, -self.multipliers(state) * self.scaling.rows
+        found = self.lagrangian.hessian(x, objective_weight * scaling.objective, weights)
+        if (grouped := self._grouping(state)) is not None:
+            above, below = self.bounds.upper - x, x - self.bounds.lower
+            steps = np.minimum(_DIFFERENCE_STEP * np.maximum(scaling.units, np.abs(x)), np.maximum(above, below) / 2)
+            steps = np.where(above > steps, steps, -steps)
+            found = joined(
+                [found, differenced_hessian(self.lagrangian.jacobian, x, state.jacobian, grouped, steps, weights)]
+            )
         return found._replace(values=finite(found.values)).scaled(scaling.units, scaling.units)
+
+    def rows_left_to_secants(self, state: InteriorState) -> Mask:
+        grouped, rows = self._grouping(state), self.lagrangian.rows_without_hessian
+        return rows if grouped is None else rows & ~grouped.rows
+
+    def _grouping(self, state: InteriorState) -> Grouping | None:
+        rows = self.lagrangian.rows_without_hessian
+        return grouping(state.jacobian, rows, self.size) if rows.any() and self.lagrangian.is_sparse else None
 
     def moved(self, x: Vector, move: Vector) -> Vector:
         return self.bounds.clip(x + move * self.scaling.units)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.methods.interior.filter import measured, new_filter
-from interopt.methods.interior.scaled import ScaledProblem, scaling_at
+from interopt.methods.interior.scaled import ScaledProblem, evened, scaling_at
 from interopt.methods.interior.secants import no_secants
 from interopt.methods.interior.state import InteriorState
 from interopt.methods.point import Point
@@ -30,6 +30,7 @@ def first_state(
     lagrangian: Lagrangian, bounds: Bounds, at: Callable[[Vector], Point], point: Point, units: Vector, barrier: float
 ) -> InteriorState:
     """A smaller barrier weight than the first makes a warm start, which stays closer to the point."""
+    units = evened(units)
     push = _PUSH * math.sqrt(barrier / FIRST_BARRIER)
     point, jacobian = lagrangian.linearized(_inside(bounds, at, point, units, push))
     scaling = scaling_at(point, jacobian, units)
@@ -62,13 +63,13 @@ def with_estimated_multipliers(problem: ScaledProblem, state: InteriorState) -> 
     if system.factorize(NO_ENTRIES, jacobian, np.ones(problem.size), problem.inequality.astype(float)) is None:
         return state
     found = system.solve(np.concatenate([slope, np.zeros(len(problem.equality))]))[problem.size :][problem.equality]
-    is_sensible = all_finite(found) and norm_inf(found) <= _LARGEST_ESTIMATE * max(1.0, float(np.abs(slope).sum()))
+    is_sensible = all_finite(found) and norm_inf(found) <= _LARGEST_ESTIMATE
     return replace(state, equality_duals=found) if is_sensible else state
 
 
 def _inside(bounds: Bounds, at: Callable[[Vector], Point], point: Point, units: Vector, push: float) -> Point:
     for share in _SHORTER_PUSHES:
-        margin = share * push * np.minimum(units, bounds.upper - bounds.lower)
+        margin = share * push * np.minimum(np.maximum(units, np.abs(point.x)), bounds.upper - bounds.lower)
         x = np.clip(point.x, bounds.lower + margin, bounds.upper - margin)
         if (x == point.x).all():
             break

@@ -32,8 +32,8 @@ class Secants(NamedTuple):
 
     steps: Matrix
     changes: Matrix
-    # The multiple of the identity that they update.
-    curvature: float
+    # The diagonal matrix that they update.
+    curvature: Vector
 
 
 class Restoration(NamedTuple):
@@ -92,6 +92,8 @@ class InteriorState(SelfTerminatingState):
     last_step: StepRecord = field(default=StepRecord())
     # In how many iterations in a row the line search has failed, or taken a step that is lost in rounding.
     failures: int = 0
+    # In how many in a row a step has hardly lowered a large infeasibility.
+    short_steps: int = 0
 
     @property
     def sparse_numbers(self) -> int:

@@ -181,7 +181,7 @@ STORED_CLASSES = (
         interior.InteriorState,
         _SELF_TERMINATING,
         "jacobian scaling slacks duals equality_duals barrier filter secants regularization restoration errors",
-        "last_step failures",
+        "last_step failures short_steps",
     ),
     _stored("Entries", Entries, "rows columns values"),
     _stored("Scaling", interior.Scaling, "objective rows units"),

@@ -21,7 +21,7 @@ from interopt.methods.point import Point, violations
 from interopt.numerics.arrays import Vector, all_finite, norm_inf
 
 # Newton corrections back onto the constraints: how many, and the distance from them at which they have converged.
-_MOST_CORRECTIONS, _CORRECTED = 8, 1e-10
+_MOST_CORRECTIONS, _CORRECTED = 8, 3e-10
 # A search steps out by decades, over these distances.
 _DISTANCES = tuple(FARTHEST * 10.0**-power for power in reversed(range(6)))
 # A Newton step that gains nothing is shortened by this factor, so many times.
@@ -99,6 +99,8 @@ class Probes:
         # f may be low only because the constraints are not quite met. It gets no credit for that.
         errors = point.constraints / conditions.row_norms * self._curvature.rows
         decrease = conditions.f - point.f + min(float(conditions.row_multipliers @ errors), 0.0)
+        others = violations(point.constraints / conditions.row_norms, conditions.equality)[~self._curvature.rows]
+        decrease -= conditions.slope * float(others.sum())
         if decrease > max(self.decrease, self._noise):
             if self.decrease <= self._accuracy:
                 self.distance = norm_inf((point.x - conditions.x) / conditions.units)
@@ -126,4 +128,8 @@ class Probes:
             x, before = self._bounds.clip(x + move * conditions.units), error
         else:
             values = self._evaluator.constraints(x)
-        return None if conditions.violated(values).any() else (x, values)
+        own, error = (
+            norm_inf(violations(each, conditions.equality))
+            for each in (conditions.values, values / conditions.row_norms)
+        )
+        return (x, values) if error <= MARGIN * max(own, _CORRECTED) and not conditions.violated(values).any() else None
