@@ -2,11 +2,12 @@
 
 from interopt.engine.derivatives.lagrangian import has_large_jacobian, is_large
 from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.tiny_starts import without_accidental_scales
 from interopt.methods.verdict import Outcome, Verdict
 
 
 def verdict_on(candidate: Candidate) -> Verdict:
-    evaluator = candidate.evaluator
+    candidate, evaluator = without_accidental_scales(candidate), candidate.evaluator
     is_only_sparse = candidate.exact and has_large_jacobian(evaluator)
     if is_only_sparse or (candidate.multipliers is not None and candidate.exact and is_large(evaluator)):
         from interopt.engine.verdict.sparse import judge as sparse

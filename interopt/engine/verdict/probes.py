@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from enum import Enum, auto
-from random import Random
 
 import numpy as np
 
@@ -152,9 +151,7 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     A singular minimum, an inflection, an asymptote, a wrong gradient, a ripple and a kink all fail this.
     """
     factor, slopes = as_columns([each.vector for each in analysis.firm]), [each.slope for each in analysis.firm]
-    # Most verdicts need no other random numbers, and NumPy's generator takes longer to load than they do.
-    random = Random(1976)
-    weights = np.array([random.choice((-1, 1)) * random.uniform(*GENERIC_WEIGHTS) for _ in slopes])
+    weights = local.random.uniform(*GENERIC_WEIGHTS, len(slopes)) * local.random.choice((-1, 1), len(slopes))
     # The softest is the likeliest to fail, and must not be drowned by the others.
     weights[0] *= math.sqrt(len(weights))
     weights /= local.scaled_norm(factor @ weights)
