@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 AUTO = METHODS["AUTO"]
 # A longer run takes several iterations of GLOBAL, so that a pause loses little.
 _STEPS_OF_AN_ITERATION = 30
+# So many widths from the region, each step ends an iteration, so that divergence is noticed before f overflows.
+_FAR_OUT = 1e6
 # A run that is behind the best point is given up after so many steps, and so many more for each variable.
 _PATIENCE, _PATIENCE_EACH = 20, 6
 # A new place is the best of so many draws, which cost less than one step of a run from a poor one.
@@ -139,6 +141,8 @@ def _steps(state: GlobalState, tools: Tools) -> tuple[AutoState, Progress, int |
         if isinstance(run.inner, TrustState) and run.inner.radius < _ROUGH_RADIUS:
             progress = Progress.SETTLED
         if progress in (Progress.SETTLED, Progress.FAILED) or traits.calls_made >= state.stop_call:
+            break
+        if not state.is_boxed and norm((run.point.x - state.region.lower) / state.widths) > _FAR_OUT:
             break
         if len(minima.values) and run.point.f >= minima.values[0]:
             row, distance = minima.nearest(run.point.x, state.widths, tools)

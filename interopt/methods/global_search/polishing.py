@@ -17,7 +17,7 @@ from interopt.methods.standing import NEARLY_FEASIBLE, standing
 from interopt.methods.tools import Tools, Traits
 from interopt.methods.verdict import Outcome, Verdict
 
-# As shares of all the calls: an early polish needs the first to be spent, and the second since the last real gain.
+# As shares of all the calls: an early polish needs the first to be spent, and the second since the last gain or verdict.
 _EARLIEST, _STANDING = 0.7, 0.25
 # A point that is lower than the judged one by less than these shares of f, or of its fall, is no other answer.
 _SAME_VALUE, _SAME_FALL = 1e-10, 1e-12
@@ -37,8 +37,10 @@ def _verdict_stands(state: GlobalState, tools: Tools) -> bool:
     if state.judged is None:
         return False
     best, judged = (standing(point, tools, NEARLY_FEASIBLE) for point in (state.point, state.judged.point))
+    if judged[0]:
+        return bool(best[0])
     fall = abs(tools.use(Traits).first_value - judged[1])
-    return best[0] == judged[0] and judged[1] - best[1] <= max(_SAME_VALUE * abs(judged[1]), _SAME_FALL * fall)
+    return judged[1] - best[1] <= max(_SAME_VALUE * abs(judged[1]), _SAME_FALL * fall)
 
 
 def begun(state: GlobalState, tools: Tools) -> GlobalState:
@@ -71,7 +73,8 @@ def after_verdict(state: GlobalState, verdict: Verdict, tools: Tools) -> GlobalS
         return replace(state, point=polish.point, polish=polish)
     if calls >= state.stop_call or verdict.outcome == Outcome.UNBOUNDED:
         return None
-    return replace(searching_again(state), judged=run, verdict=replace(verdict, polished=None, lower=None))
+    verdict = replace(verdict, polished=None, lower=None)
+    return replace(searching_again(state), gain_call=calls, judged=run, verdict=verdict)
 
 
 def searching_again(state: GlobalState) -> GlobalState:

@@ -84,7 +84,7 @@ class GlobalState(State):
     # The kind of search that the last iteration belonged to, and whether it was a local run.
     latest: Search = Search.START
     has_descended: bool = True
-    # The kind that made the last real gain, and the count of calls then.
+    # The kind that made the last real gain, and the count of calls then or at a later verdict.
     finder: Search = Search.START
     gain_call: int = 0
     # The local run that reached the best point, if one did.
