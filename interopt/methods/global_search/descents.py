@@ -16,7 +16,7 @@ from interopt.methods.self_terminating import SelfTerminatingMethod
 from interopt.methods.standing import NEARLY_FEASIBLE, best_of, standing
 from interopt.methods.tools import Tools, Traits
 from interopt.methods.trust.state import TrustState
-from interopt.numerics.arrays import Matrix, Vector, norm
+from interopt.numerics.arrays import Vector, norm
 
 if TYPE_CHECKING:
     from interopt.methods.trust.method import Trust
@@ -33,10 +33,12 @@ DRAWS = 5
 # A hop leaves the lowest minimum with this chance, or else the next with the same chance, and so on.
 _CHANCE_OF_LOWEST = 0.7
 # Hops grow by the first factor when one falls back into its well, and shrink by the second when one ends higher.
-# So about a quarter fall back, and most of the rest reach a neighbouring well.
-_LONGER, _SHORTER, _LONGEST_HOP = 1.3, 0.9, 0.5
+# So nearly half fall back, and most of the rest reach a neighbouring well.
+_LONGER, _SHORTER, _LONGEST_HOP = 1.3, 0.8, 0.5
 # The standard deviation of the logarithm of a hop's length.
-_HOP_SCATTER = 0.5
+_HOP_SCATTER = 0.8
+# With this chance a hop moves only a few of the variables, and so leaves the others in their wells.
+_CHANCE_OF_FEW = 0.5
 # The hop that checks the end of the first run, as a share of the variables' scales.
 _CHECKING_HOP = 1e-3
 # Within this share of a hop's length from a known minimum, a run would only find it again.
@@ -47,13 +49,14 @@ _NOTHING_LEFT = 1e-8
 _ROUGH_RADIUS = 2e-3
 
 
-def local_run(name: str, point: Point, factor: Matrix | None, tools: Tools) -> AutoState:
-    """AUTO at the start of a run by the method that it chose before, with an inverse Hessian factor if there is one."""
+def local_run(name: str, point: Point, like: AutoState | None, tools: Tools) -> AutoState:
+    """AUTO at the start of a run by the method that it chose before, with the curvature that another run has learnt."""
     method = cast("SelfTerminatingMethod[Any]", METHODS[name])
     if name == "TRUST":
         # With the run's other calls it would go straight back to the best of them.
         inner = cast("Trust", method).start_from(point, [], tools)
     else:
+        factor = AUTO.inverse_hessian_factor(like) if like else None
         inner = method.start_with(tools.with_gradient(point) if method.uses_gradient else point, factor, tools)
     return AutoState(inner.point, name, inner, (f"used {name}",), inner.point, inner.point.f)
 
@@ -75,26 +78,22 @@ def after_hop(state: GlobalState, random: "np.random.Generator", tools: Tools) -
     if is_check:
         base, reach = state.point.x, _CHECKING_HOP * np.minimum(tools.scales(state.point.x), state.widths)
     direction = random.standard_normal(len(base))
+    if not is_check and random.random() < _CHANCE_OF_FEW:
+        direction[random.permutation(len(base))[random.geometric(0.5) :]] = 0.0
     move = reach * direction / norm(direction)
     x = tools.bounds.clip(np.where(tools.bounds.clip(base + move) == base + move, base + move, base - move))
-    # Neighbouring wells tend to have one shape.
-    factor = AUTO.inverse_hessian_factor(state.best_run) if state.best_run else None
-    return descended(state, Search.HOP, tools.at(x), tools, base, factor)
+    return descended(state, Search.HOP, tools.at(x), tools, base)
 
 
 def descended(
-    state: GlobalState,
-    search: Search,
-    start: Point,
-    tools: Tools,
-    base: Vector | None = None,
-    factor: Matrix | None = None,
+    state: GlobalState, search: Search, start: Point, tools: Tools, base: Vector | None = None
 ) -> GlobalState:
     """The state after the first iteration of a new local run."""
     if start.f == math.inf:
         descent = Descent(search, start, None, Arrival.NO_MINIMUM, base)
         return replace(state, descent=descent, has_descended=True, hop_length=_next_hop_length(state, descent, tools))
-    run = local_run(state.local_name, start, factor, tools)
+    # Neighbouring wells tend to have one shape, and a first step that knows it stays in its well.
+    run = local_run(state.local_name, start, None if base is None else state.best_run, tools)
     return continued(replace(state, descent=Descent(search, start, run, base=base)), tools)
 
 
