@@ -50,7 +50,7 @@ _ROUGH_RADIUS = 2e-3
 
 
 def local_run(name: str, point: Point, like: AutoState | None, tools: Tools) -> AutoState:
-    """AUTO at the start of a run by the method that it chose before, with the curvature that another run has learnt."""
+    """AUTO at the start of a run by the method that it chose before, with the curvature of another run if given."""
     method = cast("SelfTerminatingMethod[Any]", METHODS[name])
     if name == "TRUST":
         # With the run's other calls it would go straight back to the best of them.

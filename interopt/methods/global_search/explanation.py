@@ -74,7 +74,7 @@ def of_search(state: GlobalState) -> str:
     parts += [f"{counted(evolved, 'run')} of CMA-ES"] * bool(evolved)
     made = f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else parts[0]
     count = len(state.minima.values)
-    met = f"{'over ' * state.minima.is_partial}{count:,} distinct local {'optimum' if count == 1 else 'optima'}"
+    met = f"{'over ' * state.minima.is_partial}{count:,} {'local optimum' if count == 1 else 'distinct local optima'}"
     words = f"GLOBAL made {made}" + f", and met {met}" * bool(count) + ". A better point may exist: this is no proof."
     if state.is_boxed:
         return words

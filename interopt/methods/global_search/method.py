@@ -23,7 +23,7 @@ from interopt.numerics.arrays import Matrix, all_finite
 from interopt.numerics.region import region
 
 # Without a limit it plans for so many calls for each variable, up to the most; for a program or measurements, fewer.
-_CALLS_EACH, _COSTLY_CALLS_EACH, _MOST_CALLS = 2000, 100, 200_000
+_CALLS_EACH, _COSTLY_CALLS_EACH, _MOST_CALLS = 2000, 100, 100_000
 # A fit has so many starts from the data.
 _STARTS_OF_A_FIT = 30
 # A smaller share of the fall so far is a further digit of the same minimum, and earns its search no reward.

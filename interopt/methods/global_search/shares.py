@@ -11,8 +11,8 @@ _REWARD = 3.0
 # Scans keep this much of their share once a turn of each variable has gained nothing, and local runs as much if none
 # of them converges.
 _LEFT_TO_THE_FRUITLESS = 0.2
-# Scans are left out unless the calls would pay for so many turns of each variable.
-_LEAST_TURNS = 4
+# Scans are left out unless the calls would pay for so many.
+_FEWEST_SCANS = 8
 
 
 def shares(state: GlobalState, tools: Tools) -> dict[Search, float]:
@@ -25,7 +25,7 @@ def shares(state: GlobalState, tools: Tools) -> dict[Search, float]:
         found[search] *= 1 - (1 - _LEFT_TO_THE_FRUITLESS) * failures
     found[state.finder] *= _REWARD
     # Along one variable, no other point meets an equality.
-    if calls < _LEAST_TURNS * size * scans.CALLS_OF_A_SCAN or tools.use(Constraints).equality.any():
+    if calls < _FEWEST_SCANS * scans.CALLS_OF_A_SCAN or tools.use(Constraints).equality.any():
         del found[Search.SCAN]
     if calls < evolutions.least_calls(size):
         del found[Search.EVOLUTION]

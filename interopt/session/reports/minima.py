@@ -34,8 +34,8 @@ def search_of(run: Run) -> "GlobalState | None":
 def open_ranges(run: Run) -> str:
     """The ranges that a search from the run's point gives to the variables that lack a bound; empty if none does."""
     bounds = run.problem.bounds
-    box, indices = region(run.state.point.x, bounds), np.flatnonzero(bounds.upper - bounds.lower == np.inf)
-    names = run.problem.names
+    box, names = region(run.state.point.x, bounds), run.problem.names
+    indices = np.flatnonzero(np.isinf(bounds.lower) | np.isinf(bounds.upper))
     return listing((f"{names[k]} from {number(box.lower[k], 4)} to {number(box.upper[k], 4)}" for k in indices), 4)
 
 
