@@ -15,7 +15,7 @@ IN_DIALOGUE: Wording = {
     Remedy.LEAVE_SADDLE: "SOLVE leaves this point and goes on; so does a NEW RUN from a point beside it.",
     Remedy.FOLLOW_KINK: "SOLVE or CONDITION SIMPLEX can follow a kink.",
     Remedy.ALLOW_FOR_NOISE: "SOLVE allows for the noise; so does CONDITION SIMPLEX.",
-    Remedy.INSPECT: "CHECK and SLICE show what is in the way, and MULTISTART tries other starts.",
+    Remedy.INSPECT: "CHECK and SLICE show what is in the way, and MULTISTART or GLOBAL tries other starts.",
     Remedy.FINISH_RUN: "SOLVE, or GO 0,0, takes a run to its end.",
     Remedy.LEAVE_PLATEAU: "Start where f still changes, or bound the variables.",
     Remedy.BOUND_INFIMUM: "The best value lies at infinity: bound the variables, or check the formula.",
@@ -69,7 +69,7 @@ def fit_warnings(run: Run, *, names_commands: bool = True) -> list[str]:
         cause = "The model may lack a term."
         if not found.is_linear:
             cause = "The model may be wrong, or this minimum may not be the best"
-            cause += ": MULTISTART tries other starts." if names_commands else "."
+            cause += ": MULTISTART or GLOBAL tries other starts." if names_commands else "."
         warnings.append(_joined(found.pattern, found.scatter, cause))
     elif found.scatter and not found.outliers:
         warnings.append(f"{found.scatter} The model may be wrong, or the errors too small.")

@@ -26,7 +26,7 @@ _RESUMED_SPREAD = 0.01
 _MOST_RETRIES = 5
 # Equal values show convergence only within this share of the variables' scales. Further apart they may be a plateau.
 _NARROW = 1e-3
-# In multiples of TOL.
+# The scatter of a converged generation, in multiples of TOL; and the duality gap, in multiples of that.
 _CLOSE = 100
 # On a plateau sigma grows by this factor, for at most so many generations in a row.
 _WIDENING, _MOST_LEVEL_GENERATIONS = 1.5, 8
@@ -211,7 +211,12 @@ def _has_converged(before: CMAState, after: CMAState, tools: Tools) -> bool:
         return False
     # A verdict gains the last digits only where no constraint or bound is active, so they are not left to it.
     decrease = abs(tools.use(Traits).first_value - leader.f)
-    is_close = scatter <= _CLOSE * tools.value_of(TOLERANCE) * max(abs(leader.f), decrease)
+    allowed = _CLOSE * tools.value_of(TOLERANCE) * max(abs(leader.f), decrease)
+    is_close = scatter <= allowed
+    if after.lagrangian:
+        # Multipliers that are still too large hold the points off their constraints, at this cost in f.
+        gap = float(np.abs(after.lagrangian.multipliers * leader.constraints).sum())
+        is_close = is_close and gap <= _CLOSE * allowed
     return is_close and not standing(leader, tools)[0] and has_converged(10 * scatter, deviations, leader, tools)
 
 

@@ -17,7 +17,7 @@ from interopt.methods.standing import NEARLY_FEASIBLE, standing
 from interopt.methods.tools import Tools, Traits
 from interopt.methods.verdict import Outcome, Verdict
 
-# As shares of all the calls: an early polish needs the first to be spent, and the second since the last gain or verdict.
+# An early polish waits until this share of the calls is spent, and the second share since the last gain or verdict.
 _EARLIEST, _STANDING = 0.7, 0.25
 # A point that is lower than the judged one by less than these shares of f, or of its fall, is no other answer.
 _SAME_VALUE, _SAME_FALL = 1e-10, 1e-12

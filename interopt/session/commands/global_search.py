@@ -12,6 +12,7 @@ from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
+from interopt.session.job_state import is_kept
 from interopt.session.reports import runs as reports
 from interopt.session.reports.minima import GLOBAL, minima_met, open_ranges, search_of
 from interopt.session.series import Series, split_allowance
@@ -35,18 +36,20 @@ def search_globally(session: Context, text: str) -> None:
     changes = _choosing_global(session, calls)
     settings = replace(job.settings, **changes)
     check_compatible(settings, job.draft.problem)
-    run = job.current if job.current and _may_go_on(job.current, settings.call_limit) else None
-    series = Series(session, f"{GLOBAL} {calls or ''}".strip(), allowance, shares_budget=True)
+    run = job.current
+    goes_on = run is not None and _may_go_on(run, settings.call_limit)
+    series = Series(session, f"{GLOBAL} {calls or ''}".strip(), allowance)
     with series.running():
-        if run is None:
+        if run is None or (is_kept(run) and not goes_on):
             run = series.begin(series.plan.start, **changes)
-            _say_plan(session, run)
         else:
             # Without a number, a search that is under way keeps its own.
-            job.configure(**changes if calls or run.state.termination else {})
+            job.configure(**{} if goes_on and not calls and not run.state.termination else changes)
             series.adopt_current_run()
+        if not goes_on:
+            _say_plan(session, run)
         run.advance(watcher=series.watch)
-    for display in (*minima_met(run), *reports.report(run, watches=job.watches_of(run))):
+    for display in (*reports.report(run, watches=job.watches_of(run)), *minima_met(run)):
         session.show(display)
 
 

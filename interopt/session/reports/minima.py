@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from interopt.methods.global_search.state import GlobalState
 
 GLOBAL = "GLOBAL"
-_MOST_ROWS, _MOST_COLUMNS = 8, 5
-# A coordinate below this share of the region is 0 to the accuracy of a local run.
+_MOST_ROWS, _MOST_COLUMNS = 6, 5
+# A coordinate below this share of its variable's size is 0 to the accuracy of a local run.
 _NEGLIGIBLE = 1e-6
 
 
@@ -49,11 +49,12 @@ def minima_met(run: Run) -> Iterator[Display]:
     ends = list(zip(minima.xs, minima.values, strict=True))[:_MOST_ROWS]
     if search.polish:
         ends[0] = search.point.x, search.point.f
+    sizes = np.minimum(search.widths, np.maximum(np.abs(minima.xs).max(axis=0), run.objective().scales(minima.xs[0])))
     rows = [["FOUND", "FUNC VALUE", *names]]
     for (x, value), times in zip(ends, minima.times, strict=False):
-        place = np.where(np.abs(x) < _NEGLIGIBLE * np.minimum(search.widths, np.abs(minima.xs).max(axis=0)), 0.0, x)
-        rows.append([f"{times}×", number(problem.sign * value, 7), *(number(each, 5) for each in place[: len(names)])])
+        place = np.where(np.abs(x) < _NEGLIGIBLE * sizes, 0.0, x)
+        rows.append([f"{times}×", number(problem.sign * value, 7), *(number(each, 4) for each in place[: len(names)])])
     count = f"{'OVER ' * minima.is_partial}{len(minima.values)}"
     heading = f"{count} DISTINCT {'MAXIMA' if problem.maximize else 'MINIMA'} MET"
     yield Grid(f"THE BEST {len(ends)} OF {heading}" if len(ends) < len(minima.values) else heading, rows)
-    yield Message("These are the ends of local runs. Only the run's own point gets a verdict.", Tone.HINT)
+    yield Message("Only the run's own point has had a verdict.", Tone.HINT)
