@@ -36,6 +36,8 @@ class SearchPath(NamedTuple):
     limit: float = math.inf
     # Whether the length of the direction is more than a guess.
     is_scaled: bool = True
+    # The bounds along which `evaluate` bends the path.
+    bounds: Bounds | None = None
 
 
 class Tools(Protocol):

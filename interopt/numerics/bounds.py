@@ -34,6 +34,10 @@ class Bounds:
     def contain(self, x: Vector) -> bool:
         return not self.exist or bool(((self.lower <= x) & (x <= self.upper)).all())
 
+    def unblocked(self, x: Vector, direction: Vector) -> Vector:
+        """The direction, less the components that a bound stops at x."""
+        return np.where(np.where(direction > 0, x < self.upper, x > self.lower), direction, 0.0)
+
     def max_step(self, x: Vector, direction: Vector) -> float:
         """The largest t >= 0 for which x + t·direction is within the bounds."""
         if not self.exist:

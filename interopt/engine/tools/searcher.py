@@ -69,6 +69,7 @@ class LineSearcher:
             each = objective.at_each if evaluate is None else lambda xs: [evaluate(x) for x in xs]
             line = LineFunction(point, unit, each, slope, 2 * length, path.limit * length)
             line.initial_step = InitialStep.NATURAL if path.is_scaled else InitialStep.ROUGH
+            line.bounds = path.bounds
         line.gradient_cost = 1 if objective.has_exact_gradient else len(unit)
         if slope is None:
             orient_downhill(line)

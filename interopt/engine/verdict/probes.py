@@ -24,7 +24,6 @@ from interopt.engine.verdict.thresholds import (
     TWO_DIGITS,
     VISIBLE_GAIN,
 )
-from interopt.methods.point import Point
 from interopt.numerics.arrays import Vector, as_columns, is_zero, norm
 from interopt.numerics.scales import variable_scales
 
@@ -48,6 +47,8 @@ _CURVATURE_FACTOR, _MOST_ASYMMETRY = 1.6, 0.03
 _SIDE_FACTOR = _CURVATURE_FACTOR / (1 - 2 * _MOST_ASYMMETRY)
 # The relative error allowed in the rise that the multipliers predict.
 _MULTIPLIER_ERROR = 0.01
+# Two slopes are alike if they differ by less than this share.
+_ALIKE = 0.5
 # Over ten times the distance, a second difference grows 100-fold if f is smooth and 10-fold at a kink.
 _STRETCH, _KINK_GROWTH = 10, 40
 # The share of one move's rise that may be missing from a probe along all of them.
@@ -186,7 +187,7 @@ def multipliers_agree(local: Neighbourhood) -> bool:
         return True
     if is_zero(direction := local.active.interior_direction()):
         return True
-    if any(_confirms_multipliers(local, point) for point in local.candidate.recent[-2:]):
+    if _run_confirms_multipliers(local, gradient):
         return True
     move = SHORT_STEP * local.unit(direction)
     predicted, rise = float(gradient @ move), local.rise(move)
@@ -195,14 +196,21 @@ def multipliers_agree(local: Neighbourhood) -> bool:
     )
 
 
-def _confirms_multipliers(local: Neighbourhood, earlier: Point) -> bool:
-    """Whether the step from an earlier iterate onto the active bounds changed f as the gradients say."""
-    move, here, there = earlier.x - local.x, local.point.objective_gradient, earlier.objective_gradient
-    if here is None or there is None or local.active.rows.any():
+def _run_confirms_multipliers(local: Neighbourhood, gradient: Vector) -> bool:
+    """Whether each binding variable took part in a step of the run that changed f as the gradients say."""
+    points = [*(each for each in local.candidate.recent if each.objective_gradient is not None), local.point]
+    if local.active.has_rows or len(points) < 2:
         return False
-    binding = (local.active.bound_multipliers != 0) & ~local.active.fixed
-    least = np.abs(here * move)[binding].min(initial=math.inf)
-    return bool(abs(earlier.objective - local.f - float(move @ (here + there)) / 2) < _MULTIPLIER_ERROR * least)
+    xs, slopes = np.array([each.x for each in points]), np.array([each.objective_gradient for each in points])
+    values, steps = np.array([each.objective for each in points]), np.arange(len(points) - 1)
+    # From each iterate to the next, and from each to the point.
+    first, last = np.tile(steps, 2), np.append(steps + 1, np.full(len(steps), -1))
+    moves = xs[last] - xs[first]
+    errors = np.abs(values[last] - values[first] - (moves * (slopes[first] + slopes[last])).sum(axis=1) / 2)
+    # Only a step that ends on the bound, with a slope like the one here, speaks for this point.
+    is_alike = (xs[last] == local.x) & (np.abs(slopes[last] - gradient) <= _ALIKE * np.abs(gradient))
+    is_confirmed = (is_alike & (errors[:, None] < _MULTIPLIER_ERROR * np.abs(gradient * moves))).any(axis=0)
+    return bool(is_confirmed[(local.active.bound_multipliers != 0) & ~local.active.fixed].all())
 
 
 def newton_decrease(local: Neighbourhood, analysis: CurvatureAnalysis) -> float:

@@ -30,7 +30,8 @@ def search_to_bounds(
     # Beyond the model's step the path bends along the bounds, up to where nothing moves any more.
     ahead = (np.where(move > 0, bounds.upper, bounds.lower) - point.x)[move != 0] / move[move != 0]
     limit = min(float(ahead.max(initial=1.0)), limit)
-    return tools.search(point, move, SearchPath(lambda x: tools.at(bounds.snap(x, point.x)), None, limit, is_scaled))
+    path = SearchPath(lambda x: tools.at(bounds.snap(x, point.x)), None, limit, is_scaled, bounds)
+    return tools.search(point, move, path)
 
 
 def expected_gain(point: Point, solution: QPSolution) -> float:

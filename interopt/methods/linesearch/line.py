@@ -10,6 +10,7 @@ import numpy as np
 
 from interopt.methods.point import Point
 from interopt.numerics.arrays import EPSILON, Vector, norm, norm_inf
+from interopt.numerics.bounds import Bounds
 
 # A search that is still descending this many times the size of x away has found no minimum.
 DIVERGENCE_DISTANCE = 1e25
@@ -40,6 +41,8 @@ class LineFunction:
     initial_step = InitialStep.LAST_STEP
     # What a gradient costs, in calls of f.
     gradient_cost = 1
+    # Set if the line bends along them.
+    bounds: Bounds | None = None
 
     def __init__(
         self,
@@ -100,7 +103,7 @@ class LineFunction:
     def slope_at(self, step: float) -> float:
         assert self.differentiate is not None
         point = self._points[step] = self.differentiate(self.point(step))
-        return float(point.g.dot(self.direction))
+        return float(point.g.dot(self.bounds.unblocked(point.x, self.direction) if self.bounds else self.direction))
 
     def x(self, step: float) -> Vector:
         return self.origin.x + step * self.direction
