@@ -487,24 +487,29 @@ class Run:
         check_compatible(self.settings, self.problem)
         stepper = self.stepper(inspector)
         goal = self.state.iteration + iterations if iterations else math.inf
-        while self.state.iteration < goal:
-            began = ending.taken_up(self.state, stepper.tools)
-            try:
-                with np.errstate(all="ignore"):
-                    state = stepper.next(began, restart)
-            except BudgetSpent as cause:
-                state = ending.out_of_budget(self.state, began, stepper.tools, self.history, cause)
-            except FunctionError as error:
-                state = self.after_error(error)
-            except BaseException:
-                self.roll_back()
-                raise
-            self.commit(state, stepper)
-            restart = False
-            if watcher:
-                watcher(stepper.tools.notes)
-            if state.termination:
-                break
+        # Overflow is routine in a run. A watcher may be the user's own code, and keeps the user's settings.
+        users_settings = np.geterr()
+        with np.errstate(all="ignore"):
+            while self.state.iteration < goal:
+                self.commit(state := self._next_state(stepper, restart), stepper)
+                restart = False
+                if watcher:
+                    with np.errstate(**users_settings):
+                        watcher(stepper.tools.notes)
+                if state.termination:
+                    break
+
+    def _next_state(self, stepper: Stepper, restart: bool) -> RunState:
+        began = ending.taken_up(self.state, stepper.tools)
+        try:
+            return stepper.next(began, restart)
+        except BudgetSpent as cause:
+            return ending.out_of_budget(self.state, began, stepper.tools, self.history, cause)
+        except FunctionError as error:
+            return self.after_error(error)
+        except BaseException:
+            self.roll_back()
+            raise
 
     def objective(self) -> MethodObjective:
         return MethodObjective(self.evaluator, self.settings, self.start, self.origin)

@@ -39,8 +39,9 @@ def norm_inf(vector: Vector) -> float:
 
 
 def all_finite(array: Vector | Matrix) -> bool:
-    # A finite sum of squares settles it in a third of the time.
-    return math.isfinite(np.vdot(array, array)) or bool(np.isfinite(array).all())
+    # A finite sum settles it in a third of the time.
+    total = sum(array.tolist()) if array.ndim == 1 and len(array) <= _SHORT else np.vdot(array, array)
+    return math.isfinite(total) or bool(np.isfinite(array).all())
 
 
 def is_zero(array: Vector | Mask) -> bool:

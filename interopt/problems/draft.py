@@ -73,6 +73,26 @@ def _renamed(text: str, members: Mapping[str, str | None]) -> str:
     return _FAMILY.sub(lambda match: members.get(match[0]) or match[0], text)
 
 
+class _WholeStart(Mapping[str, float]):
+    """A value for each variable. Of thousands that come from Python, none is likely to be looked up by name."""
+
+    def __init__(self, names: tuple[str, ...], x: Vector) -> None:
+        self.names, self.x = names, x
+
+    @cached_property
+    def _by_name(self) -> dict[str, float]:
+        return dict(zip(self.names, self.x.tolist(), strict=True))
+
+    def __getitem__(self, name: str) -> float:
+        return self._by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
 class _Graph(NamedTuple):
     """A problem of formulas alone, expanded. A further constraint adds to it, so that many lines stay quick."""
 
@@ -155,6 +175,8 @@ class Draft:
             from interopt.problems.fit.start import likely_start
 
             return likely_start(self.problem.fit, self.problem.bounds, self.start_by_name)
+        if isinstance(whole := self.start_by_name, _WholeStart) and whole.names == self.names:
+            return whole.x
         return np.array([self.start_by_name.get(name, DEFAULT_START) for name in self.names])
 
     @cached_property
@@ -404,7 +426,7 @@ class Draft:
         draft = replace(self, relations=())
         return draft if self.objective is None else draft._checked()
 
-    def with_start(self, values: StartValues) -> Draft:
+    def with_start(self, values: StartValues | Vector) -> Draft:
         if self.objective is None:
             if isinstance(values, dict):
                 return replace(self, start_by_name={**self.start_by_name, **values})
@@ -413,10 +435,9 @@ class Draft:
             if isinstance(values, dict):
                 raise UserError("The file gives neither x0 nor names, so the start must be a list of numbers.")
             names = self.objective.sized(len(values)).names
-            draft = replace(self, start_by_name=dict(zip(names, values, strict=True)))._checked()
-            vars(draft)["start"] = np.array(values)
-            return draft
-        return self._with_same_problem(start_by_name={**self.start_by_name, **self._by_name(values)})
+            return replace(self, start_by_name=_WholeStart(names, np.array(values, float)))._checked()
+        by_name = self._by_name(values.tolist() if isinstance(values, np.ndarray) else values)
+        return self._with_same_problem(start_by_name={**self.start_by_name, **by_name})
 
     def with_start_formula(self, text: str) -> tuple[Draft, list[str]]:
         """The draft with a start such as `x[k] = k/N FOR k = 1:N`, and the elements in it that are no variables."""

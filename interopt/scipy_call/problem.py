@@ -58,7 +58,7 @@ def read_problem(fun: Any, x0: Any, args: Any, jac: Any, hess: Any, hessp: Any, 
         problem = replace(problem, hessian_product=hessian.times) if hessian else problem
     else:
         raise UserError(f"fun must be a function or a formula, not {shorten(repr(fun))}.")
-    return Draft(objective=OpaqueObjective(problem, None, bounds), relations=relations).with_start(start.tolist())
+    return Draft(objective=OpaqueObjective(problem, None, bounds), relations=relations).with_start(start)
 
 
 def _split(both: UserFunction) -> tuple[UserFunction, UserFunction, Callable[[Vector], bool]]:

@@ -348,8 +348,8 @@ class Evaluator:
 
     def admits(self, x: Vector) -> bool:
         # For a short x, Python's sum is the quickest test for NaN and infinity.
-        is_finite = math.isfinite(sum(x.tolist())) if len(x) < 50 else all_finite(x)
-        return is_finite and (not self.keeps_bounds or self.problem.bounds.contain(x))
+        is_finite, bounds = math.isfinite(sum(x.tolist())) if len(x) < 50 else all_finite(x), self.problem.bounds
+        return is_finite and (not (bounds.exist and self.keeps_bounds) or bounds.contain(x))
 
     def call_plugin(self, name: str, *arguments: object) -> object:
         try:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from interopt import minimize
+from interopt.engine.termination import is_probing
 
 
 @pytest.mark.parametrize(
@@ -35,3 +36,46 @@ def test_a_smooth_minimum_is_checked_for_kinks_in_all_directions_at_once(monkeyp
     at_once = calls()
     monkeypatch.setattr("interopt.engine.verdict.probes._holds_further_out", lambda *_: False)
     assert calls() == at_once + 7
+
+
+def counted_bowl(hessian, centre, start, bounds, wrong=1.0):
+    """The result, and the calls of f and of the gradient that its verdicts made."""
+    probes = []
+
+    def f(x):
+        probes.extend("f" * is_probing.get())
+        return (x - centre) @ hessian @ (x - centre) / 2
+
+    def gradient(x):
+        probes.extend("g" * is_probing.get())
+        return wrong * (hessian @ (x - centre))
+
+    return minimize(f, start, jac=gradient, bounds=bounds), probes
+
+
+def test_steps_from_before_a_bound_was_reached_spare_the_verdict_gradients():
+    size = 10
+    hessian = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
+    result, probes = counted_bowl(hessian, np.linspace(-0.05, 3, size), np.full(size, 4.0), [(0, None)] * size)
+    assert result.success and result.x[0] == 0 and result.x[1:].all()
+    assert result.jac[1:] == pytest.approx(0, abs=1e-6) and probes.count("g") <= 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_wrong_slope_at_a_bound_is_not_confirmed_by_the_run(seed):
+    random = np.random.default_rng(seed)
+    root, centre = random.normal(size=(6, 4)), random.uniform(0.5, 2, 4)
+    wrong = np.where(np.arange(4) == seed % 4, -1.0, 1.0)
+    result, _ = counted_bowl(root.T @ root, centre, random.uniform(0, 0.5, 4), [(0, 3)] * 4, wrong)
+    assert result.fun < 1e-8 or not result.success, result.message
+
+
+def test_a_search_that_bends_along_a_bound_takes_the_slope_along_the_bend():
+    # Hock and Schittkowski's problem 3. The bound stops x2 almost at once.
+    result = minimize(
+        lambda x: x[1] + 1e-5 * (x[1] - x[0]) ** 2,
+        [10, 1],
+        jac=lambda x: np.array([0, 1]) + 2e-5 * (x[1] - x[0]) * np.array([-1, 1]),
+        bounds=[(None, None), (0, None)],
+    )
+    assert result.success and result.fun < 1e-12 and result.njev <= result.nit + 2
