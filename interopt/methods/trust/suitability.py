@@ -6,7 +6,6 @@ import numpy as np
 
 from interopt.methods.point import Point
 from interopt.methods.tools import Calls, Tools, Traits
-from interopt.methods.trust.state import outputs_of
 from interopt.numerics.arrays import EPSILON, Vector, axis
 
 # Up to so many variables the models hold a whole Hessian, and beat differences even on a smooth f.
@@ -75,6 +74,8 @@ def _digits(value: float) -> int:
 
 def _printed_digits(point: Point, beside: Point, tools: Tools) -> int | None:
     """The digits of the most rounded output, if any is. Round values at a round start say nothing, so x is moved."""
+    from interopt.methods.trust.state import outputs_of
+
     here, there = outputs_of(point), outputs_of(beside)
     is_short = np.array([max(map(_digits, pair)) <= _MOST_ROUNDED_DIGITS for pair in zip(here, there, strict=True)])
     if not is_short.any():
@@ -88,6 +89,8 @@ def _printed_digits(point: Point, beside: Point, tools: Tools) -> int | None:
 
 
 def _is_noisy(point: Point, beside: Point, tools: Tools) -> bool:
+    from interopt.methods.trust.state import outputs_of
+
     here, share = outputs_of(point), _SUSPECT_IF_COSTLY if tools.use(Traits).is_costly else _SUSPECT_CHANGE
     change = np.abs(outputs_of(beside) - here)
     is_suspect = change > np.maximum(share * np.abs(here), _LEAST_NOISE)

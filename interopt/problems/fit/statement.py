@@ -1,12 +1,17 @@
 """The line `FIT y = formula` or `FIT LIKELIHOOD formula`, with its clauses."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import Enum
+from typing import TYPE_CHECKING
 
 from interopt.errors import UserError, shorten
-from interopt.problems.fit.selection import Condition, has_alternatives, parse_condition
-from interopt.problems.fit.words import Word, outer_words
 from interopt.problems.formula.parser import NO_FUNCTIONS, Formula, Functions, Name, parse
+
+if TYPE_CHECKING:
+    from interopt.problems.fit.selection import Condition
+    from interopt.problems.fit.words import Word
 
 _CLAUSES = ("SIGMA", "WHERE", "POISSON", "ROBUST", "AGAINST")
 _NEEDS = {
@@ -53,11 +58,16 @@ class FitStatement:
         if self.where is None:
             return f"{self.text} WHERE ROW != {number}"
         first, last = self.where_span
+        from interopt.problems.fit.selection import has_alternatives
+
         condition = f"({self.text[first:last]})" if has_alternatives(self.where) else self.text[first:last]
         return f"{self.text[:first]}{condition} AND ROW != {number}{self.text[last:]}"
 
 
 def parse_fit(text: str, functions: Functions = NO_FUNCTIONS) -> FitStatement:
+    from interopt.problems.fit.selection import parse_condition
+    from interopt.problems.fit.words import outer_words
+
     words = outer_words(text)
     # A column may be called likelihood, but then an = follows.
     is_likelihood = bool(words) and words[0].key == "LIKELIHOOD" and not _equals_sign(_split(words[1:])[0])

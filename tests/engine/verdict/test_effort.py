@@ -53,12 +53,13 @@ def counted_bowl(hessian, centre, start, bounds, wrong=1.0):
     return minimize(f, start, jac=gradient, bounds=bounds), probes
 
 
-def test_steps_from_before_a_bound_was_reached_spare_the_verdict_gradients():
-    size = 10
-    hessian = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
-    result, probes = counted_bowl(hessian, np.linspace(-0.05, 3, size), np.full(size, 4.0), [(0, None)] * size)
-    assert result.success and result.x[0] == 0 and result.x[1:].all()
-    assert result.jac[1:] == pytest.approx(0, abs=1e-6) and probes.count("g") <= 3
+def test_steps_from_before_a_bound_was_reached_spare_the_verdict_its_probes():
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        root, centre = random.normal(size=(12, 8)), random.uniform(-0.3, 2, 8)
+        result, probes = counted_bowl(root.T @ root, centre, np.full(8, 3.0), [(0, None)] * 8)
+        assert result.success and np.minimum(result.x, result.jac) == pytest.approx(0, abs=1e-6)
+        assert len(probes) <= 3, seed
 
 
 @pytest.mark.parametrize("seed", range(12))
