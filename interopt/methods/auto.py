@@ -32,6 +32,8 @@ _INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH:
 _MOST_FOR_A_MATRIX = 300
 # SQP takes over from INTERIOR only up to so many entries of the Jacobian: with more, it would take minutes.
 _LARGEST_DENSE_JACOBIAN = 100_000
+# Newton's first steps often leap into another basin. After so many of BFGS, it all but always ends where BFGS would.
+_OPENING_STEPS = 5
 # Beyond so many, the simplex method hardly moves.
 _MOST_FOR_SIMPLEX = 30
 # AUTO gives up after so many verdicts in a row that found f no lower, and after so many in all.
@@ -99,6 +101,8 @@ def _first_choice(point: Point, tools: Tools) -> tuple[str, str]:
         return "L-BFGS", "L-BFGS, for the many variables"
     if traits.has_hessian and traits.has_exact_gradient:
         return "NEWTON", "NEWTON, with the given Hessian"
+    if traits.is_smooth_formula:
+        return "NEWTON", "NEWTON, with the formula's second derivatives"
     return "BFGS", f"BFGS, with {'the exact gradient' if traits.has_exact_gradient else 'differences'}"
 
 
@@ -117,13 +121,13 @@ def _trust() -> "Trust":
 
 class Automatic(Method[AutoState]):
     """Picks INTERIOR for a large model with sparse derivatives; otherwise SQP for constraints, LM for a fit, L-BFGS
-    above 300 variables, NEWTON if you give a Hessian, and else BFGS. But it picks TRUST for measurements, and where
-    there is no gradient and the budget is tight, or the first calls show rounding or noise. When the method ends or
-    crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature, leaves a saddle, drops a
-    wrong gradient for differences, widens the differences against noise, follows a kink by BFGS with a weak Wolfe
-    search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on a plateau, it starts once more: with short
-    steps, or for a fit from a start that the data suggest. It drops a Hessian that fails. It says what it did, and
-    gives up after three tries that gain nothing.
+    above 300 variables, NEWTON for a formula without kinks or if you give a Hessian, and else BFGS. But it picks TRUST
+    for measurements, and where there is no gradient and the budget is tight, or the first calls show rounding or noise.
+    When the method ends or crawls, AUTO asks for the verdict and acts on it: it goes on with the measured curvature,
+    leaves a saddle, drops a wrong gradient for differences, widens the differences against noise, follows a kink by
+    BFGS with a weak Wolfe search (Lewis and Overton), or hands an edge to SIMPLEX. Stranded on a plateau, it starts
+    once more: with short steps, or for a fit from a start that the data suggest. It drops a Hessian that fails. It says
+    what it did, and gives up after three tries that gain nothing.
     """
 
     name = "AUTO"
@@ -143,6 +147,8 @@ class Automatic(Method[AutoState]):
             inner_name, words = "INTERIOR", "INTERIOR, for the large sparse model"
         method = _INNER_METHODS[inner_name]
         inner = method.start(tools.with_gradient(point) if method.starts_with_gradient(tools) else point, tools)
+        if inner_name == "NEWTON" and tools.use(Traits).is_smooth_formula:
+            inner = replace(inner, opening_steps=_OPENING_STEPS)
         return AutoState(inner.point, inner_name, inner, (f"used {words}",), inner.point, inner.point.f)
 
     def step(self, state: AutoState, tools: Tools) -> AutoState:

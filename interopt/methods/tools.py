@@ -93,6 +93,10 @@ class Traits(Protocol):
         """Whether the user wrote one, and so wants it used."""
 
     @property
+    def is_smooth_formula(self) -> bool:
+        """Whether f and the constraints have exact second derivatives, which may be used, and no kinks."""
+
+    @property
     def is_fit(self) -> bool:
         """Whether f is a sum of squared residuals, with no penalty added."""
 
@@ -140,6 +144,9 @@ class Constraints(Protocol):
 
     def complete(self, x: Vector, values: Vector) -> Point:
         """As `Tools.at`, where the constraints have been evaluated already."""
+
+    def hessian(self, x: Vector, multipliers: Vector) -> Matrix:
+        """Of the Lagrangian f - multipliers·c. Only for `Traits.is_smooth_formula`."""
 
     def interior_point(self, x: Vector) -> Vector | None:
         """A point near x and strictly inside the inequalities, found without a call of f."""

@@ -42,6 +42,10 @@ class _Traits(Traits):
         self.is_black_box = problem.gradient is None and not problem.is_least_squares and not objective.has_chosen_step
 
     @property
+    def is_smooth_formula(self) -> bool:
+        return self._objective.has_exact_gradient and self._objective.evaluator.problem.is_smooth_formula
+
+    @property
     def keeps_to_start(self) -> bool:
         return self._objective.keeps_to_start
 
@@ -79,6 +83,11 @@ class _Constraints(_Service, Constraints):
 
     def complete(self, x: Vector, values: Vector) -> Point:
         return self._objective.tried(self._free.for_method(self._evaluator.complete(self._free.full_x(x), values)))
+
+    def hessian(self, x: Vector, multipliers: Vector) -> Matrix:
+        x = self._free.full_x(x)
+        matrix = self._evaluator.hessian(x) - self._evaluator.constraint_hessian(x, multipliers)
+        return self._free.free_part(self._free.free_part(matrix).T)
 
     def interior_point(self, x: Vector) -> Vector | None:
         x = self._free.full_x(x)

@@ -20,6 +20,10 @@ _LONGEST_MOVE = 10.0
 _CHECKPOINT_PERIOD, _LEAST_PROGRESS = 20, 1e-4
 # The same while its violation does not halve: the verdict's search on the violations alone is then the quicker way.
 _LEAST_PROGRESS_IF_INFEASIBLE = 1e-2
+# Curvatures across the active constraints that are tried in turn, as shares of the Hessian's largest entry.
+_AUGMENTATIONS = (0.0, 1e-4, 1e-2, 1.0, 1e2)
+# A Hessian with a unit diagonal is definite if no eigenvalue is smaller. A normal shorter than the second is none.
+_LEAST_CURVATURE, _LEAST_NORMAL = 1e-8, 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +40,14 @@ class SQPState(SelfTerminatingState):
 
 
 class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
-    """Each iteration minimizes a quadratic model of the Lagrangian, learnt as in BFGS, under the linearized
-    constraints; DAQP solves that subproblem. The line search, and its display, are on a merit function: f plus
-    weighted violations. Linearizations that contradict each other are relaxed as little as possible, and the
-    path is bent along curved constraints, so that full steps are not refused near the end (the Maratos effect).
-    Iterates keep the bounds, but may violate other constraints on the way. Every 20 iterations it looks
-    back: if it has gone in a circle, the weights may only rise from then on, and if it has hardly moved, it asks
-    for the verdict, whose search on the violations alone can give it a feasible point to go on from.
+    """Each iteration minimizes a quadratic model of the Lagrangian under the linearized constraints; DAQP solves that
+    subproblem. The model has a formula's exact second derivatives wherever they curve upward along the active
+    constraints, and is otherwise learnt as in BFGS. The line search, and its display, are on a merit function: f plus
+    weighted violations. Linearizations that contradict each other are relaxed as little as possible, and the path is
+    bent along curved constraints, so that full steps are not refused near the end (the Maratos effect). Iterates keep
+    the bounds, but may violate other constraints on the way. Every 20 iterations it looks back: if it has gone in a
+    circle, the weights may only rise from then on, and if it has hardly moved, it asks for the verdict, whose search on
+    the violations alone can give it a feasible point to go on from.
     """
 
     name = "SQP"
@@ -74,6 +79,8 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
         change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
         z = metric.coordinates(state.factor, new.x - old.x)
         factor = metric.updated(state.factor, z, change, is_first=not state.has_curvature, damping=0.2)
+        if (exact := _exact_factor(new, solution.multipliers, tools)) is not None:
+            factor = exact
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)
         after = replace(
@@ -106,6 +113,30 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
             f"Under the linearized constraints, its model has its minimum {norm(solution.move):.4g} away, "
             f"with {active} active. It searched that way, on f plus the weighted violations."
         ]
+
+
+def _exact_factor(point: Point, multipliers: Vector, tools: Tools) -> Matrix | None:
+    """From a formula's Hessian of the Lagrangian, if that curves upward along the active constraints.
+
+    Curvature across them is added until it does so everywhere, which changes no step that keeps them active.
+    """
+    if not tools.use(Traits).is_smooth_formula:
+        return None
+    constraints, scales, bounds = tools.use(Constraints), tools.scales(point.x), tools.bounds
+    hessian = constraints.hessian(point.x, multipliers) * scales * scales[:, None]
+    held = (point.x <= bounds.lower) | (point.x >= bounds.upper)
+    normals = (_jacobian(point) * scales)[constraints.equality | (multipliers != 0)]
+    normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), _LEAST_NORMAL)
+    across = norm_inf(hessian) * (normals.T @ normals + np.diag(held))
+    for weight in _AUGMENTATIONS if all_finite(hessian) else ():
+        matrix = hessian + weight * across
+        if not (np.diag(matrix) > 0).all():
+            continue
+        units = 1 / np.sqrt(np.diag(matrix))
+        values, vectors = np.linalg.eigh(matrix * units * units[:, None])
+        if values[0] > _LEAST_CURVATURE:
+            return np.asarray((scales * units)[:, None] * vectors / np.sqrt(values))
+    return None
 
 
 def _at_checkpoint(state: SQPState, tools: Tools) -> SQPState:

@@ -3,7 +3,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interopt.methods.beliefs import Trials, promise
-from interopt.methods.gradient.bfgs import expected_gain, search_to_bounds
+from interopt.methods.gradient.bfgs import BFGSState, QuasiNewton, expected_gain, search_to_bounds
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod, SelfTerminatingState, has_converged
 from interopt.methods.tools import Hessians, Tools, Traits
@@ -12,12 +12,15 @@ from interopt.numerics.quadratic_program import QPSolution, model_step
 
 # A change of f below this share of it, over a variable's whole size or over 1, is rounding.
 _ROUNDING = 10 * EPSILON
+_BFGS = QuasiNewton()
 
 
 @dataclass(frozen=True, eq=False)
 class NewtonState(SelfTerminatingState):
     # Of the inverse of the last modified Hessian.
     factor: Matrix | None = None
+    # AUTO has it open with so many steps of BFGS, whose estimate `factor` is until then.
+    opening_steps: int = 0
 
 
 class Newton(SelfTerminatingMethod[NewtonState]):
@@ -39,6 +42,15 @@ class Newton(SelfTerminatingMethod[NewtonState]):
         return state.factor
 
     def step(self, state: NewtonState, tools: Tools) -> NewtonState:
+        if state.opening_steps:
+            after = _BFGS.step(_as_bfgs(state, tools), tools)
+            left = state.opening_steps - 1 if after.point is not state.point else 0
+            opened = replace(state, point=after.point, factor=after.factor, opening_steps=left)
+            return (
+                replace(opened, is_settled=after.is_settled)
+                if after.point is not state.point
+                else self.step(opened, tools)
+            )
         old = state.point
         factor, downward = _modified(tools.use(Hessians).at(old), old, tools)
         solution = model_step(old.x, old.g, factor, tools.bounds)
@@ -58,9 +70,16 @@ class Newton(SelfTerminatingMethod[NewtonState]):
         return replace(state, point=new, factor=factor, is_settled=is_settled)
 
     def explain(self, before: NewtonState, after: NewtonState, trials: Trials, tools: Tools) -> list[str]:
+        if before.opening_steps:
+            opening = "It opens with a few steps of BFGS, which keep closer to the slope than Newton's."
+            return [opening, *_BFGS.explain(_as_bfgs(before, tools), _as_bfgs(after, tools), trials, tools)]
         old = before.point
         solution = None if after.factor is None else model_step(old.x, old.g, after.factor, tools.bounds)
         return [promise("The model from the Hessian, with any downward curvature reversed,", old, solution)]
+
+
+def _as_bfgs(state: NewtonState, tools: Tools) -> BFGSState:
+    return _BFGS.start(state.point, tools) if state.factor is None else BFGSState(state.point, state.factor, True)
 
 
 def _down_from_saddle(point: Point, move: Vector, tools: Tools) -> Point:

@@ -162,7 +162,7 @@ STORED_CLASSES = (
     _stored("LimitedState", LBFGSState, _SELF_TERMINATING, "diagonal moves changes direction gradient products"),
     _stored("NonsmoothState", NonsmoothState, _SELF_TERMINATING, "iterate stalled_value"),
     _stored("NonsmoothIterate", Iterate, "x f gradient factor weights"),
-    _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor"),
+    _stored("NewtonState", NewtonState, _SELF_TERMINATING, "factor opening_steps"),
     _stored("SimplexState", SimplexState, _SELF_TERMINATING, "vertices"),
     _stored(
         "MarquardtState",
