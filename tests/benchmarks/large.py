@@ -91,17 +91,25 @@ def growth():
 def portfolio(assets=500):
     random = np.random.default_rng(0)
     loadings = random.normal(0, 0.1, (assets, 10))
-    covariance, returns = loadings @ loadings.T + np.diag(random.uniform(0.01, 0.1, assets)), random.normal(0.05, 0.03, assets)
+    covariance, returns = (
+        loadings @ loadings.T + np.diag(random.uniform(0.01, 0.1, assets)),
+        random.normal(0.05, 0.03, assets),
+    )
     np.savetxt("covariance.csv", covariance, delimiter=",")
     np.savetxt("returns.csv", returns)
     script = f"""DATA covariance.csv AS C\nDATA returns.csv AS r\nLET n = {assets}
         MINIMIZE sum(sum(C[i, j]*w[i]*w[j], j, 1, n), i, 1, n)
         SUBJECT TO sum(w[i], i, 1, n) = 1\nSUBJECT TO sum(r[i]*w[i], i, 1, n) >= 0.08
         SUBJECT TO w[i] >= 0 FOR i = 1:n\nSOLVE\n"""
-    ours, _, printed = min((process("-m", "interopt", "replay", written(script), "--json") for _ in range(3)), key=lambda each: each[0])
+    ours, _, printed = min(
+        (process("-m", "interopt", "replay", written(script), "--json") for _ in range(3)), key=lambda each: each[0]
+    )
     run = printed["runs"][0]
     print(f"Portfolio: {run['outcome']}, f = {run['f']:.9g}, {run['iterations']} iterations")
-    constraints = scipy.optimize.LinearConstraint([np.ones(assets)], 1, 1), scipy.optimize.LinearConstraint([returns], 0.08)
+    constraints = (
+        scipy.optimize.LinearConstraint([np.ones(assets)], 1, 1),
+        scipy.optimize.LinearConstraint([returns], 0.08),
+    )
     for label, tolerance in (("default", None), ("tight", 1e-10)):
         began = time.perf_counter()
         peer = scipy.optimize.minimize(
@@ -114,7 +122,8 @@ def portfolio(assets=500):
             tol=tolerance,
             options={"maxiter": 1000},
         )
-        print(f"  our whole process over SLSQP's solve, {label}: {ours / (time.perf_counter() - began):.2f}; its f = {peer.fun:.9g}")
+        ratio = ours / (time.perf_counter() - began)
+        print(f"  our whole process over SLSQP's solve, {label}: {ratio:.2f}; its f = {peer.fun:.9g}")
 
 
 def hs():
@@ -126,7 +135,9 @@ def hs():
     trials = {name: cutest.trial(solver, "constrained", True, name) for name in cutest.BEST["constrained"]}
     missed = [name for name, each in trials.items() if not each.solved]
     false_claims = sum(each.false_claim for each in trials.values())
-    print(f"INTERIOR, from gradients: {len(trials) - len(missed)} of {len(trials)}, {false_claims} false claims", *missed)
+    print(
+        f"INTERIOR, from gradients: {len(trials) - len(missed)} of {len(trials)}, {false_claims} false claims", *missed
+    )
 
 
 if __name__ == "__main__":

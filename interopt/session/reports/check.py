@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from interopt.engine.derivatives.checking import MOST_CHECKED
+from interopt.engine.derivatives.checking import MOST_CHECKED, GradientCheck
 from interopt.engine.feasibility.least_violation import FEASIBILITY_TOLERANCE
 from interopt.engine.run import Run
 from interopt.engine.studies.diagnosis import Diagnosis
@@ -27,14 +27,19 @@ _GAIN_OF_F, _GAIN_OF_DECREASE = 1e-9, 1e-12
 # A curvature below this share of the largest is lost in its rounding.
 _LOST = 1e-16
 _MOST_ROWS = 12
+MULTIPLIER_ADVICE = "A multiplier is what f gains for each unit that its constraint is relaxed."
 
 
-def _fine(topic: str, text: str) -> Message:
+def fine(topic: str, text: str) -> Message:
     return Message(f"✓ {topic}: {text}")
 
 
-def _fault(topic: str, text: str, help_words: str) -> Message:
+def fault(topic: str, text: str, help_words: str) -> Message:
     return Message(f"! {topic}: {text}", Tone.WARNING, [help_words])
+
+
+def heading(run: Run) -> Definitions:
+    return Definitions(f"CHECK AT ITERATION {run.state.iteration}, F = {number(run.row.f)}", [])
 
 
 @np.errstate(all="ignore")
@@ -43,16 +48,16 @@ def findings(run: Run, found: Diagnosis) -> list[Display]:
 
 
 def _findings(run: Run, found: Diagnosis) -> Iterator[Display]:
-    yield Definitions(f"CHECK AT ITERATION {run.state.iteration}, F = {number(run.row.f)}", [])
-    yield from _gradient(run, found)
+    yield heading(run)
+    yield from gradient_findings(run, found.check)
     if found.is_noisy:
         text = (
             f"f scatters by about {found.noise:.0e}, far above its rounding, which misleads differences and "
             "line searches."
         )
-        yield _fault("Noise", text, "SOLVE allows for it. So does CONDITION SIMPLEX.")
+        yield fault("Noise", text, "SOLVE allows for it. So does CONDITION SIMPLEX.")
     else:
-        yield _fine("Noise", "none beyond rounding.")
+        yield fine("Noise", "none beyond rounding.")
     if found.hessian is None or found.hessian_error_bound is None:
         reason = "no variable is free" if not found.free else "there are too many variables, or f is not smooth here"
         yield Message(f"- Scaling and curvature were not measured: {reason}.", Tone.HINT)
@@ -63,27 +68,27 @@ def _findings(run: Run, found: Diagnosis) -> Iterator[Display]:
     yield from _constraints(run, found)
 
 
-def _gradient(run: Run, found: Diagnosis) -> Iterator[Display]:
+def gradient_findings(run: Run, check: GradientCheck) -> Iterator[Display]:
     problem = run.problem
     if problem.from_formula or not problem.gradient:
-        yield _fine(
+        yield fine(
             "Gradient",
             "exact, from the formula." if problem.from_formula else "none was given, so differences are used.",
         )
         return
-    wrong, components, checked = found.check.wrong, found.check.components, found.check.checked
+    wrong, components, checked = check.wrong, check.components, check.checked
     if not wrong:
         scope = (
             f"all {checked:,}" if checked == problem.size else f"the {checked:,} of {problem.size:,} that were checked"
         )
-        yield _fine(
+        yield fine(
             "Gradient",
             f"yours agrees with differences in {scope} components." if checked else "it could not be checked here.",
         )
         return
     names = listing(problem.names[each.variable] for each in wrong)
     scope = f" Only {checked:,} of {problem.size:,} were checked." * (MOST_CHECKED < problem.size != checked)
-    yield _fault(
+    yield fault(
         "Gradient",
         f"yours is wrong in {names}.{scope}",
         "Mend grad and LOAD the file again, or CONDITION GPAR=AUTO for differences.",
@@ -99,11 +104,11 @@ def _scaling(names: list[str], hessian: Matrix, error_bound: Matrix) -> Message:
     diagonal = np.abs(np.diag(hessian))
     resolved = np.flatnonzero(diagonal > MARGIN * np.diag(error_bound))
     if len(resolved) < 2 or diagonal[resolved].max() < _POOR_SCALING * diagonal[resolved].min():
-        return _fine("Scaling", "f responds to the variables on similar scales.")
+        return fine("Scaling", "f responds to the variables on similar scales.")
     most, least = resolved[diagonal[resolved].argmax()], resolved[diagonal[resolved].argmin()]
     ratio = np.sqrt(diagonal[most]) / np.sqrt(diagonal[least])
     text = f"poor. A step in {names[most]} counts for {ratio:.0e} times as much as the same step in {names[least]}."
-    return _fault(
+    return fault(
         "Scaling", text, "SOLVE and CONDITION BFGS scale by themselves; for the older methods, change the units."
     )
 
@@ -146,7 +151,7 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
             f"f curves {sense} along {listing(_mainly(names, vectors[:, 0]))}, so this is no "
             f"{'maximum' if run.problem.maximize else 'minimum'}."
         )
-        yield _fault("Curvature", text, "SOLVE goes on from here, and so does CONDITION NEWTON.")
+        yield fault("Curvature", text, "SOLVE goes on from here, and so does CONDITION NEWTON.")
     if flat.any():
         involved = _mainly(names, np.linalg.norm(vectors[:, flat], axis=1))
         text = (
@@ -154,7 +159,7 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
             "pin down here."
         )
         view = f"SLICE {involved[0]}" if len(involved) == 1 else f"CONTOUR {involved[0]}, {involved[1]}"
-        yield _fault(
+        yield fault(
             "Curvature",
             text,
             f"{view} shows it. FIX {involved[-1]} takes one out; on a plateau, MULTISTART 20 looks elsewhere.",
@@ -170,9 +175,7 @@ def _curvature(run: Run, found: Diagnosis, names: list[str], hessian: Matrix, er
         view = f"CONTOUR {first}, {others[0]} shows it. " if others else ""
         yield Message(f"- Curvature: {text}", Tone.PLAIN, [f"{view}GRAD crawls in it; SOLVE does not."])
     else:
-        yield _fine(
-            "Curvature", f"f curves {'downward' if run.problem.maximize else 'upward'} in every free direction."
-        )
+        yield fine("Curvature", f"f curves {'downward' if run.problem.maximize else 'upward'} in every free direction.")
     gain = float(np.sum((found.gradient[found.free] * units @ vectors) ** 2 / values)) / 2
     total_decrease = abs(run.origin.objective - run.state.point.objective)
     if gain > max(_GAIN_OF_F * abs(run.row.f), _GAIN_OF_DECREASE * total_decrease, SIGNIFICANT * found.noise):
@@ -187,8 +190,8 @@ def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
         return
     missing = violations(point.constraints, rows.equality)
     if (missing > FEASIBILITY_TOLERANCE).any():
-        text = f"{rows.labels[int(missing.argmax())]} is violated by {missing.max():.3g}."
-        yield _fault("Constraints", text, "SOLVE looks for a feasible point, and says if there is none.")
+        text = f"{rows.label(int(missing.argmax()))} is violated by {missing.max():.3g}."
+        yield fault("Constraints", text, "SOLVE looks for a feasible point, and says if there is none.")
     table = [[label, number(each, 5)] for label, each in zip(rows.labels, found.multipliers, strict=True) if each]
     for index in np.flatnonzero((found.bound_multipliers != 0) | (problem.bounds.lower == problem.bounds.upper)):
         name, value, lower, upper = (
@@ -206,9 +209,9 @@ def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
         )
         table.append([f"{name} {side}", "" if lower == upper else number(abs(found.bound_multipliers[index]), 5)])
     if not table:
-        yield _fine("Constraints", "none is active.")
+        yield fine("Constraints", "none is active.")
         return
-    advice = "A multiplier is what f gains for each unit that its constraint is relaxed. CONTOUR shows them."
+    advice = f"{MULTIPLIER_ADVICE} CONTOUR shows them."
     yield Message(
         f"- Constraints: {len(table)} active.",
         Tone.PLAIN,

@@ -26,6 +26,8 @@ _SHIFT_GROWTH, _MOST_SHIFTS = 10, 24
 _INVERSE_ITERATIONS, _KRYLOV_DIRECTIONS = 8, 60
 # A vector that has shrunk to this share is rounding, and so is one that leaves the active constraints by it.
 _LOST = 1e-6
+# A curvature below this share of the largest is lost in rounding.
+FLAT = 1e-13
 # So many of the flattest directions are probed.
 _FLATTEST = 3
 

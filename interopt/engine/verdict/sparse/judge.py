@@ -4,15 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from interopt.engine.derivatives.checking import Tolerance, check_gradient
 from interopt.engine.verdict import wording
 from interopt.engine.verdict.candidate import Candidate
+from interopt.engine.verdict.sparse import derivatives
 from interopt.engine.verdict.sparse.conditions import BALANCED, Conditions
 from interopt.engine.verdict.sparse.curvature import Curvature
 from interopt.engine.verdict.sparse.feasibility import judge_violation
 from interopt.engine.verdict.sparse.probes import Probes, Side
-from interopt.engine.verdict.thresholds import F_TOLERANCE, FAR, LOCAL, LOST_CURVATURE, RUN_OFF, SIGNIFICANT
-from interopt.errors import counted
+from interopt.engine.verdict.thresholds import (
+    F_TOLERANCE,
+    FAR,
+    LOCAL,
+    LOST_CURVATURE,
+    RUN_OFF,
+    SIGNIFICANT,
+    THREE_DIGITS,
+)
+from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Vector, norm_inf
@@ -31,10 +39,11 @@ def judge(candidate: Candidate) -> Verdict:
         if verdict := judge_violation(conditions):
             return verdict
         conditions.find_multipliers()
-        verdict = _at_feasible_point(conditions, Curvature(conditions))
+        curvature = Curvature(conditions)
+        verdict = _at_feasible_point(conditions, curvature)
     except TooMuchFillIn as error:
         return Verdict(Outcome.STALLED, f"The point cannot be judged. {error.cause}")
-    if verdict.outcome != Outcome.MINIMUM and (wrong := _judge_gradient(conditions)):
+    if not candidate.evaluator.problem.from_formula and (wrong := _judge_derivatives(conditions, curvature, verdict)):
         verdict = replace(wrong, lower=verdict.lower)
     if not candidate.evaluator.problem.is_constrained:
         return verdict
@@ -150,10 +159,16 @@ def _minimum(conditions: Conditions, curvature: Curvature, level: Vector | None,
     )
 
 
-def _judge_gradient(conditions: Conditions) -> Verdict | None:
-    evaluator = conditions.evaluator
-    if evaluator.problem.from_formula:
+def _judge_derivatives(conditions: Conditions, curvature: Curvature, verdict: Verdict) -> Verdict | None:
+    """A verdict if the user's gradient or Jacobian is wrong. At a minimum, a few calls tell whether to look."""
+    if verdict.outcome == Outcome.MINIMUM:
+        hidden_gain = derivatives.slope_error(conditions) ** 2 / curvature.unit
+        if THREE_DIGITS * hidden_gain <= accuracy(conditions, curvature):
+            return None
+    if wrong := derivatives.checked_gradient(conditions).wrong:
+        return wording.wrong_gradient(conditions.evaluator.problem, wrong)
+    if not len(rows := derivatives.wrong_rows(conditions)):
         return None
-    gradient, noise = conditions.gradient / conditions.units, conditions.rounding
-    wrong = check_gradient(evaluator, conditions.candidate.point, gradient, conditions.units, noise, Tolerance()).wrong
-    return wording.wrong_gradient(evaluator.problem, wrong) if wrong else None
+    error = f"Jacobian is wrong in {listing(map(conditions.evaluator.rows.label, rows.tolist()), most=4)}"
+    advice, cause = Advice(Remedy.INSPECT), StallCause.WRONG_GRADIENT
+    return Verdict(Outcome.STALLED, f"The {error}.", advice, cause, gradient_error=f"the {error}")

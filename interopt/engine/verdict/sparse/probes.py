@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from interopt.engine.verdict.sparse.conditions import Conditions
-from interopt.engine.verdict.sparse.curvature import Curvature
+from interopt.engine.verdict.sparse.curvature import FLAT, Curvature
 from interopt.engine.verdict.thresholds import (
     FAR,
     FARTHEST,
@@ -78,6 +78,7 @@ class Probes:
         for distance in _DISTANCES:
             before, rise = self.decrease, self._rise(distance * direction)
             threshold = self._noise * (1 + THREE_DIGITS * distance)
+            threshold += FLAT * self._curvature.unit * distance**2 * float(direction @ direction)
             if before > self._accuracy and self.decrease == before:
                 break
             if rise > threshold:

@@ -234,10 +234,13 @@ def slice_through(session: Context, text: str) -> None:
 def check(session: Context, text: str) -> None:
     """Says what may be holding a run up, and which command would help. It compares your gradient with differences,
     component by component, measures the noise in f, and looks at the scaling, the Hessian's eigenvalues and the active
-    constraints. For a costly function it asks first.
+    constraints. In a large model it looks at the KKT residual, the inertia and dependent constraints. For a costly
+    function it asks first.
     """
     from interopt.engine.studies.diagnosis import diagnose, evaluations_to_diagnose
+    from interopt.engine.studies.sparse_diagnosis import diagnose_sparse, needs_sparse_diagnosis
     from interopt.session.reports import check as check_reports
+    from interopt.session.reports import sparse_check
 
     if text:
         raise UserError("CHECK takes nothing after it.")
@@ -245,7 +248,10 @@ def check(session: Context, text: str) -> None:
     is_costly = run.evaluator.caller.is_costly
     if is_costly and not is_allowed(session, run, "The check", evaluations_to_diagnose(run)):
         return
-    for display in check_reports.findings(run, diagnose(run)):
+    is_sparse = needs_sparse_diagnosis(run)
+    for display in (
+        sparse_check.findings(run, diagnose_sparse(run)) if is_sparse else check_reports.findings(run, diagnose(run))
+    ):
         session.show(display)
     if not is_costly:
         session.journal.add("CHECK")
