@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from interopt.methods.trust.method import Trust
 
 AUTO = METHODS["AUTO"]
-# A longer run takes several iterations of GLOBAL, so that a pause loses little.
+# A longer run takes several iterations of GLOBAL, so that a pause loses little. TRUST's costly steps take one each.
 _STEPS_OF_AN_ITERATION = 30
 # So many widths from the region, each step ends an iteration, so that divergence is noticed before f overflows.
 _FAR_OUT = 1e6
@@ -134,7 +134,7 @@ def _steps(state: GlobalState, tools: Tools) -> tuple[AutoState, Progress, int |
     """The run after some steps, what the last achieved, and the row of a known minimum if it is about to reach one."""
     run, minima, traits = state.descent.run, state.minima, tools.use(Traits)
     assert run is not None
-    for _ in range(_STEPS_OF_AN_ITERATION):
+    for _ in range(1 if isinstance(run.inner, TrustState) else _STEPS_OF_AN_ITERATION):
         before, run = run, AUTO.step(run, tools)
         progress = AUTO.progress(before, run)
         if isinstance(run.inner, TrustState) and run.inner.radius < _ROUGH_RADIUS:

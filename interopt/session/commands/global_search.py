@@ -14,7 +14,7 @@ from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
 from interopt.session.job_state import is_kept
 from interopt.session.reports import runs as reports
-from interopt.session.reports.minima import GLOBAL, minima_met, open_ranges, search_of
+from interopt.session.reports.minima import GLOBAL, open_ranges, search_of
 from interopt.session.series import Series, split_allowance
 
 
@@ -49,7 +49,7 @@ def search_globally(session: Context, text: str) -> None:
         if not goes_on:
             _say_plan(session, run)
         run.advance(watcher=series.watch)
-    for display in (*reports.report(run, watches=job.watches_of(run)), *minima_met(run)):
+    for display in reports.report(run, watches=job.watches_of(run)):
         session.show(display)
 
 

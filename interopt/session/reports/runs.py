@@ -15,6 +15,7 @@ from interopt.problems.problem import Problem
 from interopt.session.displays import Cells, Definitions, Display, Grid, Message, Tone
 from interopt.session.reports import families
 from interopt.session.reports.families import components
+from interopt.session.reports.minima import minima_met
 from interopt.session.reports.models import outliers
 from interopt.store.jobs import folder
 from interopt.store.text import SUMMARY_TEXT_COLUMNS, job_summary, number, watched_value
@@ -40,7 +41,7 @@ def _counts(run: Run) -> Display:
     counts += [f"# OF SUB-ITER. = {state.sub_iteration} ({state.restarts})"] if state.restarts else []
     counts += [f"# OF FUNC EVAL. = {state.counts.values}"]
     counts += [f"# OF CONSTRAINT EVAL. = {state.counts.constraints}"] if problem.constraints else []
-    counts += [f"CALLS = {state.counts.calls} OF {run.settings.budget}"] if run.settings.budget else []
+    counts += [f"CALLS = {state.counts.calls} OF {limit}"] if (limit := run.settings.call_limit) else []
     return Cells("", counts)
 
 
@@ -146,6 +147,7 @@ def verdict_lines(run: Run) -> Iterator[Display]:
         yield Message(advice_text(verdict.advice))
     for warning in warnings:
         yield Message(warning, Tone.WARNING)
+    yield from minima_met(run)
 
 
 def answer(run: Run) -> Iterator[Display]:
