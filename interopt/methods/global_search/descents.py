@@ -57,8 +57,15 @@ def local_run(name: str, point: Point, like: AutoState | None, tools: Tools) -> 
         inner = cast("Trust", method).start_from(point, [], tools)
     else:
         factor = AUTO.inverse_hessian_factor(like) if like else None
-        inner = method.start_with(tools.with_gradient(point) if method.uses_gradient else point, factor, tools)
+        point = tools.with_gradient(point) if method.starts_with_gradient(tools) else point
+        inner = method.start_with(point, factor, tools)
     return AutoState(inner.point, name, inner, (f"used {name}",), inner.point, inner.point.f)
+
+
+def with_gradient(run: AutoState, tools: Tools) -> AutoState:
+    """The run ready for a step. The engine does this only for a method's own point."""
+    is_lacking = run.point.gradient is None and AUTO.needs_gradient(run)
+    return replace(run, point=tools.with_gradient(run.point)) if is_lacking else run
 
 
 def from_new_place(state: GlobalState, random: "np.random.Generator", tools: Tools) -> GlobalState:
@@ -135,7 +142,8 @@ def _steps(state: GlobalState, tools: Tools) -> tuple[AutoState, Progress, int |
     run, minima, traits = state.descent.run, state.minima, tools.use(Traits)
     assert run is not None
     for _ in range(1 if isinstance(run.inner, TrustState) else _STEPS_OF_AN_ITERATION):
-        before, run = run, AUTO.step(run, tools)
+        before = with_gradient(run, tools)
+        run = AUTO.step(before, tools)
         progress = AUTO.progress(before, run)
         if isinstance(run.inner, TrustState) and run.inner.radius < _ROUGH_RADIUS:
             progress = Progress.SETTLED

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.methods.auto import AutoState
-from interopt.methods.global_search.descents import AUTO, local_run
+from interopt.methods.global_search.descents import AUTO, local_run, with_gradient
 from interopt.methods.global_search.state import GlobalState
 from interopt.methods.standing import NEARLY_FEASIBLE, standing
 from interopt.methods.tools import Tools, Traits
@@ -59,7 +59,7 @@ def begun(state: GlobalState, tools: Tools) -> GlobalState:
 
 
 def continued(state: GlobalState, tools: Tools) -> GlobalState:
-    polish = AUTO.step(run_of(state), tools)
+    polish = AUTO.step(with_gradient(run_of(state), tools), tools)
     return replace(state, point=polish.point, polish=polish, judged=None, verdict=None)
 
 
