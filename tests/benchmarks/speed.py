@@ -22,6 +22,7 @@ import numpy as np
 import scipy.optimize
 
 import interopt
+import interopt.optimize
 from interopt.engine.evaluation.external.workers import LocalWorkers
 from interopt.engine.evaluation.resources import Resources
 from interopt.engine.run import Run
@@ -190,24 +191,26 @@ def long():
 
 def minimize():
     f, slope = scipy.optimize.rosen, scipy.optimize.rosen_der
-    for size in (2, 30):
+    for size, target in ((2, 1.2), (30, 0.9)):
         x0 = np.tile([-1.2, 1], size // 2)
-        times = best_of(
-            15,
+        ours, stand_in, theirs = best_of(
+            30,
             lambda x0=x0: interopt.minimize(f, x0, jac=slope, method="BFGS"),
+            lambda x0=x0: interopt.optimize.minimize(f, x0, jac=slope, method="BFGS"),
             lambda x0=x0: scipy.optimize.minimize(f, x0, jac=slope, method="BFGS", **TIGHT),
         )
-        report(f"BFGS, n = {size}", *times, "tight SciPy", 1)
+        report(f"BFGS, n = {size}", ours, theirs, "tight SciPy", target)
+        report("the same through interopt.optimize", stand_in, theirs, "tight SciPy", target)
     for size in ("10000", "100000"):
         memory = megabytes(sys.executable, "-c", PAIRS, "L-BFGS", size)
         rounds = [
             [float(process(sys.executable, "-c", PAIRS, name, size)[1]) for name in ("L-BFGS", "L-BFGS-B")]
             for _ in range(5)
         ]
-        report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", *np.min(rounds, axis=0), "L-BFGS-B", 1.5)
+        report(f"L-BFGS, n = {int(size):,}, {memory:.0f} MB", *np.min(rounds, axis=0), "L-BFGS-B", 1)
     script = "from scipy.optimize import *; print(minimize(rosen, [-1.2, 1], jac=rosen_der))"
     times = best_of(9, lambda: process(COMMAND, "solve", "rosenbrock"), lambda: process(sys.executable, "-c", script))
-    report("the process interopt solve rosenbrock", *times, "one with SciPy", 0.7)
+    report("the process interopt solve rosenbrock", *times, "one with SciPy", 0.45)
 
 
 def methods():
