@@ -17,6 +17,8 @@ class _View:
 class _LocalTraits(_View):
     # No verdict follows such a run, so it has to gain its last digits itself.
     verdict_can_polish = False
+    # A formula's second derivatives count as no calls, but take the time of very many.
+    is_smooth_formula = False
 
 
 class _LocalTools(_View):

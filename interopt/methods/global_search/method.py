@@ -11,6 +11,7 @@ from interopt.methods.base import Handles, Method, Progress
 from interopt.methods.beliefs import Box, Outlook, Points, Shape, Trials
 from interopt.methods.global_search import descents, evolutions, explanation, polishing, scans
 from interopt.methods.global_search.descents import AUTO
+from interopt.methods.global_search.local_tools import for_local_runs
 from interopt.methods.global_search.minima import Minima
 from interopt.methods.global_search.shares import shares
 from interopt.methods.global_search.state import Arrival, Descent, GlobalState, Search, Tally
@@ -67,7 +68,7 @@ class GlobalSearch(Method[GlobalState]):
     def start(self, point: Point, tools: Tools) -> GlobalState:
         traits, size, bounds = tools.use(Traits), len(point.x), tools.bounds
         first_call, calls, starts = traits.calls_made, planned_calls(tools), np.zeros((0, size))
-        run = AUTO.start(point, tools)
+        run = AUTO.start(point, for_local_runs(tools))
         if traits.is_fit:
             seed = int(tools.random(point).integers(2**31))
             starts = tools.use(Residuals).varied_starts(point.x, _STARTS_OF_A_FIT, seed)
