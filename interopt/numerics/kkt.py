@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from interopt.numerics.arrays import Indices, Matrix, Vector, all_finite, norm
+from interopt.numerics.arrays import Indices, Vector, all_finite, norm
 from interopt.numerics.entries import Entries
 from interopt.numerics.fill_in import check_fill_in
 
@@ -51,16 +51,16 @@ class _Dense:
 
     def __init__(self, rows: Indices, columns: Indices, order: int) -> None:
         self._rows, self._columns, self._order = rows, columns, order
-        self._lu: tuple[Matrix, Indices] | None = None
 
     def assemble(self, values: Vector) -> None:
         self._matrix = Entries(self._rows, self._columns, values).dense_symmetric(self._order)
+        self._sizes = np.abs(self._matrix)
 
     def diagonal(self) -> Vector:
         return np.diag(self._matrix)
 
     def row_norms(self, scales: Vector) -> Vector:
-        return np.asarray(np.abs(self._matrix * scales).max(axis=1))
+        return np.asarray((self._sizes * scales).max(axis=1))
 
     def scale(self, scales: Vector) -> None:
         self._matrix = self._matrix * scales * scales[:, None]
@@ -68,8 +68,10 @@ class _Dense:
     def factorize(self, shift: Vector) -> int | None:
         from scipy.linalg.lapack import dsytrf
 
-        self._shifted, self._lu = self._matrix + np.diag(shift), None
-        factor, pivots, failure = dsytrf(self._shifted, lwork=64 * self._order)
+        shifted = self._matrix.copy()
+        shifted.flat[:: self._order + 1] += shift
+        factor, pivots, failure = dsytrf(shifted.T, lwork=64 * self._order, overwrite_a=True)
+        self._factors = factor, pivots
         # Each of Bunch and Kaufman's 2-by-2 pivots has one negative eigenvalue.
         return None if failure else int((pivots < 0).sum() // 2 + (np.diag(factor)[pivots > 0] < 0).sum())
 
@@ -77,11 +79,9 @@ class _Dense:
         return self._matrix @ vector
 
     def solve(self, right: Vector) -> Vector:
-        from scipy.linalg.lapack import dgetrf, dgetrs
+        from scipy.linalg.lapack import dsytrs
 
-        # Only the latest versions of SciPy can solve with the symmetric factor.
-        self._lu = self._lu or dgetrf(self._shifted)[:2]
-        return np.asarray(dgetrs(*self._lu, right)[0])
+        return np.asarray(dsytrs(*self._factors, right[:, None])[0][:, 0])
 
 
 class _Sparse:

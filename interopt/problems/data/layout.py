@@ -16,6 +16,8 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _UNIT = re.compile(r"[(\[].*[)\]]|[pnµμumckMG]?(?:s|m|g|V|A|K|N|J|W|Pa|Hz|mol|eV|l|L)(?:/\w+)?|°.?|%|-|1|min|h|")
 # So many lines of numbers in a row are taken for data, and not for settings.
 _FEWEST_ROWS = 4
+# Lines of more characters hold hundreds of cells, and looking at them all would take longer than reading the file.
+_WIDE_LINE = 3_000
 
 
 class FileLayout(NamedTuple):
@@ -93,8 +95,15 @@ def _without_footer(lines: list[str]) -> list[str]:
     return lines[:end] if end and 2 * sum(line.lstrip(' "')[0].isalpha() for line in rest) > len(rest) else lines
 
 
+def _sample_of(lines: list[str]) -> list[str]:
+    """Of a very wide table, only so many rows as outvote the other lines."""
+    wide = [index for index, line in enumerate(lines) if len(line) > _WIDE_LINE]
+    enough = 2 * _FEWEST_ROWS + 3 * (len(lines) - len(wide))
+    return lines[: wide[enough]] if len(wide) > enough else lines
+
+
 def find_layout(lines: list[str], file_name: str, separator: str = "") -> FileLayout:
-    lines = _without_footer(lines)
+    lines = _without_footer(_sample_of(lines))
     filled = {index: line for index, line in enumerate(lines) if line.strip(' \t,;|"') and not is_comment(line)}
     separator = separator or _separator(list(filled.values()))
     rows = {index: split(line, separator) for index, line in filled.items()}
