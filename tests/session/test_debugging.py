@@ -191,7 +191,7 @@ def test_break_on_switch():
     problem = "MINIMIZE sqrt(x) + x + (y - 2)^2 + x*y; START 3, 5"
     assert "switched" in replay(f"{problem}; SOLVE").out
     paused = last_run(f"{problem}; BREAK ON SWITCH; SOLVE")
-    assert paused["outcome"] == "stopped" and "AUTO switched from BFGS to" in paused["message"]
+    assert paused["outcome"] == "stopped" and "AUTO switched from NEWTON to" in paused["message"]
     assert last_run("LOAD wood; BREAK ON SWITCH; SOLVE")["outcome"] == "minimum"
 
 

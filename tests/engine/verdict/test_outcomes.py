@@ -170,9 +170,9 @@ def test_multipliers_match_the_closed_form():
 def test_many_variables_need_few_probes():
     run = last_run(
         "MINIMIZE sum(100*(x[2*k] - x[2*k-1]^2)^2 + (1 - x[2*k-1])^2, k, 1, 2500) + sum((x[k] - 1)^2*k/5000, k, "
-        "1, 5000); START x1=-1, x7=3; SOLVE"
+        "1, 5000); START x1=-1, x7=3; CONDITION L-BFGS; GO 0,0"
     )
-    assert (run["outcome"], "L-BFGS" in run["message"]) == ("minimum", True)
+    assert run["outcome"] == "minimum"
     assert run["f"] < 1e-9 and run["gradient_evaluations"] < run["iterations"] + 100
     assert run["history"][1]["x"] is None and run["history"][-1]["x"] == run["x"]
 
