@@ -1,5 +1,6 @@
 """What COMPARE, MULTISTART and SOLVE show at their end."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -45,8 +46,15 @@ def test_a_lower_minimum_ranks_first_whatever_it_cost():
 def test_multistart_groups_minima_of_equal_f():
     out = replay("MINIMIZE (x^2 - 1)^2 + (y^2 - 1)^2 + 0.1*y; MULTISTART 30").out
     assert "4 DISTINCT MINIMA FROM 30 STARTS, WITH 2 VALUES OF F" in out and out.count("Equal f") == 2
-    valley = replay("MINIMIZE (x - y)^2; MULTISTART 20").out
-    assert "ALL OF EQUAL F" in valley and "12 more" in valley
+
+
+def test_multistart_lists_a_few_points_of_a_valley_and_counts_the_rest():
+    out = replay("MINIMIZE (x - y)^2; MULTISTART 20").out
+    # Two runs may end at one point of the valley, so the count itself is open.
+    distinct = int(re.search(r"(\d+) DISTINCT MINIMA FROM 20 STARTS, ALL OF EQUAL F", out)[1])
+    listed = [int(times) for times in re.findall(r"^ +\d+ +(\d+)× ", out, re.MULTILINE)]
+    more, their_starts = map(int, re.search(r"(\d+) more +(\d+)× +the same", out).groups())
+    assert len(listed) == 8 and more == distinct - 8 and sum(listed) + their_starts == 20
 
 
 def test_the_job_knows_the_best_run_of_an_experiment():

@@ -147,6 +147,15 @@ class ActiveSet:
     def has_weakly_active(self) -> bool:
         return not (is_zero(self._weak_rows) and is_zero(self._weak_bounds))
 
+    def doubt_multipliers(self, is_borne_out: Callable[[Vector], bool]) -> None:
+        """Count an inequality as weakly active unless f bears out its multiplier along the move that leaves it."""
+        for row in np.flatnonzero(self.rows & ~self._equality & ~self._weak_rows)[:_MOST_PROBED]:
+            edge = self._off_rows(self._only(row, self.rows))
+            self._weak_rows[row] = edge.any() and not is_borne_out(edge)
+        for index in np.flatnonzero(self.at_bound & ~self.fixed & ~self._weak_bounds)[:_MOST_PROBED]:
+            edge = self._off_bounds(self._only(index, self.at_bound))
+            self._weak_bounds[index] = edge.any() and not is_borne_out(edge)
+
     def edge_directions(self, most: int = _MOST_EDGES) -> list[Vector]:
         """For each weakly active constraint, the feasible direction that leaves it and keeps the others active."""
         edges = [self._off_rows(self._only(row, self.rows)) for row in np.flatnonzero(self._weak_rows)[:most]]

@@ -1,5 +1,6 @@
 """What the run knows when it asks for a verdict."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,10 +46,12 @@ class Candidate:
     @cached_property
     def passed(self) -> tuple[Vector, float] | None:
         """The latest iterate that is far from the point, and its objective."""
-        if not self.history:
-            return None
         x, scales = self.point.x, variable_scales(self.point.x, self.origin.x)
-        for index in reversed(range(len(self.history))):
-            if (earlier := self.history.x(index)) is not None and norm_inf((earlier - x) / scales) > FAR:
-                return earlier, self.evaluator.problem.sign * self.history[index].f
-        return None
+        return next((each for each in self.iterates_backward() if norm_inf((each[0] - x) / scales) > FAR), None)
+
+    def iterates_backward(self) -> Iterator[tuple[Vector, float]]:
+        """The iterates whose x was kept, each with its objective, from the latest to the first."""
+        if self.history:
+            for index in reversed(range(len(self.history))):
+                if (x := self.history.x(index)) is not None:
+                    yield x, self.evaluator.problem.sign * self.history[index].f

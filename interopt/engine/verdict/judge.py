@@ -18,6 +18,7 @@ from interopt.engine.verdict.kinks import hides_kink, kink_is_minimum
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.noise import measure_noise
+from interopt.engine.verdict.own_sizes import with_own_sizes
 from interopt.engine.verdict.stationary import along_predicted_descents, judge_stationary
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
@@ -115,7 +116,10 @@ def _judged(candidate: Candidate) -> Verdict:
         return _with_evidence(verdict, local, None)
     if candidate.exact:
         local, verdict = _by_gradients(local)
-    verdict = verdict or _by_values(Neighbourhood(local.candidate, exact=False) if candidate.exact else local)
+    if verdict is None:
+        rescaled = with_own_sizes(local)
+        is_reusable = rescaled is candidate and not candidate.exact
+        verdict = _by_values(local if is_reusable else Neighbourhood(rescaled, exact=False))
     if verdict.outcome == Outcome.MINIMUM and norm_inf(local.growth) > RUN_OFF**3:
         # So far out, a narrow valley is finer than the probes, which then meet only its walls.
         way_in = local.crept_out(F_TOLERANCE * min(abs(local.f), local.total_decrease))
@@ -255,7 +259,9 @@ def _without_a_model(local: Neighbourhood) -> Verdict:
     if not kink_is_minimum(local, in_full=is_followed) or local.best_descent.decrease > most_gain:
         return wording.edge(local) if local.met_undefined else wording.kink(local, is_rough, is_followed)
     size = max(abs(local.f), local.total_decrease * (local.growth.max() > RUN_OFF))
-    way_in = local.crept_out(max(local.resolution, F_TOLERANCE * size))
+    # A smooth f that no model fits may be down to the rounding of its terms.
+    last_digits = local.resolution if is_rough else max(local.resolution, F_RESOLUTION * local.variation)
+    way_in = local.crept_out(max(last_digits, F_TOLERANCE * size))
     return wording.kink_minimum(local, is_rough=is_rough) if way_in is None else wording.plateau(local, way_in)
 
 

@@ -68,7 +68,8 @@ class Neighbourhood:
     def __init__(self, candidate: Candidate, exact: bool) -> None:
         self.candidate, self.evaluator, self.exact = candidate, candidate.evaluator, exact
         self.x, self.f = candidate.point.x, candidate.point.objective
-        self.scales = variable_scales(self.x, candidate.origin.x if candidate.start is None else candidate.start)
+        self.start = candidate.origin.x if candidate.start is None else candidate.start
+        self.scales = variable_scales(self.x, self.start)
         self.total_decrease = abs(candidate.origin.objective - self.f)
         self.rounding = self.noise = max(EPSILON * abs(self.f), _LEAST_NOISE)
         self.lower: Point | None = None
@@ -131,17 +132,34 @@ class Neighbourhood:
         start = self.candidate.origin.x
         return np.where(self.active.at_bound, 1.0, np.abs(self.x) / variable_scales(start, start))
 
+    @property
+    def has_hardly_moved(self) -> bool:
+        """Whether the run began about here, or about as low, so that no descent speaks for the point."""
+        distance = self.scaled_norm(self.x - self.candidate.origin.x)
+        return distance <= LOCAL or (distance <= FAR and self.total_decrease <= F_TOLERANCE * abs(self.f))
+
     def running_off(self, move: Vector) -> Mask:
         """The variables that have grown far beyond their start, and that take a fair share in a move further out."""
         return (self.growth > RUN_OFF) & (self.unit(move) * np.sign(self.x) > FAR * self.scales)
 
     def crept_out(self, most: float, least: float = -math.inf) -> Vector | None:
-        """The run's last long move, if it led well beyond the start and yet its gain lies in this range."""
-        if self.candidate.passed is None or len(self.point.constraints):
+        """A long move at the end of the run that led well beyond the start, and yet has a gain in this range.
+
+        Once no more than `least` is left to gain, the run may drift anywhere, so the move ends where that began.
+        """
+        has_grown, end = self.growth > MARGIN, self.x
+        if len(self.point.constraints) or not has_grown.any():
             return None
-        move, gain = self.x - self.candidate.passed[0], self.candidate.passed[1] - self.f
-        is_outward = (self.growth > MARGIN) & (move * np.sign(self.x) > FAR / 2 * self.scales)
-        return move if is_outward.any() and least < gain < most else None
+        for x, f in self.candidate.iterates_backward():
+            if f - self.f >= most:
+                break
+            if f - self.f <= least:
+                end = x
+                continue
+            move = (end - x) / variable_scales(end, self.start)
+            if norm_inf(move) > FAR and (has_grown & (move * np.sign(self.x) > FAR / 2)).any():
+                return self.x - x
+        return None
 
     def scaled_norm(self, move: Vector) -> float:
         return norm_inf(move / self.scales)

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from interopt.engine.verdict import models
-from interopt.engine.verdict.curvature import CurvatureAnalysis
+from interopt.engine.verdict.curvature import CurvatureAnalysis, Direction
 from interopt.engine.verdict.neighbourhood import Neighbourhood
 from interopt.engine.verdict.thresholds import (
     F_RESOLUTION,
@@ -38,8 +38,8 @@ _BACKTRACKS, _NEWTON_SHARES, _TOWARDS_ZERO = (
     (1.0, 0.3, 0.03, 1e-3, 1e-5, 1e-7),
     (0.5, 0.8, 1.0),
 )
-# Limits on work: bisections, and edges of the feasible cone.
-_MOST_BISECTIONS, _MOST_EDGES = 10, 30
+# Limits on work: bisections, edges of the feasible cone, and firm directions that are checked one by one.
+_MOST_BISECTIONS, _MOST_EDGES, _MOST_CHECKED_ALONE = 10, 30, 8
 # Values are compared with the model at these distances, then at the shortest: higher terms may spoil long ones.
 _CHECK_DISTANCES = (NEARBY, 3e-5)
 # Values agree with the model if they show its curvature to this factor, and an odd part below this share of that.
@@ -143,10 +143,19 @@ def with_soft_set_apart(local: Neighbourhood, analysis: CurvatureAnalysis) -> Cu
     analysis = analysis.softest_first(local.scales)
     while analysis.firm and not _values_agree(local, analysis):
         analysis = replace(analysis, unconfirmed=analysis.unconfirmed + 1 + analysis.unconfirmed // 4)
-    return analysis
+    is_degenerate = analysis.soft or local.active.has_weakly_active
+    if not (is_degenerate and local.has_hardly_moved and len(analysis.firm) <= _MOST_CHECKED_ALONE):
+        return analysis
+    # Here a fourth power is likely. It can hide in a mixture, and at one distance it can pass for a parabola.
+    soft = analysis.positive_curvature[: analysis.unconfirmed]
+    firm: list[Direction] = []
+    for each in analysis.firm:
+        alone = replace(analysis, positive_curvature=[each], unconfirmed=0)
+        (firm if _values_agree(local, alone, twice=True) else soft).append(each)
+    return replace(analysis, positive_curvature=soft + firm, unconfirmed=len(soft))
 
 
-def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
+def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis, *, twice: bool = False) -> bool:
     """Whether f is the model's parabola along a mix of the firm directions, to well beyond its least.
 
     A singular minimum, an inflection, an asymptote, a wrong gradient, a ripple and a kink all fail this.
@@ -175,7 +184,7 @@ def _values_agree(local: Neighbourhood, analysis: CurvatureAnalysis) -> bool:
     for distance in [*(each for each in _CHECK_DISTANCES if each > _STRETCH * shortest), shortest]:
         # A model from values fits any f over the rises that it was made from. Near those, it must fit twice.
         is_new = local.exact or curvature * distance**2 > TWO_DIGITS * np.abs(analysis.measured[0].curvatures).max()
-        if distance <= FAR and agrees(distance) and (is_new or agrees(2 * distance)):
+        if distance <= FAR and agrees(distance) and ((is_new and not twice) or agrees(2 * distance)):
             return True
     return False
 

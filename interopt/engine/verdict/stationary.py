@@ -5,11 +5,12 @@ directions are soft, and there the floor of the valley must rise on all sides, o
 """
 
 import math
+from functools import partial
 from itertools import chain, product
 
 import numpy as np
 
-from interopt.engine.verdict import models, probes, wording
+from interopt.engine.verdict import level_set, models, probes, wording
 from interopt.engine.verdict.curvature import CurvatureAnalysis, Direction
 from interopt.engine.verdict.models import Unmeasurable
 from interopt.engine.verdict.neighbourhood import Neighbourhood
@@ -23,8 +24,10 @@ from interopt.engine.verdict.thresholds import (
     LOCAL,
     MARGIN,
     NEARBY,
+    RUN_OFF,
     SHORT_STEP,
     SIGNIFICANT,
+    TWO_DIGITS,
 )
 from interopt.engine.verdict.valley import Trail, Valley, matters
 from interopt.methods.verdict import Verdict
@@ -48,8 +51,9 @@ def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdi
     is_lower = not local.is_negligible(*local.best_descent)
     if analysis.soft or edges:
         valley = Valley(local, analysis, edges)
-        if verdict := _along_soft_directions(local, valley, trails) or _along_edges(local, valley, trails):
-            return verdict
+        for search in (_along_soft_directions, _along_edges, _between_headings):
+            if verdict := search(local, valley, trails):
+                return verdict
         is_open = any(each.level_for >= LOCAL or each.behaviour is Behaviour.BLOCKED for each in trails)
         if is_open and (verdict := _along_idle_variables(local, valley)):
             return verdict
@@ -95,10 +99,19 @@ def _falls_as_predicted(local: Neighbourhood, along: Direction, move: Vector) ->
 
 def _doubtful_edges(local: Neighbourhood, analysis: CurvatureAnalysis) -> list[Direction]:
     """The directions that leave weakly active constraints, unless the Hessian shows that f rises between them."""
+    if not local.exact and local.has_hardly_moved:
+        # The error of a difference can pass for a multiplier, and no descent has shown what a real slope is.
+        local.active.doubt_multipliers(partial(_rises_by_its_slope, local))
     if not local.active.has_weakly_active or probes.is_copositive(local, analysis):
         return []
     edges = [local.unit(each) for each in local.active.edge_directions(_MOST_PROBED)[:_MOST_PROBED]]
     return [Direction(each, 0.0, models.curvature_along(local, each)) for each in edges]
+
+
+def _rises_by_its_slope(local: Neighbourhood, edge: Vector) -> bool:
+    move, gradient = SHORT_STEP * local.unit(edge), local.point.objective_gradient
+    predicted, rise = 0.0 if gradient is None else float(gradient @ move), local.rise(move)
+    return rise == math.inf or predicted / MARGIN < rise < MARGIN * predicted
 
 
 def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Trail]) -> Verdict | None:
@@ -119,17 +132,13 @@ def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Tr
             others = np.delete(basis, index, axis=1)
             trails.append(valley.follow(sign * basis[:, index], others, step, FAR if count > 1 else FARTHEST))
             if trails[-1].behaviour is Behaviour.FALLS:
-                return _after_fall(local, trails[-1], valley.has_slope)
+                return _after_fall(local, trails[-1].move, valley.has_slope)
         if all(each.behaviour is Behaviour.FLAT for each in trails[-2:]):
             # Every heading would slide into this level valley, so the rest are searched across it.
             basis = valley.beside(trails[-1].tangent, basis)
         else:
             index += 1
     level = [each.tangent for each in trails if each.behaviour is Behaviour.FLAT]
-    # While noise hides the floor, all headings drift into the flattest direction. A way down may lie just beside it.
-    for trail in sorted(trails, key=lambda each: -each.level_for) if count > 1 and not level else []:
-        if trail.level_for and (fall := valley.fall_beside(trail)):
-            return _after_fall(local, fall, valley.has_slope)
     if level:
         # Level ground may be the tail of a narrow well, and 0 is the likeliest place for that.
         local.rise(-valley.soft_part(local.x))
@@ -146,7 +155,7 @@ def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Tr
     for one, other in pairs:
         for onward, back in ((one, other), (other, one)):
             if onward.behaviour is Behaviour.FALLS:
-                return _after_fall(local, onward, valley.has_slope)
+                return _after_fall(local, onward.move, valley.has_slope)
             # Far out, the search may lose the valley. It is enough that it stayed level much longer that way.
             is_longer = local.running_off(onward.move).any() and FAR * onward.level_for > max(back.level_for, FAR)
             is_walled_alike = onward.is_cut_short and onward.level_for < MARGIN * back.level_for
@@ -162,17 +171,37 @@ def _along_soft_directions(local: Neighbourhood, valley: Valley, trails: list[Tr
     last_digits, least = local.resolution, valley.rounding(0 * local.x)
     if abs(local.f) > local.resolution:
         last_digits, least = F_RESOLUTION * abs(local.f), max(least, DECREASE_RESOLUTION * local.variation)
-    way_in = local.crept_out(max([SIGNIFICANT * last_digits, *ceilings]), MARGIN * least)
+    most = max([SIGNIFICANT * last_digits, *ceilings])
+    if any(each.level_for >= FAR for each in trails) and (local.growth > RUN_OFF).any():
+        # Far out, rounding has taken the last digits, so the creep shows in those just above it.
+        most = max(most, TWO_DIGITS * least)
+    way_in = local.crept_out(most, MARGIN * least)
     if way_in is None and not ceilings:
         way_in = local.crept_out(min(each.ceiling for each in trails))
     return None if way_in is None else _plateau(local, way_in)
 
 
-def _after_fall(local: Neighbourhood, trail: Trail, has_slope: bool) -> Verdict:
-    local.extrapolate(trail.move, 1.0)
-    if local.scaled_norm(trail.move) > FAR or local.running_off(trail.move).any():
-        return wording.plateau(local, trail.move)
-    return wording.not_stationary(local) if has_slope else wording.saddle(local, trail.move)
+def _after_fall(local: Neighbourhood, move: Vector, has_slope: bool) -> Verdict:
+    local.extrapolate(move, 1.0)
+    if local.scaled_norm(move) > FAR or local.running_off(move).any():
+        return wording.plateau(local, move)
+    return wording.not_stationary(local) if has_slope else wording.saddle(local, move)
+
+
+def _between_headings(local: Neighbourhood, valley: Valley, trails: list[Trail]) -> Verdict | None:
+    """A verdict if a way down lies between the trails, or beyond them."""
+    is_walled = not valley.is_far_out and all(each.behaviour is not Behaviour.FLAT for each in trails)
+    has_room = valley.soft.shape[1] + valley.edges.shape[1] > 1 and valley.spent < 1 / MARGIN
+    # While noise hides the floor, all headings drift into the flattest direction. A way down may lie just beside it.
+    is_worth_it = local.evaluator.problem.from_formula or any(each.level_for for each in trails)
+    # Without a descent, the scales are the start's alone. If they are too small, all ground looks level.
+    is_searched = local.has_hardly_moved or (is_walled and has_room and is_worth_it)
+    if not is_searched or (move := level_set.way_down(local, valley)) is None:
+        return None
+    if valley.edges.size:
+        local.extrapolate(move, 1.0)
+        return wording.descends_off_constraint(local)
+    return _after_fall(local, move, valley.has_slope)
 
 
 def _along_idle_variables(local: Neighbourhood, valley: Valley) -> Verdict | None:

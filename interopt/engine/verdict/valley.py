@@ -31,7 +31,7 @@ from interopt.engine.verdict.thresholds import (
     TWO_DIGITS,
     X_TOLERANCE,
 )
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, all_finite
+from interopt.numerics.arrays import EPSILON, Mask, Matrix, Vector, all_finite
 
 # Limits on work: steps along one heading, and iterations and trial steps of one minimization.
 _MOST_STEPS, _MOST_ITERATIONS, _MOST_TRIALS = 40, 30, 6
@@ -82,20 +82,25 @@ class Valley:
         self._pull = float(np.abs(local.active.multipliers) @ np.abs(local.active.jacobian) @ local.scales)
         # Far out, the worst case for rounding would hide all that the run has gained.
         self._most_rounding = F_RESOLUTION * local.variation if (local.growth > RUN_OFF).any() else math.inf
-        self._calls_before, self._budget = _calls(local), _budget(local, bool(self._by_factors.any()))
+        self._calls_before, self._budget = _calls(local), _budget(local, self.is_far_out)
         # Whether the step in hand may be given up: once level ground is shown, a floor not found is no wall.
         self._is_optional = False
         self._latest_gradient: tuple[Vector, Vector | None] | None = None
-        self._shortest = float(np.clip(OVERSHOOT * local.scaled_norm(analysis.newton_step), SHORT_STEP, LOCAL))
+        self.shortest = float(np.clip(OVERSHOOT * local.scaled_norm(analysis.newton_step), SHORT_STEP, LOCAL))
         if self._by_factors.any() and self.soft.shape[1] > 1:
             move = FAR * local.unit(self.soft @ local.random.uniform(*GENERIC_WEIGHTS, self.soft.shape[1]))
             # Factors would bend a valley that is straight, and turn the way back into another.
-            self._by_factors &= local.rise(move) >= self._at(move).rise / TWO_DIGITS
+            self._by_factors &= local.rise(move) >= self.at(move).rise / TWO_DIGITS
 
     @property
     def has_slope(self) -> bool:
         """Whether the model expects a gain that f can show."""
         return self._gain > self._local.threshold
+
+    @property
+    def is_far_out(self) -> bool:
+        """Whether some variables move by factors."""
+        return bool(self._by_factors.any())
 
     @property
     def spent(self) -> float:
@@ -120,25 +125,25 @@ class Valley:
 
     def first_step(self, heading: Vector) -> float:
         """The shortest step that is well past the predicted minimum, and that changes f."""
-        step, unit = self._shortest, self._local.unit(heading)
-        while step < LOCAL and abs(self._at(step * unit).rise) <= self._least_rise(step * unit):
+        step, unit = self.shortest, self._local.unit(heading)
+        while step < LOCAL and abs(self.at(step * unit).rise) <= self.least_rise(step * unit):
             step *= _GROWTH
         return step
 
     def follow(self, heading: Vector, others: Matrix, step: float, reach: float, pivot: int | None = None) -> Trail:
         """Step out until the floor rises or falls. It is minimized over `others`, and over the edges but `pivot`."""
-        local, firm = self._local, self._firm
+        local, firm, may_open = self._local, self._firm, np.arange(self.edges.shape[1]) != pivot
         heading = tangent = local.unit(heading)
         here, behaviour, travelled, obstacle, shortest = 0 * heading, Behaviour.FLAT, 0.0, math.inf, 0.0
         for _ in range(_MOST_STEPS):
             self._is_optional = travelled >= LOCAL
-            probe = self._floor(self._at(here + step * heading), firm, others, step, pivot)
-            if self._falls(probe):
+            probe = self._floor(self.at(here + step * heading), firm, others, step, may_open)
+            if self.falls(probe):
                 behaviour = Behaviour.FALLS
                 break
             # A bare rise may be the error of a search that is short of calls. A real one is clear at the next step.
             margin = SIGNIFICANT if travelled < LOCAL and self.spent > 1 / MARGIN else 1
-            if probe.rise > margin * self._least_rise(probe.move):
+            if probe.rise > margin * self.least_rise(probe.move):
                 if self.spent > 1 and travelled >= LOCAL:
                     break
                 shortest = _RETRACED * min(step, FAR) if obstacle == math.inf else shortest
@@ -160,28 +165,14 @@ class Valley:
                 step = obstacle - travelled
             else:
                 step, obstacle = step * (2 if shortest else _GROWTH), math.inf
-        ceiling = self._least_rise(here) if behaviour is Behaviour.FLAT else probe.rise
+        ceiling = self.least_rise(here) if behaviour is Behaviour.FLAT else probe.rise
         is_cut_short = behaviour is Behaviour.FLAT and probe.rise > ceiling
         return Trail(behaviour, self._straight(probe.move), ceiling, travelled, tangent, is_cut_short)
 
-    def fall_beside(self, trail: Trail) -> Trail | None:
-        """A fall that is found by searching again from random points across the end of a trail that rose."""
-        local, self._is_optional = self._local, False
-        if self._by_factors.any() or self.spent > 1 / MARGIN:
-            return None
-        # Further out than where the rise first showed, so that a dip would stand clear of the noise.
-        end, others = self._at(MARGIN * trail.move), self.beside(trail.move, self.soft)
-        if not self._is_high(end):
-            return None
-        step = local.scaled_norm(end.move)
-        widths = np.column_stack([self._width(end, step * each, self._at) for each in others.T])
-        for _ in range(_MOST_TRIALS):
-            if self.spent > 1 / MARGIN:
-                break
-            start = self._at(end.move + widths @ local.random.standard_normal(widths.shape[1]))
-            if self._falls(probe := self._floor(start, self._firm, others, step, None)):
-                return trail._replace(behaviour=Behaviour.FALLS, move=probe.move)
-        return None
+    def floor_over(self, probe: Probe, moves: Matrix) -> Probe:
+        """The lowest point found over the firm directions and these moves, each of which about doubles the rise."""
+        self._is_optional, step = False, self._local.scaled_norm(probe.move)
+        return self._floor(probe, self._firm, moves / step, step, np.zeros(self.edges.shape[1], bool))
 
     def _width(self, probe: Probe, move: Vector, at: Callable[[Vector], Probe]) -> Vector:
         """The move, shortened until it raises the probe no more than a hundredfold."""
@@ -192,7 +183,7 @@ class Valley:
             move = move * max(ratio ** (-1 / 3), NEARBY)
         return move
 
-    def _falls(self, probe: Probe) -> bool:
+    def falls(self, probe: Probe) -> bool:
         """Whether f is lower by more than the Newton step explains, and by enough to matter."""
         is_real = self.exceeds_newton_gain(-probe.rise - self.rounding(probe.move))
         return is_real and matters(self._local, -probe.rise, self._local.scaled_norm(probe.move))
@@ -207,7 +198,7 @@ class Valley:
         of_constraints = self._pull * (EPSILON + F_RESOLUTION * distance**2)
         return local.threshold_at(distance) + SIGNIFICANT * (of_f + of_constraints)
 
-    def _least_rise(self, move: Vector) -> float:
+    def least_rise(self, move: Vector) -> float:
         """A doubtful rise only sends the probe further, so this also allows for terms of f that cancel at x."""
         terms = float(self._stiffness @ np.abs(self._local.x))
         hidden = min(SIGNIFICANT * EPSILON * terms**2, self._local.resolution)
@@ -219,7 +210,7 @@ class Valley:
         straight[chosen] = x[chosen] * np.expm1(move[chosen] / x[chosen])
         return straight
 
-    def _at(self, move: Vector) -> Probe:
+    def at(self, move: Vector) -> Probe:
         move = move - self.edges @ np.minimum(self._edge_shares @ move, 0.0)
         return Probe(move, self._local.rise(self._straight(move)))
 
@@ -231,16 +222,16 @@ class Valley:
         lengths = np.maximum(np.linalg.norm(turned, axis=0), EPSILON * np.linalg.norm(scaled, axis=0))
         return np.asarray(scales[:, None] * turned * (np.linalg.norm(scaled, axis=0) / lengths))
 
-    def _floor(self, probe: Probe, firm: Matrix, others: Matrix, step: float, pivot: int | None) -> Probe:
+    def _floor(self, probe: Probe, firm: Matrix, others: Matrix, step: float, may_open: Mask) -> Probe:
         """The lowest point found on the plane through the probe. The search ends once f is no higher than at x."""
 
         def settled(start: Probe) -> Probe:
             for _ in range(_MOST_TRIALS):
                 before = start
                 if self._is_high(start):
-                    columns = np.hstack([firm, self._open_edges(start, step, pivot)])
-                    start = self._descend(start, columns, self._at, 1 / THREE_DIGITS)
-                if not self.edges.size or start.rise >= before.rise / 2:
+                    columns = np.hstack([firm, self._open_edges(start, step, may_open)])
+                    start = self._descend(start, columns, self.at, 1 / THREE_DIGITS)
+                if not may_open.any() or start.rise >= before.rise / 2:
                     break
             return start
 
@@ -251,13 +242,13 @@ class Valley:
         for _ in range(_MOST_TRIALS if others.size else 0):
             if not self._is_high(probe):
                 break
-            at = (lambda move: settled(self._at(move))) if is_curved else self._at
+            at = (lambda move: settled(self.at(move))) if is_curved else self.at
             before, columns = probe, np.column_stack([self._doubling(probe, step * each, at) for each in others.T])
             if is_curved:
                 probe = self._descend(probe, columns, at, MODEL_ERROR)
             else:
-                probe = self._descend(probe, np.hstack([firm, columns]), self._at, MODEL_ERROR)
-                probe = settled(probe) if self.edges.size else probe
+                probe = self._descend(probe, np.hstack([firm, columns]), self.at, MODEL_ERROR)
+                probe = settled(probe) if may_open.any() else probe
             if probe.rise > before.rise / SIGNIFICANT:
                 break
         return probe
@@ -271,19 +262,19 @@ class Valley:
 
     def _has_gradient(self, at: Callable[[Vector], Probe]) -> bool:
         """Whether slopes come from the gradient. With a correction in `at` they are less exact than differences."""
-        return self._local.exact and (at == self._at or not self._local.evaluator.problem.from_formula)
+        return self._local.exact and (at == self.at or not self._local.evaluator.problem.from_formula)
 
     def _is_high(self, probe: Probe) -> bool:
         """Whether to search on for a lower floor."""
         return self.rounding(probe.move) < probe.rise < math.inf and not (self._is_optional and self.spent > 1)
 
-    def _open_edges(self, probe: Probe, step: float, pivot: int | None) -> Matrix:
+    def _open_edges(self, probe: Probe, step: float, may_open: Mask) -> Matrix:
         """The edges that the probe may move along, with a curvature of about 1."""
         columns = self.edges / np.sqrt(self._edge_curvatures + 2 * probe.rise / step**2)
-        is_open = np.arange(columns.shape[1]) != pivot
+        is_open = may_open.copy()
         is_on_constraint = is_open & (self._edge_shares @ probe.move <= EPSILON * step)
         if is_on_constraint.any():
-            is_open[is_on_constraint] = self._slopes(probe, columns[:, is_on_constraint], self._at) < 0
+            is_open[is_on_constraint] = self._slopes(probe, columns[:, is_on_constraint], self.at) < 0
         return np.asarray(columns[:, is_open])
 
     def _descend(self, probe: Probe, factor: Matrix, at: Callable[[Vector], Probe], share: float) -> Probe:
@@ -330,7 +321,7 @@ def _budget(local: Neighbourhood, has_run_off: bool) -> float:
     That least is more where x has run off; and far more where calls are cheap, or the run has hardly moved.
     """
     least = _BY_GRADIENTS if local.exact else _BY_VALUES * (len(local.x) + 1)
-    if local.evaluator.problem.from_formula or local.scaled_norm(local.x - local.candidate.origin.x) <= LOCAL:
+    if local.evaluator.problem.from_formula or local.has_hardly_moved:
         least *= _THOROUGH
     elif has_run_off:
         least *= _FAR_OUT
