@@ -48,6 +48,8 @@ _LEAST_GAIN, _NOISE_MARGIN = 1e-9, 10
 _CRAWLING_GAIN = 1e-7
 # The same for LM, whose steps near a minimum gain all that is left within a few iterations.
 _CREEPING_FIT = 1e-4
+# INTERIOR's checkpoints lie so many iterations apart, whatever the number of variables.
+_INTERIOR_PERIOD = 60
 # Two end points are distinct if f differs by this share: the accuracy that the verdict promises.
 _DISTINCT = 1e-6
 # An end point meets the constraints if none is violated by more, as in the verdict.
@@ -260,6 +262,8 @@ def _is_running_away(state: AutoState, verdict: Verdict, tools: Tools) -> bool:
 
 def _checkpoint_period(state: AutoState) -> int:
     """Iterations in which a healthy method gains visibly: some for each variable, and ten times more if f is rough."""
+    if state.inner_name == "INTERIOR":
+        return _INTERIOR_PERIOD
     return (30 + 5 * min(len(state.point.x), 100)) * (10 if state.inner_name in ("SIMPLEX", "TRUST", _NONSMOOTH) else 1)
 
 

@@ -241,3 +241,21 @@ def test_auto_uses_a_small_formulas_second_derivatives(name, most):
 def test_a_large_formula_with_kinks_is_not_given_to_newton():
     run = last_run("MINIMIZE sum(abs(x[k] - sin(k)), k, 1, 400); CONDITION AUTO; INITIAL MXITER=3; GO 0,0")
     assert "L-BFGS" in run["message"]
+
+
+def test_a_linear_program_without_its_bounds_is_soon_called_unbounded():
+    run = last_run(
+        "MINIMIZE sum(sum((2 + sin(i*j + i))*x[i,j], j, 1, 20), i, 1, 20); "
+        "SUBJECT TO sum(x[i,j], j, 1, 20) <= 2 FOR i = 1:20; "
+        "SUBJECT TO sum(x[i,j], i, 1, 20) = 1 FOR j = 1:20; SOLVE"
+    )
+    assert run["outcome"] == "unbounded" and run["iterations"] < 50
+
+
+def test_a_kink_soon_ends_the_run():
+    run = last_run(
+        "LET x[0] = 1; MINIMIZE sum(x[k]^2 + abs(u[k]), k, 1, 400)/400; "
+        "SUBJECT TO x[k] = x[k-1] + u[k]/400 FOR k = 1:400; "
+        "START u[k] = 0 FOR k = 1:400; SOLVE"
+    )
+    assert run["outcome"] == "stalled" and run["iterations"] < 200

@@ -85,9 +85,8 @@ class _Constraints(_Service, Constraints):
         return self._objective.tried(self._free.for_method(self._evaluator.complete(self._free.full_x(x), values)))
 
     def hessian(self, x: Vector, multipliers: Vector) -> Matrix:
-        x = self._free.full_x(x)
-        matrix = self._evaluator.hessian(x) - self._evaluator.constraint_hessian(x, multipliers)
-        return self._free.free_part(self._free.free_part(matrix).T)
+        entries = self._evaluator.hessian_entries(self._free.full_x(x), 1.0, -multipliers)
+        return self._free.free_block(entries).dense_symmetric(len(x))
 
     def interior_point(self, x: Vector) -> Vector | None:
         x = self._free.full_x(x)

@@ -37,6 +37,8 @@ class SQPState(SelfTerminatingState):
     checkpoint: Point | None = None
     # Weights that may fall can lead round in circles. Once a checkpoint has shown that, they only rise.
     has_cycled: bool = False
+    # False in a job of an earlier release, which goes on as it would have.
+    may_use_hessians: bool = False
 
 
 class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
@@ -57,7 +59,9 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
     keeps_matrix = True
 
     def start(self, point: Point, tools: Tools) -> SQPState:
-        return SQPState(point, metric.first_factor(point, tools), np.zeros(len(point.constraints)))
+        return SQPState(
+            point, metric.first_factor(point, tools), np.zeros(len(point.constraints)), may_use_hessians=True
+        )
 
     def progress(self, before: SQPState, after: SQPState) -> Progress:
         """f may well rise; the merit function has fallen if the point has moved."""
@@ -79,7 +83,7 @@ class SequentialQuadratic(SelfTerminatingMethod[SQPState]):
         change = new.g - old.g - solution.multipliers @ (_jacobian(new) - _jacobian(old))
         z = metric.coordinates(state.factor, new.x - old.x)
         factor = metric.updated(state.factor, z, change, is_first=not state.has_curvature, damping=0.2)
-        if (exact := _exact_factor(new, solution.multipliers, tools)) is not None:
+        if state.may_use_hessians and (exact := _exact_factor(new, solution.multipliers, tools)) is not None:
             factor = exact
         short_steps = state.short_steps + 1 if norm(new.x - old.x) < 1e-2 * norm(solution.move) else 0
         is_settled = _is_settled(new, factor, tools) or short_steps >= 8 or _is_stuck(old, new, tools)

@@ -15,7 +15,7 @@ from interopt.methods.interior.state import InteriorState, StepKind, StepRecord
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod
 from interopt.methods.tools import Lagrangian, Tools, Traits
-from interopt.numerics.arrays import Matrix, Vector, norm
+from interopt.numerics.arrays import Matrix, Vector, norm, norm_inf
 
 # The barrier weight with which it goes on from a verdict's lower point, which a cold start would leave again.
 _WARM_BARRIER = 1e-7
@@ -26,6 +26,10 @@ _RESTORED = 0.2
 _MOST_SHORT_STEPS, _SHORT = 8, 0.03
 # It asks for the verdict after so many iterations in a row without a real step.
 _MOST_FAILURES = 6
+# A step that had to be cut to this share has met a kink or noise, and is none.
+_NO_STEP = 1e-6
+# x is far out at so many times its size at the start, and a slope is as it was if it keeps this share.
+_FAR, _UNCHANGED = 1e8, 0.9
 # At the end, a variable is put on a bound that it is within so many units of, if its multiplier is the larger.
 _ON_BOUND = 1e-7
 
@@ -149,7 +153,7 @@ def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> Inte
         filter=accepted.filter,
         regularization=system.regularization or state.regularization,
         last_step=StepRecord(accepted.kind, accepted.length, search.longest, system.regularization),
-        failures=(state.failures + 1) * search.is_tiny,
+        failures=(state.failures + 1) * (search.is_tiny or accepted.length < _NO_STEP * search.longest),
         short_steps=(state.short_steps + 1) * (accepted.length < _SHORT and not search.is_nearly_feasible),
     )
     after = _with_secant(problem, state, after)
@@ -159,7 +163,17 @@ def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> Inte
         # Differences may never do better, and the dense verdict finds its own multipliers.
         if not problem.lagrangian.is_sparse or convergence.is_balanced(problem, last_state):
             return replace(last_state, is_settled=True, failures=0)
+    if accepted.length == 1 and _is_running_away(problem, state, after, tools):
+        return replace(after, is_settled=True)
     return convergence.lowered(after, last) if search.is_tiny and convergence.can_lower(after, last) else after
+
+
+def _is_running_away(problem: ScaledProblem, before: InteriorState, after: InteriorState, tools: Tools) -> bool:
+    """Whether a whole step, far out, has left the slope as it was. The verdict then looks further ahead."""
+    at_start = max(1.0, norm_inf(tools.scales(np.zeros(problem.size))))
+    if norm_inf(after.point.x) < _FAR * at_start or after.point.f >= before.point.f:
+        return False
+    return convergence.with_errors(problem, after).errors.dual > _UNCHANGED * before.errors.dual
 
 
 def _without_a_step(problem: ScaledProblem, state: InteriorState, last_barrier: float) -> InteriorState:

@@ -90,7 +90,7 @@ class InteriorState(SelfTerminatingState):
     restoration: Restoration | None = None
     errors: Errors = field(default=Errors(0.0, 0.0, 0.0))
     last_step: StepRecord = field(default=StepRecord())
-    # In how many iterations in a row the line search has failed, or taken a step that is lost in rounding.
+    # In how many iterations in a row the line search has failed, or taken a step too short to count.
     failures: int = 0
     # In how many in a row a step has hardly lowered a large infeasibility.
     short_steps: int = 0

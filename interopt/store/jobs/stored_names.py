@@ -175,6 +175,7 @@ STORED_CLASSES = (
         SQPState,
         _SELF_TERMINATING,
         "factor weights is_informed:has_curvature short_steps steps lap_mark:checkpoint has_circled:has_cycled",
+        "may_use_hessians",
     ),
     _stored(
         "InteriorState",
