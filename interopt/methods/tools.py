@@ -197,6 +197,10 @@ class Lagrangian(Protocol):
     def has_objective_hessian(self) -> bool: ...
 
     @property
+    def has_linear_constraints(self) -> bool:
+        """Whether all are known to be linear."""
+
+    @property
     def rows_without_hessian(self) -> Mask: ...
 
     def is_sparse_model(self, point: Point) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, brentq, linprog
-from support import last_run, replay, runs, write
+from support import converse, exported, last_run, replay, runs, write
 
 from interopt import minimize
 
@@ -259,3 +259,22 @@ def test_a_kink_soon_ends_the_run():
         "START u[k] = 0 FOR k = 1:400; SOLVE"
     )
     assert run["outcome"] == "stalled" and run["iterations"] < 200
+
+
+def test_angles_do_not_jump_by_turns():
+    """The quickest slide to (pi/2, 1) is half an arch of a cycloid, which takes pi·sqrt(1/2g)."""
+    run = last_run(
+        "LET N = 200; LET h = T/N; LET x[0] = 0; LET y[0] = 0; LET v[0] = 0; LET x[N] = pi/2; LET y[N] = 1; "
+        "MINIMIZE T; SUBJECT TO T >= 0.01; SUBJECT TO v[k] = v[k-1] + h*9.81*cos(a[k]) FOR k = 1:N; "
+        "SUBJECT TO x[k] = x[k-1] + h*(v[k] + v[k-1])/2*sin(a[k]) FOR k = 1:N; "
+        "SUBJECT TO y[k] = y[k-1] + h*(v[k] + v[k-1])/2*cos(a[k]) FOR k = 1:N; "
+        "START a[k] = 1.5*k/N, v[k] = 4*k/N, x[k] = 2*k/N, y[k] = k/N FOR k = 1:N; SOLVE"
+    )
+    assert run["f"] == pytest.approx(math.pi / math.sqrt(2 * 9.81), rel=1e-4) and np.abs(run["x"]).max() < 100
+
+
+def test_a_large_job_goes_on_exactly():
+    start = f"{chain(400)}; SUBJECT TO y[k] >= -0.6 FOR k = 1:N-1; CONDITION INTERIOR; STEP 6"
+    whole = exported(f"{start}; UNDO 2; GO 0,0")
+    assert converse(start, "--job", "large.job").status == 0
+    assert exported("UNDO 2; GO 0,0", "resume", "large.job") == whole and whole[0]["outcome"] == "minimum"

@@ -85,6 +85,11 @@ class SparseLagrangian(Lagrangian):
         return self._is_exact() and self._evaluator.problem.has_hessian
 
     @cached_property
+    def has_linear_constraints(self) -> bool:
+        constraints = self._evaluator.problem.constraints
+        return all(each.is_linear or (each.sparse and not each.sparse.hessian_entries) for each in constraints)
+
+    @cached_property
     def rows_without_hessian(self) -> Mask:
         is_known = [each.has_hessian for each in self._evaluator.problem.constraints]
         return ~np.array(is_known, bool)[self._evaluator.rows.owners]

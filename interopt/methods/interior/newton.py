@@ -14,8 +14,9 @@ from interopt.numerics.entries import Entries
 _FIRST, _LEAST, _MOST = 1e-4, 1e-20, 1e20
 # The last correction is divided by the first number. It grows by the second, or by the third if there was none.
 _SHRINK, _GROWTH, _FIRST_GROWTH = 3, 8, 100
-# A step of so many times the size of x comes from a Hessian that is as good as singular.
-_LONGEST_MOVE = 1e4
+# A step of so many times the size of x comes from a Hessian that is as good as singular. Curved constraints are not
+# believed beyond the second number: the filter would let an angle jump by many turns.
+_LONGEST_MOVE, _LONGEST_IF_CURVED = 1e4, 5
 # A multiplier stays within this factor of barrier / slack, or the Hessian would part from the barrier's.
 _MOST_OFF_CENTRE = 1e10
 
@@ -60,7 +61,8 @@ class NewtonSystem:
     def corrected_direction(self, barrier: float, residuals: Vector) -> Direction | None:
         """The direction, with as much `regularization` added to the Hessian as it takes; None if none is enough."""
         last = self._state.regularization
-        reach = _LONGEST_MOVE * max(1.0, norm_inf(self._state.point.x / self._problem.scaling.units))
+        reach = _LONGEST_MOVE if self._problem.lagrangian.has_linear_constraints else _LONGEST_IF_CURVED
+        reach *= max(1.0, norm_inf(self._state.point.x / self._problem.scaling.units))
         while self.regularization <= _MOST:
             if self.has_right_inertia(self.regularization):
                 direction = self.direction(barrier, residuals)
