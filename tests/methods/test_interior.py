@@ -278,3 +278,13 @@ def test_a_large_job_goes_on_exactly():
     whole = exported(f"{start}; UNDO 2; GO 0,0")
     assert converse(start, "--job", "large.job").status == 0
     assert exported("UNDO 2; GO 0,0", "resume", "large.job") == whole and whole[0]["outcome"] == "minimum"
+
+
+@pytest.mark.parametrize("start", ["1", "1e-10 + (i == j)"])
+def test_an_assignment_has_exact_zeros_from_any_start(start):
+    run = last_run(
+        "MINIMIZE sum(sum((1 + (i + j - 21)^2)*x[i,j], j, 1, 20), i, 1, 20); "
+        "SUBJECT TO sum(x[i,j], j, 1, 20) <= 50 FOR i = 1:20; SUBJECT TO sum(x[i,j], i, 1, 20) = 40 FOR j = 1:20; "
+        f"SUBJECT TO x[i,j] >= 0 FOR i = 1:20, j = 1:20; START x[i,j] = {start} FOR i = 1:20, j = 1:20; SOLVE"
+    )
+    assert run["f"] == pytest.approx(800) and run["x"].count(0) == 380 and "400 active" in run["message"]

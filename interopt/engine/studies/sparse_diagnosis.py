@@ -34,7 +34,8 @@ class SparseDiagnosis:
 
 def needs_sparse_diagnosis(run: Run) -> bool:
     evaluator, problem = run.evaluator, run.problem
-    is_large_formula = problem.sparse is not None and problem.size > MOST_CHECKED and is_large(evaluator)
+    is_large_formula = problem.sparse is not None and is_large(evaluator)
+    is_large_formula &= problem.size > MOST_CHECKED or bool(problem.constraints)
     return is_large_formula or has_large_jacobian(evaluator)
 
 

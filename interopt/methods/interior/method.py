@@ -7,7 +7,7 @@ import numpy as np
 
 from interopt.methods.base import Handles, Progress
 from interopt.methods.beliefs import Arrow, Shape, Trials
-from interopt.methods.interior import convergence, filter, restoration, secants
+from interopt.methods.interior import convergence, filter, finish, restoration, secants
 from interopt.methods.interior.newton import NewtonSystem, centred, longest_step
 from interopt.methods.interior.scaled import ScaledProblem, variable_units
 from interopt.methods.interior.start import FIRST_BARRIER, first_state, with_estimated_multipliers
@@ -30,8 +30,6 @@ _MOST_FAILURES = 6
 _NO_STEP = 1e-6
 # x is far out at so many times its size at the start, and a slope is as it was if it keeps this share.
 _FAR, _UNCHANGED = 1e8, 0.9
-# At the end, a variable is put on a bound that it is within so many units of, if its multiplier is the larger.
-_ON_BOUND = 1e-7
 
 
 class Interior(SelfTerminatingMethod[InteriorState]):
@@ -159,10 +157,10 @@ def _stepped(problem: ScaledProblem, state: InteriorState, tools: Tools) -> Inte
     after = _with_secant(problem, state, after)
     accuracy = _accuracy(after, tools)
     if convergence.has_converged(problem, after, direction.x, accuracy):
-        last_state = _on_active_bounds(problem, after, accuracy)
+        last_state = finish.with_balanced_bounds(problem, after)
         # Differences may never do better, and the dense verdict finds its own multipliers.
         if not problem.lagrangian.is_sparse or convergence.is_balanced(problem, last_state):
-            return replace(last_state, is_settled=True, failures=0)
+            return replace(finish.on_active_bounds(problem, last_state, accuracy), is_settled=True, failures=0)
     if accepted.length == 1 and _is_running_away(problem, state, after, tools):
         return replace(after, is_settled=True)
     return convergence.lowered(after, last) if search.is_tiny and convergence.can_lower(after, last) else after
@@ -220,25 +218,3 @@ def _with_secant(problem: ScaledProblem, before: InteriorState, after: InteriorS
         return problem.gradient(state.point) * (not lagrangian.has_objective_hessian) - by_rows
 
     return replace(after, secants=secants.updated(after.secants, step, slope(after) - slope(before)))
-
-
-def _on_active_bounds(problem: ScaledProblem, state: InteriorState, accuracy: float) -> InteriorState:
-    """The state with the active bounds' multipliers balancing their slopes, and x on them if that harms nothing.
-
-    A weight of 0 then reads 0.
-    """
-    slacks = state.slacks[problem.of_bounds]
-    is_active = (slacks < _ON_BOUND) & (slacks < state.duals[problem.of_bounds])
-    left = problem.inward * convergence.stationarity(problem, state)[problem.bounded] * is_active
-    duals = state.duals.copy()
-    duals[problem.of_bounds] = np.maximum(duals[problem.of_bounds] + left, np.minimum(duals[problem.of_bounds], slacks))
-    state, x = replace(state, duals=duals), state.point.x.copy()
-    x[problem.bounded[is_active]] = problem.limits[is_active]
-    if (x == state.point.x).all():
-        return state
-    point = problem.at(x)
-    is_as_good = problem.scaling.objective * (point.f - state.point.f) <= accuracy
-    if not is_as_good or not convergence.is_feasible(problem, replace(state, point=point)):
-        return state
-    moved = problem.at_point(state, point, state.slacks)
-    return moved if np.isfinite(moved.point.g).all() and np.isfinite(moved.jacobian.values).all() else state

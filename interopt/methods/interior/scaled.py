@@ -28,8 +28,8 @@ _DIFFERENCE_STEP = 1e-7
 
 
 def variable_units(scales: Vector) -> Vector:
-    """No unit is below the usual one, or 1: among many variables, some start near 0 by accident."""
-    return np.maximum(scales, min(1.0, float(np.median(scales))))
+    """No unit is below the mean, or 1: among many variables, some start near 0 by accident."""
+    return np.maximum(scales, min(1.0, float(scales.mean())))
 
 
 def evened(units: Vector) -> Vector:

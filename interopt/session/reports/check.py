@@ -217,4 +217,5 @@ def _constraints(run: Run, found: Diagnosis) -> Iterator[Display]:
         Tone.PLAIN,
         [advice + " RELEASE frees a fixed variable." * bool(run.settings.fixed)],
     )
-    yield Grid("", [["ACTIVE CONSTRAINT", "MULTIPLIER"], *table[: 2 * _MOST_ROWS]], (0,))
+    more = [["…", ""]] * (len(table) > 2 * _MOST_ROWS)
+    yield Grid("", [["ACTIVE CONSTRAINT", "MULTIPLIER"], *table[: 2 * _MOST_ROWS], *more], (0,))

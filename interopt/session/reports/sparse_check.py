@@ -27,6 +27,7 @@ def findings(run: Run, found: SparseDiagnosis) -> list[Display]:
         heading(run),
         _sizes(found),
         *gradient_findings(run, found.check),
+        *_kinks(run),
         *_rows(run, found),
         _slope(run, found),
         _curvature(run, found),
@@ -47,6 +48,14 @@ def _sizes(found: SparseDiagnosis) -> Message:
     entries += [f"{len(hessian.values):,} in the Hessian's triangle"] if hessian else []
     sizes = listing(counted(count, noun) for noun, count in counts.items() if count)
     return Message(f"- Size: {sizes}." + f" Entries: {listing(entries)}." * bool(entries))
+
+
+def _kinks(run: Run) -> Iterator[Display]:
+    if run.problem.from_formula and not run.problem.is_smooth_formula:
+        advice = "State it without: for abs(r), minimize a new variable t subject to -t <= r <= t."
+        yield fault(
+            "Smoothness", "a variable passes through abs, max, if or the like, whose kinks stop the methods.", advice
+        )
 
 
 def _rows(run: Run, found: SparseDiagnosis) -> Iterator[Display]:

@@ -146,3 +146,15 @@ def test_check_finds_a_wrong_row_of_a_jacobian():
         """,
     )
     assert "differences in constraint 1[17]." in " ".join(replay("LOAD model.py; CHECK").out.split())
+
+
+def test_an_infeasible_verdict_names_the_bounds_in_the_way():
+    run = last_run(
+        "LET x[0] = 1; LET x[100] = 0; MINIMIZE sum(u[k]^2, k, 1, 100); "
+        "SUBJECT TO x[k] = x[k-1] + u[k]/100 FOR k = 1:100; SUBJECT TO -0.5 <= u[k] <= 0.5 FOR k = 1:100; SOLVE"
+    )
+    assert run["outcome"] == "infeasible" and "bounds hold 100 variables: u1" in run["message"]
+
+
+def test_check_names_a_kink():
+    assert "! Smoothness" in replay(f"MINIMIZE {BOWL} + abs(y); {LINKS}; CHECK").out

@@ -4,6 +4,8 @@ import numpy as np
 
 from interopt.engine.derivatives.lagrangian import SparseLagrangian
 from interopt.engine.verdict.sparse.conditions import Conditions
+from interopt.engine.verdict.thresholds import X_TOLERANCE
+from interopt.errors import counted, listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.free_variables import FreeVariables
 from interopt.methods.interior import convergence, restoration
@@ -38,7 +40,7 @@ def judge_violation(conditions: Conditions) -> Verdict | None:
     if finding is Finding.LEAST:
         reason = (
             f"No feasible point was found: {violation}, and a search on the violations alone ended at a local minimum "
-            f"of them, where the largest is {evaluator.violation(end):.3g}."
+            f"of them.{_held_back(conditions, end)}"
         )
         return Verdict(Outcome.INFEASIBLE, reason, Advice(Remedy.CHECK_CONSTRAINTS))
     reason = (
@@ -46,6 +48,14 @@ def judge_violation(conditions: Conditions) -> Verdict | None:
         "nor one where they are least."
     )
     return Verdict(Outcome.STALLED, reason, Advice(Remedy.CHECK_CONSTRAINTS))
+
+
+def _held_back(conditions: Conditions, end: Point) -> str:
+    """The search spreads a conflict over many rows, so the bounds that it has reached say more than the worst row."""
+    problem = conditions.evaluator.problem
+    distances = np.minimum(end.x - problem.bounds.lower, problem.bounds.upper - end.x) / conditions.units
+    names = [problem.names[index] for index in np.flatnonzero((distances < X_TOLERANCE) & ~conditions.fixed)]
+    return f" There, bounds hold {counted(len(names), 'variable')}: {listing(names, most=4)}." if names else ""
 
 
 def _least_violation(conditions: Conditions, point: Point) -> tuple[Point, Finding]:
