@@ -280,7 +280,7 @@ def test_a_large_job_goes_on_exactly():
     assert exported("UNDO 2; GO 0,0", "resume", "large.job") == whole and whole[0]["outcome"] == "minimum"
 
 
-@pytest.mark.parametrize("start", ["1", "1e-10 + (i == j)"])
+@pytest.mark.parametrize("start", ["1", "if(i == j, 40, 1e-10)"])
 def test_an_assignment_has_exact_zeros_from_any_start(start):
     run = last_run(
         "MINIMIZE sum(sum((1 + (i + j - 21)^2)*x[i,j], j, 1, 20), i, 1, 20); "
