@@ -21,6 +21,7 @@ from interopt.problems.code import Measurement
 from interopt.problems.command_line import quoted
 from interopt.render.terminal.console import ConsolePort, Printer, handling_signals
 from interopt.render.terminal.streams import prepare_streams
+from interopt.session.commands.large_models import warn_of_kinks
 from interopt.session.commands.running import choose_auto
 from interopt.session.dialogue.dialogue import ScriptRefused
 from interopt.session.dialogue.port import EndJob
@@ -241,6 +242,7 @@ def _solve(session: Session, port: ConsolePort, method: str | None) -> None:
     usual_limit = iteration_budget(job.draft.problem.size, job.settings.method_name)
     job.configure(max_iterations=job.settings.max_iterations or usual_limit)
     run = job.run()
+    warn_of_kinks(session, run)
     first = run.state.iteration
     with handling_signals(session.interrupts, port), suppress(Paused):
         if is_sumt:

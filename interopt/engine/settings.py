@@ -52,6 +52,8 @@ class Settings:
     penalty_weight: float = 1.0
     # By method name, so that each method keeps its own.
     parameters: Mapping[str, Mapping[str, ParameterValue]] = field(default_factory=dict)
+    # Whether the user has said anything about the method, its line search or its penalty.
+    is_method_chosen: bool = False
 
     @cached_property
     def method(self) -> Method[Any]:

@@ -26,7 +26,7 @@ from interopt.problems.formula.definitions import (
 )
 from interopt.problems.formula.expansion import Expansion
 from interopt.problems.formula.graph import Node
-from interopt.problems.formula.names import bases_in, without_brackets
+from interopt.problems.formula.names import bases_in, element_hint, elements_of, stem, without_brackets
 from interopt.problems.formula.parser import (
     NAME,
     Assignment,
@@ -60,7 +60,7 @@ StartValues = list[float] | dict[str, float]
 
 def check_names(given: Iterable[str], names: tuple[str, ...]) -> None:
     for name in sorted(set(given).difference(names)):
-        hint = did_you_mean(name, names) or f" The variables are {listing(names)}."
+        hint = element_hint(name, names) or did_you_mean(name, names) or f" The variables are {listing(names)}."
         raise UserError(f"There is no variable {shorten(name)}.{hint}")
 
 
@@ -113,6 +113,7 @@ class Draft:
     objective: Formula | OpaqueObjective | FitStatement | None = None
     maximize: bool = False
     relations: tuple[Relation, ...] = ()
+    # Under a key such as `u[]`, the start of any further elements that a family may gain.
     start_by_name: Mapping[str, float] = field(default_factory=dict)
     # The START lines that are formulas. Their values, which `start_by_name` holds, follow a change of a constant.
     start_formulas: tuple[str, ...] = ()
@@ -177,7 +178,10 @@ class Draft:
             return likely_start(self.problem.fit, self.problem.bounds, self.start_by_name)
         if isinstance(whole := self.start_by_name, _WholeStart) and whole.names == self.names:
             return whole.x
-        return np.array([self.start_by_name.get(name, DEFAULT_START) for name in self.names])
+        given = self.start_by_name
+        bases = [key.removesuffix("[]") for key in given if key.endswith("[]")]
+        defaults = {name: given[f"{base}[]"] for base in bases for name in self.members_of(base)}
+        return np.array([given.get(name, defaults.get(name, DEFAULT_START)) for name in self.names])
 
     @cached_property
     def problem(self) -> Problem:
@@ -326,7 +330,32 @@ class Draft:
 
     def with_constant(self, name: str, value: float) -> Draft:
         """As after `LET name = value`."""
-        return self.with_definition(name, parse(exact(value)))
+        return self.with_definition(*parse_definition(f"{self.as_defined(name)} = {exact(value)}"))
+
+    def as_defined(self, name: str) -> str:
+        """The name as its own LET has it: `x[N]` for x20, so that a new value too moves with N."""
+        for key, each in reversed(list(self.definitions.items())):
+            if key == name:
+                break
+            is_alike = isinstance(each, Assignment) and stem(each.base) == stem(name)
+            if isinstance(each, Assignment) and is_alike and name in Expansion(self.definitions).assigned(each)[1]:
+                return name if each.loops else key
+        return name
+
+    def members_of(self, word: str) -> list[str]:
+        """The variables that a word stands for, if it is only known as the base of a family."""
+        is_base = word in self._bases and word not in self.names and word not in self.definitions
+        return elements_of(word, self.names) if is_base else []
+
+    @cached_property
+    def _bases(self) -> set[str]:
+        return bases_in(self.problem.statement) if self.names else set()
+
+    def by_element(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The values with each family's given to its variables. One that names an element wins."""
+        members = {word: self.members_of(word) for word in values.keys() - self.names}
+        spread = {name: values[word] for word, names in members.items() for name in names}
+        return spread | {word: value for word, value in values.items() if not members.get(word)}
 
     def element_name(self, text: str) -> str:
         """The name that a word stands for: x20 for `x[N]`, and u2_3 for `u[2, 3]`."""
@@ -364,7 +393,10 @@ class Draft:
 
     def _with_start_renewed(self, before: Draft) -> Draft:
         """The START formulas are computed again, but values that were typed after them stay."""
-        old, new = (start_of_lines(self.start_formulas, each.definitions, self.functions) for each in (before, self))
+        old, new = (
+            each.by_element(start_of_lines(self.start_formulas, each.definitions, self.functions))
+            for each in (before, self)
+        )
         typed = {name: value for name, value in self.start_by_name.items() if old.get(name) != value}
         if isinstance(self.objective, OpaqueObjective):
             # The number of these values may be all that tells the size of x.
@@ -456,11 +488,13 @@ class Draft:
             by_group = {key: value for key, value in values.items() if key in families}
             members = {name: value for key, value in by_group.items() for name in families[key].names if name}
             values = members | {name: value for name, value in values.items() if name not in by_group}
+            for_later = {f"{word}[]": values[word] for word in values.keys() - names if self.members_of(word)}
+            values = self.by_element(values)
             unknown = values.keys() - names
             for name in filter(self._expansion.is_defined, unknown):
                 raise UserError(f"{name} is defined by LET, so it is no variable and has no start.")
             check_names(unknown, names)
-            return values
+            return values | for_later
         if len(values) != len(names):
             raise UserError(
                 f"Give one number for each of {listing(names)}.",

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from interopt.engine.derivatives.lagrangian import is_large
 from interopt.engine.run import Run
-from interopt.numerics.arrays import Mask
+from interopt.numerics.arrays import Mask, norm_inf
 
 # A constraint within the first of its limit is reached, and a bound within the second of its size.
 REACHED_SLACK, _REACHED_SHARE = 1e-8, 1e-9
+# INTERIOR never quite reaches a bound, so in a large model this share is near enough.
+_NEAR_SHARE = 1e-7
 
 
 class Active(NamedTuple):
@@ -31,6 +34,9 @@ class Active(NamedTuple):
         held = np.minimum(below, above) <= _REACHED_SHARE * np.abs(point.x)
         if verdict.bound_multipliers is not None:
             held |= verdict.bound_multipliers != 0
+        if is_large(run.evaluator):
+            sizes = np.maximum(np.abs(point.x), np.minimum(below + above, min(norm_inf(point.x), 1.0)))
+            held |= np.minimum(below, above) <= _NEAR_SHARE * sizes
         held &= bounds.lower < bounds.upper
         return cls(rows & ~equality, held & (below <= above), held & (below > above))
 

@@ -46,10 +46,13 @@ def judge_violation(local: Neighbourhood) -> Verdict | None:
         )
     if end.finding is Finding.LEAST:
         left = violations(end.values, evaluator.rows.equality).max()
+        # The search weighs each violation by its constraint's size, so in plain units the largest may have grown.
+        is_larger = float(f"{left:.3g}") > float(f"{evaluator.violation(point):.3g}")
+        where = "each measured by its own scale" if is_larger else f"where the largest is {left:.3g}"
         return Verdict(
             Outcome.INFEASIBLE,
             f"No feasible point was found: {violation}, and a search on the violations alone ended at a local "
-            f"minimum of them, where the largest is {left:.3g}.",
+            f"minimum of them, {where}.",
             Advice(Remedy.CHECK_CONSTRAINTS),
         )
     return Verdict(

@@ -14,7 +14,7 @@ from interopt.methods.global_search.state import Arrival, Descent, GlobalState, 
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import SelfTerminatingMethod
 from interopt.methods.standing import NEARLY_FEASIBLE, best_of, standing
-from interopt.methods.tools import Tools, Traits
+from interopt.methods.tools import Residuals, Tools, Traits
 from interopt.methods.trust.state import TrustState
 from interopt.numerics.arrays import Vector, norm
 
@@ -45,6 +45,8 @@ _CHECKING_HOP = 1e-3
 _ARRIVED = 0.01
 # A line search that fails where the model promises less than this share of f, or of its fall, has run out of digits.
 _NOTHING_LEFT = 1e-8
+# A fit is at no minimum if one parameter alone promises this share of f.
+_STILL_TO_GAIN = 1e-3
 # At this radius TRUST has found its well. Further digits are left to the polish, which wants them of one well only.
 _ROUGH_RADIUS = 2e-3
 
@@ -114,7 +116,11 @@ def continued(state: GlobalState, tools: Tools) -> GlobalState:
     elif progress in (Progress.MOVED, Progress.WORKING):
         is_worthwhile = is_leading or run.steps < _PATIENCE + _PATIENCE_EACH * len(end.x)
         arrival = Arrival.UNDER_WAY if is_worthwhile else Arrival.GIVEN_UP
-    elif standing(end, tools, NEARLY_FEASIBLE)[0] or (progress is Progress.FAILED and not _has_nothing_left(run)):
+    elif (
+        standing(end, tools, NEARLY_FEASIBLE)[0]
+        or (progress is Progress.FAILED and not _has_nothing_left(run))
+        or (not is_leading and _is_stranded_fit(run, tools))
+    ):
         arrival = Arrival.NO_MINIMUM
     elif not state.tallies[Search.HOP].begun and state.local_name != "TRUST":
         arrival = Arrival.UNCHECKED
@@ -163,6 +169,16 @@ def _has_nothing_left(run: AutoState) -> bool:
     if factor is None or point.gradient is None:
         return False
     return norm(point.g @ factor) <= math.sqrt(_NOTHING_LEFT * max(abs(point.f), run.origin.f - point.f))
+
+
+def _is_stranded_fit(run: AutoState, tools: Tools) -> bool:
+    """Whether LM gave up on a slope above the start, as it does where a huge term has lost its digits."""
+    point, bounds = run.point, tools.bounds
+    if run.inner_name != "LM" or point.f <= tools.use(Traits).first_value:
+        return False
+    factor, residuals = tools.use(Residuals).linearized(point)
+    factor = factor[:, (bounds.lower < point.x) & (point.x < bounds.upper)]
+    return bool(((residuals @ factor) ** 2 > _STILL_TO_GAIN * abs(point.f) * (factor**2).sum(axis=0)).any())
 
 
 def _is_in_corner(point: Point, tools: Tools) -> bool:

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from interopt.errors import UserError, listing, shorten
-from interopt.numerics.arrays import Vector
+from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.data.source import DataSource
 from interopt.problems.data.table import Table
 from interopt.problems.formula.definitions import ConstantTable
 from interopt.problems.formula.parser import NAME, is_reserved
 
 _WITH_NAME = re.compile(r"(.+)\s+AS(?:\s+(\S+))?", re.IGNORECASE)
+# A shorter row that counts from 0 is as likely to be data, such as the first edge of a network.
+_FEWEST_NUMBERED = 4
 
 
 def named_source(text: str, folder: Path) -> tuple[DataSource, str]:
@@ -45,7 +47,17 @@ def constant_table(name: str, table: Table) -> tuple[ConstantTable, list[str]]:
             values, remarks = values[1:, 1:], ["The first row and column only number the others, and are left out."]
         elif columns[1].heading and not columns[0].heading and _counts(values[:, 0]):
             values, remarks = values[:, 1:], ["The first column only numbers the rows, and is left out."]
+    if len(values) > 1 and not any(each.heading for each in columns) and values[0, 0] == 0 and _counts(values[0]):
+        values, remark = _without_column_numbers(values)
+        remarks.append(remark)
     return ConstantTable(name, table.file_name, np.ascontiguousarray(values)), remarks
+
+
+def _without_column_numbers(values: Matrix) -> tuple[Matrix, str]:
+    """pandas heads columns that have no names with 0, 1, 2 and so on. But distances along a line begin so too."""
+    if values.shape[1] < _FEWEST_NUMBERED or np.array_equal(values, values.T):
+        return values, "The first row is taken for data. If it only numbers the columns, begin it with #."
+    return values[1:], "The first row only numbers the columns, and is left out. To keep it, put headings above it."
 
 
 def _counts(values: Vector) -> bool:

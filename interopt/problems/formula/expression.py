@@ -10,6 +10,7 @@ from interopt.numerics.arrays import Vector, axis
 from interopt.problems.formula.compiled import CompiledFormula
 from interopt.problems.formula.definitions import Definitions
 from interopt.problems.formula.expansion import Expansion
+from interopt.problems.formula.names import element_hint
 from interopt.problems.formula.parser import Formula, Instruction, Name, Sum
 
 # As in EXPECT, this is the objective even if a variable or a LET has its name.
@@ -79,5 +80,6 @@ def _quantity(name: str, quantities: Collection[str], known: list[str]) -> str:
     for spelling in (name, name.strip().upper()):
         if spelling in quantities:
             return spelling
-    hint = did_you_mean(name, [*known[:1000], *quantities]) or f" It may use {listing(known)}, {listing(quantities)}."
+    hint = element_hint(name, known) or did_you_mean(name, [*known[:1000], *quantities])
+    hint = hint or f" It may use {listing(known)}, {listing(quantities)}."
     raise UserError(f"{shorten(name)} is no variable and no LET name.{hint}")

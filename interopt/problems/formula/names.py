@@ -44,6 +44,16 @@ def with_brackets(name: str, bases: Iterable[str]) -> str:
     return name
 
 
+def elements_of(base: str, names: Iterable[str]) -> list[str]:
+    return list(filter(re.compile(re.escape(base) + SUBSCRIPTS).fullmatch, names))
+
+
+def element_hint(word: str, names: Iterable[str]) -> str:
+    """A sentence, with its leading blank, for a word that is the base of a family; empty for any other."""
+    elements = elements_of(word, names) if word and not word[-1].isdigit() else []
+    return f" Name one of its elements, such as {with_brackets(elements[0], [word])}." if len(elements) > 1 else ""
+
+
 def stem(name: str) -> str:
     """What the names of all elements of a family share."""
     return name.rstrip("0123456789_")

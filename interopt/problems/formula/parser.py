@@ -125,14 +125,15 @@ class Relation:
     sides: list[Formula]
     signs: list[str]
     loops: tuple[Loop, ...] = ()
-    # The text before FOR.
-    body: str = ""
+    # The text of each comparison in it, without FOR.
+    links: tuple[str, ...] = ()
 
 
 def parse_relation(text: str, functions: Functions = NO_FUNCTIONS) -> Relation:
     parser = _Parser(text, functions)
-    sides, signs = [parser.formula()], []
+    sides, signs, places = [parser.formula()], [], []
     while (sign := parser.tokens[parser.at]) in COMPARISONS:
+        places.append(parser.at)
         if sign == "!=":
             parser.fail("A constraint cannot say !=. Use <=, >= or =.")
         signs.append({"<": "<=", ">": ">=", "==": "="}.get(sign, sign))
@@ -143,7 +144,11 @@ def parse_relation(text: str, functions: Functions = NO_FUNCTIONS) -> Relation:
     parser.finish()
     if not signs:
         parser.fail("A constraint needs <=, >= or =.", end)
-    return Relation(parser.text, sides, signs, loops, parser.text_before(end) if loops else parser.text)
+    body = parser.text_before(end) if loops else parser.text
+    starts = [0, *(len(parser.text_before(place + 1)) for place in places[:-1])]
+    ends = [*(len(parser.text_before(place)) for place in places[1:]), len(body)]
+    links = tuple(body[first:last].strip() for first, last in zip(starts, ends, strict=True))
+    return Relation(parser.text, sides, signs, loops, links)
 
 
 @dataclass(frozen=True, eq=False)

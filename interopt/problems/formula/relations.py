@@ -96,8 +96,7 @@ class ExpandedRelations:
             difference = sides[link] - sides[link + 1]
             if difference.is_constant:
                 raise UserError(f"The constraint {shorten(relation.text)} compares numbers, not a variable.")
-            label = shorten(relation.body, 50) + (f" (part {link + 1})" if len(relation.signs) > 1 else "")
-            general = General(label, difference, sign, members)
+            general = General(shorten(relation.links[link], 50), difference, sign, members)
             kept = _without_constant_members(general, expansion)
             bounds = _as_bounds(difference, *_RANGES[sign])
             if bounds and not (never_bounded and np.isin(bounds.numbers, list(never_bounded)).any()):

@@ -10,7 +10,7 @@ from interopt.problems import catalogue
 from interopt.problems.code import Measurement, Program
 from interopt.problems.draft import Draft, StartValues
 from interopt.problems.formula.definitions import parse_definition
-from interopt.problems.formula.names import bases_in, with_brackets, without_brackets
+from interopt.problems.formula.names import bases_in, elements_of, with_brackets, without_brackets
 from interopt.problems.formula.parser import parse, parse_list, parse_relation
 from interopt.problems.formula.starts import listed_start
 from interopt.problems.numbers import exact, parse_number
@@ -23,6 +23,7 @@ from interopt.session.dialogue.syntax import COMMANDS, Group, command
 from interopt.session.displays import Cells, Message, Tone
 from interopt.session.measuring import note_measured, parse_measured
 from interopt.session.reports.families import components, constants_text, size_text, variables_text
+from interopt.session.reports.family_views import uses_for
 from interopt.session.reports.runs import FEW, MANY
 
 
@@ -87,13 +88,41 @@ def _edited(draft: Draft, name: str, text: str) -> Draft:
     return draft.with_objective(parse(text, draft.functions), maximize=name == "MAXIMIZE")
 
 
+def _new_namesakes(before: Draft, after: Draft) -> list[str]:
+    """The variables that have come to share their name with a family."""
+
+    def namesakes(draft: Draft) -> set[str]:
+        lines = [getattr(draft.objective, "text", ""), *(each.text for each in draft.relations)]
+        return {base for base in bases_in(lines) if base in draft.names and elements_of(base, draft.names)[1:]}
+
+    found = namesakes(after) if after.names != before.names else set()
+    return sorted(found and found - namesakes(before))
+
+
+def _how_to_repeat(draft: Draft, base: str) -> str:
+    subscripts = next((each.subscripts for each in draft.families if each.base == base), None)
+    if subscripts is None:
+        return f"For its elements, write {base}[k] with FOR."
+    counters = "k" if subscripts.shape[1] == 1 else "ijklmn"[: subscripts.shape[1]]
+    ranges = (f"{counter} = {each.min()}:{each.max()}" for counter, each in zip(counters, subscripts.T, strict=False))
+    return f"For all its elements, write {base}[{', '.join(counters)}], and add FOR {', '.join(ranges)}."
+
+
 def _edit(session: Context, name: str, text: str, *, keeps_run: bool = False) -> None:
     job = session.job
-    names_before = job.draft.names
-    job.edit(_edited(job.draft, name, text), keeps_run=keeps_run)
+    names_before, draft = job.draft.names, _edited(job.draft, name, text)
+    namesakes = _new_namesakes(job.draft, draft)
+    # Without FOR, the line keeps its released reading.
+    for word in namesakes if name == "SUBJECT TO" and uses_for(draft) else ():
+        if job.draft.members_of(word) and word not in bases_in([text]):
+            raise UserError(f"{word} is a family. {_how_to_repeat(job.draft, word)}")
+    job.edit(draft, keeps_run=keeps_run)
     session.journal.add(f"{name} {text}")
     if job.draft.names != names_before:
         tell_variables(session)
+    for word in namesakes:
+        warning = f"WARNING: {word} is a variable of its own here, and no name for the family."
+        session.say(f"{warning} {_how_to_repeat(draft, word)}", Tone.WARNING)
     if job.draft.table and (name in ("MINIMIZE", "MAXIMIZE") or job.draft.names != names_before):
         from interopt.session.commands.fitting import warn_of_columns_as_variables
 
@@ -205,7 +234,7 @@ def subject_to(session: Context, text: str) -> None:
 def start(session: Context, text: str) -> None:
     """Give a number for each variable, in the order shown, or name the ones to change. The default is 1 for
     each, and a start outside the bounds is moved into them. A value may be a formula of constants, and FOR gives
-    one to each element of a family. Starts a new run.
+    one to each element of a family. START u = 0 gives the same to all. Starts a new run.
     """
     draft, others = with_typed_start(session.job.draft, text)
     names_before = session.job.draft.names

@@ -8,6 +8,7 @@ from interopt.engine.compatibility import check_compatible
 from interopt.engine.evaluation.interrupts import Paused
 from interopt.errors import UserError, counted
 from interopt.problems.numbers import INADMISSIBLE, parse_integer
+from interopt.session.commands.large_models import prefer_interior, warn_of_kinks
 from interopt.session.commands.shorter_runs import refuse_unless_shorter, skip_unused_keys
 from interopt.session.context import BreakpointReached, Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
@@ -26,6 +27,7 @@ def iterate(session: Context, line: str, count: int, *, restart: bool = False, d
     if run.settings is not session.job.settings:
         session.job.configure()
     check_compatible(run.settings, run.problem)
+    warn_of_kinks(session, run)
     state_what_trust_needs(session, run, restarts=restart)
     first = run.state.iteration
 
@@ -63,6 +65,7 @@ def _read_cycles(session: Context, text: str) -> None:
 
 def _go(session: Context, name: str, text: str) -> None:
     job = session.job
+    prefer_interior(session, session.run())
     check_compatible(job.settings, session.run().problem)
     if text:
         _read_cycles(session, text)
@@ -95,7 +98,9 @@ def restart(session: Context, text: str) -> None:
 @command("STEP", Group.RUNNING, "[k]", "do k iterations, without questions", examples=["STEP", "STEP 10"])
 def step(session: Context, text: str) -> None:
     """One iteration unless k says otherwise. It opens no line-search display."""
-    iterate(session, "STEP {}", parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1))
+    count = parse_integer(text.removeprefix(",") or "1", "The number of iterations", 1)
+    prefer_interior(session, session.run())
+    iterate(session, "STEP {}", count)
     _report(session)
 
 

@@ -29,6 +29,7 @@ from interopt.session.reports.budget import budget_line
 from interopt.store import text as words
 
 _OUTPUT_LEVELS = ("NO OUTPUT", "ITER#; FUNC & ARG VALUES, # OF EVAL", "SAME AS 1 PLUS GRAD & LINEAR SEARCH INFO.")
+_ABOUT_THE_METHOD = {"method_name", "gradient", "line_search", "search_digits", "parameters", "penalty_kind"}
 
 
 def _apply(session: Context, changes: Changes, line: str) -> None:
@@ -37,7 +38,8 @@ def _apply(session: Context, changes: Changes, line: str) -> None:
         check_compatible(replace(job.settings, **changes.fields), job.problem)
     for warning in changes.warnings:
         session.say(warning, Tone.WARNING)
-    job.configure(**changes.fields)
+    is_chosen = job.settings.is_method_chosen or not _ABOUT_THE_METHOD.isdisjoint(changes.fields)
+    job.configure(**changes.fields, is_method_chosen=is_chosen)
     if "penalty_weight" in changes.fields:
         job.weight_from = WeightFrom.USER
     session.journal.add(line)
@@ -78,7 +80,8 @@ def condition(session: Context, text: str) -> None:
     search (HELP METHODS). G$PAR is AG for the exact gradient, AUTO for scaled differences, or a for forward
     differences with the step 10^-a. LS$PAR m makes line searches accurate to 10^-m. The defaults are
     D-F-P/AG,QUADFT/2; without an exact gradient G$PAR is 9. Until you choose them, today's methods use AUTO
-    and WOLFE. A change applies from the next iteration, and a changed method starts afresh.
+    and WOLFE, and a large model with FOR gets the method AUTO. A change applies from the next iteration, and a changed
+    method starts afresh.
     """
     if text:
         _change_conditions(session, text.removeprefix(",") if re.match(r",\s*[A-Za-z]", text) else text)

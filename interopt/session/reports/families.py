@@ -22,6 +22,8 @@ SMALLEST = 5
 _ROUNDING = 1e-12
 # How many components are shown unasked.
 FEW = 12
+# PRINT lists a family of up to so many.
+_MOST_PRINTED = 250
 # A model of more constraints than this is stated line by line, and is not worth compiling after each.
 _MOST_LINES = 50
 
@@ -37,7 +39,7 @@ def large_families(problem: Problem) -> list[VariableFamily]:
     return _large_families(problem.names, frozenset(bases_in(problem.statement)))
 
 
-def _outside(families: Sequence[VariableFamily], size: int) -> list[int]:
+def outside(families: Sequence[VariableFamily], size: int) -> list[int]:
     is_outside = np.ones(size, bool)
     for each in families:
         is_outside[each.places] = False
@@ -49,7 +51,7 @@ def variables_text(draft: Draft) -> str:
     names: Sequence[str] = draft.names
     if len(names) > FEW and len(draft.relations) <= _MOST_LINES:
         families = large_families(draft.problem)
-        shown = {place: names[place] for place in _outside(families, len(names))}
+        shown = {place: names[place] for place in outside(families, len(names))}
         shown |= {int(each.places.min()): each.span for each in families}
         names = [shown[place] for place in sorted(shown)]
     return f"{counted(len(draft.names), 'variable')}: {listing(names, FEW)}"
@@ -66,9 +68,17 @@ def constants_text(table: ConstantTable) -> str:
 def components(heading: str, problem: Problem, values: Vector, most: int) -> Cells:
     """A value for each variable. If they are more than `most`, each family shows its range."""
     families = large_families(problem) if problem.size > most else []
-    others = _outside(families, problem.size)
+    others = outside(families, problem.size)
     cells = assignments([problem.names[place] for place in others], values[others], most)
     return Cells(heading, [*(_range_of(each, values[each.places]) for each in families), *cells])
+
+
+def elements(family: VariableFamily, x: Vector) -> Cells:
+    """Each with its value, or if they are very many, their range."""
+    values = family.values(x)
+    if len(values) > _MOST_PRINTED:
+        return Cells("", [_range_of(family, values)])
+    return Cells("", [f"{family.element(at)} = {number(value, 8)}" for at, value in enumerate(values)])
 
 
 def _range_of(family: VariableFamily, values: Vector) -> str:

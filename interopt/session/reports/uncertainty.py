@@ -10,10 +10,11 @@ from interopt.engine.uncertainty.covariance import ONE_SIGMA, Uncertainty
 from interopt.engine.uncertainty.estimates import End, HeldMinimum, Side
 from interopt.errors import listing, shorten
 from interopt.methods.verdict import Outcome
-from interopt.numerics.arrays import Matrix
+from interopt.numerics.arrays import Matrix, Vector
 from interopt.problems.fit.model import Fit
 from interopt.problems.fit.statement import LossKind
 from interopt.session.displays import Alert, Display, Grid, Message, Tone
+from interopt.session.reports.families import FEW, large_families, outside
 from interopt.session.reports.goodness import figures_of_merit
 from interopt.store.text import number
 
@@ -48,12 +49,18 @@ def errors(
 
     rows = [["PARAMETER" if fit else "VARIABLE", "VALUE", "STANDARD ERROR"]]
     rows[0] += [f"{percent(level)} FROM", "TO"] if level else []
-    for index, (name, value, error) in enumerate(zip(names, run.state.point.x, found.errors, strict=True)):
-        rows.append(row(name, value, error, _why_no_error(run, found, index) if math.isnan(error) else ""))
+    x, families = run.state.point.x, large_families(run.problem) if len(names) > FEW and not fit else []
+    for each in families:
+        rows.append([each.span, _range(x[each.places]), _range(found.errors[each.places]), *["", ""] * bool(level)])
+    for index in outside(families, len(names)):
+        error = found.errors[index]
+        rows.append(row(names[index], x[index], error, _why_no_error(run, found, index) if math.isnan(error) else ""))
     for text, (value, error) in (derived or {}).items():
         is_defined = math.isfinite(value)
         rows.append(row(shorten(text, 24), value, error if is_defined else math.nan, "not determined" * is_defined))
     yield Grid("THE FIT" if fit else "THE ERRORS", rows, (0,))
+    if families and not derived:
+        yield Message(f"ERRORS {families[0].element(0)} shows one element, and the JSON has all.", Tone.HINT)
     yield from _basis(fit, found) if fit else [_errordef(run, found)]
     yield from figures_of_merit(run)
     if level and math.isfinite(quantile):
@@ -72,6 +79,13 @@ def errors(
         yield Message(text if fit else f"The curvature of f cannot {cause}. FIX {lost[-1]}.", Tone.WARNING)
     yield from _correlations(names, found.correlations)
     yield from _doubt(run, "errors")
+
+
+def _range(values: Vector) -> str:
+    known = values[~np.isnan(values)]
+    ends = dict.fromkeys(number(end, 4) for end in (known.min(), known.max())) if len(known) else ()
+    lacking = f"none for {len(values) - len(known):,}" * (len(known) < len(values))
+    return ", ".join(filter(None, (" to ".join(ends), lacking)))
 
 
 def _why_no_error(run: Run, found: Uncertainty, index: int) -> str:

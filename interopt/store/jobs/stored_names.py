@@ -93,6 +93,7 @@ STORED_CLASSES = (
         "errordef",
         "budget",
         "keeps_to_start",
+        "is_method_chosen",
     ),
     # How a run ended.
     _stored("Ending", Termination, "stop finding:verdict"),

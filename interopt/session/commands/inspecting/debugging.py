@@ -14,6 +14,7 @@ from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Message, Tone
 from interopt.session.job_state import JobState, WeightFrom
 from interopt.session.reports import runs as reports
+from interopt.session.reports.families import elements
 
 _USAGE = f"Write BREAK WHEN and a comparison, as in BREAK WHEN F < 1, or BREAK ON {' or '.join(EVENTS)}."
 
@@ -32,16 +33,23 @@ def _compiled(job: JobState, formulas: list[Formula]) -> list[Watch]:
 )
 def print_values(session: Context, text: str) -> None:
     """A formula may use the variables, LET names, F, ITERATIONS, EVALUATIONS and VIOLATION. F is always the objective,
-    with your sign and without a penalty. It takes no evaluation of f.
+    with your sign and without a penalty. A family's name alone shows its elements. It takes no evaluation of f.
     """
     if not text:
         raise UserError("PRINT needs a formula, as in PRINT x1 - x2^2.")
-    formulas = parse_list(text, session.job.draft.functions)
+    draft = session.job.draft
+    formulas = parse_list(text, draft.functions)
+    words = {each.text for each in formulas if each.text.isidentifier()} - {*draft.names, *draft.definitions, "F"}
+    families = [each for each in draft.families if each.base in words] if words else []
+    formulas = [each for each in formulas if all(each.text != family.base for family in families)]
     watches, run = _compiled(session.job, formulas), session.run()
     values = reports.watched("", run, watches)
     for failure in filter(None, (each.failure for each in watches)):
         raise UserError(failure)
-    session.show(values)
+    for family in families:
+        session.show(elements(family, run.state.point.x))
+    if watches:
+        session.show(values)
     session.journal.add(f"PRINT {text}")
 
 
