@@ -1,10 +1,11 @@
 """Families of variables: as curves, or with two indices as a map."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from interopt.numerics.arrays import Indices, Mask, Vector
+from interopt.numerics.arrays import Indices, Mask, Matrix, Vector
 from interopt.render import braille
 from interopt.render.axes import Axis
 from interopt.render.chart import Chart, wrapped_entries
@@ -97,46 +98,80 @@ class CurvesPicture:
                 self.chart.put(*cell, printable(curve.base)[:8], f"bold {colour_of_run(index + 1)}")
 
 
+class _HalvedChart(Chart):
+    """Each of its rows is two pixels, and a value's row is that of its pixel."""
+
+    def row_of(self, value: float) -> int:
+        return self.rows - 1 - self.y.cell(value, 2 * self.rows) // 2
+
+
+class _Side(NamedTuple):
+    """Along one side of a map, the subscripts that share a pixel are a group."""
+
+    # The first subscript of each group, by its place; and the group that each pixel shows.
+    firsts: Indices
+    groups: Indices
+    largest: int
+
+    @classmethod
+    def of(cls, subscripts: Indices, axis: Axis, pixels: int) -> "_Side":
+        own = np.round(axis.share(subscripts.astype(float)) * (pixels - 1)).astype(int)
+        taken, firsts, group_of, sizes = np.unique(own, return_index=True, return_inverse=True, return_counts=True)
+        groups = group_of[nearest(subscripts, np.linspace(axis.low, axis.high, pixels))]
+        groups[taken] = np.arange(len(taken))
+        return cls(firsts, groups, int(sizes.max()))
+
+
 class MapPicture:
-    """A `FamilyMap` at a given size: in bands of colour, or without colour as the bands' digits."""
+    """A `FamilyMap` at a given size: in bands of colour, or without colour as the bands' digits.
+
+    Of the elements that share a pixel, it shows the one farthest from the median, so that a rare value never vanishes.
+    """
 
     def __init__(self, shown: FamilyMap, width: int, height: int, *, has_colour: bool) -> None:
         self._shown, self._has_colour, self._scale = shown, has_colour, Axis.around(shown.values)
-        self.key = self._key()
         x, y = (Axis.around(each.astype(float), counts=True) for each in (shown.across, shown.up))
-        self.chart = chart = Chart(x, y, width, height - len(self.key))
-        shares = np.nan_to_num(self._scale.share(shown.values), nan=-1, posinf=-1, neginf=-1)
-        # The last entry serves the cells without an element.
-        bands = np.append(np.where(shares < 0, -1, np.minimum(shares * len(_COLOURS), len(_COLOURS) - 1)), -1)
-        elements = self._elements(2 * chart.rows)
-        pixels, at_bound = bands.astype(int)[elements], np.append(shown.at_bound, False)[elements]
-        rows = zip(pixels[::2].tolist(), pixels[1::2].tolist(), (at_bound[::2] | at_bound[1::2]).tolist(), strict=True)
+        self.chart = chart = _HalvedChart(x, y, width, height - 1)
+        self._across, self._up = _Side.of(shown.across, x, chart.columns), _Side.of(shown.up, y, 2 * chart.rows)
+        self.key = self._key(width)
+        shares = np.where(np.isfinite(shown.values), self._scale.share(shown.values), np.nan)
+        bands = np.minimum(np.floor(shares * len(_COLOURS)), len(_COLOURS) - 1)
+        self._usual = float(np.nanmedian(bands)) if np.isfinite(bands).any() else 0.0
+        low, high = self._pooled(np.fmin, bands), self._pooled(np.fmax, bands)
+        pixels = np.nan_to_num(np.where(self._usual - low > high - self._usual, low, high), nan=-1).astype(int)
+        # The mark must be true of all that lies under it, and must not stand for elements at different bounds.
+        is_unmarked = (self._pooled(np.fmin, shown.at_bound.astype(float)) == 0) | (low < high)
+        at_bound = ~(is_unmarked[::2] | is_unmarked[1::2])
+        rows = zip(pixels[::2].tolist(), pixels[1::2].tolist(), at_bound.tolist(), strict=True)
         chart.fill([list(map(self._cell, *row)) for row in rows])
 
-    def _elements(self, rows: int) -> Indices:
-        """The element that each pixel shows, from the top down."""
-        shown, chart = self._shown, self.chart
-        across = nearest(shown.across, np.linspace(chart.x.low, chart.x.high, chart.columns))
-        down = nearest(shown.up, np.linspace(chart.y.high, chart.y.low, rows))
-        return np.asarray(shown.elements[np.ix_(down, across)])
+    def _pooled(self, choose: np.ufunc, values: Vector) -> Matrix:
+        """For each pixel, from the top down, the choice among its elements' values; NaN if it has none."""
+        cells = np.append(values, np.nan)[self._shown.elements]
+        groups = choose.reduceat(choose.reduceat(cells, self._up.firsts, axis=0), self._across.firsts, axis=1)
+        return np.asarray(groups[np.ix_(self._up.groups[::-1], self._across.groups)])
 
     def _cell(self, upper: int, lower: int, is_at_bound: bool) -> Span:
-        band = max(upper, lower)
-        if band < 0:
+        bands = {upper, lower} - {-1}
+        if not bands:
             return " ", ""
+        band = max(bands, key=lambda each: (abs(each - self._usual), each))
         if not self._has_colour:
-            return (_AT_BOUND_PLAIN, "bold") if is_at_bound else (str(band), MUTED)
-        if is_at_bound or upper == lower or min(upper, lower) < 0:
+            return (_AT_BOUND_PLAIN, "bold") if is_at_bound and len(bands) == 1 else (str(band), MUTED)
+        if len(bands) == 1:
             return _AT_BOUND if is_at_bound else " ", f"#ffffff on {_COLOURS[band]}"
         return "▀", f"{_COLOURS[upper]} on {_COLOURS[lower]}"
 
-    def _key(self) -> list[TextLine]:
+    def _key(self, width: int) -> list[TextLine]:
         digits = next((k for k in range(3, 17) if number(self._scale.low, k) != number(self._scale.high, k)), 17)
         low, high = (number(end, digits) for end in (self._scale.low, self._scale.high))
         bands = [("██", colour) if self._has_colour else (str(band), "bold") for band, colour in enumerate(_COLOURS)]
         line = [(f" {low} ", MUTED), *bands, (f" {high}", MUTED)]
         mark = _AT_BOUND * 2 if self._has_colour else _AT_BOUND_PLAIN
-        return [line + [(f"   {mark}", "bold"), (" at a bound", MUTED)] * bool(self._shown.at_bound.any())]
+        line += [(f"   {mark}", "bold"), (" at a bound", MUTED)] * bool(self._shown.at_bound.any())
+        crowd = self._across.largest * self._up.largest
+        remark = f"   up to {crowd} share a place"
+        return [line + [(remark, MUTED)] * (crowd > 1 and sum(len(text) for text, _ in line) + len(remark) <= width)]
 
 
 def nearest(ordered: Indices, places: Vector) -> Indices:

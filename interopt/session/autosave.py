@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 from pathlib import Path
@@ -90,6 +91,10 @@ class Autosaver:
                     self._unwritten
                 )
             except (OSError, sqlite3.Error) as error:
+                if isinstance(error, FileExistsError) and not self._is_named and os.path.lexists(self._writer.path):
+                    # Another session took the name first.
+                    self._write(with_state=with_state)
+                    return
                 self._warn(error)
                 self._due = time.monotonic() + _RETRY_SECONDS
                 return

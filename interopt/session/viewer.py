@@ -12,6 +12,7 @@ from interopt.problems.numbers import exact
 from interopt.session.context import Context
 from interopt.session.displays import NOW, DataPreview, Look, RunList
 from interopt.session.job_state import JobState
+from interopt.session.reports.families import FEW
 from interopt.session.reports.family_views import uses_for
 from interopt.session.reports.inspection import inspect_draft, inspect_run, run_entry
 
@@ -124,6 +125,8 @@ class Viewer:
         is_from_here = run is not None and run is job.current and look.iteration is None
         if is_from_here and all(re.fullmatch(NAME, name) for name in moved):
             line = f"NEW RUN CONTINUE {_assignments(moved)}"
+        elif run and not moved and len(x) > FEW:
+            line = f"NEW RUN FROM {job.runs.index(run) + 1}" + f" AT {look.iteration}" * (look.iteration is not None)
         else:
             line = f"NEW RUN {', '.join(map(exact, x))}"
         # A new run puts the held variables back where they are held.

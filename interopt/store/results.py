@@ -144,15 +144,21 @@ def write_history_csv(file: TextIO, runs: Sequence[Run]) -> None:
     columns = ["iteration", "evaluations", "f"]
     columns += ["penalized", "violation"] * any(run.problem.is_constrained for run in runs)
 
+    # A swept variable has its column already.
+    constants = list(dict.fromkeys(name for run in runs for name in run.swept if name not in run.problem.names))
+
     def rows() -> Iterator[list[object]]:
         for number, run in enumerate(runs, 1):
+            swept = [run.swept.get(name) for name in constants]
             for index, row in enumerate(run.history):
                 x = run.history.x(index)
                 values = {} if x is None else dict(zip(run.problem.names, x.tolist(), strict=True))
-                yield [number, *(getattr(row, column) for column in columns), *map(values.get, names)]
+                yield [number, *(getattr(row, column) for column in columns), *map(values.get, names), *swept]
 
-    taken = {"run", *columns}
-    write_table(file, ["run", *columns, *(f"variable {name}" if name in taken else name for name in names)], rows())
+    header = ["run", *columns]
+    header += [f"variable {name}" if name in header else name for name in names]
+    header += [f"constant {name}" if name in header else name for name in constants]
+    write_table(file, header, rows())
 
 
 def write_fit_csv(file: TextIO, fit: Fit, x: Vector) -> None:

@@ -154,3 +154,12 @@ def test_the_command_its_prefixes_and_its_help():
     assert last_run("LOAD wood; G 2,0")["method"] == "D-F-P" and last_run("LOAD wood; GL 50")["method"] == "GLOBAL"
     assert "must be 1 or more" in converse("GLOBAL 0", "wood").out
     assert all(words in said("HELP GLOBAL") for words in ("GLOBAL [calls]", "CALLS = 0"))
+
+
+def test_a_fit_lists_no_minimum_that_is_worse_than_a_model_of_zero():
+    ts = np.linspace(0.2, 20, 60)
+    ys = 2 * np.sin(3.1 * ts + 0.5) * np.exp(-0.05 * ts)
+    write("d.csv", "t,y\n" + "".join(f"{t},{y}\n" for t, y in zip(ts, ys, strict=True)))
+    out = replay("DATA d.csv; FIT y = a*sin(5*t + p)*exp(-d*t); START a = 1, d = -1, p = 1; GLOBAL 2000").out
+    listed = [float(each) for each in re.findall(r"\d× +(\S+)", out)]
+    assert listed and max(listed) <= ys @ ys * (1 + 1e-6)

@@ -234,3 +234,11 @@ def test_no_message_names_a_command(door, arguments):
         text = str(error)
     commands = {each.name.split()[0] for each in COMMANDS} - set(interopt.methods.METHODS)
     assert "SOLVE" in commands and not {*commands, "MXITER"} & set(re.findall(r"[A-Z]+", text))
+
+
+@pytest.mark.parametrize("name", ["minimize_scalar", "differential_evolution", "root", "linprog"])
+def test_a_name_that_is_scipys_alone_says_where_it_is(name):
+    with pytest.raises(ImportError, match=f"SciPy's alone.*from scipy.optimize import {name}"):
+        exec(f"from interopt.optimize import minimize, {name}")
+    with pytest.raises(AttributeError, match="SciPy's alone"):
+        getattr(interopt.optimize, name)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -194,3 +195,18 @@ def test_dates_are_drawn_as_dates(commands):
 def test_a_script_shows_a_line_search_if_it_answers_it():
     figure, _ = figure_of("MINIMIZE (x - 1)^2; START 3; CONDITION GRAD; GO 1,1; G; EXPORT")
     assert labels_of(figure.axes[0]) == ("step", "f")
+
+
+def test_a_page_has_the_errors_and_intervals_that_were_found():
+    replay("MINIMIZE (a - 1)^2 + (b - 2)^2/9; SOLVE; SET ERRORDEF=1; ERRORS a + b; PROFILE b; EXPORT a.html")
+    text = " ".join(re.sub("<[^>]*>", " ", Path("a.html").read_text(encoding="utf-8")).split())
+    assert "STANDARD ERROR a 1 1 b 2 3 a + b 3 3.1623" in text and "FROM TO b 2 -3 +3 -1 5" in text
+    write("d.csv", "t,y\n0,1\n1,3.5\n2,4.5\n3,7\n")
+    replay("DATA d.csv; FIT y = a + b*t; SOLVE; ERRORS 95%; EXPORT a.html")
+    page = Path("a.html").read_text(encoding="utf-8")
+    assert page.count("STANDARD ERROR") == 1 and "95% FROM" in page
+
+
+def test_a_page_sums_up_the_start_of_a_family():
+    replay("MINIMIZE sum((x[k] - k)^2, k, 1, 50); SOLVE; EXPORT a.html")
+    assert "THE START</h3><ul><li>x[1:50] = 1</li></ul>" in Path("a.html").read_text(encoding="utf-8")

@@ -9,6 +9,8 @@ from figures import exported_figures, labels_of, legend_of, line_named
 from support import replay, runs
 
 from interopt.render import braille
+from interopt.render.families import MapPicture
+from interopt.session.pictures import FamilyMap
 
 CHAIN = """LET N = 14; LET x[0] = 0; LET y[0] = 0; LET x[N] = 1; LET y[N] = 0; MINIMIZE sum(y[k], k, 1, N - 1)
 SUBJECT TO (x[k] - x[k-1])^2 + (y[k] - y[k-1])^2 = (2/N)^2 FOR k = 1:N
@@ -90,3 +92,20 @@ def test_pictures_of_a_large_model_keep_no_grid_for_each_constraint_or_pair_of_s
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert finished.status == 0 and "f over x5 (across) and y5" in finished.out and peak < 150e6
+
+
+@pytest.mark.parametrize("has_colour", [False, True])
+@pytest.mark.parametrize("rare", [5.0, -5.0])
+@pytest.mark.parametrize("shape", [(4, 3), (30, 20), (90, 200)])
+def test_no_element_vanishes_from_a_small_map_or_is_marked_as_at_a_bound(shape, rare, has_colour):
+    up, across = (np.arange(1, size + 1) for size in shape)
+    elements = np.arange(up.size * across.size).reshape(shape)
+    subscripts = np.column_stack([np.tile(across, up.size), np.repeat(up, across.size)])
+    for element in np.random.default_rng(1).choice(elements.size, 12, replace=False):
+        values = rare * (elements.ravel() == element)
+        shown = FamilyMap("x", "ij", across, up, elements, subscripts, values, values == 0)
+        chart, (i, j) = MapPicture(shown, 78, 10, has_colour=has_colour).chart, subscripts[element]
+        usual = chart.cell(chart.row_of(j), chart.column_of(1 if i > across.size / 2 else across.size))
+        text, style = chart.cell(chart.row_of(j), chart.column_of(i))
+        assert usual[0] in "·*" and text not in "·*"
+        assert style != usual[1] if has_colour else text == ("0" if rare < 0 else "9")

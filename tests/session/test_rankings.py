@@ -83,3 +83,8 @@ def test_solve_on_a_fit_shows_its_errors():
     solved, point = replay("DATA line.csv; FIT y = a*x + b; SOLVE; ITERATION").out.split("ITERATION\n")
     # The slope's error is the root of RSS / (n - 2) / Sxx = 0.2 / 2 / 5.
     assert "0.14142" in solved and "GRADIENT" not in solved and "GRADIENT" in point
+
+
+def test_a_best_value_that_was_found_at_several_places_is_not_said_to_be_found_once():
+    out = replay("MINIMIZE x^2/400 + cos(x); SUBJECT TO -30 <= x <= 30; MULTISTART 8").out
+    assert re.search(r"FUNC VALUE +x\n +\d+ +1× +(\S+) .*\n +\d+ +1× +\1 ", out) and "only once" not in out

@@ -1,5 +1,6 @@
 """SWEEP, against closed forms."""
 
+import csv
 import itertools
 import json
 import math
@@ -98,8 +99,50 @@ def test_other_constants_bounds_and_the_number_of_variables_follow():
     results = runs("LET c = 1; LET d = 2*c; MAXIMIZE x; SUBJECT TO x <= d + 1; SWEEP c = 1:3 STEPS 3")
     assert [run["f"] for run in results] == [3, 5, 7]
     results = runs("LET N = 2; MINIMIZE sum((x[k] - k)^2, k, 1, N); SWEEP N = 2:3 STEPS 3")
-    assert [run["outcome"] for run in results] == ["minimum", "error", "minimum"]
-    assert "whole number" in results[1]["message"] and results[2]["x"] == pytest.approx([1, 2, 3])
+    assert [run["x"] for run in results] == [pytest.approx([1, 2]), pytest.approx([1, 2, 3])]
+
+
+@pytest.mark.parametrize(
+    ("problem", "span", "expected"),
+    [
+        ("MINIMIZE sum((x[k] - k)^2, k, 1, c)", "2:12 STEPS 4", [2, 5, 9, 12]),
+        ("MINIMIZE (x1 - 1)^2; SUBJECT TO x[k] = k FOR k = 1:c", "4.2:1.9", [4, 3, 2]),
+        ("LET d = 1/(c - 0.5); MINIMIZE (x - d)^2", "0:1 STEPS 3", [0, 0.5, 1]),
+    ],
+)
+def test_only_what_must_be_a_whole_number_is_rounded(problem, span, expected):
+    assert values(runs(f"LET c = 2; {problem}; SWEEP c = {span}")) == expected
+
+
+def test_a_run_that_finds_no_minimum_is_made_again_from_the_problems_own_start():
+    # The well is at c, and 2 to its left f falls for ever.
+    write("model.py", "calls = []\ndef run(x, c):\n    calls.append(x)\n    return {'y': (x - c)**2 + (x - c)**3 / 3}")
+    script = "SIMULATOR model.py:run; LET c = 0; MINIMIZE y; START x = c + 1; SWEEP c = 0:10 STEPS 3"
+    results = runs(script)
+    assert [run["x"][0] for run in results] == pytest.approx([0, 5, 10], abs=1e-5) and values(results) == [0, 5, 10]
+    assert sum(run["evaluations"] + run["extra_evaluations"] for run in results) == len(loaded_model().calls)
+    assert "so run 2 is from the problem's own start." in replay(script).out
+
+
+def test_a_slow_run_gives_way_to_one_from_the_problems_own_start():
+    valley = "LET c = 0; MINIMIZE 1e4*(y - sin(x))^2 + (x - c)^2/100; START x = c + 0.1, y = sin(c)"
+    script = f"{valley}; SWEEP c = 0:200 STEPS 2"
+    assert "c = 200: 100 iterations from the last answer" in replay(script).out
+    assert runs(script)[1]["x"] == pytest.approx([200, math.sin(200)], abs=1e-4)
+
+
+def test_the_csv_gains_a_last_column_for_a_swept_constant_alone():
+    def table(script):
+        replay(f"{script}; EXPORT a.csv")
+        return list(csv.reader(Path("a.csv").read_text().splitlines()))
+
+    plain, swept = table(f"{CORNER}; SOLVE"), table(f"{CORNER}; SOLVE; SWEEP c = 2:3 STEPS 2")
+    assert swept[0] == [*plain[0], "c"] and table(f"{CORNER}; SWEEP y = 0:1 STEPS 2")[0] == plain[0]
+    assert {(row[0], row[-1]) for row in swept[1:]} == {("1", ""), ("2", "2.0"), ("3", "3.0")}
+
+
+def test_a_bounded_variable_has_no_trade_off_curve():
+    assert "Trade-off" not in replay(f"{CORNER}; SWEEP y = 0:1 STEPS 2").out
 
 
 @pytest.mark.parametrize("held", ["", "FIX x1 = 3; "])
@@ -182,6 +225,11 @@ def test_a_resumed_job_shows_its_sweep_again():
         ("SWEEP c = 1:x", "must be a number"),
         ("SWEEP c = 1:2 STEPS 1", "from 2 to 1000"),
         ("SWEEP c = 1:2 STEPS", "A number is missing"),
+        ("SWEEP c = 1:2 STEP 0.5", "only STEPS"),
+        ("SWEEP c = 1:2, by 0.5", "only STEPS"),
+        ("SWEEP c = 1:100 STEPS 3 LOG", "LET c = 10^power"),
+        ("NEW RUN FROM 1", "no run"),
+        ("SOLVE; NEW RUN FROM 2", "run's number"),
         ("SWEEP y = 0:3", "outside its bounds"),
         ("LET d = x + 1; SWEEP d = 1:2", "d is no constant"),
         ("LET d = 1; SWEEP d = 1:2", "does not use d"),
@@ -197,6 +245,7 @@ def test_refusals(typed, said):
     [
         f"{CORNER}; SOLVE; SWEEP c = 1:6 STEPS 3",
         "LET c = 0; MINIMIZE x - log(x - c) + sqrt((c - 20)^2 - 1); SWEEP c = 0:30 STEPS 4",
+        "LET c = 0; MINIMIZE (x - c)^2 + (x - c)^3/3; START x = c + 1; SWEEP c = 0:10 STEPS 3",
         "LOAD rosenbrock; FIX x1 = 2; SWEEP x1 = 0:1 STEPS 3",
     ],
 )

@@ -13,6 +13,8 @@ import pytest
 from processes import COMMAND, Terminal, posix_only, run_command, wait_until
 from support import BUILT_IN, ROSENBROCK, converse, exported, interopt, runs, without_extras, write
 
+from interopt.store.jobs import folder
+
 # It logs each call, is costly when told to be, and sends itself a signal in the middle of a chosen call.
 LOGGED = """
 import os, time
@@ -231,3 +233,20 @@ def test_a_folder_that_cannot_be_written_gives_a_warning():
     write("data", "a file where the folder should be")
     finished = converse("SOLVE; SAVE saved.opt", "wood")
     assert finished.status == 0 and "the job cannot be kept" in finished.out and "Saved" in finished.out
+
+
+def test_a_name_that_another_session_takes_first_is_left_to_it(monkeypatch):
+    new_path, taken = folder.new_path, []
+
+    def taken_meanwhile(label):
+        path = new_path(label)
+        if len(taken) < 2:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text("another's")
+            taken.append(path)
+        return path
+
+    monkeypatch.setattr(folder, "new_path", taken_meanwhile)
+    finished = converse("SOLVE", "wood")
+    assert "cannot be kept" not in finished.out + finished.err and "kept again" not in finished.out + finished.err
+    assert [path.read_text() for path in taken] == ["another's"] * 2 and len(saved_jobs()) == 3

@@ -17,3 +17,12 @@ async def test_the_arrows_pick_a_value_and_enter_goes_on_from_it(size):
         await screen.click_on("Progress")
         await screen.click_on("Sweep")
         assert screen.workspace.panes.view.figure().runs == list(range(1, 11))
+
+
+async def test_enter_goes_on_in_a_large_model_by_a_short_line():
+    async with on_screen(size=WIDE, must_replay=True) as screen:
+        await screen.enter("LET c = 1", "MINIMIZE sum((x[k] - c*k)^2, k, 1, 20)", "SWEEP c = 1:3 STEPS 3")
+        await screen.press("left", "enter")
+        assert "NEW RUN FROM 2" in screen.text and screen.run.start.x == pytest.approx(range(2, 42, 2))
+        await screen.enter("NEW RUN FROM 1 AT 0")
+        assert screen.run.start.x.tolist() == [1] * 20

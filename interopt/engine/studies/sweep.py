@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from interopt.engine.run import Run
+from interopt.engine.run import Run, Watcher
 from interopt.engine.run_state import RunState
+from interopt.engine.start import BadStart
 from interopt.engine.stops import Stop, Termination
 from interopt.engine.studies.active import Active
 from interopt.engine.studies.continuation import FEASIBLE, held_minimum, predicted_starts
+from interopt.engine.studies.solving import run_to_the_end
 from interopt.engine.studies.uncertainty.held import HeldSolver
 from interopt.engine.uncertainty.estimates import HeldMinimum
 from interopt.methods.point import Point
@@ -25,6 +28,10 @@ _DIGITS = 14
 _MOST_SHORTER_STEPS = 12
 # A prediction must cut the violation by this factor to take the place of the last answer.
 _FAR_BETTER = 10.0
+# A warm start has so many times the iterations of the first run, and at least the second number.
+_MANY_TIMES, _LEAST_PATIENCE = 5, 100
+# A point is no lower than a minimum unless by this share of f there, or of its fall.
+_SAME_VALUE = 1e-6
 
 
 def swept_values(first: float, last: float, count: int) -> list[float]:
@@ -32,6 +39,13 @@ def swept_values(first: float, last: float, count: int) -> list[float]:
     decimals = _DIGITS - math.floor(math.log10(max(abs(first), abs(last))))
     shares = (place / (count - 1) for place in range(1, count - 1))
     return [first, *(round(first * (1 - share) + last * share, decimals) + 0.0 for share in shares), last]
+
+
+def whole_values(first: float, last: float, count: int) -> list[float]:
+    """The nearest whole numbers to those. If the range has fewer than `count`, all that it has."""
+    first, last = round(first), round(last)
+    count = min(count, int(abs(last - first)) + 1)
+    return [float(round(each)) for each in (swept_values(first, last, count) if count > 1 else [first])]
 
 
 def value_of(run: Run) -> float:
@@ -98,6 +112,35 @@ def starts_by_shorter_steps(
         if (found := solver.solve(problem, between, predicted_starts(known, between))).f < math.inf:
             known, step = [known[-1], found], value - between
             yield predicted_starts(known, value)[0]
+
+
+def patience(earlier: Sequence[Run]) -> int:
+    """The iterations after which a warm start counts as a poor one, going by the runs that came first."""
+    return max(_LEAST_PATIENCE, _MANY_TIMES * max((run.state.iteration for run in earlier), default=0))
+
+
+def run_afresh(warm: Run, start: Vector, watcher: Watcher) -> Run | None:
+    """A run of the same problem from another start, if that reaches a minimum and the warm run is at no lower point.
+
+    The calls of the run that loses count as extra ones of the other.
+    """
+    settings, fresh = replace(warm.settings, keeps_to_start=False), None
+    try:
+        fresh = Run(warm.stated_problem, start, settings, warm.evaluator.resources)
+        run_to_the_end(fresh, watcher)
+    except BadStart as error:
+        warm.evaluator.caller.calls += error.calls
+        return None
+    finally:
+        warm.evaluator.caller.calls += fresh.evaluator.calls if fresh else 0
+    if fresh.termination.verdict.outcome != Outcome.MINIMUM:
+        return None
+    reached = answer_of(warm) if warm.state.termination else held_minimum(warm, math.nan)
+    f = fresh.state.point.objective
+    if reached and reached.f < f - _SAME_VALUE * max(abs(f), abs(fresh.start.objective - f)):
+        return None
+    fresh.swept, fresh.evaluator.caller.calls = warm.swept, warm.evaluator.calls
+    return fresh
 
 
 def end_at_the_start(run: Run, x: Vector, outcome: Outcome, cause: str) -> None:

@@ -196,7 +196,7 @@ def _minima(series: Series, groups: list[list[Run]], count: int) -> Iterator[Dis
     ] * (len(runs) < count)
     if others_words:
         yield Message(f"The others: {', '.join(others_words)}. RUNS lists them.", Tone.WARNING)
-    if len(by_value) >= _MANY_MINIMA and len(groups[0]) == 1:
+    if len(by_value) >= _MANY_MINIMA and sum(times_found[run] for run in by_value[0]) == 1:
         yield Message("The best was found only once, so there may well be a better. GLOBAL looks for it.", Tone.HINT)
     if groups and len(groups[0][0].problem.names) <= len(names):
         yield Message(

@@ -6,8 +6,9 @@ from interopt.engine.penalties import PENALTIES
 from interopt.engine.run import Run
 from interopt.engine.tools.objective import runs_on_penalty
 from interopt.errors import UserError, listing, shorten
+from interopt.numerics.arrays import Vector
 from interopt.problems.draft import Draft
-from interopt.problems.numbers import INADMISSIBLE, exact, parse_number
+from interopt.problems.numbers import INADMISSIBLE, exact, parse_integer, parse_number
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
 from interopt.session.context import Context
@@ -15,11 +16,12 @@ from interopt.session.dialogue.journal import LineKind
 from interopt.session.dialogue.port import Asks, EndJob, Prompt
 from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
-from interopt.session.job_state import WeightFrom
+from interopt.session.job_state import JobState, WeightFrom
 from interopt.session.reports import runs as reports
 from interopt.store.text import number
 
 _WAYS = ("REPEAT", "CONTINUE", "NEW")
+_FROM = re.compile(r"FROM\s+([^\s=]+)(?:\s+AT\s+(\S+))?", re.IGNORECASE)
 
 
 def announce(session: Context, run: Run) -> None:
@@ -127,16 +129,16 @@ def _one_of(text: str, words: tuple[str, ...]) -> str:
 @command(
     "NEW RUN",
     Group.RUNNING,
-    "[REPEAT | CONTINUE | values] [R=r]",
+    "[REPEAT | CONTINUE | FROM n | values] [R=r]",
     "start another run",
     words=lambda: _WAYS[:2],
     examples=["NEW RUN REPEAT", "NEW RUN -1, 2", "NEW RUN CONTINUE R=0.1"],
 )
 def new_run(session: Context, text: str) -> None:
     """REPEAT starts at the last priming guess, CONTINUE where the last run is, and values at a new guess. CONTINUE a=2
-    starts where the last run is but for a. R weighs the penalty of a constrained problem; given alone, it means
-    CONTINUE. The run conditions carry over. INITIAL, OUTPUT and the cycles return to their defaults. A run with no
-    iteration yet is replaced.
+    starts where the last run is but for a. FROM 3 takes the end of run 3 as the guess, and FROM 3 AT 5 its fifth
+    iteration. R weighs the penalty of a constrained problem; given alone, it means CONTINUE. The run conditions carry
+    over. INITIAL, OUTPUT and the cycles return to their defaults. A run with no iteration yet is replaced.
     """
     text, weight = text.removeprefix(",").strip(), None
     is_variable = "R" in session.job.draft.names or "r" in session.job.draft.names
@@ -160,6 +162,9 @@ def _begin(session: Context, way: str, weight: float | None) -> None:
         moved = job.draft.with_start(here).with_start(values)
         job.begin(moved)
         way = f"CONTINUE {start_text(values)}"
+    elif match := _FROM.fullmatch(way):
+        job.begin(job.draft.with_start(_point_of_run(job, match[1], match[2])))
+        way = " ".join(way.upper().split())
     elif way.isalpha():
         way = _one_of(way, _WAYS[:2])
         job.begin(job.draft, continuing=way == "CONTINUE")
@@ -169,6 +174,19 @@ def _begin(session: Context, way: str, weight: float | None) -> None:
         way = start_text(values)
     session.journal.add(f"NEW RUN {way}", kind=LineKind.VALUES)
     _reset(session, weight)
+
+
+def _point_of_run(job: JobState, which: str, iteration: str | None) -> Vector:
+    if not job.runs:
+        raise UserError("There is no run to start from yet.")
+    run = job.runs[parse_integer(which, "The run's number", 1, len(job.runs)) - 1]
+    if run.problem.names != job.draft.names:
+        raise UserError("That run has other variables than the problem has now.")
+    last = run.state.iteration
+    x = run.moment(last if iteration is None else parse_integer(iteration, "The iteration", 0, last)).x
+    if x is None:
+        raise UserError("With so many variables, x is kept for the start and the latest iterations only.")
+    return x
 
 
 def _reset(session: Context, weight: float | None) -> None:

@@ -14,7 +14,7 @@ from interopt.engine.run import Run
 from interopt.engine.start import BadStart
 from interopt.engine.studies import sweep
 from interopt.engine.studies.uncertainty.held import HeldSolver
-from interopt.errors import UserError, did_you_mean, shorten
+from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
@@ -37,6 +37,9 @@ _DEFAULT_VALUES, _MOST_VALUES = 10, 1000
 # For each run, unless MXITER is set.
 _MOST_ITERATIONS = 5000
 _LINE = re.compile(r"([^=]+?)\s*=([^:]+):([^:]+?)(?:[\s,]+STEPS\b\s*=?\s*(\S*))?", re.IGNORECASE)
+_WORD_AFTER_A_VALUE = re.compile(r"(?<=[\w.)\]])[\s,]+[^\W\d]")
+# No formula is likely to have a pole here.
+_ODD_FRACTION = 0.382
 _NO_POINT = np.zeros(0)
 
 
@@ -72,11 +75,40 @@ def _swept_name(draft: Draft, word: str) -> str:
     return name
 
 
+def _refuse_other_words(draft: Draft, name: str, last: str) -> None:
+    """Such as the STEP 0.5 or LOG of other programs, which would be read as a part of the range's end."""
+    try:
+        parse(last, draft.functions)
+    except UserError:
+        if word := _WORD_AFTER_A_VALUE.search(last):
+            cause = "After the range, SWEEP takes only STEPS and the number of values: 1:3 STEPS 5 has them 0.5 apart."
+            ratios = f" For even ratios, LET {name} = 10^power, and sweep power."
+            raise UserError(cause + ratios * ("LOG" in last[word.start() :].upper())) from None
+
+
+def _needs_whole_numbers(draft: Draft, name: str, values: list[float]) -> bool:
+    """Whether the problem can be stated at two neighbouring whole numbers but not between them, as with a size."""
+
+    def can_be_stated(value: float) -> bool:
+        try:
+            return _draft_at(draft, name, value).problem is not None
+        except UserError:
+            return False
+
+    fraction = next((each for each in values if not each.is_integer()), None)
+    if fraction is None or can_be_stated(fraction):
+        return False
+    below = float(math.floor(fraction))
+    return can_be_stated(below) and can_be_stated(below + 1) and not can_be_stated(below + _ODD_FRACTION)
+
+
 def _parse(draft: Draft, text: str) -> tuple[str, list[float]]:
     match = _LINE.fullmatch(text)
     if match is None:
         raise UserError("SWEEP takes a name and a range, as in SWEEP c = 1:10 or SWEEP c = 1:10 STEPS 20.")
-    name, first, last = _swept_name(draft, match[1]), _end(draft, match[2]), _end(draft, match[3])
+    name = _swept_name(draft, match[1])
+    _refuse_other_words(draft, name, match[3])
+    first, last = _end(draft, match[2]), _end(draft, match[3])
     count = _DEFAULT_VALUES if match[4] is None else parse_integer(match[4], "STEPS", 2, _MOST_VALUES)
     if first == last or len(set(values := sweep.swept_values(first, last, count))) < count:
         raise UserError(f"The range of {name} is too narrow for {count} values.", code=INADMISSIBLE)
@@ -98,14 +130,20 @@ def _parse(draft: Draft, text: str) -> tuple[str, list[float]]:
 )
 def run_sweep(session: Context, text: str) -> None:
     """Runs AUTO for each of 10 even values of a LET constant, or as many as STEPS says, ends included. A variable is
-    held at each value, as by FIX. Each run starts from the last answer, and a value without one is passed over. A table
-    and a plot show how f, the variables and the watches move, and where the active constraints change. For the limit of
-    a constraint, that is the trade-off curve. The name keeps its last value, and PLOT SWEEP shows the plot again. After
-    a pause, the same command goes on.
+    held at each value, as by FIX, and a size takes whole numbers. Each run starts from the last answer, or if that goes
+    badly from the problem's own start. A value without an answer is passed over. A table and a plot show how f, the
+    variables and the watches move, and where the active constraints change. For the limit of a constraint, that is the
+    trade-off curve. The name keeps its last value, and PLOT SWEEP shows the plot again. After a pause, the same command
+    goes on.
     """
     text, allowance = split_allowance(text)
     job = session.job
     name, values = _parse(job.draft, text)
+    if _needs_whole_numbers(job.draft, name, values):
+        values = sweep.whole_values(values[0], values[-1], len(values))
+        if len(values) < 2:
+            raise UserError(f"{name} must be a whole number, and the range is too narrow for two.", code=INADMISSIBLE)
+        session.say(f"{name} must be a whole number, so it takes {listing(map(exact, values))}.", Tone.HINT)
     check_compatible(replace(job.settings, **CHOOSING_AUTO), job.draft.problem.with_fixed(job.settings.fixed))
     steps = f" STEPS {len(values)}" * (len(values) != _DEFAULT_VALUES)
     series = Series(session, f"SWEEP {name} = {exact(values[0])}:{exact(values[-1])}{steps}", allowance)
@@ -113,7 +151,7 @@ def run_sweep(session: Context, text: str) -> None:
         series.plan = series.plan._replace(start=_point_to_go_on_from(job), way_back=_line_stating(job, name))
     with series.running():
         if series.is_taken_up:
-            series.finish(job.run())
+            _finish(session, series, job.run())
         for place, value in list(enumerate(values, 1))[len(series.runs) :]:
             job.resources.interrupts.check()
             session.show_progress(f"{name} = {number(value, 6)}, {place} of {len(values)}")
@@ -121,12 +159,41 @@ def run_sweep(session: Context, text: str) -> None:
             run.swept, job.swept_runs = {name: value}, (series.plan.first_run, len(job.runs))
             if not run.is_closed:
                 follow_sweep(session)
-                series.finish(run)
+                _finish(session, series, run)
     numbers = tuple(range(series.plan.first_run + 1, len(job.runs) + 1))
     job.experiment = Experiment("SWEEP", numbers, numbers[-1])
     show_sweep(session)
     if (line := _line_stating(job, name)) != series.plan.way_back:
         session.say(f"{line.partition(' ')[2]} from now on. {series.plan.way_back} sets it back.", Tone.HINT)
+
+
+def _finish(session: Context, series: Series, run: Run) -> None:
+    """Take a run to its end. If it is slow or finds no minimum, one from the problem's own start may take its place."""
+    job, plan = session.job, series.plan
+    # The run that the sweep went on from, if any, and the sweep's first.
+    first_runs = job.runs[max(plan.first_run - bool(len(plan.start)), 0) : plan.first_run + 1]
+    patience = sweep.patience([each for each in first_runs if each is not run])
+    if run.state.termination is None and run.state.iteration < patience:
+        run.advance(patience - run.state.iteration, watcher=series.watch)
+    # A second run would overspend a budget.
+    is_due = run.state.iteration <= patience and not job.settings.budget
+    if is_due and run.termination.verdict.outcome != Outcome.MINIMUM and _is_made_afresh(session, run):
+        return
+    series.finish(run)
+
+
+def _is_made_afresh(session: Context, run: Run) -> bool:
+    job = session.job
+    if np.array_equal(run.start.x, run.problem.bounds.clip(job.draft.start)):
+        return False
+    fresh = sweep.run_afresh(run, job.draft.start, lambda notes: session.show_progress())
+    if fresh is None:
+        return False
+    job.runs[-1] = job.current = fresh
+    [(name, value)], iterations = run.swept.items(), counted(run.state.iteration, "iteration")
+    cause = f"{name} = {number(value, 6)}: {iterations} from the last answer reached no minimum"
+    session.say(f"{cause}, so run {len(job.runs)} is from the problem's own start.", Tone.HINT)
+    return True
 
 
 def _point_to_go_on_from(job: JobState) -> Vector:

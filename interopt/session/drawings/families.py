@@ -78,8 +78,10 @@ def _picture(job: JobState, choice: Choice, run: Run) -> FamilyPlot | FamilyMap:
     if len(counters) == 2:
         (across, columns), (up, rows) = (_cells(each) for each in first.subscripts.T)
         elements = np.full((len(up), len(across)), -1)
-        elements[rows, columns] = np.arange(len(rows))
         values, is_held = first.values(x), _of_members(first, at_bound, 0) > 0
+        # Of the elements that share a cell, the one farthest from the median comes last, and so stays.
+        order = np.argsort(np.abs(values - np.median(np.nan_to_num(values))))
+        elements[rows[order], columns[order]] = order
         return FamilyMap(first.base, counters, across, up, elements, first.subscripts, values, is_held, neighbours)
     curves = []
     for family in map(known.__getitem__, choice.bases):

@@ -67,7 +67,7 @@ def sweep_picture(job: JobState, in_view: Run | None = None) -> SweepPlot:
         [reports.outcome_of(run) for run in runs],
         curves,
         marks,
-        next((text for text in limited if text in problem.statement.relations), ""),
+        next((text for text in limited if text in problem.statement.relations and name not in problem.names), ""),
         # A view of a run at an earlier iteration is a copy of it.
         next((place for place, run in enumerate(runs) if in_view and run.history is in_view.history), None),
     )
