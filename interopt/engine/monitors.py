@@ -25,7 +25,7 @@ class LongRunMonitor:
 
     def ended(self, state: RunState) -> RunState | None:
         """The state with its termination, if the run should end here."""
-        if verdict := self._judge_pole(state):
+        if not state.iteration % _POLE_CHECK_PERIOD and (verdict := self._judge_pole(state)):
             return state._replace(termination=Termination(stops.NEARING_POLE, verdict))
         if verdict := self._judge_divergence(state):
             return state._replace(termination=Termination(stops.DIVERGED, verdict))
@@ -36,7 +36,7 @@ class LongRunMonitor:
         return None
 
     def _judge_pole(self, state: RunState) -> Verdict | None:
-        if state.iteration % _POLE_CHECK_PERIOD or not divergence.may_be_near_pole(state.point, self._objective.origin):
+        if not divergence.may_be_near_pole(state.point, self._objective.origin):
             return None
         from interopt.engine.verdict.judge import judge_pole
 

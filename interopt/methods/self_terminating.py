@@ -11,7 +11,7 @@ from interopt.methods.parameters import Parameter
 from interopt.methods.point import Point
 from interopt.methods.tools import Tools, Traits
 from interopt.methods.verdict import Outcome, Verdict
-from interopt.numerics.arrays import EPSILON, Matrix, Vector, norm_inf
+from interopt.numerics.arrays import EPSILON, Matrix, Vector, is_zero, norm_inf
 
 TOLERANCE = Parameter("TOL", 1e-12, "ask for a verdict when f can gain only this share of itself", 0, 1)
 # How often a method on its own goes on from a verdict that found a lower point.
@@ -65,15 +65,17 @@ def is_polished(verdict: Verdict, point: Point, tools: Tools) -> bool:
 
 def meaningful_scales(scales: Vector, slopes: Vector) -> Vector:
     """The scales, but for those that are tiny by accident: negligible in size, and in their effect at these slopes."""
+    largest = norm_inf(scales)
+    if is_zero(is_tiny := scales < _NEGLIGIBLE_SHARE * largest):
+        return scales
     effects = np.abs(slopes) * scales
-    is_tiny_by_accident = (scales < _NEGLIGIBLE_SHARE * scales.max()) & (effects < _NEGLIGIBLE_SHARE * effects.max())
-    return np.where(is_tiny_by_accident, min(scales.max(), 1.0), scales)
+    return np.where(is_tiny & (effects < _NEGLIGIBLE_SHARE * effects.max()), min(largest, 1.0), scales)
 
 
 def first_units(point: Point, tools: Tools) -> Vector:
     """A unit for each variable's first step. Scales that lie within a decade say little, and are evened out."""
     scales = meaningful_scales(tools.scales(point.x), point.g)
-    usual = float(np.exp(np.log(scales).mean()))
+    usual = float(np.exp(np.log(scales).sum() / len(scales)))
     spread = np.log(scales / usual)
     return np.asarray(usual * np.exp(np.sign(spread) * np.maximum(np.abs(spread) - math.log(10) / 2, 0.0)))
 

@@ -36,6 +36,8 @@ class Bounds:
 
     def unblocked(self, x: Vector, direction: Vector) -> Vector:
         """The direction, less the components that a bound stops at x."""
+        if not self.exist:
+            return direction
         return np.where(np.where(direction > 0, x < self.upper, x > self.lower), direction, 0.0)
 
     def max_step(self, x: Vector, direction: Vector) -> float:

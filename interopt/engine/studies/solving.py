@@ -38,6 +38,8 @@ def run_to_the_end(run: Run, watcher: Watcher | None = None, minima: list[sumt.P
 
 def lower_the_weight(run: Run, watcher: Watcher | None, minima: list[sumt.PenalizedMinimum]) -> None:
     """Go on with ever smaller R from a run that has ended, for as long as that helps."""
+    if not run.is_penalized:
+        return
     while run.penalty.uses_weight and run.termination.verdict.outcome != Outcome.LIMIT and not sumt.is_finished(run):
         minima.append(sumt.minimum_of(run))
         run.change(replace(run.settings, penalty_weight=sumt.next_weight(run.weight, sumt.DEFAULT_FACTOR)))

@@ -23,7 +23,7 @@ from interopt.engine.verdict.thresholds import (
     THREE_DIGITS,
     TWO_DIGITS,
 )
-from interopt.numerics.arrays import Matrix, Vector, all_finite, as_columns, norm, norm_inf
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, norm_inf
 
 # The range of a model's relative error. Differences of gradients do no better, and at the top nothing is known.
 _LEAST_ERROR_BOUND, LARGEST_ERROR_BOUND = 1e-6, 0.5
@@ -74,7 +74,7 @@ def hessian_product(local: Neighbourhood, direction: Vector) -> Vector:
 
 def by_gradients(local: Neighbourhood, directions: Matrix, changes: Matrix | None = None) -> QuadraticModel:
     """A model over the directions. `changes` holds their `hessian_product`, if that is known already."""
-    lengths = np.abs(directions / local.scales[:, None]).max(axis=0)
+    lengths = np.array([local.scaled_norm(direction) for direction in directions.T])
     moves = directions / lengths
     if changes is None:
         changes = np.column_stack([hessian_product(local, direction) for direction in directions.T])
@@ -188,15 +188,15 @@ def krylov_directions(local: Neighbourhood, count: int) -> tuple[Matrix, Matrix]
     if basis is None and local.candidate.trend is not None:
         waiting.append(free * local.candidate.trend / np.where(free, scales, 1.0))
     found: list[Vector] = []
-    directions, changes = [], []
-    while waiting and len(found) < count:
+    directions, changes = np.empty((2, count, len(slope)))
+    while waiting and (index := len(found)) < count:
         candidate = waiting.pop(0)
         candidate = candidate / (norm(candidate) or 1.0)
         for earlier in found * 2:
             candidate -= candidate.dot(earlier) * earlier
-        if norm(candidate) > _BREAKDOWN:
-            found.append(candidate / norm(candidate))
-            directions.append(found[-1] * scales if basis is None else basis @ found[-1])
-            changes.append(hessian_product(local, directions[-1]))
-            waiting.append(reduced(changes[-1]))
-    return as_columns(directions), as_columns(changes)
+        if (length := norm(candidate)) > _BREAKDOWN:
+            found.append(candidate / length)
+            directions[index] = found[-1] * scales if basis is None else basis @ found[-1]
+            changes[index] = hessian_product(local, directions[index])
+            waiting.append(reduced(changes[index]))
+    return directions[: len(found)].T, changes[: len(found)].T

@@ -121,9 +121,13 @@ def _decreases_to_obstacle(local: Neighbourhood, move: Vector) -> bool:
 
 def _dips_between(local: Neighbourhood, unit: Vector, flat: float, higher: float) -> bool:
     """Whether bisection finds a lower point between the end of a plateau and the rise beyond it."""
+    curvature = local.rise(higher * unit) / higher**2
     for _ in range(_MOST_BISECTIONS):
         middle = (flat + higher) / 2
         rise = local.rise(middle * unit)
+        if abs(rise - curvature * middle**2) <= min(local.threshold_at(middle), rise / THREE_DIGITS):
+            # The plateau is the bottom of a wide parabola.
+            return False
         if rise < -local.threshold_at(middle):
             return True
         flat, higher = (flat, middle) if rise > local.threshold_at(middle) else (middle, higher)

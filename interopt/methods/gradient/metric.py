@@ -11,14 +11,13 @@ import numpy as np
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import first_units
 from interopt.methods.tools import Tools
-from interopt.numerics.arrays import Matrix, Vector, all_finite, norm
+from interopt.numerics.arrays import Matrix, Vector, all_finite, norm, outer
 
 
 def first_factor(point: Point, tools: Tools) -> Matrix:
     """A diagonal factor whose first step is a share of x's scale: a small one, unless constraints will limit it."""
     units, bounds = first_units(point, tools), tools.bounds
-    blocked = ((point.x <= bounds.lower) & (point.g > 0)) | ((point.x >= bounds.upper) & (point.g < 0))
-    slope = norm(units * point.g * ~blocked) or norm(units * point.g) or abs(point.f) or 1.0
+    slope = norm(units * bounds.unblocked(point.x, -point.g)) or norm(units * point.g) or abs(point.f) or 1.0
     share = 1.0 if bounds.exist or len(point.constraints) else 0.1
     return np.diag(units * math.sqrt(share * max(1.0, math.sqrt(len(units)) / 2)) / math.sqrt(slope))
 
@@ -57,5 +56,5 @@ def updated(factor: Matrix, z: Vector, change: Vector, *, is_first: bool, dampin
     if not curvature > 1e-12 * size:
         return factor
     factor = factor if scale == 1 else math.sqrt(scale) * factor
-    new = factor - factor.dot(z)[:, None] * (y / curvature - z / math.sqrt(curvature))
+    new = factor - outer(factor.dot(z), y / curvature - z / math.sqrt(curvature))
     return new if all_finite(new) else factor

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from interopt.methods.point import Point
-from interopt.numerics.arrays import EPSILON, Vector, norm, norm_inf
+from interopt.numerics.arrays import EPSILON, Vector, norm_inf, quick_norm
 from interopt.numerics.bounds import Bounds
 
 # A search that is still descending this many times the size of x away has found no minimum.
@@ -62,7 +62,7 @@ class LineFunction:
         # The change of f that rounding alone can cause.
         self.rounding = 2 * EPSILON * abs(origin.f)
         # No less than `resolution`, which is seldom needed and takes long.
-        self._coarsest_resolution = EPSILON * max(1.0, norm(origin.x))
+        self._coarsest_resolution = EPSILON * max(1.0, quick_norm(origin.x))
         is_ample = reach > _LEAST_REACH * self._coarsest_resolution
         self.reach = reach if is_ample else max(reach, _LEAST_REACH * self.resolution)
 
@@ -128,8 +128,9 @@ class LineFunction:
         """The step at the minimum of the parabola through three steps; None if it has no minimum."""
         if len({first, second, third}) < 3:
             return None
-        slope = (self(second) - self(first)) / (second - first)
-        second_difference = ((self(third) - self(first)) / (third - first) - slope) / (third - second)
+        at_second, at_first, at_third = self(second), self(first), self(third)
+        slope = (at_second - at_first) / (second - first)
+        second_difference = ((at_third - at_first) / (third - first) - slope) / (third - second)
         if not 0 < second_difference < math.inf:
             return None
         lowest = (first + second - slope / second_difference) / 2

@@ -21,6 +21,8 @@ _MOST_TRIALS = 40
 _MOST_ZOOMS = 5
 # A predicted decrease below so many times the rounding of f cannot guide an interpolation.
 _VISIBLE = 100
+# The end of a path along bounds is tried at once if it lies within this multiple of the step.
+_FARTHEST_END = 1e3
 
 
 class WolfeConditions(NamedTuple):
@@ -110,6 +112,9 @@ def _interpolate(line: LineFunction, slope: float, step: float, too_long: float,
         guess = math.inf if guess is None else guess
         if shortest * step <= guess <= longest * step or -slope * step < _VISIBLE * line.rounding:
             break
+        if line.bounds and line.limit < min(guess, _FARTHEST_END * step):
+            # No minimum is in sight before the bounds end the path.
+            growth = _FARTHEST_END
         trial = min(max(guess, step / 4), growth * step, (step + too_long) / 2, line.limit)
         if trial == step or step > DIVERGENCE_DISTANCE * line.x_scale or line(trial) >= line(step):
             break

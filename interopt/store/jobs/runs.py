@@ -36,7 +36,7 @@ def outline_of(problem: Problem) -> dict[str, Any]:
         "statement": (statement.objective, statement.command, statement.definitions, statement.relations),
         "simulator": statement.simulator,
         "maximize": problem.maximize,
-        "bounds": problem.given_bounds,
+        "bounds": problem.bounds,
         "has_gradient": problem.gradient is not None,
         "constraints": [(each.label, each.low, each.high) for each in problem.constraints],
         "counters": {

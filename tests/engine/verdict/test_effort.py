@@ -80,3 +80,30 @@ def test_a_search_that_bends_along_a_bound_takes_the_slope_along_the_bend():
         bounds=[(None, None), (0, None)],
     )
     assert result.success and result.fun < 1e-12 and result.njev <= result.nit + 2
+
+
+def test_a_concave_slope_is_followed_to_the_far_corner_in_one_trial():
+    result = minimize(lambda x: -x @ x, [0.1, 0.2, 0.3], jac=lambda x: -2 * x, bounds=[(0, 50)] * 3)
+    assert result.success and result.x.tolist() == [50] * 3 and result.nfev <= 4
+
+
+def wide_bowl(depth):
+    """Rounding hides the rise along x2 up to 10, and a dip of this depth lies near 5000."""
+
+    def f(x):
+        return 1e9 + 1e6 * (x[0] - 1) ** 2 + 1e-6 * x[1] ** 2 - depth * np.exp(-(((x[1] - 5000) / 300) ** 2))
+
+    def slope(x):
+        along = (x[1] - 5000) / 300
+        return np.array([2e6 * (x[0] - 1), 2e-6 * x[1] + depth * along / 150 * np.exp(-(along**2))])
+
+    return minimize(f, [0, 0], jac=slope)
+
+
+def test_the_level_bottom_of_a_wide_parabola_is_not_searched_for_a_dip():
+    result = wide_bowl(0)
+    assert result.success and result.nfev <= 40
+
+
+def test_a_dip_in_the_side_of_a_wide_parabola_is_found():
+    assert wide_bowl(1e5).fun == pytest.approx(1e9 - 1e5, abs=100)
