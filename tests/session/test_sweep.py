@@ -131,6 +131,18 @@ def test_a_slow_run_gives_way_to_one_from_the_problems_own_start():
     assert runs(script)[1]["x"] == pytest.approx([200, math.sin(200)], abs=1e-4)
 
 
+@pytest.mark.parametrize("further", [-1, 0, 1])
+def test_a_pause_beside_a_second_try_changes_nothing(further):
+    problem = "LET c = 0; MINIMIZE 1e4*(y - sin(x))^2 + (x - c)^2/100; START x = c + 0.1, y = sin(c)"
+    line = "SWEEP c = 0:400 STEPS 3"
+    whole = without_extras(runs(f"{problem}; {line}"))
+    converse(f"{problem}; {line} UPTO {whole[0]['iterations'] + 100 + further}", "--job", "a.job")
+    interopt("resume", "a.job", "--plain", typed=f"{line}\nSAVE saved.opt\n")
+    interopt("resume", "a.job", "--plain", typed="EXPORT out.json\n")
+    assert without_extras(json.loads(Path("out.json").read_text())["runs"]) == whole
+    assert without_extras(interopt("replay", "saved.opt", "--json").runs) == whole
+
+
 def test_the_csv_gains_a_last_column_for_a_swept_constant_alone():
     def table(script):
         replay(f"{script}; EXPORT a.csv")
