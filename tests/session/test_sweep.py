@@ -177,7 +177,7 @@ def test_the_end_of_a_chain_is_swept_and_its_start_follows():
     script = f"{chain}; START x[k] = x[N] FOR k = 1:N-1; SWEEP x[N] = 4:8 STEPS 2"
     first, second = runs(script)
     assert first["swept"] == {"x4": 4} and first["history"][0]["x"] == [4, 4, 4]
-    assert second["x"] == pytest.approx([2, 4, 6]) and "LET x4 = 1 sets it back" in replay(script).out
+    assert second["x"] == pytest.approx([2, 4, 6]) and "LET x[N] = 1 sets it back" in replay(script).out
 
 
 def test_a_family_of_constraints_starts_from_the_prediction_if_that_suits_it_far_better():

@@ -14,12 +14,10 @@ from interopt.engine.start import BadStart
 from interopt.engine.studies.ranking import best_first, levels
 from interopt.errors import UserError, counted, did_you_mean, listing, shorten
 from interopt.methods import METHODS
-from interopt.methods.advice import Note
 from interopt.methods.scipy_methods import PREFIX, SCIPY_METHODS, SciPyMethod
 from interopt.methods.verdict import Outcome
 from interopt.numerics.region import region, space_filling_starts
-from interopt.problems.draft import check_names
-from interopt.problems.numbers import exact, parse_integer, parse_number
+from interopt.problems.numbers import parse_integer
 from interopt.session.commands.inspecting.looking import plot_of
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO, find_name, method_named
@@ -203,53 +201,3 @@ def _minima(series: Series, groups: list[list[Run]], count: int) -> Iterator[Dis
             f"NEW RUN {', '.join(number(value, 8) for value in groups[0][0].state.point.x)} goes on from the best.",
             Tone.HINT,
         )
-
-
-def _set_fixed(session: Context, fixed: dict[str, float], line: str) -> None:
-    session.job.configure(fixed=fixed)
-    session.journal.add(line)
-    run = session.run()
-    if run.state.iteration:
-        run.remark(Note(line))
-    held = listing(f"{name} = {number(value, 8)}" for name, value in fixed.items())
-    session.say(f"{f'Fixed: {held}' if fixed else 'No variable is fixed'}. f = {number(run.row.f)}.", Tone.HINT)
-
-
-@command("FIX", Group.EXPERIMENTS, "a[=value], ...", "hold a variable", examples=["FIX x2", "FIX tau=2.5, b=0"])
-def fix(session: Context, text: str) -> None:
-    """Holds each variable where it is, or at the value given. The run goes on, and its method starts afresh on the
-    other variables. They stay fixed in later runs, until RELEASE or another objective.
-    """
-    text = session.job.draft.with_element_names(text)
-    items = [item.partition("=") for item in re.findall(r"[^\s,]+", re.sub(r"\s*=\s*", "=", text))]
-    if not items:
-        raise UserError("FIX needs a variable, as in FIX x1 or FIX x1=2.")
-    check_names([name for name, _, _ in items], session.job.draft.problem.names or session.run().problem.names)
-    run, fixed = session.run(), dict(session.job.settings.fixed)
-    bounds, written = run.stated_problem.bounds, []
-    for name, equals, value in items:
-        index = run.problem.names.index(name)
-        here = bounds.clip(run.state.point.x)[index]
-        fixed[name] = parse_number(value) if equals else float(here)
-        if not bounds.lower[index] <= fixed[name] <= bounds.upper[index]:
-            raise UserError(
-                f"{name} = {value} is outside its bounds, {bounds.lower[index]:g} to {bounds.upper[index]:g}."
-            )
-        written.append(f"{name}={exact(fixed[name])}" if equals else name)
-    _set_fixed(session, fixed, f"FIX {', '.join(written)}")
-
-
-@command("RELEASE", Group.EXPERIMENTS, "[a, ...]", "let a fixed variable move again", examples=["RELEASE x2"])
-def release(session: Context, text: str) -> None:
-    """Alone, releases them all."""
-    fixed = session.job.settings.fixed
-    names = re.findall(r"[^\s,]+", session.job.draft.with_element_names(text)) or list(fixed)
-    check_names(names, session.job.draft.problem.names)
-    if not names:
-        raise UserError("No variable is fixed.")
-    for name in set(names) - fixed.keys():
-        raise UserError(f"{name} is not fixed.")
-    session.run()
-    _set_fixed(
-        session, {name: value for name, value in fixed.items() if name not in names}, f"RELEASE {', '.join(names)}"
-    )

@@ -9,6 +9,7 @@ from interopt.errors import UserError, listing, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems.draft import Draft
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_integer, parse_number
+from interopt.session.commands.large_models import prefer_interior
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
 from interopt.session.context import Context
@@ -41,6 +42,7 @@ def ask_opening_questions(session: Context) -> None:
     if _ask_weight(session) is not None and _ask_guess(session, "START"):
         session.is_opening = False
         if _confirm_guess(session):
+            prefer_interior(session, session.job.run())
             ask_conditions(session)
     elif session.dialogue.has_ended:
         raise EndJob

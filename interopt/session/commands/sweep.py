@@ -20,7 +20,8 @@ from interopt.methods.verdict import Outcome
 from interopt.numerics.arrays import Vector
 from interopt.problems.draft import Draft
 from interopt.problems.formula.expression import Expression
-from interopt.problems.formula.parser import NAME, Formula, parse
+from interopt.problems.formula.names import element_hint
+from interopt.problems.formula.parser import NAME, Assignment, Formula, parse
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_integer
 from interopt.problems.problem import Problem
 from interopt.session.context import Context
@@ -65,7 +66,7 @@ def _swept_name(draft: Draft, word: str) -> str:
     if name in names:
         return name
     if not re.fullmatch(NAME, name) or not (name in draft.definitions or draft.mentions(name)):
-        hint = did_you_mean(name, [*draft.definitions, *names[:1000]])
+        hint = element_hint(name, names) or did_you_mean(name, [*draft.definitions, *names[:1000]])
         hint = hint or (f" Use it in the problem, after LET {name} = 1." if re.fullmatch(NAME, name) else "")
         raise UserError(f"{shorten(word, 30)} is no LET constant and no variable.{hint}")
     if _constant(draft, parse(name)) is None:
@@ -212,7 +213,9 @@ def _line_stating(job: JobState, name: str) -> str:
         return f"FIX {name} = {exact(job.settings.fixed[name])}"
     if name in job.draft.names:
         return f"RELEASE {name}"
-    stated = job.draft.definitions.get(name)
+    stated = job.draft.definitions.get(job.draft.as_defined(name))
+    if isinstance(stated, Assignment):
+        return f"LET {stated.text}"
     return f"LET {name} = {stated.text if isinstance(stated, Formula) else exact(_end(job.draft, name))}"
 
 
