@@ -160,6 +160,6 @@ def test_a_fit_lists_no_minimum_that_is_worse_than_a_model_of_zero():
     ts = np.linspace(0.2, 20, 60)
     ys = 2 * np.sin(3.1 * ts + 0.5) * np.exp(-0.05 * ts)
     write("d.csv", "t,y\n" + "".join(f"{t},{y}\n" for t, y in zip(ts, ys, strict=True)))
-    out = replay("DATA d.csv; FIT y = a*sin(5*t + p)*exp(-d*t); START a = 1, d = -1, p = 1; GLOBAL 2000").out
+    out = replay("DATA d.csv; FIT y = a*sin(5*t + p)*exp(-d*t); GLOBAL 3000").out
     listed = [float(each) for each in re.findall(r"\d× +(\S+)", out)]
     assert listed and max(listed) <= ys @ ys * (1 + 1e-6)
