@@ -288,3 +288,19 @@ def test_an_assignment_has_exact_zeros_from_any_start(start):
         f"SUBJECT TO x[i,j] >= 0 FOR i = 1:20, j = 1:20; START x[i,j] = {start} FOR i = 1:20, j = 1:20; SOLVE"
     )
     assert run["f"] == pytest.approx(800) and run["x"].count(0) == 380 and "400 active" in run["message"]
+
+
+def test_constraints_that_leave_no_interior():
+    """Each even x is forced onto its bound, and each y lies between two equal limits."""
+    run = last_run(
+        "MINIMIZE sum((x[k] - 1)^2 + (y[k] - 2)^2, k, 1, 200); SUBJECT TO x[k] >= 0 FOR k = 1:200; "
+        "SUBJECT TO x[2*k] + x[2*k+2] = 0 FOR k = 1:99; SUBJECT TO y[k] >= x[k] FOR k = 1:200; "
+        "SUBJECT TO x[k] >= y[k] FOR k = 1:200; SOLVE"
+    )
+    assert run["outcome"] == "minimum" and run["iterations"] < 40 and "switched" not in run["message"]
+    assert run["f"] == pytest.approx(100 * 5 + 100 * 0.5, rel=1e-7)
+
+
+def test_a_slack_that_f_ignores_stays_finite():
+    run = last_run("MINIMIZE sum((x[k] - 1)^2, k, 1, 200); SUBJECT TO y[k] >= x[k] FOR k = 1:200; SOLVE")
+    assert run["outcome"] == "minimum" and run["f"] < 1e-12 and max(run["x"]) < 1e6

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from interopt.methods.interior.filter import new_filter
-from interopt.methods.interior.scaled import ScaledProblem
+from interopt.methods.interior.scaled import ScaledProblem, finite
 from interopt.methods.interior.state import Errors, InteriorState
 from interopt.methods.point import violations
 from interopt.numerics.arrays import EPSILON, Vector, norm_inf
@@ -25,6 +25,8 @@ _LEAST_DECREASE = 0.01
 _NEAR_ZERO = 1e-5
 # An f of so many times that accuracy is small, but not 0, and still has its digits counted.
 _SMALL_BUT_REAL = 1e3
+# f is known no better than this share of its terms. A weight that aims at more sends the multipliers to infinity.
+_ROUNDING_OF_F = 5 * EPSILON
 # The violation that may be left, as a share of a row's scaled gradient and in its own units; and rounding.
 _FEASIBLE, _ROUNDING = 1e-9, 1e-14
 # The scaled slope that may be left, as a share of the multipliers or of 1.
@@ -50,7 +52,8 @@ def accuracy(state: InteriorState, tolerance: float, first_value: float) -> floa
     level = min(abs(f), max(abs(first_value - f), _LEAST_DECREASE * abs(f)))
     share, floor = max(_GAP_IN_TOLERANCES * tolerance, EPSILON), _NEAR_ZERO * min(1.0, 1 / factor)
     is_zero = abs(f) <= _SMALL_BUT_REAL * share * floor
-    return share * factor * (floor if is_zero else level)
+    rounding = _ROUNDING_OF_F * float(np.abs(finite(state.point.g)) @ np.abs(state.point.x))
+    return factor * max(share * (floor if is_zero else level), rounding)
 
 
 def last_barrier(state: InteriorState, accuracy: float) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from interopt.methods.interior.scaled import ScaledProblem
+from interopt.methods.interior.scaled import DAMPING, ScaledProblem
 from interopt.methods.interior.secants import low_rank_part
 from interopt.methods.interior.state import InteriorState
 from interopt.numerics.arrays import Matrix, Vector, all_finite, norm_inf
@@ -17,6 +17,9 @@ _SHRINK, _GROWTH, _FIRST_GROWTH = 3, 8, 100
 # A step of so many times the size of x comes from a Hessian that is as good as singular. Curved constraints are not
 # believed beyond the second number: the filter would let an angle jump by many turns.
 _LONGEST_MOVE, _LONGEST_IF_CURVED = 1e4, 5
+# Where constraints force a slack to 0, the barrier problem has no solution, and each step would double its multiplier.
+# So a step need not quite meet a row if that takes a multiplier of so many times the gradient.
+_LARGE_MULTIPLIER = 3e4
 # A multiplier stays within this factor of barrier / slack, or the Hessian would part from the barrier's.
 _MOST_OFF_CENTRE = 1e10
 
@@ -49,9 +52,16 @@ class NewtonSystem:
         self._problem, self._state, self._hessian, self._softness = problem, state, hessian, softness
         self._jacobian, self._multipliers = problem.jacobian(state.jacobian), problem.multipliers(state)
         self._slope = gradient - self._jacobian.transposed_times(self._multipliers, problem.size)
+        # Restoration finds the rows' slacks in closed form, without damping.
+        self._damping = self._jacobian.transposed_times(
+            DAMPING * (not softness) * problem.inequality.astype(float), problem.size
+        )
         stiffness = state.duals / state.slacks
         self._primal = problem.on_variables(stiffness[problem.of_bounds])
         self._dual = problem.on_rows(0.0, 1 / stiffness[problem.of_rows]) + softness
+        if len(state.slacks) and not softness:
+            largest = _LARGE_MULTIPLIER * max(1.0, norm_inf(gradient))
+            self._dual += state.barrier * (self._jacobian.row_norms(len(self._dual)) / largest) ** 2
         self._vectors, self._signs = np.zeros((0, problem.size)), np.zeros(0)
         if state.secants and not softness:
             self._primal = self._primal + state.secants.curvature
@@ -83,6 +93,7 @@ class NewtonSystem:
         # The change of each slack that would centre it, if its multiplier stayed.
         centring = barrier / duals - slacks
         push = problem.on_variables(problem.inward * barrier * problem.barrier_slopes(slacks)[bounds])
+        push += barrier * self._damping
         right = problem.on_rows(0.0, centring[rows]) - residuals - self._softness * self._multipliers
         solution = self._solve(np.concatenate([-self._slope - push, right]))
         move, change = solution[: problem.size], -solution[problem.size :]

@@ -11,7 +11,7 @@ import numpy as np
 
 from interopt.methods.interior.filter import boundary_fraction
 from interopt.methods.interior.newton import NewtonSystem, centred, longest_step
-from interopt.methods.interior.scaled import ScaledProblem
+from interopt.methods.interior.scaled import DAMPING, ScaledProblem
 from interopt.methods.interior.state import InteriorState, Restoration, StepKind, StepRecord
 from interopt.methods.point import Point, violations
 from interopt.numerics.arrays import Vector, norm_inf
@@ -155,4 +155,6 @@ def _merit(problem: ScaledProblem, point: Point, slacks: Vector, barrier: float)
     if point.f == math.inf:
         return math.inf
     residuals = problem.residuals(point, slacks)
-    return float(residuals @ residuals) / 2 + barrier * problem.barrier_term(slacks)
+    return float(residuals @ residuals) / 2 + barrier * (
+        problem.barrier_term(slacks) - DAMPING * float(slacks[problem.of_rows].sum())
+    )

@@ -15,12 +15,14 @@ from interopt.numerics.entries import Entries, joined
 
 # Gradients at the start are scaled into this range. The upper end is Wächter and Biegler's.
 _LEAST_GRADIENT, _LARGEST_GRADIENT = 1e-4, 100.0
+# f is also scaled up until its slopes add up to this, or the first barrier weight would drown it.
+_LEAST_TOTAL_SLOPE = 0.1
 # But by no more than this upward, for a gradient may vanish at the start by accident.
 _MOST_MAGNIFIED = 1e6
 # Sizes within this factor of 1 tell more of the start than of the variable.
 _USUAL_SIZE = 100
-# A slope of this share of the barrier weight keeps a variable with one bound from drifting off for ever.
-_DAMPING = 1e-5
+# A cost on each slack, as a share of the barrier weight, which would push a slack that f ignores to infinity.
+DAMPING = 1e-4
 # Within so many roundings of a bound, x no longer tells its distance.
 _ROUNDINGS = 100
 # The relative step for a difference of exact Jacobians.
@@ -43,7 +45,11 @@ def scaling_at(point: Point, jacobian: Entries, units: Vector) -> Scaling:
 
     count = len(point.constraints)
     rows = factors(jacobian.scaled(np.ones(count), units).row_norms(count))
-    return Scaling(float(factors(np.array([norm_inf(point.g * units)]))[0]), rows, units)
+    slopes = np.abs(finite(point.g) * units)
+    objective = float(factors(np.array([norm_inf(slopes)]))[0])
+    if 0 < (total := float(slopes.sum())) < _LEAST_TOTAL_SLOPE:
+        objective = min(max(objective, _LEAST_TOTAL_SLOPE / total), _MOST_MAGNIFIED)
+    return Scaling(objective, rows, units)
 
 
 def finite(values: Vector) -> Vector:
@@ -132,12 +138,10 @@ class ScaledProblem:
 
     def barrier_term(self, slacks: Vector) -> float:
         """What the barrier adds to f, for a weight of 1."""
-        return float(_DAMPING * slacks[self.of_bounds].sum() - np.log(slacks).sum())
+        return float(DAMPING * slacks.sum() - np.log(slacks).sum())
 
     def barrier_slopes(self, slacks: Vector) -> Vector:
-        slopes = -1 / slacks
-        slopes[self.of_bounds] += _DAMPING
-        return slopes
+        return DAMPING - 1 / slacks
 
     def at_point(self, state: InteriorState, point: Point, slacks: Vector) -> InteriorState:
         """The state moved to a point, with the derivatives there."""
