@@ -122,7 +122,8 @@ def _judged(candidate: Candidate) -> Verdict:
         verdict = _by_values(local if is_reusable else Neighbourhood(rescaled, exact=False))
     if verdict.outcome == Outcome.MINIMUM and norm_inf(local.growth) > RUN_OFF**3:
         # So far out, a narrow valley is finer than the probes, which then meet only its walls.
-        way_in = local.crept_out(F_TOLERANCE * min(abs(local.f), local.total_decrease))
+        size = local.total_decrease if verdict.is_level else min(abs(local.f), local.total_decrease)
+        way_in = local.crept_out(F_TOLERANCE * size)
         last_gain = candidate.passed[1] - local.f if candidate.passed else math.inf
         if verdict.is_level and verdict.noise > min(local.resolution, last_gain / SIGNIFICANT):
             # At this distance the noise would hide any slope.

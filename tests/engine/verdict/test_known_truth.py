@@ -81,6 +81,7 @@ def test_a_valley_to_infinity_has_no_minimum(shape, as_values):
         ("exp(-u) + (v - w^2)^2", 7),
         ("1/sqrt(1 + (u + 2)^2) + v^2 + 0*w", 1),
         ("1/sqrt(1 + (u + 2)^2) + v^2 + 0*w", 39),
+        ("1/sqrt(1 + (u + 2)^2) + v^2 + 10*w^2", 39),
     ],
 )
 def test_a_level_direction_does_not_hide_an_asymptote(shape, seed, as_values):
