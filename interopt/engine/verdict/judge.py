@@ -114,6 +114,9 @@ def _judged(candidate: Candidate) -> Verdict:
     local = Neighbourhood(candidate, candidate.exact)
     if verdict := judge_violation(local):
         return _with_evidence(verdict, local, None)
+    if norm_inf(local.growth) > RUN_OFF**3 and (rescaled := with_own_sizes(local, X_TOLERANCE)) is not candidate:
+        # One variable may have shrunk to make up for another's running off, and must be followed at its own size.
+        candidate, local = rescaled, Neighbourhood(rescaled, candidate.exact)
     if candidate.exact:
         local, verdict = _by_gradients(local)
     if verdict is None:

@@ -13,10 +13,10 @@ from interopt.numerics.arrays import Mask, is_zero
 _FINER_THAN_PROBES = 1e-8
 
 
-def with_own_sizes(local: Neighbourhood) -> Candidate:
+def with_own_sizes(local: Neighbourhood, tiny: float = _FINER_THAN_PROBES) -> Candidate:
     """The candidate, with its own size as the scale of each variable that is tiny for a reason."""
     shares, free = np.abs(local.x) / local.scales, ~local.active.at_bound
-    is_tiny = free & (shares > 0) & (shares < _FINER_THAN_PROBES)
+    is_tiny = free & (shares > 0) & (shares < tiny)
     least = FAR * abs(local.f)
     if is_zero(is_tiny) or not _is_held(local, is_tiny, least):
         return local.candidate
