@@ -256,6 +256,8 @@ def _without_a_model(local: Neighbourhood) -> Verdict:
     """The verdict where no quadratic fits: at a pole, a kink or the edge of the domain of f."""
     if probes.is_pole(local):
         return wording.pole(local)
+    if local.has_lost_digits:
+        return wording.plateau(local, local.x * (local.growth > RUN_OFF))
     is_rough = _is_rough(local)
     # Descents by differences are costly, so they go far only where a kink was seen.
     is_followed = is_rough or local.candidate.exact

@@ -53,6 +53,8 @@ _NEARLY_ZERO, _ZERO = 1e-12, 1e-15
 _MOST_CORRECTIONS, _CORRECTED = 12, 1e-9
 # The violation that a probe may add, as a share of its move, and the least that rounding requires.
 _ALLOWED_DRIFT, _LEAST_DRIFT = 1e-7, 1e-14
+# A variable that has grown by this factor may have cancelled most digits of f, as a does in a·(1 - exp(-b)).
+_MOST_DIGITS_LOST = 1e10
 
 
 class Descent(NamedTuple):
@@ -137,6 +139,13 @@ class Neighbourhood:
         """Whether the run began about here, or about as low, so that no descent speaks for the point."""
         distance = self.scaled_norm(self.x - self.candidate.origin.x)
         return distance <= LOCAL or (distance <= FAR and self.total_decrease <= F_TOLERANCE * abs(self.f))
+
+    @property
+    def has_lost_digits(self) -> bool:
+        """Whether one variable has shrunk to make up for another's growth, so far that rounding passes for walls."""
+        growth = self.growth
+        is_making_up = (self.start == self.x) & (growth > 0) & (growth < NEARBY)
+        return bool(growth.max() > _MOST_DIGITS_LOST and is_making_up.any())
 
     def running_off(self, move: Vector) -> Mask:
         """The variables that have grown far beyond their start, and that take a fair share in a move further out."""

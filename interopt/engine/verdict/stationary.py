@@ -66,6 +66,8 @@ def judge_stationary(local: Neighbourhood, analysis: CurvatureAnalysis) -> Verdi
         return _plateau(local)
     if local.met_undefined and any(each.behaviour is Behaviour.BLOCKED and each.level_for < FAR for each in trails):
         return wording.pole(local) if probes.is_pole(local) else wording.edge(local)
+    if analysis.soft and local.has_lost_digits:
+        return _plateau(local, local.x * (local.growth > RUN_OFF))
     level = [each.tangent for each in trails if each.level_for >= FAR]
     return wording.minimum(local, analysis, is_searched=bool(trails), level=level[0] if level else None)
 
