@@ -15,9 +15,12 @@ def check_compatible(settings: Settings, problem: Problem) -> None:
     method = settings.method
     is_exact = has_first_derivatives(problem) and settings.gradient_for(problem) == ANALYTIC
     if method.keeps_matrix and problem.size > limits.MATRIX_VARIABLES:
+        other = "INTERIOR" if problem.constraints and is_exact else "L-BFGS"
+        # Only the dialogue can state such a model, so here a command may be named.
+        remedy = f"Type SOLVE, or CONDITION {other}" if problem.is_indexed else f"Use {other}"
         raise UserError(
             f"{method.name} keeps a matrix, so its limit is {limits.MATRIX_VARIABLES:,} variables, and this "
-            f"problem has {problem.size:,}. Use {'INTERIOR' if problem.constraints and is_exact else 'L-BFGS'}."
+            f"problem has {problem.size:,}. {remedy}."
         )
     if Lagrangian not in method.needs or not is_exact:
         check_dense_jacobian(problem, method.name + " with differences" * (Lagrangian in method.needs))

@@ -286,7 +286,10 @@ class Run:
         """What the verdict leaves out."""
         caveats = [self.fitted_best] if isinstance(self.problem.code, Measurement) else []
         if self.settings.fixed:
-            caveats.append(f"This is with {listing(self.settings.fixed)} fixed.")
+            # A variable that a change of N has removed stays on the list, in case it comes back.
+            place = {name: index for index, name in enumerate(self.problem.names)}
+            held = [self.problem.label_of(place[name]) for name in self.settings.fixed if name in place]
+            caveats.append(f"This is with {listing(held)} fixed." * bool(held))
         found = self.uncertainty if self.state.termination and self.is_fit else None
         if found and any(found.undetermined):
             caveats.append(f"The data do not determine {listing(compress(self.problem.names, found.undetermined))}.")

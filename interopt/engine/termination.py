@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from interopt.engine import divergence, stops
+from interopt.engine.derivatives.lagrangian import is_large
 from interopt.engine.evaluation.budget import BudgetSpent
+from interopt.engine.evaluation.evaluator import Evaluator
 from interopt.engine.history import History
 from interopt.engine.run_state import RunState
 from interopt.engine.stops import Stop, StopCode, Termination
@@ -36,6 +38,11 @@ def own_multipliers(state: RunState, tools: Toolbox) -> tuple[Vector, Vector] | 
     method, memory = tools.settings.method.acting(state.method_state)
     found = method.multipliers(memory, tools)
     return found and (found[0], tools.objective.free_variables.full_move(found[1]))
+
+
+def is_large_with_kinks(evaluator: Evaluator) -> bool:
+    """Whether a formula too large for the methods that follow kinks has abs, max or the like."""
+    return evaluator.problem.sparse is not None and is_large(evaluator) and not evaluator.problem.is_smooth_formula
 
 
 class Terminator:
@@ -72,6 +79,8 @@ class Terminator:
                 return self._resumed(state, onward, verdict)
         if method.last_advice and verdict.advice and verdict.advice.remedy in REMEDIES_BY_AUTO:
             verdict = replace(verdict, advice=method.last_advice)
+        if verdict.advice and verdict.advice.remedy is Remedy.INSPECT and is_large_with_kinks(self._evaluator):
+            verdict = replace(verdict, advice=Advice(Remedy.RESTATE_KINKS))
         return state._replace(termination=Termination(stop, verdict))
 
     def without_interior(self, state: RunState) -> RunState:

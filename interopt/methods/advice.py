@@ -23,6 +23,7 @@ class Remedy(Enum):
     CHECK_CONSTRAINTS = auto()
     RESCALE_CONSTRAINTS = auto()
     RESTATE_CONSTRAINTS = auto()
+    RESTATE_KINKS = auto()
     AVOID_BARRIER = auto()
     # With the penalty's weight.
     REDUCE_WEIGHT = auto()

@@ -1,5 +1,6 @@
 """A problem, wherever it came from, as the engine sees it."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -12,11 +13,14 @@ from interopt.numerics.arrays import Matrix, Vector
 from interopt.numerics.bounds import Bounds
 from interopt.problems.code import Code, Simulator
 from interopt.problems.constraint import Constraint, SparseDerivatives, UserFunction
+from interopt.problems.formula.names import bases_in, with_brackets
 from interopt.problems.limits import SPARSE_ENTRIES
 
 if TYPE_CHECKING:
     from interopt.problems.fit.model import Fit
     from interopt.problems.residuals.function import ResidualFunction
+
+_FOR = re.compile(r"\sFOR\s+\w+\s*=.*:", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -102,6 +106,19 @@ class Problem:
     @cached_property
     def bounds(self) -> Bounds:
         return self.given_bounds or Bounds.none(self.size)
+
+    @cached_property
+    def is_indexed(self) -> bool:
+        """Whether a constraint or a LET is repeated by FOR."""
+        return any(each.family for each in self.constraints) or any(map(_FOR.search, self.statement))
+
+    @cached_property
+    def _bases(self) -> set[str]:
+        return bases_in(self.statement) if self.is_indexed else set()
+
+    def label_of(self, index: int) -> str:
+        """A variable's name for a report: in an indexed model `u[2, 3]`, as its families' lines have it."""
+        return with_brackets(self.names[index], self._bases)
 
     @property
     def is_constrained(self) -> bool:

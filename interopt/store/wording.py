@@ -29,6 +29,10 @@ IN_DIALOGUE: Wording = {
     Remedy.RESTATE_CONSTRAINTS: (
         "State them so that none nearly repeats the others, or FIX the variables that they pin down."
     ),
+    Remedy.RESTATE_KINKS: (
+        "Restate the kinks: in place of abs(r[k]), a new variable t[k] with -t[k] <= r[k] <= t[k]; in place of "
+        "max(a[k], b[k]), one with t[k] >= a[k] and t[k] >= b[k]."
+    ),
     Remedy.AVOID_BARRIER: "Use SOLVE, or PENALTY EXTERIOR.",
     Remedy.REDUCE_WEIGHT: "The penalty holds it off, with R = {:g}: SUMT, or a NEW RUN with a smaller R, goes on.",
     Remedy.LIFT_ITERATION_LIMIT: "INITIAL MXITER=0 lifts it; then GO or SOLVE goes on.",

@@ -51,7 +51,7 @@ def judge_redundant_fit(candidate: Candidate) -> Verdict | None:
         evaluator.problem = problem
     if verdict.outcome != Outcome.MINIMUM:
         return None
-    names = listing((problem.names[index] for index in inside[np.linalg.norm(null, axis=0) > _LEAST_SHARE]), most=4)
+    names = listing((problem.label_of(index) for index in inside[np.linalg.norm(null, axis=0) > _LEAST_SHARE]), most=4)
     reason = (
         f"A local minimum, but it is not unique: other values of {names} give the same fit, and no probe across them "
         "found f lower."

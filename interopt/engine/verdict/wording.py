@@ -136,7 +136,7 @@ def plateau(local: Neighbourhood, onward: Vector | None = None) -> Verdict:
 
 def running_away(problem: Problem, x: Vector, running: Mask) -> str:
     """A clause that names the variables, with their values."""
-    names = (f"{problem.names[index]} (now {x[index]:.3g})" for index in np.flatnonzero(running))
+    names = (f"{problem.label_of(index)} (now {x[index]:.3g})" for index in np.flatnonzero(running))
     return f"{listing(names, most=_MOST_NAMED)} {'run' if running.sum() > 1 else 'runs'} away"
 
 
@@ -191,9 +191,9 @@ def noise(local: Neighbourhood) -> Verdict:
 
 def wrong_gradient(problem: Problem, wrong: list[Component]) -> Verdict:
     first = wrong[0]
-    names = listing(problem.names[each.variable] for each in wrong)
+    names = listing(problem.label_of(each.variable) for each in wrong)
     error = (
-        f"gradient is wrong in {names}: for {problem.names[first.variable]} it gives "
+        f"gradient is wrong in {names}: for {problem.label_of(first.variable)} it gives "
         f"{problem.sign * first.given:.4g}, but the values of f give {problem.sign * first.measured:.4g}"
     )
     advice, cause = Advice(Remedy.CORRECT_GRADIENT), StallCause.WRONG_GRADIENT
@@ -203,7 +203,7 @@ def wrong_gradient(problem: Problem, wrong: list[Component]) -> Verdict:
 def mainly(problem: Problem, direction: Vector) -> str:
     """The variables that make up most of a scaled direction."""
     shares = np.abs(direction) / np.abs(direction).max()
-    return listing((problem.names[index] for index in np.flatnonzero(shares > _MAIN_SHARE)), most=_MOST_NAMED)
+    return listing((problem.label_of(index) for index in np.flatnonzero(shares > _MAIN_SHARE)), most=_MOST_NAMED)
 
 
 def _mainly(local: Neighbourhood, direction: Vector) -> str:

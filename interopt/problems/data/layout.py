@@ -127,11 +127,19 @@ def find_layout(lines: list[str], file_name: str, separator: str = "") -> FileLa
         is_readable = may_be_row(cells) and all(is_missing(cells[k]) or plain_number(cells[k]) for k in numeric)
         return is_readable and bool(_numeric(cells))
 
+    def lacks_its_numbers(place: int) -> bool:
+        """Whether it has only its label, below a line that can be the header."""
+        cells, upper = rows[order[place]], rows[order[place - 1]] if place else []
+        is_blank = len(cells) >= width and all(is_missing(cells[k]) for k in numeric)
+        return is_blank and len(trimmed(upper)) >= width
+
     order = list(rows)
     first = next((place for place, index in enumerate(order) if is_clean_row(rows[index])), None)
     first = next(place for place, index in enumerate(order) if _numeric(rows[index])) if first is None else first
     # A broken row just above must be reported, not taken for a header or a title.
-    while first and (may_be_row(above := rows[order[first - 1]]) or _is_cut_short(above, numeric)):
+    while first and (
+        may_be_row(above := rows[order[first - 1]]) or _is_cut_short(above, numeric) or lacks_its_numbers(first - 1)
+    ):
         first -= 1
     layout = FileLayout(separator, width, [], order[first], frozenset(numeric))
     above_rows = [(index, _heading_cells(lines[index], separator, width)) for index in order[max(first - 2, 0) : first]]

@@ -2,16 +2,18 @@
 
 from typing import cast
 
-from interopt.engine.derivatives.lagrangian import is_large
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
+from interopt.engine.termination import is_large_with_kinks
 from interopt.engine.tools.services import SERVICES
+from interopt.methods.advice import Advice, Remedy
 from interopt.methods.tools import Lagrangian
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.displays import Tone
 from interopt.session.job_state import WeightFrom, is_kept
 from interopt.session.reports.family_views import uses_for
+from interopt.store.wording import advice_text
 
 
 def prefer_interior(session: Context, run: Run) -> None:
@@ -32,13 +34,8 @@ def prefer_interior(session: Context, run: Run) -> None:
 
 
 def warn_of_kinks(session: Context, run: Run) -> None:
-    problem = run.problem
-    if run.state.iteration or not problem.sparse or not is_large(run.evaluator) or problem.is_smooth_formula:
+    if run.state.iteration or not is_large_with_kinks(run.evaluator):
         return
-    if not any(is_kept(each) and each.problem.statement == problem.statement for each in session.job.runs):
-        session.say(
-            "WARNING: abs, min, max or if can put kinks into a model, and one this large may then never settle. To "
-            "restate it, put a new variable t[k] in place of abs(r[k]), with SUBJECT TO -t[k] <= r[k] <= t[k]; or in "
-            "place of max(a[k], b[k]), with t[k] >= a[k] and t[k] >= b[k].",
-            Tone.WARNING,
-        )
+    if not any(is_kept(each) and each.problem.statement == run.problem.statement for each in session.job.runs):
+        warning = "WARNING: abs, min, max and if can make kinks, at which a model this large may never settle."
+        session.say(f"{warning} {advice_text(Advice(Remedy.RESTATE_KINKS))}", Tone.WARNING)

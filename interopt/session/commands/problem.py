@@ -22,7 +22,7 @@ from interopt.session.dialogue.script import Script
 from interopt.session.dialogue.syntax import COMMANDS, Group, command
 from interopt.session.displays import Cells, Message, Tone
 from interopt.session.measuring import note_measured, parse_measured
-from interopt.session.reports.families import components, constants_text, size_text, variables_text
+from interopt.session.reports.families import components, constants_text, large_families, size_text, variables_text
 from interopt.session.reports.family_views import uses_for
 from interopt.session.reports.runs import FEW, MANY
 
@@ -348,9 +348,9 @@ def problem(session: Context, text: str) -> None:
         session.say(constants_text(table), Tone.HINT)
     if is_indexed := any(each.loops for each in draft.relations):
         session.say(size_text(draft.problem), Tone.HINT)
-    if fixed := session.job.settings.fixed:
+    names = set(draft.names)
+    if fixed := {name: value for name, value in session.job.settings.fixed.items() if name in names}:
         session.show(Cells("FIXED", [f"{name} = {exact(value)}" for name, value in fixed.items()]))
     if draft.names:
-        session.show(
-            components("START", draft.problem, draft.problem.bounds.clip(draft.start), FEW if is_indexed else MANY)
-        )
+        most = FEW if is_indexed or large_families(draft.problem) else MANY
+        session.show(components("START", draft.problem, draft.problem.bounds.clip(draft.start), most))

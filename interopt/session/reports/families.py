@@ -69,7 +69,7 @@ def components(heading: str, problem: Problem, values: Vector, most: int) -> Cel
     """A value for each variable. If they are more than `most`, each family shows its range."""
     families = large_families(problem) if problem.size > most else []
     others = outside(families, problem.size)
-    cells = assignments([problem.names[place] for place in others], values[others], most)
+    cells = assignments([problem.label_of(place) for place in others], values[others], most)
     return Cells(heading, [*(_range_of(each, values[each.places]) for each in families), *cells])
 
 
@@ -90,8 +90,11 @@ def _range_of(family: VariableFamily, values: Vector) -> str:
     return f"{family.span} from {low} to {high}"
 
 
-def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask) -> str:
-    """How many members are active, and which is violated most or else is nearest to its limit."""
+def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask, *, is_verified: bool) -> str:
+    """How many members are active, and which is violated most or else is nearest to its limit.
+
+    At a verified minimum, the verdict has found them all to be met.
+    """
     assert constraint.family is not None
     if is_equality := constraint.low == constraint.high:
         count, slacks = f"{len(slacks):,} equations", -np.abs(slacks)
@@ -101,7 +104,7 @@ def constraint_family(constraint: Constraint, slacks: Vector, is_active: Mask) -
     where, slack = constraint.family.member(worst), slacks[worst]
     if np.isnan(slack):
         state = f"no value at {where}"
-    elif slack < -_ROUNDING:
+    elif slack < -_ROUNDING and not is_verified:
         state = f"worst violation {number(-slack, 3)} at {where}"
     else:
         state = "all met" if is_equality or is_active.any() else f"least slack {number(slack, 3)} at {where}"

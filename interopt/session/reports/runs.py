@@ -99,11 +99,12 @@ def active_constraints(run: Run, most: int = FEW, *, by_member: bool = False) ->
     active, is_fixed = Active.of(run), problem.bounds.lower == problem.bounds.upper
     is_active, at_lower, at_upper = rows.equality | active.rows, active.lower | is_fixed, active.upper
     lines: list[str] = []
+    is_verified = run.termination.verdict.outcome == Outcome.MINIMUM
     if sum(map(np.count_nonzero, (is_active, at_lower, at_upper))) > (most if by_member else FEW):
         for index, each in enumerate(problem.constraints):
             if each.family and each.family.size >= families.SMALLEST:
                 own = rows.owners == index
-                lines.append(families.constraint_family(each, slacks[own], is_active[own]))
+                lines.append(families.constraint_family(each, slacks[own], is_active[own], is_verified=is_verified))
                 is_active[own] = False
         lines += families.bounded_families(problem, at_lower, at_upper)
         for family in families.large_families(problem):
@@ -130,7 +131,7 @@ def _bound_rows(run: Run, at_lower: Mask, at_upper: Mask) -> Iterator[list[str]]
             # Differences cannot move a fixed variable, so only a gradient tells its multiplier.
             is_unknown = is_fixed and not run.objective().has_exact_gradient
             pressure = "" if multipliers is None or is_unknown else number(abs(multipliers[index]), 6)
-            label = f"{problem.names[index]} {'=' if is_fixed else side} {number(bound[index])}"
+            label = f"{problem.label_of(index)} {'=' if is_fixed else side} {number(bound[index])}"
             yield [label, number(abs(x[index] - bound[index]), 3), pressure]
 
 

@@ -54,7 +54,8 @@ def errors(
         rows.append([each.span, _range(x[each.places]), _range(found.errors[each.places]), *["", ""] * bool(level)])
     for index in outside(families, len(names)):
         error = found.errors[index]
-        rows.append(row(names[index], x[index], error, _why_no_error(run, found, index) if math.isnan(error) else ""))
+        reason = _why_no_error(run, found, index) if math.isnan(error) else ""
+        rows.append(row(run.problem.label_of(index), x[index], error, reason))
     for text, (value, error) in (derived or {}).items():
         is_defined = math.isfinite(value)
         rows.append(row(shorten(text, 24), value, error if is_defined else math.nan, "not determined" * is_defined))

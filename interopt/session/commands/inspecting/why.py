@@ -104,7 +104,7 @@ def _change(old: float, new: float, least_digits: int = 6) -> str:
 
 def _move(step: Vector, run: Run) -> str:
     most = int(np.abs(step).argmax())
-    name = run.problem.names[most]
+    name = run.problem.label_of(most)
     if np.count_nonzero(step) == 1:
         return f"It moved {name} by {step[most]:+.4g}."
     return f"The point moved by {norm(step):.4g}, most in {name} ({step[most]:+.4g})."
