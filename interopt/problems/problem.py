@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, SupportsIndex
 
 import numpy as np
 
@@ -116,7 +116,7 @@ class Problem:
     def _bases(self) -> set[str]:
         return bases_in(self.statement) if self.is_indexed else set()
 
-    def label_of(self, index: int) -> str:
+    def label_of(self, index: SupportsIndex) -> str:
         """A variable's name for a report: in an indexed model `u[2, 3]`, as its families' lines have it."""
         return with_brackets(self.names[index], self._bases)
 
