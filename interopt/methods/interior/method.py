@@ -99,23 +99,23 @@ class Interior(SelfTerminatingMethod[InteriorState]):
 
     def explain(self, before: InteriorState, after: InteriorState, trials: Trials, tools: Tools) -> list[str]:
         step, weight = after.last_step, after.barrier / after.scaling.objective
-        errors = f"The largest violation went from {before.errors.primal:.3g} to {after.errors.primal:.3g}"
         if step.kind is StepKind.RESTORING:
-            return [f"It left f aside to restore feasibility, for the filter had accepted no step. {errors}."]
+            return ["It left f aside to restore feasibility, for Newton's steps had made no headway."]
         if step.kind is StepKind.NONE:
-            return [f"No step lowered the barrier function or the infeasibility. The barrier weight is {weight:.3g}."]
-        change = "lowered to" if after.barrier < before.barrier else "kept at"
+            return ["No step lowered the barrier function or the infeasibility."]
         share = "the whole Newton step" if step.length == 1 else f"{step.length:.3g} of the Newton step"
         if step.kind is StepKind.CORRECTED:
             share += ", corrected for the constraints' curvature"
         elif step.length < 1:
             share += ", to stay inside" if step.length == step.longest else ", for the filter refused longer ones"
-        lines = [f"With the barrier weight {change} {weight:.3g}, it took {share}."]
+        lines = [f"It took {share}."]
         if step.regularization:
-            lines.append(
-                f"The scaled Hessian had no minimum nearby, so {step.regularization:.2g} was added to its diagonal."
-            )
-        return [*lines, f"{errors}, and the duality gap from {before.errors.gap:.3g} to {after.errors.gap:.3g}."]
+            lines.append(f"The model had no minimum nearby until {step.regularization:.2g} was added to its curvature.")
+        if len(after.slacks):
+            change = "lowered to" if after.barrier < before.barrier else "kept at"
+            gaps = f"from {before.errors.gap:.3g} to {after.errors.gap:.3g}"
+            lines.append(f"The barrier weight was {change} {weight:.3g}, and the duality gap went {gaps}.")
+        return [" ".join(lines)]
 
 
 def _problem(state: InteriorState, tools: Tools) -> ScaledProblem:
