@@ -94,7 +94,7 @@ def unbounded(evaluator: Evaluator, point: Point, certain: bool = True) -> Verdi
     return Verdict(
         Outcome.UNBOUNDED,
         f"f {'is' if certain else 'appears to be'} unbounded {'above' if problem.maximize else 'below'}: it has "
-        f"reached {problem.sign * point.objective:.3g}, with {problem.names[largest]} at {point.x[largest]:.3g}, "
+        f"reached {problem.sign * point.objective:.3g}, with {problem.label_of(largest)} at {point.x[largest]:.3g}, "
         f"and is still {'rising' if problem.maximize else 'falling'}.",
         Advice(Remedy.CHECK_SIGNS),
     )

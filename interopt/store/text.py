@@ -11,7 +11,7 @@ from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.studies.watches import Watch
 from interopt.engine.tools.objective import runs_on_penalty
-from interopt.errors import shorten
+from interopt.errors import listing, shorten
 from interopt.methods.parameters import as_text
 from interopt.numerics.arrays import Vector
 from interopt.problems.problem import Problem
@@ -175,3 +175,9 @@ def job_summary(runs: Sequence[Run]) -> list[list[str]]:
         ]
         rows.append([str(cell) for cell in cells])
     return rows
+
+
+def numbers_in_brief(values: Vector, most: int) -> str:
+    """The first few and the last, to as many digits as there are places."""
+    ends = values if len(values) <= most else [*values[:most], values[-1]]
+    return listing((number(value, most) for value in ends), most)

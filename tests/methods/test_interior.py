@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, brentq, linprog
-from support import converse, exported, last_run, replay, runs, write
+from support import converse, exported, last_run, lines, replay, runs, write
 
 from interopt import minimize
 
 
 def chain(links, start=True):
-    lines = (
+    model = (
         f"LET N = {links}; LET x[0] = 0; LET y[0] = 0; LET x[N] = 1; LET y[N] = 0; MINIMIZE sum(y[k], k, 1, N - 1)/N; "
         "SUBJECT TO (x[k] - x[k-1])^2 + (y[k] - y[k-1])^2 = (2/N)^2 FOR k = 1:N"
     )
-    return lines + "; START x[k] = k/N, y[k] = -2*k/N*(1 - k/N) FOR k = 1:N-1" * start
+    return model + "; START x[k] = k/N, y[k] = -2*k/N*(1 - k/N) FOR k = 1:N-1" * start
 
 
 def hanging_height(links):
@@ -304,3 +304,8 @@ def test_constraints_that_leave_no_interior():
 def test_a_slack_that_f_ignores_stays_finite():
     run = last_run("MINIMIZE sum((x[k] - 1)^2, k, 1, 200); SUBJECT TO y[k] >= x[k] FOR k = 1:200; SOLVE")
     assert run["outcome"] == "minimum" and run["f"] < 1e-12 and max(run["x"]) < 1e6
+
+
+def test_the_opening_asks_for_no_penalty_and_shows_the_last_variable():
+    out = converse("STEP", write("chain.opt", lines(chain(200)))).out
+    assert "CHANGE?" not in out and "…, -0.00995)" in out and "INTERIOR" in out

@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from interopt.numerics.kkt import KKTSystem
 
 # Up to so many variables and entries of the Jacobian, dense matrices cost nothing, and the verdict knows more of them.
-_SMALL, _SMALL_JACOBIAN = 50, 20_000
+SMALL, _SMALL_JACOBIAN = 50, 20_000
 # From so many entries on, the dense verdict takes seconds.
 _LARGE_JACOBIAN = 100_000
 # Beyond so many variables, the methods that keep a dense matrix are slow.
-_MANY = 300
+MANY = 300
 # Without constraints, a Hessian with more entries in a row than this costs more than it saves over L-BFGS.
 _SPARSE_ROW = 100
 
@@ -41,7 +41,7 @@ def has_all_hessians(problem: Problem) -> bool:
 def is_large(evaluator: Evaluator) -> bool:
     """Whether the problem has its first derivatives, and is too large to be at ease with dense ones."""
     size = evaluator.problem.size
-    is_small = size <= _SMALL and size * len(evaluator.rows.equality) <= _SMALL_JACOBIAN
+    is_small = size <= SMALL and size * len(evaluator.rows.equality) <= _SMALL_JACOBIAN
     return not is_small and has_first_derivatives(evaluator.problem)
 
 
@@ -106,12 +106,12 @@ class SparseLagrangian(Lagrangian):
                 return has_large_jacobian(evaluator)
             if has_all_hessians(problem):
                 return True
-            return problem.size > _MANY and evaluator.jacobian_entries(x)[1]
-        if problem.size <= _MANY:
+            return problem.size > MANY and evaluator.jacobian_entries(x)[1]
+        if problem.size <= MANY:
             return False
         if problem.sparse:
             return problem.is_smooth_formula and problem.sparse.hessian_entries <= max(
-                _SPARSE_ROW * problem.size, _MANY**2
+                _SPARSE_ROW * problem.size, MANY**2
             )
         try:
             return problem.hessian is not None and evaluator.given_hessian_entries(x)[1]

@@ -1,6 +1,8 @@
 """The measurements behind CHECK. Taking them changes nothing in the run."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -73,12 +75,18 @@ def evaluations_to_diagnose(run: Run) -> int:
     )
 
 
-def diagnose(run: Run) -> Diagnosis:
+@contextmanager
+def diagnosing(run: Run) -> Iterator[None]:
     try:
         with run.evaluator.uncounted(), np.errstate(all="ignore"):
-            return _diagnosis(run)
+            yield
     except FunctionError as error:
         raise UserError(f"The function failed close to the current point: {error}") from None
+
+
+def diagnose(run: Run) -> Diagnosis:
+    with diagnosing(run):
+        return _diagnosis(run)
 
 
 def _diagnosis(run: Run) -> Diagnosis:

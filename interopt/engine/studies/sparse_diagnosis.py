@@ -7,6 +7,7 @@ import numpy as np
 from interopt.engine.derivatives.checking import MOST_CHECKED, GradientCheck
 from interopt.engine.derivatives.lagrangian import has_large_jacobian, is_large
 from interopt.engine.run import Run
+from interopt.engine.studies.diagnosis import diagnosing
 from interopt.engine.termination import own_multipliers
 from interopt.engine.tools.toolbox import Toolbox
 from interopt.engine.verdict.candidate import Candidate
@@ -15,7 +16,6 @@ from interopt.engine.verdict.sparse.conditions import Conditions, restricted
 from interopt.engine.verdict.sparse.curvature import Curvature
 from interopt.engine.verdict.sparse.judge import accuracy
 from interopt.engine.verdict.thresholds import GENERIC_WEIGHTS, NEARBY
-from interopt.errors import FunctionError, UserError
 from interopt.numerics.arrays import Indices
 
 
@@ -40,11 +40,8 @@ def needs_sparse_diagnosis(run: Run) -> bool:
 
 
 def diagnose_sparse(run: Run) -> SparseDiagnosis:
-    try:
-        with run.evaluator.uncounted(), np.errstate(all="ignore"):
-            return _diagnosis(run)
-    except FunctionError as error:
-        raise UserError(f"The function failed close to the current point: {error}") from None
+    with diagnosing(run):
+        return _diagnosis(run)
 
 
 def _diagnosis(run: Run) -> SparseDiagnosis:

@@ -38,23 +38,34 @@ def minimum(local: Neighbourhood, analysis: CurvatureAnalysis, *, is_searched: b
     """`is_searched` says that curvature did not settle it, and `level` is a move along which f stayed level."""
     words, held = _Words(local), local.active.count
     measured = len(analysis.positive_curvature) + len(analysis.degenerate)
-    evidence = "no slope shows" if local.is_noisy else "the slope vanishes"
-    if held:
-        evidence = f"the slope is balanced by {counted(held, 'active constraint')}"
-    if level is not None:
-        evidence += f" and no probe found f {words.lower}. It stays level along {_mainly(local, level)}"
-        evidence += f", so the {words.minimum} is not unique"
-    elif is_searched:
-        evidence += f", and where its curvature does not decide, a search found f no {words.lower}"
-    elif not analysis.is_complete:
-        evidence += f" and f curves {words.upward} in all {measured} directions probed"
-    elif measured:
-        evidence += f" and f curves {words.upward} in every {'free ' * bool(held)}direction"
-    else:
-        evidence += f", which {'leave' if held > 1 else 'leaves'} no direction free"
+    where = None if level is None else _mainly(local, level)
+    evidence = balance(held, "no slope shows" if local.is_noisy else "the slope vanishes") + rise_all_round(
+        words, held, measured, where, is_searched=is_searched, is_complete=analysis.is_complete
+    )
     scope = f" Only {measured} directions were probed." * (is_searched and not analysis.is_complete)
     within = f", within the noise of {local.noise:.0e} in f" if local.is_noisy else ""
     return Verdict(Outcome.MINIMUM, f"A local {words.minimum}{within}: {evidence}.{scope}", is_level=level is not None)
+
+
+def balance(held: int, otherwise: str = "the slope vanishes") -> str:
+    return f"the slope is balanced by {counted(held, 'active constraint')}" if held else otherwise
+
+
+def rise_all_round(
+    words: Words, held: int, measured: int, level: str | None, *, is_searched: bool, is_complete: bool
+) -> str:
+    """What follows `balance` at a minimum. `level` names the variables along which f stays level."""
+    if level is not None:
+        return (
+            f" and no probe found f {words.lower}. It stays level along {level}, so the {words.minimum} is not unique"
+        )
+    if is_searched:
+        return f", and where its curvature does not decide, a search found f no {words.lower}"
+    if not is_complete:
+        return f" and f curves {words.upward} in all {measured} directions probed"
+    if measured:
+        return f" and f curves {words.upward} in every {'free ' * bool(held)}direction"
+    return f", which {'leave' if held > 1 else 'leaves'} no direction free"
 
 
 def kink_minimum(local: Neighbourhood, *, is_rough: bool) -> Verdict:

@@ -25,7 +25,7 @@ from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Display, Grid, Message, Tone
 from interopt.session.job_state import Experiment
 from interopt.session.series import Series, split_allowance
-from interopt.store.text import number
+from interopt.store.text import number, numbers_in_brief
 
 # For each run of an experiment, unless MXITER is set.
 _MOST_ITERATIONS = 5000
@@ -100,7 +100,7 @@ def _ranking(series: Series, ranked: list[Run]) -> Grid:
     for run in ranked:
         cells = (series.number_of(run), run.settings.method_name, run.termination.verdict.outcome, number(run.row.f, 8))
         rows.append([*map(str, (*cells, *run.state.counts[:2], run.state.iteration))])
-    start = listing((number(value, 4) for value in series.runs[0].start.x[:100]), 4)
+    start = numbers_in_brief(series.runs[0].start.x, 4)
     return Grid(f"COMPARISON FROM ({start}), BEST FIRST", rows, (1, 2))
 
 

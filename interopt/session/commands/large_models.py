@@ -2,27 +2,38 @@
 
 from typing import cast
 
+from interopt.engine.derivatives.lagrangian import MANY, SMALL
 from interopt.engine.run import Run
 from interopt.engine.settings import Settings
 from interopt.engine.termination import is_large_with_kinks
 from interopt.engine.tools.services import SERVICES
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.tools import Lagrangian
+from interopt.problems.problem import Problem
 from interopt.session.context import Context
 from interopt.session.dialogue.conditions import CHOOSING_AUTO
 from interopt.session.displays import Tone
-from interopt.session.job_state import WeightFrom, is_kept
+from interopt.session.job_state import JobState, WeightFrom, is_kept
 from interopt.session.reports.family_views import uses_for
 from interopt.store.wording import advice_text
 
 
-def prefer_interior(session: Context, run: Run) -> None:
+def _is_open_to_interior(job: JobState) -> bool:
     """The default method is for a few variables. Models without FOR keep it, as their saved scripts expect."""
+    is_default = job.settings.method_name == Settings.method_name and not job.settings.is_method_chosen
+    is_indexed = bool(uses_for(job.draft) or job.draft.start_formulas)
+    return is_default and job.weight_from is WeightFrom.DEFAULT and is_indexed
+
+
+def needs_no_penalty(job: JobState, problem: Problem) -> bool:
+    """Whether it is known before any call that the model will get INTERIOR."""
+    is_large = problem.size > (SMALL if problem.constraints else MANY)
+    return is_large and _is_open_to_interior(job) and problem.is_smooth_formula
+
+
+def prefer_interior(session: Context, run: Run) -> None:
     job, default = session.job, Settings.method_name
-    is_default = job.settings.method_name == default and not job.settings.is_method_chosen
-    if not is_default or job.weight_from is not WeightFrom.DEFAULT or run.state.iteration:
-        return
-    if not (uses_for(job.draft) or job.draft.start_formulas):
+    if run.state.iteration or not _is_open_to_interior(job):
         return
     objective = run.objective()
     lagrangian = cast("Lagrangian", SERVICES[Lagrangian](objective))

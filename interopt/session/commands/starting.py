@@ -9,7 +9,7 @@ from interopt.errors import UserError, listing, shorten
 from interopt.numerics.arrays import Vector
 from interopt.problems.draft import Draft
 from interopt.problems.numbers import INADMISSIBLE, exact, parse_integer, parse_number
-from interopt.session.commands.large_models import prefer_interior
+from interopt.session.commands.large_models import needs_no_penalty, prefer_interior
 from interopt.session.commands.problem import parse_start, start_text
 from interopt.session.commands.settings import ask_conditions
 from interopt.session.context import Context
@@ -19,7 +19,7 @@ from interopt.session.dialogue.syntax import Group, command
 from interopt.session.displays import Tone
 from interopt.session.job_state import JobState, WeightFrom
 from interopt.session.reports import runs as reports
-from interopt.store.text import number
+from interopt.store.text import number, numbers_in_brief
 
 _WAYS = ("REPEAT", "CONTINUE", "NEW")
 _FROM = re.compile(r"FROM\s+([^\s=]+)(?:\s+AT\s+(\S+))?", re.IGNORECASE)
@@ -33,7 +33,7 @@ def announce(session: Context, run: Run) -> None:
         and (run.start.x == draft.start).all()
     ):
         session.say(f"The start of {listing(chosen)} was chosen from the data. START overrides it.", Tone.HINT)
-    place = listing((number(value, 6) for value in run.start.x[:100]), 6)
+    place = numbers_in_brief(run.start.x, 6)
     session.say(f"Run {len(session.job.runs)} starts at ({place}), where f = {number(run.history[0].f)}.", Tone.HINT)
 
 
@@ -60,7 +60,9 @@ def _ask_weight(session: Context, *, for_new_run: bool = False) -> float | None:
     job = session.job
     weight = job.settings.penalty_weight
     is_weighted = PENALTIES[job.settings.penalty_kind].uses_weight
-    if not (job.problem and runs_on_penalty(job.problem, job.settings) and is_weighted):
+    if not (job.problem and runs_on_penalty(job.problem, job.settings) and is_weighted) or needs_no_penalty(
+        job, job.problem
+    ):
         return weight
     hint = "R weighs the penalty for the constraints. Enter keeps it; SOLVE needs none."
     answer = session.dialogue.ask(
@@ -83,7 +85,7 @@ def _default_guess(draft: Draft) -> str:
     if fit and is_from_data and not fit.is_exact:
         # The search calls the user's code many times, and a START may yet make it needless.
         return "Enter looks for a start in the data."
-    values = listing((number(value, 6) for value in draft.problem.bounds.clip(draft.start)[:100]), 6)
+    values = numbers_in_brief(draft.problem.bounds.clip(draft.start), 6)
     return f"Enter takes {values}{', chosen from the data' * is_from_data}."
 
 

@@ -91,7 +91,7 @@ def _slope(run: Run, found: SparseDiagnosis) -> Message:
         )
     if gain <= found.accuracy and (conditions.imbalance <= BALANCED or found.curvature.measured):
         return fine("Slope", f"the KKT conditions hold, and f can gain only about {gain:.1g}.")
-    name = run.problem.names[int(np.abs(conditions.residual).argmax())]
+    name = run.problem.label_of(np.abs(conditions.residual).argmax())
     parts = [f"the KKT residual is {conditions.imbalance:.2g} of the slope, most in {name}"] * (
         conditions.imbalance > BALANCED
     )
@@ -134,7 +134,7 @@ def _active(run: Run, found: SparseDiagnosis) -> Iterator[Display]:
             label = run.evaluator.rows.label(index)
         else:
             side, limits = (">=", problem.bounds.lower) if of_bounds[variable] > 0 else ("<=", problem.bounds.upper)
-            label = f"{problem.names[variable]} {side} {number(limits[variable])}"
+            label = f"{problem.label_of(variable)} {side} {number(limits[variable])}"
         table.append([label, number(every[index], 5)])
     if table:
         yield Grid("", [["THOSE THAT COST MOST", "MULTIPLIER"], *table], (0,))

@@ -128,7 +128,7 @@ def test_check_finds_the_flaws():
 def test_check_passes_a_minimum():
     out = replay(f"MINIMIZE {BOWL}; {LINKS}; SUBJECT TO z[9] >= 4; SOLVE; CHECK").out.partition("CHECK AT")[2]
     assert "!" not in out and "KKT conditions hold" in out
-    assert [line.split()[-1] for line in out.splitlines() if "z9 >= 4" in line] == ["12"]
+    assert [line.split()[-1] for line in out.splitlines() if "z[9] >= 4" in line] == ["12"]
 
 
 def test_check_finds_a_wrong_row_of_a_jacobian():
@@ -153,7 +153,7 @@ def test_an_infeasible_verdict_names_the_bounds_in_the_way():
         "LET x[0] = 1; LET x[100] = 0; MINIMIZE sum(u[k]^2, k, 1, 100); "
         "SUBJECT TO x[k] = x[k-1] + u[k]/100 FOR k = 1:100; SUBJECT TO -0.5 <= u[k] <= 0.5 FOR k = 1:100; SOLVE"
     )
-    assert run["outcome"] == "infeasible" and "bounds hold 100 variables: u1" in run["message"]
+    assert run["outcome"] == "infeasible" and "bounds hold 100 variables: u[1]" in run["message"]
 
 
 def test_check_names_a_kink():

@@ -54,7 +54,7 @@ def _held_back(conditions: Conditions, end: Point) -> str:
     """The search spreads a conflict over many rows, so the bounds that it has reached say more than the worst row."""
     problem = conditions.evaluator.problem
     distances = np.minimum(end.x - problem.bounds.lower, problem.bounds.upper - end.x) / conditions.units
-    names = [problem.names[index] for index in np.flatnonzero((distances < X_TOLERANCE) & ~conditions.fixed)]
+    names = [problem.label_of(index) for index in np.flatnonzero((distances < X_TOLERANCE) & ~conditions.fixed)]
     return f" There, bounds hold {counted(len(names), 'variable')}: {listing(names, most=4)}." if names else ""
 
 

@@ -20,7 +20,7 @@ from interopt.engine.verdict.thresholds import (
     SIGNIFICANT,
     THREE_DIGITS,
 )
-from interopt.errors import counted, listing
+from interopt.errors import listing
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.verdict import Outcome, StallCause, Verdict
 from interopt.numerics.arrays import Vector, norm_inf
@@ -105,7 +105,7 @@ def _by_curvature(conditions: Conditions, curvature: Curvature, probes: Probes, 
 def _unbalanced(conditions: Conditions, words: wording.Words) -> str:
     if not conditions.is_defined:
         return f"No {words.minimum} can be shown: a derivative is undefined at this point."
-    name = conditions.evaluator.problem.names[int(np.abs(conditions.residual).argmax())]
+    name = conditions.evaluator.problem.label_of(np.abs(conditions.residual).argmax())
     cause = f"the duality gap is {conditions.gap:.2g}"
     if conditions.imbalance > BALANCED:
         cause = f"the KKT residual is {conditions.imbalance:.1g} of the slope, most in {name}"
@@ -141,18 +141,10 @@ def _plateau(conditions: Conditions, onward: Vector) -> Verdict:
 def _minimum(conditions: Conditions, curvature: Curvature, level: Vector | None, *, is_searched: bool) -> Verdict:
     problem = conditions.evaluator.problem
     words, held = wording.Words(problem), int(sum(each.sum() for each in conditions.active()))
-    evidence = f"the slope is balanced by {counted(held, 'active constraint')}" if held else "the slope vanishes"
-    if level is not None:
-        evidence += f" and no probe found f {words.lower}. It stays level along {wording.mainly(problem, level)}"
-        evidence += f", so the {words.minimum} is not unique"
-    elif is_searched:
-        evidence += f", and where its curvature does not decide, a search found f no {words.lower}"
-    elif not curvature.measured:
-        evidence += f", which {'leave' if held > 1 else 'leaves'} no direction free"
-    elif curvature.is_complete:
-        evidence += f" and f curves {words.upward} in every {'free ' * bool(held)}direction"
-    else:
-        evidence += f" and f curves {words.upward} in all {counted(curvature.measured, 'direction')} probed"
+    where, measured = None if level is None else wording.mainly(problem, level), curvature.measured
+    evidence = wording.balance(held) + wording.rise_all_round(
+        words, held, measured, where, is_searched=is_searched, is_complete=curvature.is_complete or not measured
+    )
     remaining = conditions.gap + curvature.newton_gain
     return Verdict(
         Outcome.MINIMUM, f"A local {words.minimum}: {evidence}.", is_level=level is not None, remaining=remaining
