@@ -266,6 +266,8 @@ class Draft:
             return problem
         if self.maximize:
             problem = replace(problem, maximize=True, statement=replace(problem.statement, command="MAXIMIZE"))
+        if not (relations or self.relations or self.definitions):
+            return problem
         expanded = expand_relations(relations, self._expansion)
         names, order = self._expansion.variables()
         check_names(names, problem.names)
