@@ -11,7 +11,7 @@ from interopt.engine.stops import FEASIBILITY_TOLERANCE
 from interopt.methods.advice import Advice, Remedy
 from interopt.methods.point import Point
 from interopt.methods.verdict import Outcome, StallCause, Verdict
-from interopt.numerics.arrays import norm, norm_inf
+from interopt.numerics.arrays import norm_inf, quick_norm
 
 # Growth since the start. A run that ends so far out is checked for divergence; from the second on, each iteration is.
 _FAR, _VERY_FAR = 1e8, 1e20
@@ -38,7 +38,7 @@ def is_far(point: Point, start: Point) -> bool:
 
 def is_very_far(point: Point, start: Point) -> bool:
     # This is asked at every iteration, so the quick test comes first.
-    is_near = point.objective > -_HUGE_GROWTH and norm(point.x) < _VERY_FAR
+    is_near = point.objective > -_HUGE_GROWTH and quick_norm(point.x) < _VERY_FAR
     return not is_near and _growth(point, start) >= _VERY_FAR
 
 

@@ -39,8 +39,9 @@ _PLACES = {
     "YA": "plugins.YourDirection",
     "YB": "plugins.YourIteration",
 }
-# These run only for SciPy's methods in `interopt.optimize`, and so are offered nowhere.
+# These run only inside AUTO, or for SciPy's methods in `interopt.optimize`, and so are offered nowhere.
 _UNLISTED = {
+    "nonsmooth BFGS": "gradient.nonsmooth.NonsmoothBFGS",
     "POWELL+": "stand_ins.powell.BoundedPowell",
     "P-R+": "stand_ins.conjugate.RestartedPolakRibiere",
     "NEWTON-CG": "stand_ins.newton.TruncatedNewton",

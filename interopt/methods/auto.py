@@ -1,7 +1,6 @@
 """AUTO: one method at a time, chosen by what the problem offers and by what the verdict finds."""
 
 import math
-from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
@@ -12,7 +11,6 @@ from interopt.errors import HessianError
 from interopt.methods import METHODS
 from interopt.methods.advice import Advice, Note, NoteKind, Remedy
 from interopt.methods.base import Handles, Method, Progress, State
-from interopt.methods.gradient.nonsmooth import NonsmoothBFGS
 from interopt.methods.point import Point
 from interopt.methods.self_terminating import TOLERANCE, SelfTerminatingMethod, SelfTerminatingState, is_polished
 from interopt.methods.tools import Calls, Constraints, Hessians, Lagrangian, Residuals, Tools, Traits
@@ -26,8 +24,8 @@ from interopt.problems.limits import MATRIX_VARIABLES
 if TYPE_CHECKING:
     from interopt.methods.trust.method import Trust
 
-_NONSMOOTH = NonsmoothBFGS.name
-_INNER_METHODS: Mapping[str, SelfTerminatingMethod[Any]] = ChainMap({_NONSMOOTH: NonsmoothBFGS()}, cast("Any", METHODS))
+_NONSMOOTH = "nonsmooth BFGS"
+_INNER_METHODS = cast("Mapping[str, SelfTerminatingMethod[Any]]", METHODS)
 # Beyond so many variables, a dense BFGS update takes longer than the iterations that it saves over L-BFGS.
 _MOST_FOR_A_MATRIX = 300
 # SQP takes over from INTERIOR only up to so many entries of the Jacobian: with more, it would take minutes.

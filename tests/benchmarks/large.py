@@ -3,7 +3,7 @@
     pip install ".[benchmark]"
     python tests/benchmarks/large.py [models] [growth] [portfolio] [hs]
 
-Whole processes are timed by the clock, as the best of five. POSIX only.
+Whole processes are timed by the clock, as the best of five. Linux only.
 """
 
 import os
@@ -30,12 +30,19 @@ REPEATS = 5
 
 
 def process(*arguments):
-    """Seconds, megabytes at the peak, and the JSON that it printed."""
+    """Seconds, and the JSON that it printed."""
     began = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        printed = child.stdout.read()
-        usage = os.wait4(child.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss / 1024, json.loads(printed)
+    printed = subprocess.run([sys.executable, *arguments], capture_output=True).stdout
+    return time.perf_counter() - began, json.loads(printed)
+
+
+def megabytes(*arguments):
+    """At the peak. A child's count begins with its parent's memory, so a small process starts it."""
+    launcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], capture_output=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
+    return process("-c", launcher, sys.executable, *arguments)[1]
 
 
 def written(text):
@@ -64,13 +71,14 @@ def models():
         script = large_models.script(name, size)
         commands = ("-m", "interopt", "replay", written(script), "--json"), (large_models.__file__, name, str(size))
         ours, theirs = zip(*([process(*each) for each in commands] for _ in range(REPEATS)), strict=True)
-        run, peer = ours[0][2]["runs"][0], theirs[0][2]
-        alone = seconds_of_last_line(script, "SOLVE")[0] / min(each[2]["solve"] for each in theirs)
+        run, peer = ours[0][1]["runs"][0], theirs[0][1]
+        memory = megabytes(*commands[0])
+        alone = seconds_of_last_line(script, "SOLVE")[0] / min(each[1]["solve"] for each in theirs)
         difference = run["f"] * (-1 if "MAXIMIZE" in script else 1) - peer["f"]
         print(
             f"{name:12}{len(run['x']):9}  {run['outcome']:8}{run['iterations']:11}{peer['iterations']:9}"
             f"{difference:16.1e}{min(each[0] for each in ours) / min(each[0] for each in theirs):9.2f}"
-            f"{alone:13.2f}{ours[0][1]:5.0f}",
+            f"{alone:13.2f}{memory:5.0f}",
             flush=True,
         )
 
@@ -101,10 +109,10 @@ def portfolio(assets=500):
         MINIMIZE sum(sum(C[i, j]*w[i]*w[j], j, 1, n), i, 1, n)
         SUBJECT TO sum(w[i], i, 1, n) = 1\nSUBJECT TO sum(r[i]*w[i], i, 1, n) >= 0.08
         SUBJECT TO w[i] >= 0 FOR i = 1:n\nSOLVE\n"""
-    ours, _, printed = min(
+    ours, printed = min(
         (process("-m", "interopt", "replay", written(script), "--json") for _ in range(3)), key=lambda each: each[0]
     )
-    run = printed["runs"][0]
+    run, alone = printed["runs"][0], seconds_of_last_line(script, "SOLVE")[0]
     print(f"Portfolio: {run['outcome']}, f = {run['f']:.9g}, {run['iterations']} iterations")
     constraints = (
         scipy.optimize.LinearConstraint([np.ones(assets)], 1, 1),
@@ -123,7 +131,8 @@ def portfolio(assets=500):
             options={"maxiter": 1000},
         )
         ratio = ours / (time.perf_counter() - began)
-        print(f"  our whole process over SLSQP's solve, {label}: {ratio:.2f}; its f = {peer.fun:.9g}")
+        ratios = f"our process {ratio:.2f}, our solve {ratio * alone / ours:.2f}"
+        print(f"  over SLSQP's solve, {label}: {ratios}; its f = {peer.fun:.9g}")
 
 
 def hs():
