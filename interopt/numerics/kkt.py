@@ -18,6 +18,8 @@ _ALWAYS_DENSE, _LARGEST_DENSE, _FILLED = 120, 5_000, 0.1
 _EQUILIBRATION_PASSES = 3
 # Residuals, as shares of the right side: refinement aims at the first, and has succeeded at the second.
 _AIM, _ACCURATE = 1e-11, 1e-7
+# If the least perturbation leaves this share, the constraints contradict each other.
+_CONTRADICTORY = 0.5
 # Refinement ends when a step leaves more than this share of the residual. GMRES then has so many.
 _SLOW, _MOST_REFINEMENTS, _KRYLOV_STEPS = 0.1, 8, 25
 
@@ -190,7 +192,7 @@ class KKTSystem:
 
     def _with_less_perturbation(self, right: Vector) -> Vector | None:
         """If none does better, the first factorization is made again."""
-        matrix = self._factorization
+        matrix, error = self._factorization, 0.0
         first, *others = matrix.least_pivots
         for least_pivot in others:
             if self._perturbed(least_pivot) == self._negative:
@@ -199,7 +201,7 @@ class KKTSystem:
                     return solution
         if others:
             self._perturbed(first)
-        return self._by_gmres(right)
+        return None if error > _CONTRADICTORY * norm(right) else self._by_gmres(right)
 
     def _refined(self, solution: Vector, right: Vector, shift: Vector | float) -> tuple[Vector, float]:
         matrix, aim = self._factorization, _AIM * norm(right)
